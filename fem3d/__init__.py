@@ -1,0 +1,49 @@
+"""fem3d: 3D heat conduction in fins and heat sinks, with the error and the 1D answer beside it.
+
+The names in `__all__`, and those of `fem3d.theory`, are the public interface. Each is imported on
+first use, so `import fem3d` is instant.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "errors": "Fem3dError InputError SolveError",
+    "case.case": "Case",
+    "case.conditions": "Ambient Base Boundary",
+    "case.fins": "Annular Cone Cylinder Spine Square Straight",
+    "case.imported": "File",
+    "case.load": "example load_case",
+    "case.materials": "Material",
+    "case.settings": "Mesh Output Solver",
+    "case.sinks": "FinnedTube PinArray PlateFin",
+    "solver.result": "Result",
+    "solver.run": "solve",
+    "solver.export": "mesh",
+    "studies.chapter_study": "reproduce",
+    "studies.convergence": "converge",
+    "studies.fitting": "fit",
+    "studies.inspection": "inspect",
+    "studies.optimization": "optimize",
+    "studies.reduction": "reduce",
+    "studies.sweeping": "sweep",
+    "output.window": "view",
+    "theory.gci": "grid_convergence",
+}
+_MODULES = {name: module for module, names in _HOMES.items() for name in names.split()}
+
+__all__ = sorted([*_MODULES, "theory"])
+
+
+def __getattr__(name: str) -> Any:
+    if name == "theory":
+        return import_module("fem3d.theory")
+    if name not in _MODULES:
+        raise AttributeError(f"module 'fem3d' has no attribute {name!r}")
+    return getattr(import_module(f"fem3d.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,16 @@
+"""Names for the array and callback types used throughout."""
+
+from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import NDArray
+
+Floats = NDArray[Any]
+Ints = NDArray[Any]
+Mask = NDArray[Any]
+Function = Callable[[Floats], Floats]
+Progress = Callable[[str], None]
+
+
+def silent(message: str) -> None:
+    """The default progress callback: the library prints nothing."""

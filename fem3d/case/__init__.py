@@ -1,0 +1,1 @@
+"""What the user asks: shapes, materials and conditions, checked and in SI."""

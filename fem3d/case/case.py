@@ -1,0 +1,191 @@
+"""A whole case, and the checks that span its tables."""
+
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from fem3d.case import imported, sinks, units  # noqa: F401  (importing a shape registers it)
+from fem3d.case.conditions import Ambient, Base, Boundary
+from fem3d.case.keys import assign
+from fem3d.case.materials import Material
+from fem3d.case.model import Fault, Model, Text, plain_name
+from fem3d.case.settings import Mesh, Output, Solver
+from fem3d.case.shape import SLACK, BuiltIn, Shape, shape_field
+from fem3d.case.units import millimetres
+from fem3d.errors import listing, suggestion
+
+
+def _entry(table: Any, key: str) -> Any:
+    items = table.items() if isinstance(table, Mapping) else ()
+    return next((value for name, value in items if plain_name(name) == key), None)
+
+
+class Case(Model):
+    """One problem: a geometry, its material, and what heats and cools it."""
+
+    noun: ClassVar[str] = "a case"
+    synonyms: ClassVar[dict[str, str]] = {"boundaries": "boundary", "title": "name"}
+
+    name: Text | None = None
+    geometry: Annotated[Shape, shape_field(Shape)]
+    material: Material | None = None
+    region: dict[str, Material] = Field(default_factory=dict)
+    base: Base
+    ambient: Ambient
+    boundary: dict[str, Boundary] = Field(default_factory=dict)
+    solver: Solver = Field(default_factory=Solver)
+    mesh: Mesh | None = None
+    output: Output = Field(default_factory=Output)
+
+    @classmethod
+    def _complete(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        geometry = keys.get("geometry")
+        shape = plain_name(getattr(geometry, "shape", None) or _entry(geometry, "shape"))
+        for table in ("boundary", "region"):
+            if isinstance(keys.get(table), Mapping):
+                names = [plain_name(name).replace("fins", "pins") for name in keys[table]]
+                if twice := [name for name in names if names.count(name) > 1]:
+                    raise Fault(f"{table}.{twice[0]}", "is given twice. Remove one.")
+                if shape != "file":
+                    keys[table] = dict(zip(names, keys[table].values()))
+        output = keys.get("output", {})
+        output = output.to_dict() if isinstance(output, Output) else output
+        if isinstance(output, Mapping) and not _entry(output, "temperature_unit"):
+            scale = _scale_used(keys.get("base")) or _scale_used(keys.get("ambient")) or "K"
+            keys["output"] = {**output, "temperature_unit": scale}
+        return keys
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        try:
+            self.geometry.check_alone()
+        except Fault as fault:
+            raise Fault(f"geometry.{fault.key}", str(fault)) from None
+        if isinstance(self.geometry, BuiltIn):
+            self._check_names(self.geometry)
+            self._check_tip(self.geometry)
+            self._check_output(self.geometry)
+            self.check_conditions(self.geometry.boundaries)
+        elif self.material is None and not self.region:
+            raise Fault("material", "is missing. Add a [material] table with a name or a conductivity.")
+        return self
+
+    def _check_names(self, shape: BuiltIn) -> None:
+        for name in self.boundary:
+            if name not in shape.boundaries:
+                mend = "Set it under [base]." if name == "base" else suggestion(name, shape.boundaries)
+                known = listing(shape.boundaries)
+                raise Fault(f"boundary.{name}", f"is not among the boundaries of {shape.noun} ({known}). {mend}")
+        for name in self.region:
+            if name not in shape.regions or len(shape.regions) == 1:
+                mend = suggestion(name, shape.regions) if len(shape.regions) > 1 else "Use [material]."
+                raise Fault(f"region.{name}", f"is not a region of {shape.noun}. {mend}")
+        if self.material is None and set(self.region) != set(shape.regions):
+            raise Fault("material", "is missing. Add a [material] table with a name or a conductivity.")
+        tables = {"base": self.base} | {f"boundary.{name}": table for name, table in self.boundary.items()}
+        for key, table in tables.items():
+            if table.select is not None:
+                raise Fault(f"{key}.select", 'applies only to shape = "file". Leave it out.')
+        if self.mesh and self.mesh.size is None and (self.mesh.order == 1 or self.mesh.cells == "tet"):
+            raise Fault("mesh.size", "is missing. Linear cells and tetrahedra need a fixed mesh: give its size.")
+
+    def _check_tip(self, shape: BuiltIn) -> None:
+        thin = shape.thin()
+        absent = {name: "it has no area" for name, area in thin.wall.items() if area == 0}
+        absent |= dict.fromkeys(shape.outside_areas(), "it is at the temperature of the base")
+        absent |= {"tip": "a sharp tip has no area"} if thin.fin.outline.sharp else {}
+        for name, reason in absent.items():
+            for key in ("temperature", "power", "heat_flux"):
+                if getattr(self.boundary.get(name), key, None) is not None:
+                    raise Fault(f"boundary.{name}.{key}", f"cannot be set: {reason}. Leave it out.")
+
+    def _check_output(self, shape: BuiltIn) -> None:
+        for x in self.output.sections or ():
+            if not shape.has_section(x):
+                low, high = map(millimetres, shape.span)
+                raise Fault(
+                    "output.sections",
+                    f"holds {millimetres(x)}, which is outside the solid. Choose a position in the part, "
+                    f"which runs from {low} to {high}.",
+                )
+        points = np.array(self.output.points).reshape(-1, 3)
+        for point in points[~shape.contains(points, SLACK * shape.size)] if len(points) else ():
+            raise Fault("output.points", f"holds {outside_message(point, shape.bounds)}")
+
+    def check_conditions(self, names: Iterable[str]) -> None:
+        """Raise Fault unless the named boundaries make a problem with one steady answer."""
+        leaves = self.base.temperature is not None
+        for name in names:
+            boundary = self.condition(name)
+            if boundary.exchanges and boundary.h is None and not boundary.emissivity:
+                raise Fault("ambient.h", f'is missing, and {name} needs it. Give a number, or h = "natural".')
+            if boundary.h == "forced" and self.ambient.velocity is None:
+                raise Fault("ambient.velocity", 'is missing. h = "forced" needs it, as in velocity = "2 m/s".')
+            if isinstance(boundary.h, str) and self.geometry.from_file:
+                raise Fault(
+                    "ambient.h",
+                    f'= "{boundary.h}" needs a built-in shape to choose its correlation. Give h as a number.',
+                )
+            if isinstance(boundary.h, tuple) and "tube" in self.geometry.boundaries:
+                raise Fault("ambient.h", "cannot be a table for a finned tube, whose fins are alike. Give a number.")
+            convects = any(row[1] for row in boundary.h) if isinstance(boundary.h, tuple) else boundary.h
+            if boundary.temperature is not None or convects or boundary.emissivity:
+                leaves = leaves or self._has_area(name)
+        if not leaves:
+            raise Fault(
+                "base",
+                "is given a power or heat flux, but heat has no way to leave: every boundary is insulated or "
+                "has h = 0, so there is no steady state. Give one an h, an emissivity or a temperature.",
+            )
+
+    def _has_area(self, name: str) -> bool:
+        if not isinstance(self.geometry, BuiltIn):
+            return True
+        thin = self.geometry.thin()
+        return thin.wall.get(name) != 0 and not (name == "tip" and thin.fin.outline.sharp)
+
+    def condition(self, name: str) -> Boundary:
+        """The condition on a boundary, with the ambient filled in."""
+        own = self.boundary.get(name)
+        if own is None:
+            own = Boundary.model_construct(insulated=name == "underside" and not self.geometry.from_file)
+        if not own.exchanges:
+            return own
+        ambient = self.ambient
+        shared = {"h": ambient.h, "ambient_temperature": ambient.temperature, "emissivity": ambient.emissivity}
+        return own.model_copy(update={k: value for k, value in shared.items() if getattr(own, k) is None})
+
+    def material_of(self, region: str) -> Material:
+        """The material of a region."""
+        material = self.region.get(region) or self.material
+        assert material is not None  # every region was checked to have one
+        return material
+
+    @property
+    def tolerance(self) -> float:
+        """The tolerance asked for, or the shape's default."""
+        return self.solver.tolerance or self.geometry.default_tolerance
+
+    @property
+    def title(self) -> str:
+        """The name, or else the shape."""
+        return self.name or self.geometry.shape.replace("_", " ")
+
+    def replace(self, changes: Mapping[str, Any]) -> "Case":
+        """A copy with some keys changed, as in `case.replace({"geometry.length": "50 mm"})`."""
+        return Case.from_dict(assign(self.to_dict(), changes))
+
+
+def _scale_used(table: Any) -> str | None:
+    """The scale on which a table's temperature was typed."""
+    typed = _entry(table, "temperature")
+    return units.scale_of(typed) if typed else getattr(getattr(table, "temperature", None), "scale", None)
+
+
+def outside_message(point: Any, bounds: Any) -> str:
+    """The end of a sentence about a point that is not in the part."""
+    where = ", ".join(map(millimetres, point))
+    box = ", ".join(f"{axis} {millimetres(a)} to {millimetres(b)}" for axis, a, b in zip("xyz", *bounds))
+    return f"the point ({where}), which is outside the solid. Move it into the part, which spans {box}."

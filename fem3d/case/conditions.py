@@ -1,0 +1,119 @@
+"""What heats and cools the part."""
+
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import BeforeValidator, PlainValidator, ValidationInfo, model_validator
+
+from fem3d.case import units
+from fem3d.case.model import (
+    Fault,
+    Fraction,
+    Model,
+    Table,
+    Temperature,
+    Text,
+    choose,
+    is_list,
+    measured,
+    one_of,
+    plain_name,
+    position,
+    quantity,
+    table,
+)
+
+_coefficient = quantity(units.COEFFICIENT, "not negative")
+
+
+def _h(value: Any, info: ValidationInfo) -> Any:
+    if is_list(value):
+        return table(position, _coefficient, '[["0 mm", 10], ["200 mm", 25]]')(value, info)
+    if isinstance(value, str) and value.strip().isalpha() and plain_name(value) not in ("nan", "inf"):
+        return choose(value, ("natural", "forced"))
+    return _coefficient(value, info)
+
+
+def _direction(value: Any) -> str:
+    text = units.tidy(str(value)).lower().replace(" ", "")
+    text = text if text[:1] in ("+", "-") else "+" + text
+    if text[1:] not in ("x", "y", "z"):
+        raise ValueError('must be a direction: "+x", "-x", "+y", "-y", "+z" or "-z"')
+    return text
+
+
+Coefficient = Annotated[float | Table | str, PlainValidator(_h)]
+Power = Annotated[float, measured(units.POWER)]
+HeatFlux = Annotated[float, measured(units.HEAT_FLUX)]
+DRIVES = ("temperature", "power", "heat_flux")
+EXCHANGE = ("h", "ambient_temperature", "emissivity")
+
+
+class Base(Model):
+    """The heated face: one of `temperature`, `power` and `heat_flux`, positive into the part."""
+
+    noun: ClassVar[str] = "the base"
+    table: ClassVar[str] = "base"
+    synonyms: ClassVar[dict[str, str]] = {"t": "temperature", "temp": "temperature", "heat_rate": "power"}
+
+    temperature: Temperature | None = None
+    power: Power | None = None
+    heat_flux: HeatFlux | None = None
+    contact_resistance: Annotated[float, measured(units.CONTACT, "not negative")] | None = None
+    select: Text | None = None
+
+    @model_validator(mode="after")
+    def _one_drive(self) -> Self:
+        given = [key for key in DRIVES if getattr(self, key) is not None]
+        if not given:
+            raise Fault("temperature", "is missing. Give the base a temperature, a power or a heat_flux.")
+        if len(given) > 1:
+            raise Fault("", f"has both {given[0]} and {given[1]}. Keep one of them.")
+        return self
+
+
+class Ambient(Model):
+    """The fluid and the surroundings of every exposed boundary."""
+
+    noun: ClassVar[str] = "the ambient"
+    table: ClassVar[str] = "ambient"
+    synonyms: ClassVar[dict[str, str]] = {"t": "temperature", "temp": "temperature", "htc": "h"}
+
+    temperature: Temperature
+    h: Coefficient | None = None
+    emissivity: Fraction | None = None
+    surroundings: Temperature | None = None
+    velocity: Annotated[float, measured(units.VELOCITY, "positive")] | None = None
+    fluid: Annotated[str, one_of("air", "water")] = "air"
+    gravity: Annotated[str, BeforeValidator(_direction)] = "-z"
+
+
+class Boundary(Model):
+    """What replaces the ambient on one boundary. `power` and `heat_flux` are positive into the part."""
+
+    noun: ClassVar[str] = "a boundary"
+    table: ClassVar[str] = "boundary"
+    synonyms: ClassVar[dict[str, str]] = {"adiabatic": "insulated", "htc": "h"}
+
+    insulated: bool | None = None
+    temperature: Temperature | None = None
+    power: Power | None = None
+    heat_flux: HeatFlux | None = None
+    h: Coefficient | None = None
+    ambient_temperature: Temperature | None = None
+    emissivity: Fraction | None = None
+    select: Text | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        given = ["insulated"] if self.insulated else []
+        given += [key for key in DRIVES if getattr(self, key) is not None]
+        given += [key for key in EXCHANGE if getattr(self, key) is not None][:1]
+        if len(given) > 1:
+            hint = " The fluid's temperature is ambient_temperature." if given[0] == "temperature" else ""
+            raise Fault("", f"has both {given[0]} and {given[1]}. Keep one of them.{hint}")
+        return self
+
+    @property
+    def exchanges(self) -> bool:
+        """Whether the boundary convects and radiates, as opposed to being insulated or driven."""
+        return not self.insulated and all(getattr(self, key) is None for key in DRIVES)

@@ -1,0 +1,136 @@
+"""Case files, stored results and shipped examples."""
+
+import json
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from fem3d.case.case import Case
+from fem3d.case.keys import assign, kind_of, lookup
+from fem3d.case.model import plain_name
+from fem3d.case.units import TEMPERATURE
+from fem3d.errors import InputError, suggestion
+from fem3d.files import PathLike, read_text
+
+RESULT_FORMAT = 1
+EXAMPLES = Path(__file__).parent.parent / "examples"
+CaseLike = Case | PathLike
+
+
+def examples() -> dict[str, str]:
+    """The shipped examples' names, each with the first line of its comment."""
+    files = sorted(EXAMPLES.glob("*.toml"))
+    return {file.stem: file.read_text("utf-8").partition("\n")[0].lstrip("# ") for file in files}
+
+
+def _example_file(name: str) -> Path | None:
+    return next((file for file in EXAMPLES.glob("*.toml") if plain_name(file.stem) == plain_name(name)), None)
+
+
+def example(name: str | None = None) -> str | dict[str, str]:
+    """The text of a shipped example; with no name, the names and what each shows."""
+    if name is None:
+        return examples()
+    file = _example_file(name)
+    if file is None:
+        raise InputError(f"{name} is not a shipped example. {suggestion(name, examples())}")
+    return file.read_text("utf-8")
+
+
+def _parse_toml(text: str) -> dict[str, Any]:
+    # What word processors and other languages do to TOML is undone only if the file fails as it is.
+    mended = re.sub("[“”„]", '"', re.sub("[‘’]", "'", text)).replace("\xa0", " ").replace("\u200b", "")
+    mended = re.sub(r"(?im)(=\s*)(true|false)(?=\s*(#|$|[,}]))", lambda m: m[1] + m[2].lower(), mended)
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        pass
+    try:
+        return tomllib.loads(mended)
+    except tomllib.TOMLDecodeError as error:
+        number = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1].strip()[:80] if number else ""
+        if "\\" in line:
+            mend = " Write a path with forward slashes."
+        elif "=" in line and '"' not in line:
+            mend = ' Text, units and decimal commas need quotes, as in length = "200 mm".'
+        else:
+            mend = ""
+        raise InputError(f"not valid TOML: {error}{': ' + line if line else ''}.{mend}") from None
+
+
+def _parse_json(text: str) -> tuple[dict[str, Any], bool]:
+    """A case's keys, and whether a person typed them. fem3d's own JSON is in kelvin."""
+    try:
+        document = json.loads(text)
+    except ValueError as error:
+        raise InputError(f"not valid JSON: {error}.") from None
+    stored = lookup(document, "format")
+    if stored is None:
+        return document, True
+    if stored != RESULT_FORMAT:
+        raise InputError(f"format = {stored!r}, but this fem3d reads format {RESULT_FORMAT}. Upgrade fem3d.")
+    if not isinstance(lookup(document, "case"), dict):
+        raise InputError("this result holds no case. Give a case file or the result.json of one solve.")
+    return lookup(document, "case"), False
+
+
+def _locate(source: PathLike) -> Path:
+    path = Path(source)
+    if path.is_dir() and (path / "result.json").is_file():
+        return path / "result.json"
+    if path.is_file() or not (shipped := _example_file(str(source))):
+        if not path.exists() and not path.suffix:
+            raise InputError(f"{source} is neither a file nor an example. {suggestion(path.name, examples())}")
+        return path
+    return shipped
+
+
+def load_case(source: CaseLike, changes: Mapping[str, Any] | None = None) -> Case:
+    """Read a case file, a stored `result.json` or a shipped example, and apply `changes` by dotted key."""
+    if isinstance(source, Case):
+        return source.replace(changes) if changes else source
+    path = _locate(source)
+    text = read_text(path)
+    try:
+        keys, typed = _parse_json(text) if text.lstrip().startswith("{") else (_parse_toml(text), True)
+        geometry = lookup(keys, "geometry")
+        if isinstance(geometry, dict) and isinstance(file := lookup(geometry, "path"), str) and file.strip():
+            beside = path.parent / file
+            keys = assign(keys, {"geometry.path": beside if beside.exists() else _portable(path, file)})
+        return Case.from_dict(assign(keys, _with_units(changes or {})), typed=typed)
+    except RecursionError:
+        raise InputError(f"{path.name}: its lists or tables are nested too deeply.") from None
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from None
+
+
+def _portable(case_file: Path, file: str) -> Path:
+    """Where a geometry file is when the case came from Windows, or was moved together with it."""
+    typed = case_file.parent / file.replace("\\", "/")
+    moved = case_file.parent / typed.name
+    return moved if case_file.suffix == ".json" and not typed.exists() and moved.exists() else typed
+
+
+def _with_units(changes: Mapping[str, Any]) -> dict[str, Any]:
+    """In Python a float is kelvin, even when it changes a typed file."""
+    return {
+        key: f"{float(value)!r} K" if kind_of(key) is TEMPERATURE and isinstance(value, int | float) else value
+        for key, value in changes.items()
+    }
+
+
+def case_text(case: Case) -> str:
+    """A case as a TOML file that `load_case` reads back to the same values."""
+    import tomli_w
+
+    def with_kelvin(key: str, value: Any) -> Any:
+        if isinstance(value, dict):
+            return {name: with_kelvin(name, item) for name, item in value.items()}
+        if key == "conductivity" and isinstance(value, list) and isinstance(value[0], list):
+            return [[f"{row[0]!r} K", row[1]] for row in value]
+        return f"{value!r} K" if isinstance(value, float) and kind_of(key) is TEMPERATURE else value
+
+    return tomli_w.dumps(with_kelvin("", case.to_dict()))

@@ -1,0 +1,239 @@
+"""The base of every input table: immutable, forgiving about letter case, exact in its messages."""
+
+import json
+import re
+from collections.abc import Callable, Iterable, Mapping
+from itertools import pairwise
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainValidator,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
+
+from fem3d.case import units
+from fem3d.case.units import Kind
+from fem3d.errors import InputError, suggestion
+
+Reader = Callable[[Any, ValidationInfo], Any]
+Table = tuple[tuple[float, float], ...]
+
+
+class Fault(ValueError):
+    """A fault in `key`, below the table being checked. The message continues a sentence after the key."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+def plain_name(name: Any) -> str:
+    """A key or a choice without its letter case, padding or choice of separator."""
+    return re.sub(r"[\s_-]+", "_", str(name).strip().lower())
+
+
+def quoted(value: Any) -> str:
+    """A value as it would stand in a case file, cut short if long."""
+    text = json.dumps(value, ensure_ascii=False, default=str)
+    return text if len(text) < 80 else text[:77] + "..."
+
+
+def _sentence(error: ValidationError, prefix: str) -> str:
+    first = error.errors()[0]
+    cause = first.get("ctx", {}).get("error")
+    parts = [prefix, *map(str, first["loc"]), cause.key if isinstance(cause, Fault) else ""]
+    key = ".".join(filter(None, parts))
+    if isinstance(cause, Fault):
+        return f"{key} {cause}".strip()
+    if first["type"] == "missing":
+        return f"{key} is missing. Add it."
+    fault = cause or f"is not valid: {first['msg'].lower()}"
+    text = f"{key} = {quoted(first['input'])} {fault}"
+    return text if text[-1] in ".?" else text + "."
+
+
+class Model(BaseModel):
+    """A table of a case. Bad input raises InputError."""
+
+    model_config = ConfigDict(frozen=True, defer_build=True)
+    noun: ClassVar[str] = "this table"
+    table: ClassVar[str] = ""
+    synonyms: ClassVar[dict[str, str]] = {}
+
+    def __init__(self, /, **keys: Any) -> None:
+        try:
+            super().__init__(**keys)
+        except ValidationError as error:
+            raise InputError(_sentence(error, self.table)) from None
+
+    # Tells pydantic to skip this wrapper for nested tables, so that their errors keep the full key.
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
+    @classmethod
+    def from_dict(cls, keys: Mapping[str, Any], *, typed: bool = False) -> Self:
+        """Build from nested dictionaries. In `typed` input, a temperature needs its unit."""
+        try:
+            return cls.model_validate(keys, context={"typed": typed})
+        except ValidationError as error:
+            raise InputError(_sentence(error, cls.table)) from None
+
+    @classmethod
+    def _complete(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        """A hook for filling keys in from others, before each is checked."""
+        return keys
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        if isinstance(given, cls):
+            return given
+        if not isinstance(given, Mapping):
+            raise ValueError(f"must be a table with the keys of {cls.noun}")
+        keys: dict[str, Any] = {}
+        fields = cls.model_fields
+        for key, value in given.items():
+            name = plain_name(key)
+            if name not in fields:
+                meant = cls.synonyms.get(name)
+                mend = f"Did you mean {meant}?" if meant else suggestion(name, fields)
+                raise Fault(str(key), f"is not a key of {cls.noun}. {mend}")
+            if name in keys:
+                raise Fault(name, "is given twice. Remove one.")
+            if value is not None:
+                keys[name] = value
+        return cls._complete(keys)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys that have a value, in SI, as plain dictionaries and lists."""
+        keys = {key: _plain(getattr(self, key)) for key in type(self).model_fields}
+        return {key: value for key, value in keys.items() if value is not None and value != {}}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Model):
+        return value.to_dict()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    return float(value) if isinstance(value, float) else value
+
+
+def is_list(value: Any) -> bool:
+    """Whether a value is a list, a tuple or an array."""
+    return isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
+
+
+def is_table(value: Any) -> bool:
+    """Whether a value is a list of rows."""
+    return is_list(value) and len(value) > 0 and is_list(value[0])
+
+
+def quantity(kind: Kind, sign: str = "any") -> Reader:
+    """A reader of one quantity, whose `sign` is "any", "positive" or "not negative"."""
+
+    def read(value: Any, info: ValidationInfo) -> float:
+        number = units.to_si(value, kind, bare_kelvin=not (info.context or {}).get("typed"))
+        if (sign == "positive" and number <= 0) or (sign == "not negative" and number < 0):
+            bound = "must be greater than zero" if sign == "positive" else "must not be negative"
+            raise ValueError(f"{bound}. Give {kind.name}, such as {kind.example}")
+        if abs(number) > 1e15 or (sign == "positive" and number < 1e-15):
+            raise ValueError("is outside the range that fem3d solves, 1e-15 to 1e15 in SI. Check its unit")
+        return number
+
+    return read
+
+
+def several(read: Reader, count: int | None, example: str) -> Reader:
+    """A reader of a list of `count` values, or of any number."""
+
+    def read_all(value: Any, info: ValidationInfo) -> tuple[Any, ...]:
+        if not is_list(value) or count not in (None, len(value)):
+            raise ValueError(f"must be a list{f' of {count} values' if count else ''}, such as {example}")
+        return tuple(_item(read, item, info) for item in value)
+
+    return read_all
+
+
+def _item(read: Reader, item: Any, info: ValidationInfo) -> Any:
+    try:
+        return read(item, info)
+    except ValueError as error:
+        raise ValueError(f"holds {quoted(item)}, which {error}") from None
+
+
+def table(first: Reader, second: Reader, example: str) -> Reader:
+    """A reader of rows of two values, the first of which must rise."""
+
+    def read(value: Any, info: ValidationInfo) -> Table:
+        if not is_list(value) or len(value) < 2 or any(not is_list(row) or len(row) != 2 for row in value):
+            raise ValueError(f"must have two or more rows of two values, such as {example}")
+        rows = tuple((_item(first, a, info), _item(second, b, info)) for a, b in value)
+        if any(later[0] <= row[0] for row, later in pairwise(rows)):
+            raise ValueError("must have a first column that rises from row to row. Sort it, without repeats")
+        return rows
+
+    return read
+
+
+def choose(value: Any, options: Iterable[str]) -> str:
+    """The option that a text names."""
+    names = {plain_name(option): option for option in options}
+    if plain_name(value) not in names:
+        raise ValueError(f"is not known. {suggestion(str(value), names.values())}")
+    return names[plain_name(value)]
+
+
+def one_of(*options: str) -> BeforeValidator:
+    """A field that takes one of some names, in any letter case."""
+    return BeforeValidator(lambda value: choose(value, options))
+
+
+def whole(value: Any, info: ValidationInfo) -> int:
+    """Read a count."""
+    try:
+        number = units.to_si(value, units.NUMBER)
+    except ValueError:
+        number = 0
+    if number < 1 or number != int(number):
+        raise ValueError("must be a whole number, 1 or more")
+    return int(number)
+
+
+def _fraction(value: Any) -> float:
+    number = units.to_si(value, units.NUMBER)
+    if not 0 <= number <= 1:
+        raise ValueError("must lie between 0 and 1")
+    return number
+
+
+class Kelvin(float):
+    """A temperature that remembers the scale it was typed on, so that tables can show the same."""
+
+    scale: str | None = None
+
+
+def _temperature(value: Any, info: ValidationInfo) -> float:
+    kelvin = Kelvin(quantity(units.TEMPERATURE)(value, info))
+    kelvin.scale = units.scale_of(value)
+    return kelvin
+
+
+def measured(kind: Kind, sign: str = "any") -> PlainValidator:
+    """A field that takes one quantity."""
+    return PlainValidator(quantity(kind, sign))
+
+
+size = quantity(units.LENGTH, "positive")
+position = quantity(units.LENGTH)
+Size = Annotated[float, PlainValidator(size)]
+TipSize = Annotated[float, measured(units.LENGTH, "not negative")]
+Temperature = Annotated[float, PlainValidator(_temperature)]
+Count = Annotated[int, PlainValidator(whole)]
+Fraction = Annotated[float, PlainValidator(_fraction)]
+Text = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, int | float) else value)]

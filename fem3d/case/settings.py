@@ -1,0 +1,70 @@
+"""How to solve, and what to report."""
+
+from typing import Annotated, Any, ClassVar
+
+from pydantic import BeforeValidator, PlainValidator, ValidationInfo
+
+from fem3d.case import units
+from fem3d.case.model import Count, Model, Size, is_list, one_of, position, several, whole
+
+MAX_UNKNOWNS = 5_000_000
+
+
+def _tolerance(value: Any) -> float:
+    number = units.to_si(value, units.NUMBER)
+    if not 0 < number < 1:
+        raise ValueError("must be greater than 0 and less than 1. It is relative: 1e-4 is 0.01%")
+    return number
+
+
+def _order(value: Any, info: ValidationInfo) -> int:
+    order = whole(value, info)
+    if order > 2:
+        raise ValueError("must be 1 or 2")
+    return order
+
+
+def _sections(value: Any, info: ValidationInfo) -> Any:
+    return several(position, None, '["50 mm", "100 mm"]')(value if is_list(value) else [value], info)
+
+
+def _scale(value: Any) -> str:
+    if scale := units.temperature_scale(str(value)):
+        return scale
+    raise ValueError('must be "K", "degC" or "degF"')
+
+
+_points = several(several(position, 3, '["200 mm", 0, 0]'), None, '[["200 mm", 0, 0]]')
+
+
+class Solver(Model):
+    """The accuracy asked for, and the size of mesh at which to give up."""
+
+    noun: ClassVar[str] = "the solver"
+    table: ClassVar[str] = "solver"
+    synonyms: ClassVar[dict[str, str]] = {"tol": "tolerance"}
+
+    tolerance: Annotated[float, PlainValidator(_tolerance)] | None = None
+    max_unknowns: Count = MAX_UNKNOWNS
+
+
+class Mesh(Model):
+    """A fixed uniform mesh of the whole part, in place of the one that fem3d would choose."""
+
+    noun: ClassVar[str] = "the mesh"
+    table: ClassVar[str] = "mesh"
+
+    size: Size | None = None
+    order: Annotated[int, PlainValidator(_order)] = 2
+    cells: Annotated[str, one_of("hex", "tet")] | None = None
+
+
+class Output(Model):
+    """Where to report temperatures, and on which scale tables show them."""
+
+    noun: ClassVar[str] = "the output"
+    table: ClassVar[str] = "output"
+
+    sections: Annotated[tuple[float, ...], PlainValidator(_sections)] | None = None
+    points: Annotated[tuple[tuple[float, float, float], ...], PlainValidator(_points)] = ()
+    temperature_unit: Annotated[str, BeforeValidator(_scale)] | None = None

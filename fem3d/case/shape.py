@@ -1,0 +1,167 @@
+"""What every shape can say about itself. Meshers and models ask; they do not look at the class."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import PlainValidator, ValidationInfo
+
+from fem3d.arrays import Floats, Mask
+from fem3d.case.model import Fault, Model, choose, plain_name, quoted
+from fem3d.errors import listing
+
+SHAPES: dict[str, type["Shape"]] = {}
+SLACK = 1e-7  # share of the part's size by which a point may miss the solid through rounding
+
+
+@dataclass(frozen=True)
+class Flow:
+    """A shape as the convection correlations see it.
+
+    `kind` is "pin", "plate", "channel" or "bank". `size` is the pin's diameter or the channel's gap.
+    `extent` is the wetted part's length along x, y and z, and a plate is thin along `normal`.
+    Forced flow runs along z. An array also has the area that faces the flow and its open share.
+    """
+
+    kind: str
+    size: float
+    extent: tuple[float, float, float]
+    normal: str = "y"
+    frontal_area: float | None = None
+    open_share: float = 1.0
+    rows: int = 1
+    staggered: bool = False
+    pitch_ratio: float = 1.0
+
+
+@dataclass(frozen=True)
+class ThinModel:
+    """A shape as 1D theory sees it: `count` equal fins on an isothermal wall.
+
+    The fin's root lies at section coordinate `start`. `wall` gives the bare areas by boundary.
+    """
+
+    fin: Any
+    base_area: float
+    count: int = 1
+    start: float = 0.0
+    wall: Mapping[str, float] = field(default_factory=dict)
+    region: str = "solid"
+    tip_area: float | None = None  # of all the fins, where it is not their last section
+
+
+class Shape(Model):
+    """A solid with named boundaries."""
+
+    table: ClassVar[str] = "geometry"
+    shape: ClassVar[str] = ""
+    boundaries: ClassVar[tuple[str, ...]] = ()
+    regions: ClassVar[tuple[str, ...]] = ("solid",)
+    default_tolerance: ClassVar[float] = 1e-3
+    is_array: ClassVar[bool] = False
+    from_file: ClassVar[bool] = False
+    radial: ClassVar[bool] = False  # sections are radii about the x axis
+    tip_name: ClassVar[str] = "tip"
+
+    def __init_subclass__(cls, **keys: Any) -> None:
+        super().__init_subclass__(**keys)
+        if cls.__dict__.get("shape"):
+            SHAPES[cls.shape] = cls
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"shape": self.shape} | super().to_dict()
+
+    def check_alone(self) -> None:
+        """Raise Fault if the shape lacks a key that only an enclosing array could supply."""
+
+
+class BuiltIn(Shape):
+    """A shape given by its dimensions."""
+
+    @property
+    @abstractmethod
+    def bounds(self) -> Floats:
+        """The lowest and highest corner, (2, 3)."""
+
+    @abstractmethod
+    def contains(self, points: Floats, slack: float = 0.0) -> Mask:
+        """Which of the points, (n, 3), lie in the solid or within `slack` of it."""
+
+    @abstractmethod
+    def thin(self) -> ThinModel:
+        """The 1D view."""
+
+    @abstractmethod
+    def flow(self) -> Flow:
+        """The correlations' view."""
+
+    @abstractmethod
+    def face_name(self, points: Floats) -> str:
+        """The boundary to which a smooth face of the solid belongs, from points spread over it."""
+
+    @abstractmethod
+    def volumes(self) -> dict[str, float]:
+        """The exact volume of each region."""
+
+    @property
+    def size(self) -> float:
+        """The largest overall dimension."""
+        return float(np.ptp(self.bounds, axis=0).max())
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The range of the section coordinate."""
+        return float(self.bounds[0, 0]), float(self.bounds[1, 0])
+
+    def default_sections(self) -> tuple[float, ...]:
+        """A quarter, half, three quarters and all of the length."""
+        return quarters(*self.span)
+
+    def has_section(self, x: float) -> bool:
+        """Whether a section at `x` cuts the solid."""
+        low, high = self.span
+        return low - SLACK * self.size <= x <= high + SLACK * self.size
+
+    def fin_coordinate(self, points: Floats) -> Floats:
+        """The coordinate of each point along the fin of the 1D view."""
+        return np.hypot(*points[:, 1:].T) if self.radial else points[:, 0]
+
+    def outside_areas(self) -> dict[str, float]:
+        """Boundaries that are no face of the solid and stay at the source's temperature."""
+        return {}
+
+    def flat_at(self, values: Floats, level: float) -> bool:
+        """Whether all the coordinates equal `level`."""
+        return bool(np.abs(values - level).max() < 10 * SLACK * self.size)
+
+
+def quarters(low: float, high: float) -> tuple[float, ...]:
+    """The ends of the four quarters of a range."""
+    return tuple(float(f"{low + (high - low) * n / 4:.15g}") for n in (1, 2, 3, 4))
+
+
+def shape_field(family: type[Shape], default: str | None = None) -> PlainValidator:
+    """A field that takes any shape of a family, chosen by its `shape` key."""
+
+    def read(value: Any, info: ValidationInfo) -> Shape:
+        options = [name for name, cls in SHAPES.items() if issubclass(cls, family)]
+        if isinstance(value, family):
+            return value
+        if not isinstance(value, Mapping):
+            raise ValueError(f"must be a table with a shape: {listing(options)}")
+        keys = {key: item for key, item in value.items() if plain_name(key) != "shape"}
+        name = next((item for key, item in value.items() if key not in keys), default)
+        if name is None:
+            near = [key for key in keys if sorted(plain_name(key)) == sorted("shape") or "shap" in key]
+            if near:
+                raise Fault(near[0], "is not a key of a geometry. Did you mean shape?")
+            raise Fault("shape", f"is missing. Use one of: {listing(options)}.")
+        try:
+            cls = SHAPES[choose(name, options)]
+        except ValueError as error:
+            raise Fault("shape", f"= {quoted(name)} {error}") from None
+        return cls.model_validate(keys, context=info.context)
+
+    return PlainValidator(read)

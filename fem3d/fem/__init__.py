@@ -1,0 +1,1 @@
+"""Assembly, linear solvers, error estimates and sampling. Only this package touches scikit-fem."""

@@ -1,0 +1,53 @@
+"""From a mesh to the space that the heat balance is solved on, with the solver that suits it."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from fem3d.arrays import Mask
+from fem3d.balance.space import Inverse, MatrixConduction, Space, sparse_lu
+from fem3d.fem.assembly import conduction, surfaces
+from fem3d.fem.frontal import Cholesky
+from fem3d.fem.threads import in_parallel
+from fem3d.fem.tiled import TiledConduction, TiledSpace, cell_groups
+from fem3d.meshing.mesh import Mesh
+
+SMALL = 2_500  # unknowns up to which SuperLU is the quickest
+LARGE = 25_000  # and from which multigrid is, if the cells allow it
+
+Conductivities = Mapping[str, Sequence[float]]
+
+
+def _direct(mesh: Mesh, matrix: sparse.csr_array, free: Mask) -> Inverse:
+    return Inverse.direct(Cholesky(matrix, free, *cell_groups(mesh)).solve)
+
+
+def _inverse(mesh: Mesh, matrix: sparse.csr_array, free: Mask) -> Inverse:
+    if len(free) <= SMALL or not free.any():
+        return sparse_lu(matrix, free)
+    if mesh.graded or len(free) < LARGE:
+        return _direct(mesh, matrix, free)
+    from fem3d.fem.multigrid import multigrid
+
+    return multigrid(mesh, matrix, free, partial(_direct, mesh, matrix, free))
+
+
+def _plain(mesh: Mesh, conductivities: Conductivities, copies: int) -> Space:
+    matrices = {name: conduction(mesh, name, copies * np.array(conductivities[name])) for name in mesh.regions}
+    terms = {name: MatrixConduction(matrix) for name, matrix in matrices.items()}
+    return Space(len(mesh.points), terms, surfaces(mesh, copies), partial(_inverse, mesh))
+
+
+def space_of(mesh: Mesh, conductivities: Conductivities) -> Space:
+    """Assemble a mesh, given each region's conductivity along x, y and z."""
+    size, copies = len(mesh.points), mesh.symmetry.copies
+    if not mesh.tiles:
+        return _plain(mesh, conductivities, copies)
+    tiles = tuple(zip(mesh.tiles, in_parallel(lambda tile: _plain(tile.mesh, conductivities, copies), mesh.tiles)))
+    terms = {
+        name: TiledConduction(size, [(tile, own.conduction[name]) for tile, own in tiles if name in own.conduction])
+        for name in mesh.regions
+    }
+    return TiledSpace(size, terms, surfaces(mesh, copies), tiles=tiles, points=mesh.points)

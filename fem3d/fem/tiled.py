@@ -1,0 +1,100 @@
+"""Solving on a mesh of repeated tiles.
+
+Each distinct tile is assembled and condensed on to its border once. What remains is a system on
+the borders alone, so a sink of thousands of pins costs little more than its plate.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from fem3d.arrays import Floats, Ints, Mask
+from fem3d.balance.space import Conduction, Inverse, Space
+from fem3d.fem.frontal import Cholesky
+from fem3d.fem.threads import in_parallel
+from fem3d.meshing.mesh import Mesh, Tile
+
+
+def cell_groups(mesh: Mesh) -> tuple[Ints, Floats]:
+    """Every cell's nodes, padded with repeats to one width, and the centre of its corners."""
+    width = max(block.nodes.shape[1] for block in mesh.cells)
+    nodes = [np.pad(block.nodes, ((0, 0), (0, width - block.nodes.shape[1])), "edge") for block in mesh.cells]
+    centres = [mesh.points[block.nodes[:, mesh.reference(block).corners]].mean(axis=1) for block in mesh.cells]
+    return np.vstack(nodes), np.vstack(centres)
+
+
+@dataclass(frozen=True)
+class TiledConduction:
+    """One region's conduction, kept as each tile's own matrix."""
+
+    size: int
+    parts: list[tuple[Tile, Conduction]]
+
+    def __matmul__(self, potential: Floats) -> Floats:
+        def product(part: tuple[Tile, Conduction]) -> Floats:
+            local = potential[part[0].nodes.T]
+            return np.asarray(part[1] @ (local - local[0]))  # a constant conducts nothing, but would cost digits
+
+        total = np.zeros(self.size)
+        for (tile, _), values in zip(self.parts, in_parallel(product, self.parts) if potential.any() else ()):
+            np.add.at(total, tile.nodes.ravel(), values.T.ravel())
+        return total
+
+    flow = __matmul__
+
+
+@dataclass(kw_only=True)
+class TiledSpace(Space):
+    """A space whose `tiles` each come with the space of their own mesh."""
+
+    tiles: tuple[tuple[Tile, Space], ...]
+    points: Floats
+
+    def inverse(self, ratios: Mapping[str, float], slopes: Mapping[str, float], free: Mask) -> Inverse:
+        def condense(part: tuple[Tile, Space]) -> tuple[Cholesky, Ints]:
+            tile, space = part
+            # A border node that only a neighbour holds stays in the tile's system; it is dropped below.
+            loose = free[tile.nodes].any(axis=0)
+            keep = tile.border[loose[tile.border]]
+            return Cholesky(space.matrix(ratios, slopes), loose, *cell_groups(tile.mesh), keep=keep), keep
+
+        factors = in_parallel(condense, self.tiles)
+        seams = [tile.nodes[:, keep] for (tile, _), (_, keep) in zip(self.tiles, factors)]
+        nodes = np.unique(np.concatenate([seam.ravel() for seam in seams]))
+        seams = [np.searchsorted(nodes, seam) for seam in seams]
+        skeleton = self._skeleton(seams, [factor.remainder for factor, _ in factors], free[nodes])
+
+        def solve(load: Floats) -> Floats:
+            def down(index: int) -> tuple[Floats, Floats]:
+                factor, keep = factors[index]
+                local = load[self.tiles[index][0].nodes.T]
+                local[keep] = 0
+                return factor.forward(local)
+
+            states, rest = in_parallel(down, range(len(seams))), load[nodes]
+            for seam, (_, left) in zip(seams, states):
+                rest += np.bincount(seam.ravel(), left.T.ravel(), len(nodes))
+            on_seams, result = skeleton.solve(rest), np.empty(self.size)
+
+            def up(index: int) -> None:
+                local = factors[index][0].backward(states[index][0], on_seams[seams[index].T])
+                result[self.tiles[index][0].nodes] = local.T
+
+            in_parallel(up, range(len(seams)))
+            return result
+
+        return Inverse.direct(solve)
+
+    def _skeleton(self, seams: list[Ints], remainders: list[Floats], free: Mask) -> Cholesky:
+        """The factor of the system on the borders, to which each copy of a tile adds its remainder."""
+        blocks, centres = [], []
+        for (tile, _), seam, remainder in zip(self.tiles, seams, remainders):
+            middle = (tile.mesh.points.min(axis=0) + tile.mesh.points.max(axis=0)) / 2 - tile.mesh.points[0]
+            centres.append((self.points[tile.nodes[:, 0]] + middle) * [0, 1, 1])
+            for row in seam:
+                loose = free[row]
+                blocks.append((row, remainder) if loose.all() else (row[loose], remainder[loose][:, loose]))
+        width = max(seam.shape[1] for seam in seams)
+        groups = np.vstack([np.pad(seam, ((0, 0), (0, width - seam.shape[1])), "edge") for seam in seams])
+        return Cholesky(None, free, groups, np.vstack(centres), blocks=blocks)

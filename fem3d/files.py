@@ -1,0 +1,144 @@
+"""Reading text however it was saved, and writing files without ever losing one."""
+
+import codecs
+import hashlib
+import json
+import os
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from fem3d.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+LEDGER = ".fem3d-files.json"
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def require_file(path: Path, limit: int) -> None:
+    """Refuse a path that is not a readable, non-empty file of at most `limit` bytes."""
+    try:
+        if not path.is_file():
+            what = "is not a file" if path.exists() else "does not exist"
+            raise InputError(f"{path} {what}. Check the path.")
+        size = path.stat().st_size
+        path.open("rb").close()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    if size == 0:
+        raise InputError(f"{path} is empty. Save or export it again.")
+    if size > limit:
+        raise InputError(f"{path} is {size / 1e6:,.0f} MB, past the size limit of {limit / 1e6:,.0f} MB.")
+
+
+def _encoding(data: bytes) -> str:
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    head = data[:400]
+    if head.count(0) > len(head) / 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return "utf-8"
+
+
+def read_text(path: Path, limit: int = 100_000_000) -> str:
+    """A file's text with plain newlines, from UTF-8, UTF-16, UTF-32 or the Western Windows code page."""
+    require_file(path, limit)
+    data = path.read_bytes()
+    try:
+        text = data.decode(_encoding(data))
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
+    text = text.lstrip("\ufeff").rstrip("\x1a\x00")
+    if "\x00" in text:
+        raise InputError(f"{path} is not a text file. Save it as UTF-8 text.")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def digest(path: Path) -> str:
+    """The SHA-256 of a file."""
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Yield a scratch path that replaces `path` in one step if the block succeeds."""
+    scratch = path.with_name(f".fem3d-{uuid.uuid4().hex}{path.suffix.lower()}")
+    try:
+        yield scratch
+        with scratch.open("rb+") as stream:
+            os.fsync(stream.fileno())
+        os.replace(scratch, path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+class Folder:
+    """An output folder in which fem3d replaces only its own, unedited files.
+
+    A hidden ledger holds the checksum of each file written. `names` are checked at once, so that
+    a clash is found before the long computation and not after it.
+    """
+
+    def __init__(self, path: PathLike, names: Iterable[str] = ()) -> None:
+        self.path = Path(path)
+        existing = next(p for p in (self.path, *self.path.absolute().parents) if os.path.lexists(p))
+        if not existing.is_dir():
+            raise InputError(f"{existing} is a file, not a folder. Choose another output folder.")
+        if not os.access(existing, os.W_OK):
+            raise InputError(f"{existing} cannot be written to. Choose another output folder.")
+        for name in names:
+            self._claim(name)
+
+    def _ledger(self) -> dict[str, list[str]]:
+        path = self.path / LEDGER
+        try:
+            return dict(json.loads(path.read_text("utf-8"))) if path.exists() else {}
+        except (ValueError, TypeError):
+            raise InputError(f"{path} is damaged. Choose another output folder.") from None
+
+    def _claim(self, name: str) -> list[str]:
+        """The checksum of our own file of this name, if there is one. Anyone else's file is an error."""
+        target = self.path / name
+        if not os.path.lexists(target):
+            return []
+        if target.is_file() and not target.is_symlink():
+            checksum = digest(target)
+            if checksum in self._ledger().get(name, []):
+                return [checksum]
+        raise InputError(
+            f"{target} exists, and fem3d did not write it or it has been edited since. "
+            "It was left as it is: move it, or write somewhere else."
+        )
+
+    @contextmanager
+    def writing(self, name: str) -> Iterator[Path]:
+        """Yield a scratch path to write to; it becomes `name` when the block succeeds."""
+        self.path.mkdir(parents=True, exist_ok=True)
+        old = self._claim(name)
+        with atomic(self.path / name) as scratch:
+            yield scratch
+            # Both checksums are kept, so a kill between the two renames leaves the file ours.
+            ledger = self._ledger() | {name: [*old, digest(scratch)]}
+            with atomic(self.path / LEDGER) as new_ledger:
+                new_ledger.write_text(json.dumps(ledger, indent=1), "utf-8")
+
+    def write_text(self, name: str, text: str) -> Path:
+        """Write UTF-8 text atomically."""
+        with self.writing(name) as scratch:
+            scratch.write_bytes(text.encode("utf-8", errors="replace"))
+        return self.path / name
+
+    def discard(self, name: str) -> None:
+        """Remove our own outdated file, so that it cannot pass for part of a newer result."""
+        if self._claim(name):
+            (self.path / name).unlink()

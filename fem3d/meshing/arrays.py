@@ -1,0 +1,173 @@
+"""Hexahedral meshes of heat sinks and finned tubes: each distinct tile is swept once, and then copied."""
+
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from fem3d.arrays import Floats, Ints, Mask
+from fem3d.case.fins import Swept
+from fem3d.case.sinks import FinnedTube, Sink
+from fem3d.meshing.footprint import Footprint
+from fem3d.meshing.grading import Feature, Hints, Spacing
+from fem3d.meshing.mesh import Block, Mesh, Symmetry, Tile, coincident, merged
+from fem3d.meshing.sections import numbered, outline, swept, with_middles
+from fem3d.meshing.session import gmsh_model
+from fem3d.meshing.single import along_fin
+from fem3d.meshing.tiling import Placed, Plan, box_tiles, round_tiles
+
+# A tile's mesh, and the nodes on its borders with other tiles as (nodes in plan, levels)
+Template = tuple[Mesh, Ints]
+
+
+def _on_planes(plan: Plan, points: Floats, edges: Ints) -> tuple[Mask, Mask]:
+    """Which edges lie on the plate's rim, and which on a plane of symmetry."""
+    near, at = 1e-9 * plan.high.max(), np.abs(points[edges])
+    rim = (at > plan.high - near).all(axis=1).any(axis=1)
+    return rim, ((at < near).all(axis=1) & plan.mirrors).any(axis=1)
+
+
+def _plate(footprint: Footprint, x: Floats) -> tuple[Ints, Floats]:
+    rise = ((x - x[0]) / (x[-1] - x[0]))[:, None, None]
+    plan = footprint.bottom + rise * (footprint.top - footprint.bottom)
+    return numbered(np.concatenate([np.broadcast_to(x[:, None, None], (*plan.shape[:2], 1)), plan], axis=2), False)
+
+
+def _pins(fin: Swept, plan: Plan, footprint: Footprint, x: Floats, roots: Ints, start: float) -> tuple[Floats, list[Block]]:
+    """The points above the plate, and the pins' cells and faces. `roots` numbers the plate's top nodes."""
+    standing = footprint.pin >= 0
+    used, quads = np.unique(footprint.quads[standing], return_inverse=True)
+    quads, centres = quads.reshape(-1, 9), np.empty((len(used), 2))
+    centres[quads] = footprint.centres[footprint.pin[standing], None]
+    scale, flat = fin.outline(x[1:])[:, None] / fin.outline.base, footprint.top[used]
+    y, z = (centres[:, axis] + scale * (flat - centres)[:, axis] for axis in (0, 1))
+    placed = np.broadcast_arrays(start + x[1:, None], y, z if fin.is_round else flat[:, 1])
+    numbers, points = numbered(np.stack(placed, axis=-1), fin.outline.sharp)
+    numbers = np.vstack([roots[used], numbers + roots.max() + 1])
+    edges = outline(quads)
+    edges = edges[~_on_planes(plan, flat, edges)[1]]
+    ends = (flat[edges[:, 0], 1] == flat[edges[:, 2], 1]) & ("ends" in fin.boundaries)
+    return points, [
+        Block("pins", "hex", swept(numbers, quads)),
+        Block("side", "quad", swept(numbers, edges[~ends])),
+        Block("ends", "quad", swept(numbers, edges[ends])),
+        Block("tip", "quad", numbers[-1][quads[: 0 if fin.outline.sharp else None]]),
+    ]
+
+
+def _template(points: Floats, blocks: list[Block], border: Ints) -> Template:
+    cells, faces = (merged(block for block in blocks if block.kind == kind) for kind in ("hex", "quad"))
+    return Mesh(points, 2, cells, faces, layered=True, graded=True), border
+
+
+def _assembled(
+    placed: Iterable[Placed], sweep: Callable[[Footprint], Template], spacing: Spacing, symmetry: Symmetry, size: float
+) -> Mesh:
+    """Sweep each distinct tile, place its copies, and join them on their borders."""
+    classes: dict[Hashable, tuple[Template, list[Floats]]] = {}
+    total = 0
+    with gmsh_model():  # one start of gmsh serves every tile
+        for key, position, build in placed:
+            if key not in classes:
+                classes[key] = sweep(build()), []
+            (mesh, border), positions = classes[key]
+            positions.append(position)
+            total += (len(mesh.points) - border.size // 2) * (2 ** len(symmetry.planes) if spacing.size else 1)
+            spacing.check(total)
+    moves = [np.pad(np.array(positions) - positions[0], ((0, 0), (1, 0))) for _, positions in classes.values()]
+    templates = [template for template, _ in classes.values()]
+    seams = [(mesh.points[border[:, 0]] + move[:, None]).reshape(-1, 3) for (mesh, border), move in zip(templates, moves)]
+    shared, kept = coincident(np.vstack(seams), 1e-10 * size)
+    levels = templates[0][1].shape[1]
+    count, tiles = len(kept) * levels, []
+    for (mesh, border), move, seam in zip(templates, moves, np.split(shared, np.cumsum([len(s) for s in seams]))):
+        nodes = np.empty((len(move), len(mesh.points)), np.int32)
+        nodes[:, border] = seam.reshape(len(move), -1, 1) * levels + np.arange(levels)
+        inner = np.setdiff1d(np.arange(len(mesh.points)), border)
+        nodes[:, inner] = count + np.arange(len(move) * len(inner)).reshape(len(move), -1)
+        count += len(move) * len(inner)
+        tiles.append(Tile(mesh, nodes, border.ravel()))
+    points = np.empty((count, 3))
+    for tile, move in zip(tiles, moves):
+        points[tile.nodes] = tile.mesh.points + move[:, None]
+    points[np.abs(points) < 1e-14 * size] = 0  # onto the planes of symmetry
+
+    def copies(part: str) -> tuple[Block, ...]:
+        return merged(
+            replace(block, nodes=tile.nodes[:, block.nodes].reshape(-1, block.nodes.shape[1]))
+            for tile in tiles
+            for block in getattr(tile.mesh, part)
+        )
+
+    joined = tuple(tiles) if sum(map(len, moves)) > 1 else ()
+    return Mesh(points, 2, copies("cells"), copies("faces"), symmetry, layered=True, graded=True, tiles=joined)
+
+
+def _patch_edge(sink: Sink, hints: Hints) -> Feature | None:
+    """The grading toward the patch's edge. A held patch has a far stronger singularity than a powered one."""
+    if np.allclose(sink.patch, sink.plate[1:], rtol=1e-9, atol=0):
+        return None
+    scale = min(*sink.patch, 4 * sink.plate[0] / min(hints.stretch)) / 2
+    held = max(hints.grip["base"], hints.grip["underside"]) * scale > 3
+    return Feature(0, scale, 4, 0.6) if held else Feature(0, scale, 2, 0.7)
+
+
+def sink_mesh(sink: Sink, spacing: Spacing, hints: Hints) -> Mesh:
+    """A pin array or a plate-fin sink."""
+    fin, thickness = sink.member, sink.plate[0]
+    half = fin.outline.base / 2, (fin.outline.base if fin.is_round else fin.breadth) / 2
+    root = Feature(0, min(*half, 2 * thickness / min(hints.stretch)), 2.5, 0.6)
+    mirrors = sink.pattern.mirrors[0], sink.pattern.mirrors[1] and hints.mirror_z
+    plan = Plan(sink.pattern, mirrors, np.array(sink.patch) / 2, root, _patch_edge(sink, hints))
+    depths = [replace(root, at=thickness), *([plan.patch_edge] if plan.patch_edge else [])]
+    plate_x = with_middles(spacing.ends([0, thickness], depths))
+    pin_x = with_middles(along_fin(fin, spacing, hints, [root], thickness))
+
+    def sweep(footprint: Footprint) -> Template:
+        numbers, points = _plate(footprint, plate_x)
+        quads, edges = footprint.quads, outline(footprint.quads)
+        rim, mirror = _on_planes(plan, footprint.top, edges)
+        heated = (np.abs(footprint.bottom[quads[:, 4]]) < plan.patch).all(axis=1)
+        blocks = [
+            Block("plate", "hex", swept(numbers, quads)),
+            Block("base", "quad", numbers[0][quads[heated]]),
+            Block("underside", "quad", numbers[0][quads[~heated]]),
+            Block("floor", "quad", numbers[-1][quads[footprint.pin < 0]]),
+            Block("rim", "quad", swept(numbers, edges[rim])),
+        ]
+        if (footprint.pin >= 0).any():
+            above, standing = _pins(fin, plan, footprint, pin_x, numbers[-1], thickness)
+            points, blocks = np.vstack([points, above]), blocks + standing
+        return _template(points, blocks, numbers[:, np.unique(edges[~rim & ~mirror])].T)
+
+    longest = sink.plate[2] / (2 if hints.mirror_z else 3)
+    placed = round_tiles(plan, half[0], spacing, True) if fin.is_round else box_tiles(plan, half, spacing, longest)
+    return _assembled(placed, sweep, spacing, Symmetry.mirrors(*mirrors), sink.size)
+
+
+def tube_mesh(tube: FinnedTube, spacing: Spacing, hints: Hints) -> Mesh:
+    """One fin of a finned tube. The others are its copies."""
+    radius, thickness = tube.tube_diameter / 2, tube.fin[0]
+    biot = min(hints.grip["side"] * thickness, 1.0)
+    root = Feature(0, min(radius, 1 / max(hints.decay, 1e-300)), 1 + 1.5 * biot ** (1 / 3), 1.2)
+    mirrors = tube.pattern.mirrors[0], tube.pattern.mirrors[1] and hints.mirror_z
+    plan = Plan(tube.pattern, mirrors, np.array(tube.fin[1:]), root, None)
+    faces = [Feature(at, thickness / 2, 2.5, 0.6 * biot ** (1 / 3)) for at in (0, thickness)]
+    x = (tube.fin_pitch - thickness) / 2 + with_middles(spacing.ends([0, thickness], faces, thickness))
+
+    def sweep(footprint: Footprint) -> Template:
+        numbers, points = _plate(footprint, x)
+        quads, edges = footprint.quads, outline(footprint.quads)
+        rim, mirror = _on_planes(plan, footprint.top, edges)
+        distances = np.hypot(*(footprint.top[edges[:, ::2]] - footprint.centres).T)
+        bore = (distances < radius * (1 + 1e-10)).all(axis=0)
+        blocks = [
+            Block("solid", "hex", swept(numbers, quads)),
+            Block("base", "quad", swept(numbers, edges[bore])),
+            Block("side", "quad", numbers[[0, -1]][:, quads].reshape(-1, 9)),
+            Block("rim", "quad", swept(numbers, edges[rim])),
+        ]
+        return _template(points, blocks, numbers[:, np.unique(edges[~rim & ~mirror & ~bore])].T)
+
+    symmetry = replace(Symmetry.mirrors(*mirrors), repeats=tube.fin_count, pitch=tube.fin_pitch)
+    return _assembled(round_tiles(plan, radius, spacing, False), sweep, spacing, symmetry, tube.size)

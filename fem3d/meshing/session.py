@@ -1,0 +1,61 @@
+"""Using gmsh without disturbing the program around it."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from fem3d.errors import SolveError
+
+GMSH_PACKAGES = (
+    "libglu1-mesa libgl1 libxrender1 libxcursor1 libxfixes3 libxext6 libxft2 libfontconfig1 libxinerama1 "
+    "libx11-6 libgomp1"
+)
+_LOCK = threading.RLock()
+# The options that fem3d's sections depend on. A user's own values are put back afterwards.
+_OPTIONS = {
+    "General.Terminal": 0,
+    "Mesh.ElementOrder": 1,
+    "Mesh.SecondOrderIncomplete": 0,
+    "Mesh.SecondOrderLinear": 0,
+    "Mesh.HighOrderOptimize": 0,
+    "Mesh.SubdivisionAlgorithm": 0,
+    "Mesh.FlexibleTransfinite": 0,
+    "Mesh.Smoothing": 1,
+}
+
+
+def load_gmsh() -> Any:
+    """The gmsh module, or an error that names the system packages it needs."""
+    try:
+        import gmsh
+    except (OSError, ImportError) as error:
+        raise SolveError(
+            f"gmsh cannot be loaded ({error}). On Debian or Ubuntu run: sudo apt-get install {GMSH_PACKAGES}"
+        ) from None
+    return gmsh
+
+
+@contextmanager
+def gmsh_model() -> Iterator[Any]:
+    """Yield gmsh with a new, empty model. Safe in any thread; Ctrl-C and the caller's models survive."""
+    gmsh = load_gmsh()
+    with _LOCK:
+        borrowed = gmsh.isInitialized()
+        if not borrowed:
+            gmsh.initialize([], readConfigFiles=False, interruptible=False)
+        current = gmsh.model.getCurrent()
+        options = {name: gmsh.option.getNumber(name) for name in _OPTIONS}
+        for name, value in _OPTIONS.items():
+            gmsh.option.setNumber(name, value)
+        gmsh.model.add("fem3d")
+        try:
+            yield gmsh
+        finally:
+            if borrowed:
+                gmsh.model.remove()
+                gmsh.model.setCurrent(current)
+                for name, value in options.items():
+                    gmsh.option.setNumber(name, value)
+            else:
+                gmsh.finalize()

@@ -1,0 +1,1 @@
+"""From a case's conditions to boundary laws, including those that depend on the answer."""

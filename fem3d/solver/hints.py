@@ -1,0 +1,48 @@
+"""What the mesher should know of the physics, read from the 1D answer."""
+
+import math
+from dataclasses import replace
+
+from fem3d.case.shape import BuiltIn
+from fem3d.meshing.grading import Hints
+from fem3d.physics.problem import Problem
+from fem3d.solver.answer import Answer, section_positions
+from fem3d.solver.thin import decay_rate, fin_conductivity, steepest
+
+MAX_STATIONS = 12
+
+
+def wedge_error(hints: Hints, shape: BuiltIn) -> float:
+    """The error from following a circle with parabolas, as a share of the excess."""
+    biot = min(max(hints.grip["side"], hints.decay) * shape.thin().fin.outline.widest, 10.0)
+    return (2 * math.pi / hints.sectors) ** 4 / 1280 * max(biot, 0.01)
+
+
+def mesh_hints(problem: Problem, shape: BuiltIn, thin: Answer | None, tolerance: float) -> Hints:
+    """Without a 1D answer, the hints come from the conditions alone."""
+    case, fin = problem.case, shape.thin().fin
+    if thin:
+        laws, (low, high) = thin.solution.laws, thin.extremes
+        tip_share = abs(thin.tip or 0.0) / (max(-low, high) or 1.0)
+    else:
+        laws = problem.laws(dict.fromkeys(problem.conditions, 1.0)) | {"base": problem.held_base(0.0)}
+        high, tip_share = 0.0, 1.0
+    materials = [case.material_of(region) for region in shape.regions]
+    kx, ky, kz = case.material_of(shape.thin().region).axes
+    least = min(min(row[1] for row in m.curve) if m.curve else min(m.axes) for m in materials)
+    sections = () if shape.is_array else section_positions(problem, shape)
+    along, across = fin_conductivity(problem, shape)
+    fastest = 5 / fin.outline.base * math.sqrt(across / along)  # the decay with the flanks held
+    hints = Hints(
+        grip={name: steepest(law, shape, high) / least for name, law in laws.items()},
+        decay=min(decay_rate(problem, shape, laws, high), fastest),
+        tip_share=1.0 if fin.outline.cusped else tip_share,
+        stretch=(math.sqrt(kx / ky), math.sqrt(kx / kz)),
+        stations=(*problem.h_stations(), *sections[:MAX_STATIONS]),
+        driven=frozenset(name for name, law in laws.items() if law.held is not None or law.flux),
+        axisymmetric=ky == kz,
+        mirror_z=not (shape.is_array and "forced" in problem.modes.values()),
+    )
+    while hints.sectors < 512 and wedge_error(hints, shape) > tolerance / 20:
+        hints = replace(hints, sectors=2 * hints.sectors)
+    return hints

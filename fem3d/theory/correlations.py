@@ -1,0 +1,139 @@
+"""Nusselt numbers, each with its name and the range in which it was fitted."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Nusselt:
+    """A correlation's answer, and (symbol, value, low, high) for each limit on its use."""
+
+    name: str
+    value: float
+    limits: tuple[tuple[str, float, float, float], ...]
+
+    @property
+    def warnings(self) -> list[str]:
+        return [
+            f"{symbol} = {value:.3g} is outside the range of the {self.name} correlation, "
+            f"{low:g} to {high:g}, so h is extrapolated."
+            for symbol, value, low, high in self.limits
+            if not low <= value <= high
+        ]
+
+
+def _branches(x: float, branches: Sequence[tuple[float, float, float]]) -> float:
+    """C x^n from rows of (upper end, C, n).
+
+    Published branches do not meet. Over the half percent after each join they are blended, or an
+    iteration on the wall temperature could hop between them for ever.
+    """
+    value = branches[0][1] * x ** branches[0][2]
+    for (join, _, _), (_, c, n) in pairwise(branches):
+        value += (c * x**n - value) * min(max((x / join - 1) / 0.005, 0), 1)
+    return float(value)
+
+
+def horizontal_cylinder(rayleigh: float, prandtl: float) -> Nusselt:
+    """Still fluid, on the diameter."""
+    from ht import Nu_horizontal_cylinder_Churchill_Chu
+
+    value = Nu_horizontal_cylinder_Churchill_Chu(prandtl, rayleigh / prandtl)
+    return Nusselt("Churchill-Chu horizontal cylinder", value, (("Ra", rayleigh, 1e-5, 1e12),))
+
+
+def vertical_plate(rayleigh: float, prandtl: float) -> Nusselt:
+    """Still fluid, on the height."""
+    from ht import Nu_vertical_plate_Churchill
+
+    value = Nu_vertical_plate_Churchill(prandtl, rayleigh / prandtl)
+    return Nusselt("Churchill-Chu vertical plate", value, (("Ra", rayleigh, 0.1, 1e12),))
+
+
+def vertical_cylinder(rayleigh: float, prandtl: float, slenderness: float) -> Nusselt:
+    """Still fluid, on the height: the plate with a correction for curvature. Slenderness is L/D."""
+    from ht import Nu_vertical_cylinder_Popiel_Churchill
+
+    value = Nu_vertical_cylinder_Popiel_Churchill(prandtl, max(rayleigh / prandtl, 1e-3), slenderness, 1.0)
+    limits = (("Ra", rayleigh, 0.1, 1e9), ("Pr", prandtl, 0.01, 100))
+    return Nusselt("Popiel-Churchill vertical cylinder", value, limits)
+
+
+def horizontal_plate(rayleigh: float) -> Nusselt:
+    """Still fluid, on area / perimeter: the mean of the face that looks up and the one that looks down."""
+    up = _branches(rayleigh, ((1e7, 0.54, 1 / 4), (math.inf, 0.15, 1 / 3)))
+    value = (up + 0.27 * rayleigh**0.25) / 2
+    return Nusselt("McAdams horizontal plate", value, (("Ra", rayleigh, 1e5, 1e10),))
+
+
+def vertical_channel(rayleigh: float, aspect: float) -> Nusselt:
+    """Still fluid between isothermal vertical plates, on the gap. `aspect` is gap / height.
+
+    Nu = (576/El² + 2.873/√El)^−½, with the Elenbaas number El = Ra × aspect.
+    """
+    elenbaas = rayleigh * aspect
+    value = elenbaas / math.sqrt(576 + 2.873 * elenbaas**1.5)
+    limits = (("El", elenbaas, 0.1, 1e5), ("Ra on the height", rayleigh / aspect**3, 0, 1e9))
+    return Nusselt("Bar-Cohen and Rohsenow vertical channel", value, limits)
+
+
+def best_gap(rayleigh: float, height: float) -> float:
+    """The gap at which thin vertical plates shed most heat from a given width. Ra is on the height."""
+    return float(2.714 * height / rayleigh**0.25)
+
+
+def cylinder_in_cross_flow(reynolds: float, prandtl: float) -> Nusselt:
+    """On the diameter."""
+    from ht import Nu_cylinder_Churchill_Bernstein
+
+    value = Nu_cylinder_Churchill_Bernstein(reynolds, prandtl)
+    limits = (("Re Pr", reynolds * prandtl, 0.2, math.inf), ("Re", reynolds, 0, 1e7))
+    return Nusselt("Churchill-Bernstein cylinder", value, limits)
+
+
+def flat_plate(reynolds: float, prandtl: float) -> Nusselt:
+    """Parallel flow, on the length: laminar, and turbulent after Re = 5e5."""
+    laminar = 0.664 * math.sqrt(min(reynolds, 5e5))
+    turbulent = 0.037 * max(reynolds**0.8 - 5e5**0.8, 0)
+    limits = (("Re", reynolds, 100, 1e8), ("Pr", prandtl, 0.6, 60))
+    name = "mixed flat plate" if turbulent else "laminar flat plate"
+    return Nusselt(name, (laminar + turbulent) * prandtl ** (1 / 3), limits)
+
+
+def forced_channel(reynolds: float, prandtl: float, aspect: float) -> Nusselt:
+    """Parallel plates, on twice the gap and the local fluid temperature. `aspect` is 2 gap / length.
+
+    Stephan's developing laminar flow up to Re = 2300, Gnielinski's from 4000, and a blend between.
+    """
+    from fluids import friction_factor
+    from ht import turbulent_Gnielinski
+
+    graetz = reynolds * prandtl * aspect
+    laminar = 7.55 + 0.024 * graetz**1.14 / (1 + 0.0358 * prandtl**0.17 * graetz**0.64)
+    if reynolds <= 2300:
+        return Nusselt("Stephan laminar channel", laminar, (("Pr", prandtl, 0.1, 1000),))
+    turbulent = turbulent_Gnielinski(reynolds, prandtl, friction_factor(reynolds)) * (1 + aspect ** (2 / 3))
+    value = float(np.interp(reynolds, [2300, 4000], [laminar, max(turbulent, laminar)]))
+    limits = (("Re", reynolds, 4000, 5e6), ("Pr", prandtl, 0.5, 2000))
+    return Nusselt("Gnielinski turbulent channel", value, limits)
+
+
+def pin_bank(reynolds: float, prandtl: float, rows: int, staggered: bool, pitch_ratio: float) -> Nusselt:
+    """Nu = C Re^n Pr^0.36 times a row correction, on the diameter and the speed in the narrowest gap.
+
+    `pitch_ratio` is the pitch across the flow over the pitch along it.
+    """
+    from ht.conv_tube_bank import Zukauskas_tube_row_correction
+
+    inline = ((100, 0.9, 0.4), (1000, 0.52, 0.5), (math.inf, 0.27, 0.63))
+    offset = ((500, 1.04, 0.4), (1000, 0.71, 0.5), (math.inf, 0.35 * pitch_ratio**0.2, 0.6))
+    # The row correction has one table below Re = 1000 and one above, which are blended alike.
+    low, high = (Zukauskas_tube_row_correction(rows, staggered, re) for re in (500, 5000))
+    correction = _branches(reynolds, ((1000, low, 0), (math.inf, high, 0)))
+    value = _branches(reynolds, offset if staggered else inline) * prandtl**0.36 * correction
+    limits = (("Re", reynolds, 1, 2e5), ("Pr", prandtl, 0.65, 500))
+    return Nusselt(f"Zukauskas {'staggered' if staggered else 'inline'} bank", value, limits)
