@@ -35,7 +35,7 @@ def metrics(points: Floats, nodes: Ints, gradients: Floats, k: Sequence[float]) 
     return np.array([dot(scaled[a], normals[b]) for a, b in PAIRS]), volume
 
 
-def _curved(mesh: Mesh, block: Block, nodes: Ints) -> Floats:
+def curved_cells(mesh: Mesh, block: Block, nodes: Ints) -> Floats:
     """Which tetrahedra have a node off the straight cell."""
     cell = mesh.reference(block)
     away = np.eye(len(cell.nodes))
@@ -56,7 +56,7 @@ def _local(mesh: Mesh, nodes: Ints, element: Rule, k: Sequence[float]) -> Floats
 def cell_matrices(mesh: Mesh, block: Block, nodes: Ints, k: Sequence[float]) -> Floats:
     """The conduction matrices, (cells, n × n), of some cells of a block."""
     plain = rule(block.kind, mesh.order)
-    if block.kind != "tet" or mesh.order == 1 or not (curved := _curved(mesh, block, nodes)).any():
+    if block.kind != "tet" or mesh.order == 1 or not (curved := curved_cells(mesh, block, nodes)).any():
         return _local(mesh, nodes, plain, k)
     local = np.empty((len(nodes), nodes.shape[1] ** 2))
     for chosen, element in ((curved, rule("tet", mesh.order, 4)), (~curved, plain)):

@@ -9,13 +9,16 @@ from scipy import sparse
 from fem3d.arrays import Mask
 from fem3d.balance.space import Inverse, MatrixConduction, Space, sparse_lu
 from fem3d.fem.assembly import conduction, surfaces
+from fem3d.fem.box import BoxConduction, BoxSpace, box_ends
 from fem3d.fem.frontal import Cholesky
 from fem3d.fem.threads import in_parallel
 from fem3d.fem.tiled import TiledConduction, TiledSpace, cell_groups
 from fem3d.meshing.mesh import Mesh
+from fem3d.meshing.quality import shape_quality
 
 SMALL = 2_500  # unknowns up to which SuperLU is the quickest
 LARGE = 25_000  # and from which multigrid is, if the cells allow it
+STRETCHED = 200_000  # and from which it is tried even if they do not
 
 Conductivities = Mapping[str, Sequence[float]]
 
@@ -24,10 +27,17 @@ def _direct(mesh: Mesh, matrix: sparse.csr_array, free: Mask) -> Inverse:
     return Inverse.direct(Cholesky(matrix, free, *cell_groups(mesh)).solve)
 
 
+def _stretched(mesh: Mesh) -> bool:
+    """Whether so many cells are long or thin that multigrid would stall. A sample of them tells."""
+    samples = [(block, block.nodes[:: 1 + len(block.nodes) // 500, mesh.reference(block).corners]) for block in mesh.cells]
+    qualities = [shape_quality(mesh.points, block.kind, 1, corners) for block, corners in samples]
+    return bool(np.quantile(np.concatenate(qualities), 0.1) < 0.15)
+
+
 def _inverse(mesh: Mesh, matrix: sparse.csr_array, free: Mask) -> Inverse:
     if len(free) <= SMALL or not free.any():
         return sparse_lu(matrix, free)
-    if mesh.graded or len(free) < LARGE:
+    if mesh.graded or len(free) < LARGE or (len(free) < STRETCHED and _stretched(mesh)):
         return _direct(mesh, matrix, free)
     from fem3d.fem.multigrid import multigrid
 
@@ -43,6 +53,10 @@ def _plain(mesh: Mesh, conductivities: Conductivities, copies: int) -> Space:
 def space_of(mesh: Mesh, conductivities: Conductivities) -> Space:
     """Assemble a mesh, given each region's conductivity along x, y and z."""
     size, copies = len(mesh.points), mesh.symmetry.copies
+    if mesh.lattice and mesh.lattice.is_box:
+        (region,) = mesh.regions
+        box = BoxConduction.of(mesh, [copies * k for k in conductivities[region]])
+        return BoxSpace(size, {region: box}, surfaces(mesh, copies), ends=box_ends(mesh), copies=copies)
     if not mesh.tiles:
         return _plain(mesh, conductivities, copies)
     tiles = tuple(zip(mesh.tiles, in_parallel(lambda tile: _plain(tile.mesh, conductivities, copies), mesh.tiles)))

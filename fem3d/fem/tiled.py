@@ -12,6 +12,7 @@ import numpy as np
 from fem3d.arrays import Floats, Ints, Mask
 from fem3d.balance.space import Conduction, Inverse, Space
 from fem3d.fem.frontal import Cholesky
+from fem3d.fem.skeleton import Skeleton
 from fem3d.fem.threads import in_parallel
 from fem3d.meshing.mesh import Mesh, Tile
 
@@ -63,7 +64,8 @@ class TiledSpace(Space):
         seams = [tile.nodes[:, keep] for (tile, _), (_, keep) in zip(self.tiles, factors)]
         nodes = np.unique(np.concatenate([seam.ravel() for seam in seams]))
         seams = [np.searchsorted(nodes, seam) for seam in seams]
-        skeleton = self._skeleton(seams, [factor.remainder for factor, _ in factors], free[nodes])
+        remainders = [factor.remainder for factor, _ in factors]
+        skeleton = Skeleton(seams, remainders, free[nodes], self.points[nodes]).solver()
 
         def solve(load: Floats) -> Floats:
             def down(index: int) -> tuple[Floats, Floats]:
@@ -75,7 +77,7 @@ class TiledSpace(Space):
             states, rest = in_parallel(down, range(len(seams))), load[nodes]
             for seam, (_, left) in zip(seams, states):
                 rest += np.bincount(seam.ravel(), left.T.ravel(), len(nodes))
-            on_seams, result = skeleton.solve(rest), np.empty(self.size)
+            on_seams, result = skeleton(rest), np.empty(self.size)
 
             def up(index: int) -> None:
                 local = factors[index][0].backward(states[index][0], on_seams[seams[index].T])
@@ -85,16 +87,3 @@ class TiledSpace(Space):
             return result
 
         return Inverse.direct(solve)
-
-    def _skeleton(self, seams: list[Ints], remainders: list[Floats], free: Mask) -> Cholesky:
-        """The factor of the system on the borders, to which each copy of a tile adds its remainder."""
-        blocks, centres = [], []
-        for (tile, _), seam, remainder in zip(self.tiles, seams, remainders):
-            middle = (tile.mesh.points.min(axis=0) + tile.mesh.points.max(axis=0)) / 2 - tile.mesh.points[0]
-            centres.append((self.points[tile.nodes[:, 0]] + middle) * [0, 1, 1])
-            for row in seam:
-                loose = free[row]
-                blocks.append((row, remainder) if loose.all() else (row[loose], remainder[loose][:, loose]))
-        width = max(seam.shape[1] for seam in seams)
-        groups = np.vstack([np.pad(seam, ((0, 0), (0, width - seam.shape[1])), "edge") for seam in seams])
-        return Cholesky(None, free, groups, np.vstack(centres), blocks=blocks)

@@ -72,10 +72,14 @@ class Tile:
 
 @dataclass(frozen=True)
 class Lattice:
-    """The nodes of a one-block mesh as a 3D array, with the sweep's own coordinate along each axis."""
+    """The nodes of a one-block mesh as a 3D array, with the sweep's own coordinate along each axis.
+
+    In a box, those axes are x, y and z, and the nodes are numbered in the array's order.
+    """
 
     nodes: Ints
     axes: tuple[Floats, Floats, Floats]
+    is_box: bool = False
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,8 @@ from fem3d.meshing.grading import Feature, Hints, Spacing, distinct
 from fem3d.meshing.mesh import Block, Lattice, Mesh, Symmetry, merged
 from fem3d.meshing.sections import Section, arc, disc, grid, numbered, outline, swept, with_middles
 
+FAINTEST = 0.4  # the least grading toward the root, which keeps even its faintest singularity converging
+
 
 def _strength(amplitude: float) -> float:
     """The cells that a disturbance of some relative size needs: quadratic errors go as the cube of a cell."""
@@ -30,7 +32,7 @@ def corner(fin: Fin, hints: Hints, name: str = "side") -> tuple[float, float]:
     slope = float(np.abs(_slopes(fin)).max())
     through = 1.0 if "tip" in hints.driven else min(1, hints.decay * length) ** 2
     gradient = half * max(hints.decay * min(1, hints.decay * length), through / length)
-    return half / max(1.0, biot), _strength(max(biot, slope * gradient))
+    return half / max(1.0, biot), max(_strength(max(biot, slope * gradient)), FAINTEST)
 
 
 def along_fin(fin: Fin, spacing: Spacing, hints: Hints, root: list[Feature], start: float = 0.0) -> Floats:
@@ -54,7 +56,10 @@ def along_fin(fin: Fin, spacing: Spacing, hints: Hints, root: list[Feature], sta
     for (x, size), bend in zip(shape.rows[1:-1], np.abs(np.diff(_slopes(fin)))):
         features.append(Feature(x, size / 2, 2.5, _strength(bend * size / length)))
     stations = [x - start for x in hints.stations]
-    return spacing.ends(distinct(shape.stations, stations), features, length)
+    ends = spacing.ends(distinct(shape.stations, stations), features, length)
+    # Nearer to a cusp than this, cells would be so flat that rounding swamps their conduction along the fin.
+    nearest = length * float(np.clip(2e-5 * length / shape.base, 2e-4, 5e-3)) * shape.cusped
+    return np.append(ends[:-1][ends[:-1] <= length - nearest], length)
 
 
 def _across(fin: Fin, half: float, name: str, spacing: Spacing, hints: Hints, stretch: float) -> Floats:
@@ -65,7 +70,7 @@ def _across(fin: Fin, half: float, name: str, spacing: Spacing, hints: Hints, st
     scale, weight = corner(fin, hints, name)
     reach = min(fin.outline.length, 1 / max(hints.decay, 1e-300)) / stretch
     features = [Feature(half, scale, 3, weight), Feature(half, reach, 1, _strength(grip * reach))]
-    return spacing.ends([0, half], features, half) / half
+    return spacing.ends([0, half], features, 1.3 * half) / half
 
 
 def _polar(radii: Floats, angles: Floats) -> tuple[Section, Ints]:
@@ -82,11 +87,13 @@ def rectangle(u: Floats, v: Floats) -> Section:
     return Section(points.reshape(-1, 2), grid(len(u) - 1, len(v) - 1))
 
 
-def _turn(spacing: Spacing, hints: Hints) -> tuple[Floats, Symmetry]:
+def _turn(spacing: Spacing, hints: Hints, least: int) -> tuple[Floats, Symmetry]:
     """The angles of the cells of a round part: one thin wedge if nothing varies around it, else a quarter."""
     if hints.axisymmetric:
         return np.array([0, 2 * np.pi / hints.sectors]), Symmetry.wedge(hints.sectors)
-    return np.linspace(0, np.pi / 2, 2 * spacing.level + 1), Symmetry.mirrors(True, True)
+    skew = max(hints.stretch) / min(hints.stretch)
+    cells = min(round(least * skew**0.7), 12)
+    return np.linspace(0, np.pi / 2, cells * spacing.level + 1), Symmetry.mirrors(True, True)
 
 
 def _uniform_section(fin: Swept, spacing: Spacing, layers: int) -> Section:
@@ -109,7 +116,7 @@ def swept_mesh(fin: Swept, spacing: Spacing, hints: Hints) -> Mesh:
     else:
         u = _across(fin, fin.outline.base / 2, "side", spacing, hints, hints.stretch[0])
         if fin.is_round:
-            v, symmetry = _turn(spacing, hints)
+            v, symmetry = _turn(spacing, hints, 2)
         else:
             flank = "ends" if "ends" in fin.boundaries else "side"
             v, symmetry = _across(fin, fin.breadth / 2, flank, spacing, hints, hints.stretch[1]), Symmetry.mirrors(True, True)
@@ -132,7 +139,8 @@ def swept_mesh(fin: Swept, spacing: Spacing, hints: Hints) -> Mesh:
         Block("ends", "quad", swept(numbers, edges[ends])),
         Block("tip", "quad", numbers[-1][section.quads[: 0 if fin.outline.sharp else None]]),
     ]
-    lattice = None if array is None else Lattice(numbers[:, array], (x, with_middles(u), with_middles(v)))
+    is_box = fin.outline.uniform and not fin.is_round
+    lattice = None if array is None else Lattice(numbers[:, array], (x, with_middles(u), with_middles(v)), is_box)
     cells = merged([Block("solid", "hex", swept(numbers, section.quads))])
     return Mesh(points, 2, cells, merged(faces), symmetry, layered=True, graded=not spacing.size, lattice=lattice)
 
@@ -150,7 +158,7 @@ def annular_mesh(fin: Annular, spacing: Spacing, hints: Hints) -> Mesh:
         symmetry = Symmetry.mirrors(True, True)
     else:
         half = _across(fin, thickness / 2, "side", spacing, hints, 1 / hints.stretch[0]) * thickness / 2
-        u, (v, symmetry) = thickness / 2 + np.concatenate([-half[:0:-1], half]), _turn(spacing, hints)
+        u, (v, symmetry) = thickness / 2 + np.concatenate([-half[:0:-1], half]), _turn(spacing, hints, 4)
     spacing.check(len(r) * (2 * len(u) - 1) * (2 * len(v) - 1) * (4 if spacing.size else 1))
     section = rectangle(u, v)
     around = np.tile(arc(v), (2 * len(u) - 1, 1))

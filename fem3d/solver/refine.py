@@ -6,7 +6,7 @@ ones that theory gives and the tests observe, which makes the estimate a safe on
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,16 +15,15 @@ from fem3d.case.shape import BuiltIn
 from fem3d.errors import InputError, SolveError, TooLargeError
 from fem3d.meshing.build import hexahedra
 from fem3d.meshing.grading import Hints, Spacing
-from fem3d.meshing.mesh import TangledError
+from fem3d.meshing.mesh import Mesh, TangledError
 from fem3d.physics.problem import Problem
 from fem3d.solver.answer import Answer, Estimate
 from fem3d.solver.hints import wedge_error
 from fem3d.solver.solid import MeshField, solve_shape
 
-HEAT_ORDER, TEMPERATURE_ORDER, ARRAY_ORDER = 3.0, 2.5, 2.5
 SAFETY = 1.5
 ROUND_OFF = 1e-9  # no estimate is smaller than this share
-CHEAP = 30_000  # unknowns up to which the whole field and the spreads are refined for as well
+LARGEST_DIRECT = 420_000  # unknowns of a solid block whose factor still fits in memory
 CUSP = 0.02  # the share of the length at a cusp that the whole-field estimate leaves out
 
 
@@ -67,10 +66,34 @@ def _spread_shortfall(coarse: Answer, fine: Answer, share: float) -> float:
     return float((share * np.abs(new - old) / (0.005 * new + 2e-7 * fine.temperature_scale + 1e-300)).max())
 
 
-def _compare(coarse: Answer, fine: Answer, ratio: float, floor: float, tolerance: float) -> tuple[Estimate, float]:
+def assumed_orders(shape: BuiltIn, hints: Hints) -> tuple[float, float]:
+    """The orders assumed for the heat rate and for temperatures."""
+    if shape.is_array:
+        return 2.0, 2.0  # the corner at each root limits both
+    # In a thin fin, the faint singularity at the root is the whole of the heat rate's error and is never resolved.
+    return 1.5 if hints.grip["side"] * shape.thin().fin.outline.base < 0.03 else 3.0, 2.5
+
+
+def _is_bulky(mesh: Mesh) -> bool:
+    """Whether a mesh has no structure to speed its solve: no tiles, and neither a box nor a thin wedge."""
+    return not mesh.tiles and not (mesh.lattice and (mesh.lattice.is_box or min(mesh.lattice.nodes.shape) == 3))
+
+
+def _cheap(mesh: Mesh) -> int:
+    """The unknowns that take about a second. Up to there, the whole field and the spreads are refined for too."""
+    if mesh.lattice and mesh.lattice.is_box:
+        return 600_000
+    return 30_000 if _is_bulky(mesh) else 100_000
+
+
+def shares(orders: tuple[float, float], ratio: float) -> tuple[float, float]:
+    """The finer level's error as a share of the change from the coarser, in heat rate and in temperatures."""
+    return SAFETY / (ratio ** orders[0] - 1), SAFETY / (ratio ** orders[1] - 1)
+
+
+def _compare(coarse: Answer, fine: Answer, parts: tuple[float, float], floor: float, tolerance: float) -> tuple[Estimate, float]:
     """The finer answer's estimate, and its shortfall in what is refined for only while that is cheap."""
-    orders = (ARRAY_ORDER,) * 2 if fine.problem.case.geometry.is_array else (HEAT_ORDER, TEMPERATURE_ORDER)
-    heat_share, share = (SAFETY / (ratio**order - 1) for order in orders)
+    heat_share, share = parts
     (heat, temperature), scale = fine.differences(coarse), fine.temperature_scale
     temperature = share * temperature + floor * scale
     change = _field_change(coarse, fine)
@@ -84,13 +107,13 @@ def _compare(coarse: Answer, fine: Answer, ratio: float, floor: float, tolerance
 def _next_levels(level: int, shortfall: float) -> list[int]:
     """The level that should meet the tolerance, then smaller ones in case that is too large."""
     least = math.ceil(1.25 * level)
-    wanted = math.ceil(min(1.08 * min(shortfall, 1e9) ** (1 / 3), 2.5) * level)
+    wanted = math.ceil(min(1.08 * min(shortfall, 1e9) ** (1 / 3), 2.0) * level)
     return list(range(max(wanted, least), least - 1, -1))
 
 
 def refine(
     problem: Problem, shape: BuiltIn, hints: Hints, tolerance: float, limit: int, start: Answer | None,
-    progress: Progress = silent,
+    progress: Progress = silent, whole_field: bool = True,
 ) -> Refined:  # fmt: skip
     """Solve on finer and finer levels. At the size limit, returns the best so far."""
     floor = ROUND_OFF + (0.0 if shape.is_array else wedge_error(hints, shape))
@@ -100,6 +123,8 @@ def refine(
         level = levels.pop(0)
         try:
             mesh = hexahedra(shape, Spacing(level, limit=limit), hints)
+            if best and _is_bulky(mesh) and len(mesh.points) > LARGEST_DIRECT:
+                continue
             progress(f"solving mesh level {level}, {len(mesh.points):,} unknowns")
             answer = solve_shape(problem, shape, mesh, best.answer if best else start)
         except TooLargeError as error:
@@ -112,18 +137,23 @@ def refine(
                 raise SolveError(f'{error} Try [mesh] with a size and cells = "tet".') from None
             levels = [level + 1] if tangled <= 3 else []
             continue
+        except SolveError as error:
+            if best is None:
+                raise
+            return replace(best, answer=best.answer.noting(f"A finer mesh failed. {error}"))
         if best is None:
             best, levels = Refined(answer, Estimate(), level, None), _next_levels(level, 2.0)
             continue
-        estimate, extra = _compare(best.answer, answer, level / best.level, floor, tolerance)
+        estimate, extra = _compare(best.answer, answer, shares(assumed_orders(shape, hints), level / best.level), floor, tolerance)
         best = Refined(answer, estimate, level, best.level)
         shortfall = answer.shortfall(estimate, max(tolerance, 3 * floor))
-        if shortfall <= 1 and (extra <= 1 or answer.unknowns > CHEAP / 2):
+        cheap = _cheap(mesh) * whole_field
+        if shortfall <= 1 and (extra <= 1 or answer.unknowns > cheap / 2):
             break
         # Errors fall no faster than unknowns^−2, so a tolerance far out of reach is given up early.
         if level >= 4 and answer.unknowns * math.sqrt(shortfall) > 4 * limit:
             break
-        affordable = CHEAP / answer.unknowns
+        affordable = cheap / answer.unknowns
         levels = _next_levels(level, max(shortfall, min(extra, affordable)))
     assert best is not None
     return best

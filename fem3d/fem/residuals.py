@@ -1,0 +1,89 @@
+"""Where a mesh is too coarse, from the heat that the solution leaves unbalanced in the next order's space.
+
+For each basis function v of one order higher, r = −a(θ, v) is that heat and d = a(v, v) its
+stiffness. Then r/d is a local correction to the temperature, and Σ r²/d measures the error's energy.
+Nothing is assembled or solved, so it costs less than the solve.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fem3d.arrays import Floats
+from fem3d.balance.laws import Curve, Law, Spot
+from fem3d.fem.assembly import curved_cells, face_weights, metrics
+from fem3d.fem.elements import PAIRS, rule
+from fem3d.fem.threads import chunks, in_parallel
+from fem3d.meshing.mesh import Block, Mesh
+from fem3d.meshing.numbering import raised_numbers
+
+
+@dataclass(frozen=True)
+class Indicators:
+    """For each cell, counted through the blocks: its share of Σ r²/d, and its largest correction in kelvin."""
+
+    energy: Floats
+    correction: Floats
+
+
+def _conduction(mesh: Mesh, block: Block, potential: Floats, k: Sequence[float]) -> tuple[Floats, Floats]:
+    """Each cell's r and d, (cells, higher-order nodes), from conduction."""
+    test = rule(block.kind, mesh.order + 1)
+    cell, count = mesh.reference(block), len(test.weights)
+    trial = cell.gradients(test.points)
+    # mixed[pair, point] maps the cell's values to its residuals; own[pair, point] gives the diagonal.
+    terms = [np.einsum("q,qi,qj->qij", test.weights, test.gradients[:, a], trial[:, b]) for a, b in PAIRS]
+    swapped = [np.einsum("q,qi,qj->qij", test.weights, test.gradients[:, b], trial[:, a]) for a, b in PAIRS]
+    flat = np.array([(one + two * (a != b)).sum(axis=0) for one, two, (a, b) in zip(terms, swapped, PAIRS)])
+    own = np.array([test.weights[:, None] * test.gradients[:, a] * test.gradients[:, b] * (1 + (a != b)) for a, b in PAIRS])
+    weighted = (test.weights[:, None, None] * test.gradients).transpose(2, 1, 0).reshape(-1, 3 * count)
+    residual, diagonal = np.empty((2, len(block.nodes), test.values.shape[1]))
+
+    def work(part: slice) -> None:
+        nodes = block.nodes[part]
+        values = potential[nodes.T]
+        values -= values[0].copy()
+        curved = curved_cells(mesh, block, nodes) if block.kind == "tet" else np.ones(len(nodes), bool)
+        if not curved.all():  # a straight tetrahedron has one metric throughout
+            metric = metrics(mesh.points, nodes, cell.gradients(cell.centre[None]), k)[0][:, 0]
+            residual[part] = np.einsum("pc,pic->ci", metric, flat @ values)
+            diagonal[part] = metric.T @ own.sum(axis=1)
+        if curved.any():
+            m, (u, v, w) = metrics(mesh.points, nodes[curved], trial, k)[0], trial.transpose(1, 0, 2) @ values[:, curved]
+            flux = np.array([m[0] * u + m[3] * v + m[4] * w, m[3] * u + m[1] * v + m[5] * w, m[4] * u + m[5] * v + m[2] * w])
+            residual[part][curved] = (weighted @ flux.reshape(3 * count, -1)).T
+            diagonal[part][curved] = m.reshape(6 * count, -1).T @ own.reshape(6 * count, -1)
+
+    in_parallel(work, chunks(len(block.nodes), 60_000 // count))
+    return residual, diagonal
+
+
+def indicators(
+    mesh: Mesh, theta: Floats, laws: Mapping[str, Law], k: Mapping[str, Sequence[float]], curves: Mapping[str, Curve]
+) -> Indicators:
+    """The local errors of a solution."""
+    numbers, count = raised_numbers(mesh, mesh.order + 1)
+    residual, stiffness, shares = np.zeros(count), np.zeros(count), []
+    for block, nodes in zip(mesh.cells, numbers):
+        curve = curves.get(block.name)
+        own, diagonal = _conduction(mesh, block, curve.potential(0.0, theta) if curve else theta, k[block.name])
+        diagonal *= curve(theta[block.nodes[:, :1]]) if curve else 1
+        residual += np.bincount(nodes.ravel(), own.ravel(), count)
+        stiffness += np.bincount(nodes.ravel(), diagonal.ravel(), count)
+        shares.append(diagonal)
+    conductive, held = stiffness.copy(), np.zeros(count, bool)
+    for block, nodes in zip(mesh.faces, numbers[len(mesh.cells) :]):
+        law, test = laws[block.name], rule(block.kind, mesh.order + 1)
+        held[nodes] |= law.held is not None
+        element = rule(block.kind, mesh.order, 2 * mesh.order + 2)
+        weights = face_weights(mesh.points, block.nodes, element)
+        values, spot = theta[block.nodes] @ element.values.T, Spot(mesh.along[block.nodes] @ element.values.T)
+        residual += np.bincount(nodes.ravel(), ((weights * law.loss(spot, 0.0, values)) @ test.values).ravel(), count)
+        stiffness += np.bincount(nodes.ravel(), ((weights * law.slope(spot, values)) @ test.values**2).ravel(), count)
+    correction = np.where(held, 0, residual / stiffness)
+    density, size = correction * residual / conductive, np.abs(correction)
+    return Indicators(
+        np.concatenate([np.einsum("cn,cn->c", share, density[nodes]) for share, nodes in zip(shares, numbers)]),
+        np.concatenate([size[nodes.T].max(axis=0) for nodes in numbers[: len(mesh.cells)]]),
+    )

@@ -1,0 +1,65 @@
+"""Giving the nodes of neighbouring cells the same numbers, whatever their kind or orientation.
+
+Each corner gets a random 64-bit tag. A node's key is its blend of its cell's corner tags, so the
+cells that share an edge or a face arrive at the same key.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fem3d.arrays import Floats, Ints
+from fem3d.meshing.cells import reference
+from fem3d.meshing.mesh import Mesh
+
+
+def tags(count: int) -> Ints:
+    """The same random tags on every run."""
+    return np.random.default_rng(0).integers(0, 2**64, count, np.uint64)
+
+
+def node_keys(kind: str, order: int, corner_tags: Ints) -> Ints:
+    """The keys, (cells, nodes), of cells whose corners have these tags."""
+    columns = np.ascontiguousarray(corner_tags.T)
+    weights = reference(kind, order).corner_weights
+    keys = np.zeros((len(weights), len(corner_tags)), np.uint64)
+    for node, corner in zip(*np.nonzero(weights)):
+        keys[node] += weights[node, corner] * columns[corner]
+    return keys.T
+
+
+def number(keys: Sequence[Ints]) -> tuple[list[Ints], int]:
+    """Numbers for arrays of keys, equal where the keys are, and their count.
+
+    They rise in order of first use, so the nodes of nearby cells are near in memory.
+    """
+    flat = np.concatenate([part.ravel() for part in keys])
+    order = np.argsort(flat)
+    ranked = flat[order]
+    starts = np.flatnonzero(np.append(True, ranked[1:] != ranked[:-1]))
+    first = np.minimum.reduceat(order, starts)
+    is_first = np.zeros(len(flat), bool)
+    is_first[first] = True
+    numbers = np.empty(len(flat), np.int32)
+    numbers[order] = np.repeat(np.cumsum(is_first, dtype=np.int32)[first] - 1, np.diff(starts, append=len(flat)))
+    parts = np.split(numbers, np.cumsum([part.size for part in keys])[:-1])
+    return [part.reshape(shape.shape) for part, shape in zip(parts, keys)], len(starts)
+
+
+def raised_numbers(mesh: Mesh, order: int) -> tuple[list[Ints], int]:
+    """The nodes of each block of cells, then of faces, at another order; and how many there are."""
+    own = tags(len(mesh.points))
+    blocks = (*mesh.cells, *mesh.faces)
+    return number([node_keys(b.kind, order, own[b.nodes[:, mesh.reference(b).corners]]) for b in blocks])
+
+
+def raised(mesh: Mesh, order: int, values: Floats) -> tuple[Mesh, Floats]:
+    """The same geometry with elements of a higher order, and a field carried over to them."""
+    numbers, count = raised_numbers(mesh, order)
+    old, new = np.column_stack([mesh.points, values]), np.empty((count, 4))
+    for block, nodes in zip(mesh.cells, numbers):
+        new[nodes] = mesh.reference(block).values(reference(block.kind, order).nodes) @ old[block.nodes]
+    blocks = [replace(block, nodes=nodes) for block, nodes in zip((*mesh.cells, *mesh.faces), numbers)]
+    cells, faces = tuple(blocks[: len(mesh.cells)]), tuple(blocks[len(mesh.cells) :])
+    return replace(mesh, points=new[:, :3].copy(), order=order, cells=cells, faces=faces), new[:, 3].copy()

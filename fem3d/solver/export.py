@@ -1,0 +1,94 @@
+"""`mesh`: writing a case's mesh or solid for other programs."""
+
+import shutil
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+from fem3d.arrays import Progress, silent
+from fem3d.case.case import Case
+from fem3d.case.load import CaseLike, load_case
+from fem3d.case.shape import BuiltIn
+from fem3d.errors import InputError, SolveError, listing
+from fem3d.files import Folder, PathLike
+from fem3d.meshing.build import hexahedra, uniform_mesh
+from fem3d.meshing.formats import abaqus, vtk_io
+from fem3d.meshing.grading import Spacing
+from fem3d.meshing.mesh import Mesh
+from fem3d.meshing.quality import right_way_out, unfolded
+from fem3d.meshing.split import without_collapsed_cells
+from fem3d.meshing.worker import ChildError, in_child
+from fem3d.physics.problem import Problem
+from fem3d.solver.hints import mesh_hints
+from fem3d.solver.refine import refine
+from fem3d.solver.run import guarded, solve, thin_or_none
+from fem3d.solver.solid import MeshField
+
+SOLIDS = {".step": ".step", ".stp": ".step", ".brep": ".brep"}
+MESHES = (".msh", ".vtu", ".inp", ".vtk", ".med")
+
+
+def _mesh_of(case: Case, progress: Progress) -> Mesh:
+    """The fixed mesh of the case, or else the one on which it meets its tolerance."""
+    shape = case.geometry
+    if not isinstance(shape, BuiltIn):
+        field = solve(case, progress=progress)._answer.field
+        assert isinstance(field, MeshField)
+        return field.mesh
+    problem, limit = Problem.of(case), case.solver.max_unknowns
+    thin = thin_or_none(problem, shape)
+    hints = mesh_hints(problem, shape, thin, case.tolerance)
+    if case.mesh and case.mesh.size:
+        return uniform_mesh(shape, case.mesh, hints, limit)
+    best = refine(problem, shape, hints, case.tolerance, limit, thin, progress, whole_field=False)
+    # Splitting into tetrahedra costs some accuracy, which a small mesh makes up with a finer level.
+    level, large = best.level, best.answer.unknowns > 15_000
+    return hexahedra(shape, Spacing(max(level, 2 if large else 3)), replace(hints, sectors=min(hints.sectors, 32)))
+
+
+def _plain(mesh: Mesh, limit: int) -> Mesh:
+    """The whole part, in cells that every reader accepts."""
+    Spacing(limit=limit).check(len(mesh.points) * mesh.symmetry.copies / 2)
+    whole = mesh.whole()[0]
+    if mesh.order == 2:
+        whole = without_collapsed_cells(whole)
+        for block in whole.cells:
+            whole = replace(whole, points=unfolded(whole.points, block.nodes)) if block.kind == "tet" else whole
+    return right_way_out(whole)
+
+
+def mesh(case: CaseLike, file: PathLike, *, progress: Progress = silent) -> Path:
+    """Write the whole part's mesh with named boundaries, in metres, or its solid, in millimetres.
+
+    The suffix picks the format: .msh, .vtu, .inp, .vtk or .med; or .step or .brep.
+    """
+    case, path = load_case(case), Path(file)
+    suffix = path.suffix.lower()
+    if suffix not in (*MESHES, *SOLIDS):
+        raise InputError(f"{path.name} has no suffix that fem3d writes. Use one of: {listing([*MESHES, *SOLIDS])}.")
+    if suffix in SOLIDS and not isinstance(case.geometry, BuiltIn):
+        raise InputError(f'shape = "file" cannot be written as a solid. Use one of: {listing(MESHES)}.')
+    folder = Folder(path.parent, [path.name])
+    with guarded(case), tempfile.TemporaryDirectory(prefix="fem3d-") as scratch:
+        staged = Path(scratch) / f"part{SOLIDS.get(suffix, suffix)}"  # gmsh needs a plain name
+        if isinstance(case.geometry, BuiltIn) and suffix in SOLIDS:
+            from fem3d.meshing.solids import in_occ
+
+            in_occ("write_solid", case.geometry, str(staged))
+        else:
+            _write(_plain(_mesh_of(case, progress), case.solver.max_unknowns), staged)
+        with folder.writing(path.name) as target:
+            shutil.copyfile(staged, target)
+    return path
+
+
+def _write(whole: Mesh, path: Path) -> None:
+    if path.suffix == ".inp":
+        abaqus.write(whole, path)
+    elif path.suffix in (".vtu", ".vtk"):
+        vtk_io.write(whole, path)
+    else:
+        try:
+            in_child("fem3d.meshing.formats.gmsh_io:write", whole, str(path))
+        except ChildError as error:
+            raise SolveError(f"gmsh could not write the mesh: {error}. Try .vtu or .inp.") from None
