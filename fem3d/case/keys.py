@@ -2,7 +2,8 @@
 
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from copy import deepcopy
 from typing import Any
 
@@ -48,6 +49,11 @@ def canonical(key: str) -> str:
     steps = parts(key)
     named = plain_name(steps[0]) in ("boundary", "region")
     return ".".join(step if named and n == 1 else plain_name(step) for n, step in enumerate(steps))
+
+
+def label(key: str) -> str:
+    """A key as a column's name: canonical, with an index in brackets if it was typed so."""
+    return re.sub(r"\.(\d+)(?=\.|$)", r"[\1]", canonical(key)) if "[" in key else canonical(key)
 
 
 def is_case_key(key: str) -> bool:
@@ -106,6 +112,13 @@ def _rivals(key: str, value: Any) -> tuple[str, ...]:
     return ()
 
 
+def is_given(document: Mapping[str, Any], key: str) -> bool:
+    """Whether a case has a key, or another that stands in its place."""
+    *path, _ = parts(key)
+    others = ("name",) if _leaf(key) == "conductivity" else _rivals(key, True)
+    return any(lookup(document, name) is not None for name in (key, *(".".join([*path, other]) for other in others)))
+
+
 def assign(document: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """A copy of a case's dictionaries with keys set. A base's power replaces its temperature, and so on."""
     root = deepcopy(dict(document))
@@ -151,6 +164,17 @@ def typed_value(text: str) -> Any:
     raise InputError(f"{text} is not a list. Write it like [5mm, 60mm, 60mm].")
 
 
+def require_alike(values: Iterable[Any], where: str) -> None:
+    """Refuse typed values of which some have a unit and some do not: `10,20,30mm` would be two in metres."""
+    typed = []
+    for text in (value for value in values if isinstance(value, str)):
+        with suppress(ValueError):
+            typed.append((text, *units.split(text)))
+    bare, given = [text for text, number, unit in typed if number and not unit], [u for _, _, u in typed if u]
+    if bare and given:
+        raise InputError(f"{where}: {bare[0]} has no unit, while other values do. Give each its own, as in {bare[0]}{given[0]}.")
+
+
 def settings(flags: list[str] | None, flag: str = "--set") -> dict[str, str]:
     """The keys and texts of repeated KEY=VALUE flags."""
     found: dict[str, str] = {}
@@ -158,7 +182,7 @@ def settings(flags: list[str] | None, flag: str = "--set") -> dict[str, str]:
         key, equals, text = item.partition("=")
         if not equals or not key.strip() or not text.strip():
             raise InputError(f"{flag} {item} needs the form KEY=VALUE, as in geometry.length=50mm.")
-        if flag != "--set" and canonical(key) in found:
+        if flag != "--set" and label(key) in found:
             raise InputError(f"{flag} names {key} twice. Give all its values at once.")
-        found[canonical(key)] = text
+        found[label(key)] = text
     return found

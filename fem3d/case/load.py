@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fem3d.case.case import Case
-from fem3d.case.keys import assign, kind_of, lookup
+from fem3d.case.keys import assign, is_given, kind_of, lookup
 from fem3d.case.model import plain_name
 from fem3d.case.units import TEMPERATURE
 from fem3d.errors import InputError, suggestion
@@ -90,6 +90,11 @@ def _locate(source: PathLike) -> Path:
 
 def load_case(source: CaseLike, changes: Mapping[str, Any] | None = None) -> Case:
     """Read a case file, a stored `result.json` or a shipped example, and apply `changes` by dotted key."""
+    return load_with_defaults(source, changes, {})
+
+
+def load_with_defaults(source: CaseLike, changes: Mapping[str, Any] | None, defaults: Mapping[str, Any]) -> Case:
+    """As `load_case`, for a study that supplies some keys itself: a file need not have those in `defaults`."""
     if isinstance(source, Case):
         return source.replace(changes) if changes else source
     path = _locate(source)
@@ -100,7 +105,9 @@ def load_case(source: CaseLike, changes: Mapping[str, Any] | None = None) -> Cas
         if isinstance(geometry, dict) and isinstance(file := lookup(geometry, "path"), str) and file.strip():
             beside = path.parent / file
             keys = assign(keys, {"geometry.path": beside if beside.exists() else _portable(path, file)})
-        return Case.from_dict(assign(keys, _with_units(changes or {})), typed=typed)
+        keys = assign(keys, _with_units(changes or {}))
+        lacking = {key: value for key, value in defaults.items() if not is_given(keys, key)}
+        return Case.from_dict(assign(keys, _with_units(lacking)), typed=typed)
     except RecursionError:
         raise InputError(f"{path.name}: its lists or tables are nested too deeply.") from None
     except InputError as error:

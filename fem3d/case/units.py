@@ -39,6 +39,7 @@ COEFFICIENT = Kind("a heat transfer coefficient", (0, 1, -3, -1), "W/(m² K)", '
 CONTACT = Kind("a resistance of unit area", (0, -1, 3, 1), "m² K/W", '"1e-4 m^2 K/W"')
 RESISTANCE = Kind("a thermal resistance", (-2, -1, 3, 1), "K/W", '"0.5 K/W"')
 TEMPERATURE = Kind("a temperature", (0, 0, 0, 1), "K", '"80 degC" or "353.15 K"')
+DIFFERENCE = Kind("a temperature difference", (0, 0, 0, 1), "K", '"0.2 K"')
 
 _ENERGY, _TIME = (2, 1, -2, 0), (0, 0, 1, 0)
 _UNITS: dict[str, tuple[float, Dimension]] = {
@@ -155,6 +156,15 @@ def unit_factor(unit: str, kind: Kind) -> float:
     if tuple(dimension) != kind.dimension:
         raise ValueError(f"has the wrong dimension: it must be {kind.name}, such as {kind.example}")
     return factor
+
+
+def is_common_unit(unit: str, kind: Kind) -> bool:
+    """Whether a text is a unit of some kind, written in the commonest words."""
+    words = re.findall(r"[^\W\d]+", _DEGREE.sub(" ", tidy(unit)).lower())
+    try:
+        return bool(words and all(w in _UNITS or w[:-1] in _UNITS for w in words) and unit_factor(unit, kind))
+    except ValueError:
+        return False
 
 
 def temperature_scale(unit: str) -> str | None:

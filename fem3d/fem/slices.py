@@ -35,6 +35,11 @@ def _weights(cell: Reference, points: Floats) -> Floats:
     return face_weights(points.reshape(-1, 3), nodes, rule(cell.kind, cell.order))
 
 
+def mean_of(pieces: list[Facets]) -> float:
+    area = sum(float(piece.weights.sum()) for piece in pieces)
+    return sum(piece.integral for piece in pieces) / area if area else float(pieces[0].values.mean())
+
+
 def highest(cell: Reference, values: Floats) -> float:
     """The maximum of a field over faces with these nodal values, which may lie between the nodes."""
     top = values.max(axis=1)
@@ -134,15 +139,20 @@ class Slicer:
         self.low = float(min(low.min() for low, _ in self._spans))
         self.high = float(max(high.max() for _, high in self._spans))
 
+    def _below(self, x: float) -> float:
+        nudge = (1e-12 if self.mesh.layered else 1e-9) * (self.high - self.low)
+        return min(max(x - nudge, self.low + nudge), self.high - nudge)
+
+    def crossed(self, x: float) -> list[tuple[Block, Ints]]:
+        """The cells that the section at x passes through, by block."""
+        below = self._below(x)
+        found = [np.flatnonzero((low < below) & (below <= high)) for low, high in self._spans]
+        return [(block, cells) for block, cells in zip(self.mesh.cells, found) if len(cells)]
+
     def facets(self, theta: Floats, x: float) -> list[Facets]:
         """The pieces of the section at x, which is clipped to the mesh. There are none in a gap."""
-        nudge = (1e-12 if self.mesh.layered else 1e-9) * (self.high - self.low)
-        below = min(max(x - nudge, self.low + nudge), self.high - nudge)
-        found = []
-        for block, (low, high) in zip(self.mesh.cells, self._spans):
-            if len(cells := np.flatnonzero((low < below) & (below <= high))):
-                cut = _layer if self.mesh.layered else _oblique
-                found.append(cut(self.mesh, block, cells, theta, x if self.mesh.layered else below))
+        cut, at = (_layer, x) if self.mesh.layered else (_oblique, self._below(x))
+        found = [cut(self.mesh, block, cells, theta, at) for block, cells in self.crossed(x)]
         return [facets for facets in found if len(facets.values)]
 
     def summary(self, theta: Floats, x: float) -> tuple[float, float, float] | None:
@@ -151,6 +161,4 @@ class Slicer:
         if not pieces:
             return None
         low, high = (sign * max(highest(p.cell, sign * p.values) for p in pieces) for sign in (-1, 1))
-        area = sum(float(piece.weights.sum()) for piece in pieces)
-        mean = sum(piece.integral for piece in pieces) / area if area else (low + high) / 2
-        return low, high, min(max(mean, low), high)
+        return low, high, min(max(mean_of(pieces), low), high)

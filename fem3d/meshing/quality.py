@@ -24,16 +24,22 @@ def inverted(points: Floats, kind: str, order: int, nodes: Ints) -> Ints:
     return determinants(points, kind, 1, nodes[:, cell.corners], cell.centre[None])[0] < 0
 
 
-def right_way_out(mesh: Mesh) -> Mesh:
-    """Every cell with a positive volume, and every face with its normal outward."""
+def cells_right_way_out(mesh: Mesh) -> Mesh:
+    """Every cell with a positive volume."""
     cells = []
     for block in mesh.cells:
         cell = mesh.reference(block)
         flip = determinants(mesh.points, block.kind, mesh.order, block.nodes, cell.centre[None])[0] < 0
         cells.append(replace(block, nodes=np.where(flip[:, None], block.nodes[:, cell.flipped], block.nodes)))
+    return replace(mesh, cells=tuple(cells))
+
+
+def right_way_out(mesh: Mesh) -> Mesh:
+    """Every cell with a positive volume, and every face with its normal outward."""
+    mesh = cells_right_way_out(mesh)
     # A face is known by the sum of its corners' tags, which leads to the centre of the cell behind it.
     own, keys, centres = tags(len(mesh.points)), [], []
-    for block in cells:
+    for block in mesh.cells:
         corners = block.nodes[:, mesh.reference(block).corners]
         for _, local in reference(block.kind, 1).faces:
             keys.append(own[corners[:, local]].sum(axis=1))
@@ -46,7 +52,7 @@ def right_way_out(mesh: Mesh) -> Mesh:
         at = mesh.points[corners]
         flip = (np.cross(at[:, 2] - at[:, 0], at[:, 1] - at[:, 0]) * (behind - at[:, 0])).sum(axis=1) > 0
         faces.append(replace(block, nodes=np.where(flip[:, None], block.nodes[:, mesh.reference(block).flipped], block.nodes)))
-    return replace(mesh, cells=tuple(cells), faces=tuple(faces))
+    return replace(mesh, faces=tuple(faces))
 
 
 def unfolded(points: Floats, nodes: Ints) -> Floats:

@@ -18,15 +18,19 @@ class ChildError(SolveError):
     """The child process failed. The message is the end of a sentence."""
 
 
+def python_calling(module: str) -> list[str]:
+    """The command that runs a module's `serve` in a new Python, which imports nothing from the current folder."""
+    root = str(Path(__file__).parents[2])
+    return [sys.executable, "-P", "-c", f"import sys; sys.path.append({root!r}); from {module} import serve; serve()"]
+
+
 def in_child(target: str, *arguments: Any) -> Any:
     """Call `module:function` in a new Python. fem3d's own errors arrive as they are, and others as ChildError."""
-    root = str(Path(__file__).parents[2])
-    start = f"import sys; sys.path.append({root!r}); from fem3d.meshing.worker import serve; serve()"
     with tempfile.TemporaryDirectory(prefix="fem3d-") as folder:
         (Path(folder) / "job").write_bytes(pickle.dumps((target, arguments)))
         try:
             done = subprocess.run(
-                [sys.executable, "-P", "-c", start, folder], stdin=subprocess.DEVNULL, capture_output=True,
+                [*python_calling(__name__), folder], stdin=subprocess.DEVNULL, capture_output=True,
                 timeout=TIME_LIMIT, check=False, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
             )  # fmt: skip
         except subprocess.TimeoutExpired:

@@ -21,6 +21,11 @@ def exposed_area(answer: Answer) -> float:
     return sum(exchanges[name].area for name, condition in conditions.items() if not condition.insulated)
 
 
+def mass_of(answer: Answer) -> float | None:
+    densities = [answer.problem.case.material_of(region).density for region in answer.volumes]
+    return sum((own or 0) * volume for own, volume in zip(densities, answer.volumes.values())) if all(densities) else None
+
+
 def performance(answer: Answer) -> tuple[float | None, float | None, float | None]:
     """Resistance, efficiency and effectiveness, each on the source's excess.
 
@@ -106,7 +111,6 @@ def result_of(answer: Answer, thin: Answer | None, estimate: Estimate, converged
     """The result of a 3D answer with its 1D one beside it; or of the 1D one, passed as both."""
     case, datum, solution = answer.problem.case, answer.problem.datum, answer.solution
     resistance, efficiency, effectiveness = performance(answer)
-    densities = [case.material_of(region).density for region in answer.volumes]
     one_d = _one_d(thin, answer) if thin else None
     emissivities = {name: law.emissivity for name, law in solution.laws.items() if law.emissivity}
     return Result(
@@ -123,7 +127,7 @@ def result_of(answer: Answer, thin: Answer | None, estimate: Estimate, converged
         effectiveness=effectiveness,
         area=exposed_area(answer),
         volume=sum(answer.volumes.values()),
-        mass=sum((d or 0) * v for d, v in zip(densities, answer.volumes.values())) if all(densities) else None,
+        mass=mass_of(answer),
         convected=sum(exchange.convected for exchange in solution.exchanges.values()),
         radiated=sum(exchange.radiated for exchange in solution.exchanges.values()),
         boundaries=_boundaries(answer),

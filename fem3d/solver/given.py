@@ -8,11 +8,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fem3d.arrays import Floats
+from fem3d.arrays import Mask
 from fem3d.case.shape import quarters
 from fem3d.case.units import millimetres
 from fem3d.errors import InputError
 from fem3d.fem.assembly import cell_volumes
+from fem3d.fem.probes import interpolation
 from fem3d.fem.residuals import Indicators, indicators
 from fem3d.meshing.mesh import Mesh
 from fem3d.meshing.numbering import raised
@@ -65,18 +66,22 @@ def _by_raising(answer: Answer, mesh: Mesh) -> Estimate:
     return Estimate(RAISED_SAFETY * heat, RAISED_SAFETY * temperature)
 
 
-def _at_readings(answer: Answer, mesh: Mesh, correction: Floats) -> float:
-    """The local error of most cells, or of those with the coldest and hottest nodes or a point if that is more."""
-    from fem3d.fem.probes import interpolation
-
-    marked, theta = np.zeros(len(mesh.points), bool), answer.solution.theta
+def read_cells(answer: Answer, mesh: Mesh) -> Mask:
+    """The cells where single temperatures are read: the points, and the extremes of the part and of each section."""
+    theta, marked = answer.solution.theta, np.zeros(len(mesh.points), bool)
     marked[[theta.argmin(), theta.argmax()]] = True
-    for block in mesh.faces:  # a held extreme is exact
+    assert isinstance(answer.field, MeshField)
+    for x in answer.positions:
+        cut = np.concatenate([np.zeros(0, int), *(block.nodes[cells].ravel() for block, cells in answer.field.slicer.crossed(x))])
+        if len(cut):
+            distance = np.abs(mesh.along[cut] - x)
+            cut = cut[distance <= np.quantile(distance, 0.3)]
+            marked[cut[[theta[cut].argmin(), theta[cut].argmax()]]] = True
+    for block in mesh.faces:  # a held value is exact
         marked[block.nodes] &= answer.solution.laws[block.name].held is None
     nodes, weights, _ = interpolation(mesh, np.array(answer.problem.case.output.points).reshape(-1, 3), 0.0)
     marked[nodes[weights != 0]] = True
-    near = np.concatenate([marked[block.nodes.T].any(axis=0) for block in mesh.cells])
-    return float(max(np.quantile(correction, 0.999), correction[near].max(initial=0)))
+    return np.concatenate([marked[block.nodes.T].any(axis=0) for block in mesh.cells])
 
 
 def _by_residual(answer: Answer, mesh: Mesh, local: Indicators) -> Estimate:
@@ -88,7 +93,8 @@ def _by_residual(answer: Answer, mesh: Mesh, local: Indicators) -> Estimate:
     error = RESIDUAL_SAFETY * float(local.energy.sum()) / (gross or 1.0)  # in kelvin
     heat = error / (span or 1.0) * gross / (answer.heat_scale or 1.0)
     driven = answer.problem.case.base.temperature is None
-    return Estimate(0.0 if driven else heat, error + RAISED_SAFETY * _at_readings(answer, mesh, local.correction))
+    nearby = float(local.correction[read_cells(answer, mesh)].max(initial=0))
+    return Estimate(0.0 if driven else heat, error + nearby)
 
 
 def assess(answer: Answer, mesh: Mesh) -> Assessed:

@@ -24,7 +24,7 @@ from fem3d.meshing.solids import untangled
 from fem3d.physics.problem import Problem
 from fem3d.solver.advice import size_warnings
 from fem3d.solver.answer import Answer, Estimate
-from fem3d.solver.given import Assessed, assess, solve_given, widened
+from fem3d.solver.given import Assessed, assess, read_cells, solve_given, widened
 
 MAX_ROUNDS = 7
 LARGEST_CAD = 1_500_000  # unknowns past which gmsh takes too long for another round
@@ -116,19 +116,23 @@ def _finer(mesh: Mesh, assessed: Assessed, shortfall: float, misfit: float, scal
     corners = np.vstack([block.nodes[:, mesh.reference(block).corners] for block in mesh.cells])
     points, local = mesh.points[corners], assessed.indicators
     edges = np.mean([np.linalg.norm(points[:, a] - points[:, b], axis=1) for a in range(4) for b in range(a)], axis=0)
-    # A cell's error falls between h^(4/3), on a singular edge, and h⁴. The cube is taken for both.
+    # A cell's error falls between h^(4/3), on a singular edge, and h⁴. The square is taken for both.
     energy, shrink = local.energy + 1e-300, np.ones(len(corners))
-    for level in energy.max() * 0.7 ** np.arange(80):
-        shrink = np.clip((level / energy) ** (1 / 6), 0.3, 1)
-        if (energy * shrink**3).sum() <= max(0.4 / shortfall, 0.05) * energy.sum():
+    bent = np.concatenate([curved_cells(mesh, block, block.nodes) for block in mesh.cells])
+    for level in energy.max() * 0.8 ** np.arange(120):
+        shrink = np.clip((level / energy) ** (1 / 5), 0.25, np.where(bent, 1, 1.1))
+        if (energy * shrink**2).sum() <= max(0.55 / shortfall, 0.15) * energy.sum():
             break
+    # Where a temperature is read, the cells and their neighbours must also be accurate on their own.
     allowed = 0.15 * assessed.answer.problem.case.tolerance * assessed.answer.temperature_scale
-    shrink = np.minimum(shrink, np.clip((allowed / (local.correction + 1e-300)) ** 0.4, 0.5, 1))
-    if misfit > 0.3:  # the cells do not follow curved faces closely enough
-        bent = np.concatenate([curved_cells(mesh, block, block.nodes) for block in mesh.cells])
-        shrink[bent] = np.minimum(shrink[bent], max((0.2 / misfit) ** 0.25, 0.5))
-    total = np.bincount(corners.ravel(), np.repeat(np.log(edges * shrink / 1.2), 4))
-    sizes = np.exp(total / np.maximum(np.bincount(corners.ravel()), 1))
+    near = np.isin(corners, corners[read_cells(assessed.answer, mesh)]).any(axis=1)
+    shrink[near] = np.minimum(shrink, np.clip((allowed / (local.correction + 1e-300)) ** 0.4, 0.5, 1))[near]
+    if misfit > 0.4:  # the cells do not follow curved faces closely enough
+        shrink[bent] = np.minimum(shrink[bent], max((0.25 / misfit) ** 0.25, 0.5))
+    # Each corner's size is a mean over its cells that leans toward the smallest.
+    wanted = np.repeat(edges * shrink / 1.1, 4)
+    total = np.bincount(corners.ravel(), wanted**-2.0)
+    sizes = np.sqrt(np.bincount(corners.ravel()) / np.maximum(total, 1e-300))
     return np.concatenate([points, sizes[corners][..., None]], axis=2) / scale, float(np.mean(shrink**-3))
 
 
@@ -171,6 +175,16 @@ def check_settings(case: Case, source: Source) -> None:
         raise InputError('mesh.cells = "hex" is not possible for a CAD file. Use "tet", or leave it out.')
     if case.mesh and source.is_cad and case.mesh.order == 1 and not case.mesh.size:
         raise InputError("mesh.size is missing. Linear cells need a fixed mesh: give its size.")
+
+
+def solve_uniform(case: Case) -> Answer:
+    """Solve CAD once on the uniform mesh of its [mesh] table, with no error estimate."""
+    assert isinstance(case.geometry, File) and case.mesh and case.mesh.size
+    geometry = Geometry.of(case.geometry)
+    check_settings(case, geometry.source)
+    part, _ = geometry.part(Sizing(6, case.mesh.size / geometry.scale, limit=case.solver.max_unknowns))
+    problem, mesh, notes = prepared(case, geometry, part)
+    return solve_given(problem, mesh).noting(*notes)
 
 
 def solve_file(case: Case, progress: Progress) -> tuple[Answer, Estimate, bool]:

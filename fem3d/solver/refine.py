@@ -66,7 +66,7 @@ def _spread_shortfall(coarse: Answer, fine: Answer, share: float) -> float:
     return float((share * np.abs(new - old) / (0.005 * new + 2e-7 * fine.temperature_scale + 1e-300)).max())
 
 
-def assumed_orders(shape: BuiltIn, hints: Hints) -> tuple[float, float]:
+def _assumed_orders(shape: BuiltIn, hints: Hints) -> tuple[float, float]:
     """The orders assumed for the heat rate and for temperatures."""
     if shape.is_array:
         return 2.0, 2.0  # the corner at each root limits both
@@ -79,16 +79,19 @@ def _is_bulky(mesh: Mesh) -> bool:
     return not mesh.tiles and not (mesh.lattice and (mesh.lattice.is_box or min(mesh.lattice.nodes.shape) == 3))
 
 
-def _cheap(mesh: Mesh) -> int:
+def quick_unknowns(mesh: Mesh) -> int:
     """The unknowns that take about a second. Up to there, the whole field and the spreads are refined for too."""
     if mesh.lattice and mesh.lattice.is_box:
         return 600_000
     return 30_000 if _is_bulky(mesh) else 100_000
 
 
-def shares(orders: tuple[float, float], ratio: float) -> tuple[float, float]:
+def shares(shape: BuiltIn, hints: Hints, coarse: int, fine: int) -> tuple[float, float]:
     """The finer level's error as a share of the change from the coarser, in heat rate and in temperatures."""
-    return SAFETY / (ratio ** orders[0] - 1), SAFETY / (ratio ** orders[1] - 1)
+    # Level 1 is too coarse for errors to fall steadily, and can be near the answer by chance.
+    safety = SAFETY * (1.4 if coarse == 1 else 1.0)
+    heat, temperature = (safety / ((fine / coarse) ** order - 1) for order in _assumed_orders(shape, hints))
+    return heat, temperature
 
 
 def _compare(coarse: Answer, fine: Answer, parts: tuple[float, float], floor: float, tolerance: float) -> tuple[Estimate, float]:
@@ -144,10 +147,10 @@ def refine(
         if best is None:
             best, levels = Refined(answer, Estimate(), level, None), _next_levels(level, 2.0)
             continue
-        estimate, extra = _compare(best.answer, answer, shares(assumed_orders(shape, hints), level / best.level), floor, tolerance)
+        estimate, extra = _compare(best.answer, answer, shares(shape, hints, best.level, level), floor, tolerance)
         best = Refined(answer, estimate, level, best.level)
         shortfall = answer.shortfall(estimate, max(tolerance, 3 * floor))
-        cheap = _cheap(mesh) * whole_field
+        cheap = quick_unknowns(mesh) * whole_field
         if shortfall <= 1 and (extra <= 1 or answer.unknowns > cheap / 2):
             break
         # Errors fall no faster than unknowns^−2, so a tolerance far out of reach is given up early.

@@ -1,13 +1,14 @@
 """The result of a solve."""
 
 import json
+import math
 from dataclasses import dataclass, field, fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fem3d.arrays import Floats
+from fem3d.arrays import Floats, Progress, silent
 from fem3d.case import units
 from fem3d.case.case import Case, outside_message
 from fem3d.case.load import RESULT_FORMAT
@@ -20,21 +21,29 @@ from fem3d.solver.answer import Answer
 
 def plain(value: Any) -> Any:
     """A value as JSON holds it. What is not finite becomes None."""
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, float | np.floating):
+        return float(value) if math.isfinite(value) else None
     if isinstance(value, Model):
         return value.to_dict()
+    if isinstance(value, Result):
+        return value.to_dict()
     if is_dataclass(value):
-        return {f.name: plain(getattr(value, f.name)) for f in fields(value) if not f.name.startswith("_")}
+        return _public(value)
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
         return [plain(item) for item in value]
-    if isinstance(value, float | np.floating):
-        return float(value) if np.isfinite(value) else None
     return value.item() if isinstance(value, np.generic) else value
 
 
+def _public(record: Any) -> dict[str, Any]:
+    return {f.name: plain(getattr(record, f.name)) for f in fields(record) if not f.name.startswith("_")}
+
+
 def json_text(document: Any) -> str:
-    return json.dumps(plain(document), indent=2, allow_nan=False) + "\n"
+    return json.dumps(document, indent=2, allow_nan=False) + "\n"
 
 
 class Record:
@@ -45,7 +54,7 @@ class Record:
 
     def to_dict(self) -> dict[str, Any]:
         """The same keys as the JSON, in SI."""
-        return dict(plain(self))
+        return _public(self)
 
 
 @dataclass(frozen=True)
@@ -168,8 +177,8 @@ class Result(Record):
 
         return result_grid(self)
 
-    def save(self, folder: PathLike, pictures: bool = True) -> list[Path]:
+    def save(self, folder: PathLike, *, pictures: bool = True, progress: Progress = silent) -> list[Path]:
         """Write what `fem3d solve --out` does, and return the paths. A failed picture becomes a warning."""
-        from fem3d.output.solve_files import save_result
+        from fem3d.output.commands.solve import save_result
 
-        return save_result(self, folder, pictures)
+        return save_result(self, folder, pictures, progress)

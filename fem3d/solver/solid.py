@@ -44,12 +44,12 @@ class MeshField:
     def span(self) -> tuple[float, float]:
         return self.slicer.low, self.slicer.high
 
-    def _on_cusp(self, x: Floats | float) -> Floats:
+    def cusp_at(self, x: Floats | float) -> Floats:
         return np.asarray((self.cusp is not None) & (x >= self.span[1] * (1 - 1e-12)))
 
     def nodal(self) -> Floats:
         """The values at the nodes."""
-        return np.where(self._on_cusp(self.mesh.along), self.cusp or 0.0, np.clip(self.theta, *self.limits))
+        return np.where(self.cusp_at(self.mesh.along), self.cusp or 0.0, np.clip(self.theta, *self.limits))
 
     def at(self, points: Floats) -> Floats:
         folded, size = self.mesh.symmetry.fold(points), np.ptp(self.mesh.points, axis=0).max()
@@ -60,12 +60,12 @@ class MeshField:
             values[left] = (weights * self.theta[nodes]).sum(axis=1)
             left = left[miss > (1e9 if self.trusted else OFF_SURFACE)]
             if not len(left):
-                return np.where(self._on_cusp(points[:, 0]), self.cusp or 0.0, np.clip(values, *self.limits))
+                return np.where(self.cusp_at(points[:, 0]), self.cusp or 0.0, np.clip(values, *self.limits))
         bounds = self.mesh.points.min(axis=0), self.mesh.points.max(axis=0)
         raise InputError(f"output.points holds {outside_message(points[left[0]], bounds)}")
 
     def section(self, x: float) -> tuple[float, float, float] | None:
-        if self.cusp is not None and self._on_cusp(x):
+        if self.cusp is not None and self.cusp_at(x):
             return self.cusp, self.cusp, self.cusp
         found = self.slicer.summary(self.theta, float(self.mesh.symmetry.fold_x(np.array(x))))
         return found and tuple(np.clip(found, *self.limits).tolist())

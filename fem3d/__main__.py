@@ -1,0 +1,3 @@
+from fem3d.cli import main
+
+main()

@@ -1,0 +1,53 @@
+"""What every command does around its function: settings in, and tables, JSON or files out."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from fem3d.arrays import Progress
+
+
+def changes_of(flags: list[str] | None) -> dict[str, Any]:
+    """The keys and values of --set flags."""
+    from fem3d.case.keys import settings, typed_value
+
+    return {key: typed_value(text) for key, text in settings(flags).items()}
+
+
+def run(command: str, compute: Callable[[Progress], Any], as_json: bool, out: Path | None, saves_itself: bool = False) -> None:
+    """Compute, show the outcome, and save it. A clash in the output folder is found before the work."""
+    from fem3d.files import Folder
+    from fem3d.output.report import REPORT, RESULT
+    from fem3d.output.terminal import progress, show
+    from fem3d.solver.result import json_text
+    from fem3d.studies.study import presenter
+
+    shown = presenter(command)
+    if out is not None:
+        Folder(out, [*shown.FILES, RESULT, REPORT])
+    try:
+        with progress() as report:
+            outcome = compute(report)
+        known = len(outcome.warnings)
+        if as_json:
+            sys.stdout.write(json_text(outcome.to_dict()))
+            sys.stdout.flush()
+        else:
+            show(shown.document(outcome))
+        if out is not None:
+            if not saves_itself:
+                with progress() as report:
+                    outcome.save(out, progress=report)
+            for failure in outcome.warnings[known:]:
+                print(f"fem3d: {failure}", file=sys.stderr)
+            print(f"\nThe report is {out / REPORT}", file=sys.stderr)
+    except KeyboardInterrupt:
+        resume = " The finished rows are saved; the same command resumes." if saves_itself and out else ""
+        print(f"\nfem3d: interrupted.{resume}", file=sys.stderr)
+        raise typer.Exit(130) from None
+    if not getattr(outcome, "converged", True):
+        print(f"fem3d: not converged. {next(iter(outcome.warnings), '')}", file=sys.stderr)
+        raise typer.Exit(1)

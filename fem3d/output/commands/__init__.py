@@ -1,0 +1,1 @@
+"""How each command is shown. A module has the command's name, its FILES, `document` and `fill`."""

@@ -1,0 +1,86 @@
+"""A convergence study in tables and a log-log plot."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fem3d.arrays import Progress
+from fem3d.case.load import case_text
+from fem3d.output.document import DASH, Degrees, Document, Table, csv_text, figure
+from fem3d.output.plots import BLUE, GREY, figure_with, literal
+from fem3d.output.report import Report
+from fem3d.studies.convergence import Convergence
+
+FILES = ("convergence.csv", "convergence.md", "convergence.tex", "convergence.png")
+
+
+def _quantities(study: Convergence) -> dict[str, tuple[str, str, Any]]:
+    """The name, unit and format of each quantity that the case has and does not prescribe."""
+    degrees = Degrees(study.case.output.temperature_unit)
+    found: dict[str, tuple[str, str, Any]] = {
+        "heat_rate": ("heat rate", "W", partial(figure, digits=10)),
+        "source_temperature": ("source", degrees.symbol, partial(degrees, decimals=7)),
+        "tip_temperature": ("tip", degrees.symbol, partial(degrees, decimals=7)),
+        "spread": (f"spread at {figure(study.spread_at, scale=1e3)} mm", "mK", partial(figure, digits=7, scale=1e3)),
+    }
+    given = "heat_rate" if study.case.base.temperature is None else "source_temperature"
+    return {key: value for key, value in found.items() if key != given and study[key]["status"] != "none"}
+
+
+def _tables(study: Convergence) -> list[Table]:
+    shown = _quantities(study)
+    header = ["size, mm", "cells", "unknowns", *(f"{name}, {unit}" for name, unit, _ in shown.values())]
+    meshes = [
+        [figure(level["size"], 4, 1e3), f"{level['cells']:,}", f"{level['unknowns']:,}", *(form(level[key]) for key, (*_, form) in shown.items())]
+        for level in study.levels
+    ]
+    rows = []
+    for key, (name, unit, form) in shown.items():
+        own, finest = study[key], study.levels[-1][key]
+        datum = study.case.ambient.temperature * key.endswith("temperature")
+        error = (finest - own["exact"]) / (own["exact"] - datum) if own["exact"] not in (None, datum) else None
+        shares = [DASH if value is None else f"{figure(abs(value), 2, 100)}%" for value in (own["gci"], error)]
+        rows.append([f"{name}, {unit}", figure(own["order"], 3), form(own["extrapolated"]), shares[0], form(own["exact"]), shares[1]])
+    note = "The GCI, with a safety factor of 1.25, and the true error are the finest mesh's. For a temperature they are shares of its excess."
+    graded = "The cells are graded, so size is their mean. The counts are those of the symmetric piece that is solved."
+    return [
+        Table("Meshes", header, meshes, graded * (study.meshes == "graded"), labels=0),
+        Table("Convergence", ["", "order", "extrapolated", "GCI", "exact", "true error"], rows, note),
+    ]
+
+
+def document(study: Convergence) -> Document:
+    findings = [f"{name[0].upper()}{name[1:]}: {study[key]['note']}" for key, (name, *_) in _quantities(study).items()]
+    subtitle = f"Convergence on {len(study.levels)} {study.meshes} meshes."
+    return Document(study.case.title, subtitle, findings, _tables(study), list(study.warnings), case_text(study.case))
+
+
+def _figure(study: Convergence) -> Any:
+    shown, sizes = _quantities(study), 1e3 * np.array([level["mean_size"] for level in study.levels])
+    figure, axes = figure_with(1, len(shown), (3.8 * len(shown), 3.9))
+    for axis, (key, (name, *_)) in zip(axes, shown.items()):
+        own, values = study[key], np.array([level[key] for level in study.levels])
+        references = {"exact": own["exact"], "extrapolated": own["extrapolated"], "finest": values[-1]}
+        against = next(word for word, value in references.items() if value is not None)
+        errors = np.abs(values - references[against])
+        axis.set(title=name, xlabel="mean cell size, mm", ylabel=f"distance from the {against} value, {'W' if key == 'heat_rate' else 'K'}")
+        if errors.any():
+            axis.loglog(sizes[errors > 0], errors[errors > 0], "o-", color=BLUE)
+            axis.set_xticks(sizes, [f"{size:.3g}" for size in sizes])
+            axis.set_xticks([], minor=True)
+        if own["order"]:
+            axis.plot(sizes, 0.5 * errors[-1] * (sizes / sizes[-1]) ** own["order"], "--", color=GREY, label=f"order {own['order']:.2f}")
+            axis.legend(frameon=False)
+        else:
+            axis.set_title(f"{name} ({own['status']})")
+    figure.suptitle(literal(study.case.title))
+    return figure
+
+
+def fill(report: Report, study: Convergence, progress: Progress) -> None:
+    tables = _tables(study)
+    report.text("convergence.csv", csv_text(study.levels[0], (level.values() for level in study.levels)))
+    report.text("convergence.md", "\n".join([*(table.markdown() for table in tables), tables[1].note + "\n", *(line + "\n" for line in document(study).findings)]))
+    report.text("convergence.tex", "\n".join(table.latex() for table in tables))
+    report.picture("convergence.png", "Each quantity's error against the cell size.", partial(_figure, study))

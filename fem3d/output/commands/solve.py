@@ -1,0 +1,78 @@
+"""The files of one solve."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fem3d.arrays import Progress, silent
+from fem3d.files import PathLike
+from fem3d.output.document import Degrees, csv_text
+from fem3d.output.plots import BLUE, GREEN, ORANGE, figure_with, literal, small_unit
+from fem3d.output.report import Report
+from fem3d.output.solve_text import result_document
+from fem3d.solver.figures import section_result
+from fem3d.solver.result import Result, SectionResult
+
+FILES = ("profile.csv", "field.vtu", "profile.png", "temperature.png", "mesh.png", "sections.png", "cut.png", "underside.png")
+document = result_document
+_COLUMNS = ("x", "min", "max", "mean", "spread", "one_d")
+
+
+def profile(result: Result) -> list[SectionResult]:
+    """Evenly spaced sections from end to end; fewer on a large mesh, where each takes a while."""
+    answer = result._answer
+    positions = np.linspace(*answer.field.span, 101 if result.unknowns < 60_000 else 41)
+    return [section_result(answer, result._thin, x, answer.field.section(x)) for x in (float(f"{x:.15g}") for x in positions)]
+
+
+def profile_figure(result: Result, sections: list[SectionResult]) -> Any:
+    """The temperature along the part, and below it what the 1D model misses."""
+    degrees, solid = Degrees(result.case.output.temperature_unit), result.model == "3d"
+    x, low, high, mean, spread, one_d = np.array([[s[key] for key in _COLUMNS] for s in sections], float).T
+    figure, axes = figure_with(1 + solid, size=(7.5, 6 if solid else 4.5), sharex=True, height_ratios=[2, 1][: 1 + solid])
+    if solid:
+        axes[0].fill_between(1e3 * x, degrees.value(low), degrees.value(high), color=BLUE, alpha=0.18, linewidth=0, label="3D, min to max")
+        axes[0].plot(1e3 * x, degrees.value(mean), color=BLUE, linewidth=2.2, label="3D, section mean")
+        factor, unit = small_unit(np.nanmax(np.abs([spread, mean - one_d])))
+        axes[1].plot(1e3 * x, factor * spread, color=GREEN, label="spread in a section")
+        if result.one_d:
+            axes[1].plot(1e3 * x, factor * (mean - one_d), color=ORANGE, label="3D mean − 1D")
+        axes[1].set_ylabel(unit)
+    if result.one_d:
+        axes[0].plot(1e3 * x, degrees.value(one_d), "--", color=ORANGE, label="1D")
+    axes[0].set(ylabel=f"temperature, {degrees.symbol}", title=literal(result.case.title))
+    axes[-1].set_xlabel("radius, mm" if result.case.geometry.radial else "x, mm")
+    for axis in axes:
+        axis.legend(frameon=False)
+    return figure
+
+
+def fill(report: Report, result: Result, pictures: bool, progress: Progress = silent) -> None:
+    """Write everything of a result but its page."""
+    report.numbers(result.to_dict())
+    progress("writing the profile and the field")
+    sections = profile(result)
+    report.text("profile.csv", csv_text(_COLUMNS, ([section[key] for key in _COLUMNS] for section in sections)))
+    if result.model == "3d":
+        from fem3d.meshing.formats.vtk_io import write_field
+        from fem3d.output import pictures as solid
+        from fem3d.output.grids import whole_field
+
+        mesh, temperature = whole_field(result)
+        report.file("field.vtu", partial(write_field, mesh, temperature))
+        progress("drawing")
+        for name, draw in solid.pictures(result, mesh, temperature).items() if pictures else ():
+            report.picture(name, solid.CAPTIONS[name], draw)
+    if pictures:
+        report.picture("profile.png", "The temperature along the part.", partial(profile_figure, result, sections))
+    if new := [failure for failure in report.failures if failure not in result.warnings]:
+        result.warnings.extend(new)
+        report.numbers(result.to_dict())
+
+
+def save_result(result: Result, folder: PathLike, pictures: bool = True, progress: Progress = silent) -> list[Path]:
+    report = Report(folder, FILES)
+    fill(report, result, pictures, progress)
+    return report.finish(result_document(result))

@@ -1,0 +1,54 @@
+"""Meshes and fields as PyVista objects."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fem3d.arrays import Floats
+from fem3d.meshing.formats.raw import vtk_order
+from fem3d.meshing.mesh import Block, Mesh
+
+if TYPE_CHECKING:
+    from fem3d.solver.result import Result
+
+_VTK_TYPES = {"tet": (10, 24), "hex": (12, 29), "wedge": (13, 32)}
+
+
+def whole_field(result: "Result") -> tuple[Mesh, Floats]:
+    """The whole part's mesh with every cell the right way out, and its nodes' temperatures in kelvin."""
+    from fem3d.meshing.quality import cells_right_way_out
+    from fem3d.solver.solid import MeshField
+
+    field = result._answer.field
+    assert isinstance(field, MeshField)
+    mesh, source = cells_right_way_out(field.mesh).whole()
+    return mesh, result._answer.problem.datum + field.nodal()[source]
+
+
+def volume_grid(points: Floats, order: int, blocks: Iterable[Block], temperature: Floats) -> Any:
+    import pyvista
+
+    cells = {}
+    for block in blocks:
+        cells.setdefault(_VTK_TYPES[block.kind][order - 1], []).append(block.nodes[:, vtk_order(block.kind, order)])
+    stacked = {code: np.vstack(parts) for code, parts in cells.items()}
+    connectivity = np.concatenate([np.insert(nodes, 0, nodes.shape[1], axis=1).ravel() for nodes in stacked.values()])
+    types = np.concatenate([np.full(len(nodes), code, np.uint8) for code, nodes in stacked.items()])
+    grid = pyvista.UnstructuredGrid(connectivity, types, points)
+    grid.point_data["temperature"] = temperature
+    return grid
+
+
+def result_grid(result: "Result") -> Any:
+    """The whole part; of the 1D model, its axis."""
+    if result.model == "3d":
+        mesh, temperature = whole_field(result)
+        return volume_grid(mesh.points, mesh.order, mesh.cells, temperature)
+    import pyvista
+
+    points = np.zeros((101, 3))
+    points[:, int(result.case.geometry.radial)] = np.linspace(*result._answer.field.span, len(points))
+    line = pyvista.lines_from_points(points)
+    line.point_data["temperature"] = result._answer.problem.datum + result._answer.field.at(points)
+    return line

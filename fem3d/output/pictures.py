@@ -1,0 +1,147 @@
+"""The 3D pictures of a result: what to show, from where, and the scales and labels around it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from fem3d.arrays import Floats
+from fem3d.case.sinks import Array
+from fem3d.case.units import millimetres
+from fem3d.errors import SolveError
+from fem3d.meshing.mesh import Block, Mesh
+from fem3d.output.document import Degrees
+from fem3d.output.plots import figure_with, literal, small_unit
+from fem3d.output.render import COLOUR_MAP, Cut, Direction, Scene, Skin, render
+from fem3d.solver.result import Result
+from fem3d.solver.solid import MeshField
+
+MAX_SECTIONS = 8
+CAPTIONS = {
+    "temperature.png": "The temperature of the surface.",
+    "mesh.png": "The mesh of the surface. Where the part is symmetric, one piece was solved and is mirrored here.",
+    "cut.png": "A cut through the part.",
+    "underside.png": "The part seen from the heated side.",
+    "sections.png": "Cross-sections, each on its own scale: the rise above that section's minimum.",
+}
+
+
+def image_figure(image: Floats, title: str = "") -> tuple[Any, Any]:
+    figure, (axis,) = figure_with(size=(8, min(7, 8 * image.shape[0] / image.shape[1] + 1.3)))
+    axis.imshow(image, interpolation="antialiased")
+    axis.set_axis_off()
+    axis.set_title(literal(title))
+    return figure, axis
+
+
+def _scale(figure: Any, axis: Any, limits: Any, label: str, ticks: int = 6) -> None:
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import Normalize
+
+    bar = figure.colorbar(ScalarMappable(Normalize(*limits), COLOUR_MAP), ax=axis, location="bottom", shrink=0.75, aspect=5 * ticks)
+    bar.set_label(label)
+    bar.ax.ticklabel_format(useOffset=False)
+    bar.ax.locator_params(nbins=ticks)
+
+
+def _limits(values: Floats) -> tuple[float, float]:
+    low, high = float(values.min()), float(values.max())
+    return (low, high) if high - low > 1e-9 else (low - 0.5, high + 0.5)
+
+
+def _viewpoint(result: Result, mesh: Mesh) -> tuple[Direction, Direction, Floats]:
+    """From where to see the part, which way is up, and the direction in which its base faces."""
+    shape = result.case.geometry
+    if shape.from_file:
+        base = np.vstack([mesh.points[block.nodes].reshape(-1, 3) for block in mesh.faces if block.name == "base"])
+        axis = int(np.ptp(base, axis=0).argmin())
+        up = np.eye(3)[axis] * (1 if base[:, axis].mean() <= mesh.points[:, axis].mean() else -1)
+        return tuple(0.75 * up + np.roll([0, 0.55, 1], axis)), tuple(up), -up
+    if "underside" in shape.boundaries:
+        return (0.75, 0.55, 1), (1, 0, 0), np.array([-1.0, 0, 0])
+    return ((0.9, 0.5, 0.8) if shape.radial or shape.is_array else (0.5, 0.45, 1)), (0, 1, 0), np.array([-1.0, 0, 0])
+
+
+def _cut(result: Result, mesh: Mesh, temperature: Floats) -> Cut:
+    """A cut across z: through the row of pins or tubes nearest the middle, or else through the middle."""
+    shape, z = result.case.geometry, mesh.points[:, 2]
+    rows = shape.pattern.centres()[0, :, 1] if isinstance(shape, Array) else np.array([(z.min() + z.max()) / 2])
+    at = float(rows[np.abs(rows).argmin()] + 1e-5 * np.ptp(z))
+    crossed = [replace(b, nodes=b.nodes[(z[b.nodes].min(axis=1) <= at) & (z[b.nodes].max(axis=1) >= at)]) for b in mesh.cells]
+    used = np.unique(np.concatenate([block.nodes.ravel() for block in crossed]))
+    cells = tuple(replace(block, nodes=np.searchsorted(used, block.nodes)) for block in crossed)
+    return Cut(at, mesh.points[used], mesh.order, cells, temperature[used])
+
+
+def _part_scenes(result: Result, mesh: Mesh, temperature: Floats) -> dict[str, Scene]:
+    skins = [Skin(block.kind, mesh.order, mesh.points[block.nodes], temperature[block.nodes]) for block in mesh.faces]
+    eye, up, below = _viewpoint(result, mesh)
+    whole = Scene(skins, eye, up, _limits(temperature))
+    scenes = {"temperature.png": whole, "mesh.png": replace(whole, skins=[replace(s, values=None) for s in skins], edges=True, size=(2000, 1400))}
+    if result.case.geometry.is_array or result.case.geometry.from_file:
+        scenes["cut.png"] = replace(whole, cut=_cut(result, mesh, temperature), eye=(0.3 * eye[0], 0.4 * eye[1], 1.0))
+        scenes["underside.png"] = replace(whole, eye=tuple(np.array(eye) + 2.4 * below))
+    return scenes
+
+
+def _section_scenes(result: Result) -> list[tuple[str, str, Scene]]:
+    """The title, scale label and scene of each section that has an area."""
+    field, degrees, found = result._answer.field, Degrees(result.case.output.temperature_unit), []
+    assert isinstance(field, MeshField)
+    symmetry, radial = field.mesh.symmetry, field.mesh.radial
+    for section in result.sections:
+        pieces = field.slicer.facets(field.theta, float(symmetry.fold_x(np.array(section.x))))
+        if section.min is None or sum(piece.weights.sum() for piece in pieces) < 1e-25:
+            continue
+        factor, unit, skins = *small_unit(section.spread or 0.0), []
+        for piece in pieces:
+            nodes = np.arange(piece.values.size).reshape(piece.values.shape)
+            flat = Mesh(piece.points.reshape(-1, 3), piece.cell.order, (), (Block("", piece.cell.kind, nodes),), replace(symmetry, repeats=1))
+            whole, source = flat.whole()
+            rise = factor * (piece.values.ravel()[source] + result._answer.problem.datum - section.min)
+            skins.append(Skin(piece.cell.kind, piece.cell.order, whole.points[whole.faces[0].nodes], rise[whole.faces[0].nodes]))
+        limits = 0.0, max(factor * (section.spread or 0.0), 1e-3)
+        scene = Scene(skins, (1, 0.6, 0.9) if radial else (1, 0, 0), (0, 1, 0), limits, lit=False, size=(560, 560))
+        title = f"{'r' if radial else 'x'} = {millimetres(section.x)}"
+        found.append((title, f"{unit} above {degrees(section.min)} {degrees.symbol}", scene))
+    return found[:MAX_SECTIONS]
+
+
+def pictures(result: Result, mesh: Mesh, temperature: Floats) -> dict[str, Callable[[], Any]]:
+    """For each file, a function that draws it. All are rendered together when the first is called."""
+    degrees = Degrees(result.case.output.temperature_unit)
+    scenes, sections = _part_scenes(result, mesh, temperature), _section_scenes(result)
+
+    @cache
+    def attempt() -> list[Floats] | SolveError:
+        try:
+            return render([*scenes.values(), *(scene for _, _, scene in sections)])
+        except SolveError as error:
+            return error
+
+    def images() -> list[Floats]:
+        if isinstance(found := attempt(), SolveError):
+            raise found
+        return found
+
+    def part(index: int, scene: Scene) -> Any:
+        figure, axis = image_figure(images()[index], result.case.title)
+        if not scene.edges:
+            _scale(figure, axis, degrees.value(np.array(scene.limits)), f"temperature, {degrees.symbol}")
+        return figure
+
+    def sheet() -> Any:
+        columns, rows = min(len(sections), 4), -(-len(sections) // 4)
+        figure, axes = figure_with(rows, columns, (max(2.6 * columns, 6), (3.2 if columns > 1 else 5) * rows))
+        for axis in axes:
+            axis.set_axis_off()
+        for axis, image, (title, label, scene) in zip(axes, images()[len(scenes) :], sections):
+            axis.imshow(image, interpolation="antialiased")
+            axis.set_title(title)
+            _scale(figure, axis, scene.limits, label, 3)
+        return figure
+
+    drawers: dict[str, Callable[[], Any]] = {name: partial(part, n, scene) for n, (name, scene) in enumerate(scenes.items())}
+    return drawers | ({"sections.png": sheet} if sections else {})

@@ -1,0 +1,95 @@
+"""A result in tables."""
+
+from collections.abc import Callable
+from typing import Any
+
+from fem3d.case.load import case_text
+from fem3d.case.units import millimetres
+from fem3d.output.document import DASH, Degrees, Document, Table, figure, percent
+from fem3d.output.plots import small_unit
+from fem3d.solver.result import Result
+
+
+def _difference(kelvin: float | None, digits: int = 2) -> str:
+    factor, unit = small_unit(kelvin or 0.0)
+    return DASH if kelvin is None else f"{figure(kelvin, digits, factor)} {unit}"
+
+
+def _answer(result: Result, degrees: Degrees) -> Table:
+    both = result.model == "3d"
+    heat, kelvin = result.error.heat_rate, _difference(result.error.temperature)
+    powered = result.case.base.temperature is None
+    held = not powered and not result.case.base.contact_resistance
+    rows: list[tuple[str, str, Callable[[Any], str], str]] = [
+        ("heat rate, W", "heat_rate", figure, "" if powered else DASH if heat is None else f"{figure(heat, 2, 100)}%"),
+        (f"source temperature, {degrees.symbol}", "source_temperature", degrees, kelvin if powered else ""),
+        (f"base temperature, {degrees.symbol}", "base_temperature", degrees, "" if held else kelvin),
+        (f"tip temperature, {degrees.symbol}", "tip_temperature", degrees, kelvin),
+        (f"hottest point, {degrees.symbol}", "max_temperature", degrees, kelvin),
+        (f"coldest point, {degrees.symbol}", "min_temperature", degrees, kelvin),
+        ("resistance, K/W", "resistance", lambda value: figure(value, 5), ""),
+        ("efficiency", "efficiency", lambda value: percent(value, 2), ""),
+        ("effectiveness", "effectiveness", lambda value: figure(value, 4), ""),
+    ]
+    shown = [
+        [label, form(result[key]), *([form(getattr(result.one_d, key, None)), error] if both else [])]
+        for label, key, form, error in rows
+        if (key != "source_temperature" or result.case.base.contact_resistance) and (result[key] is not None or key != "tip_temperature")
+    ]
+    facts = [f"Exposed area {figure(result.area, 5, 1e4)} cm²", f"volume {figure(result.volume, 5, 1e6)} cm³"]
+    facts += [f"mass {figure(result.mass, 4, 1e3)} g"] * (result.mass is not None)
+    facts += [f"hD/k {figure(result.one_d.biot, 3)}"] if result.one_d and result.one_d.biot is not None else []
+    return Table("", ["", "3D", "1D", "3D error"] if both else ["", "1D"], shown, ", ".join(facts) + ".")
+
+
+def _sections(result: Result, degrees: Degrees) -> Table:
+    factor, unit = small_unit(max((section.spread or 0.0 for section in result.sections), default=0.0))
+    place = "r, mm" if result.case.geometry.radial else "x, mm"
+    if result.model == "1d":
+        rows = [[figure(section.x, 6, 1e3), degrees(section.mean)] for section in result.sections]
+        return Table("Sections", [place, f"1D, {degrees.symbol}"], rows, labels=0)
+    header = [place, *(f"{name}, {degrees.symbol}" for name in ("min", "max", "mean", "1D")), f"spread, {unit}"]
+    rows = [
+        [figure(s.x, 6, 1e3), *map(degrees, (s.min, s.max, s.mean, s.one_d)), figure(s.spread, 4, factor)]
+        for s in result.sections
+    ]
+    return Table("Sections", header, rows, labels=0)
+
+
+def _boundaries(result: Result, degrees: Degrees) -> Table:
+    parts = ["convected", "radiated"] * bool(result.radiation)
+    header = ["", "area, cm²", "heat out, W", *(f"{part}, W" for part in parts), f"mean, {degrees.symbol}"]
+    rows = [
+        [name, figure(b.area, 5, 1e4), *(figure(b[key], 5) for key in ("heat_rate", *parts)), degrees(b.mean_temperature)]
+        for name, b in result.boundaries.items()
+        if b.area
+    ]
+    return Table("Boundaries", header, rows)
+
+
+def _convection(found: dict[str, Any], degrees: Degrees) -> str:
+    number = f"Ra = {found['rayleigh']:.4g}" if found["reynolds"] is None else f"Re = {found['reynolds']:.4g}"
+    text = (
+        f"h = {found['h']:.4g} W/(m² K) from the {found['correlation']} correlation: {number} and "
+        f"Nu = {found['nusselt']:.4g} on {found['length'] * 1e3:.4g} mm, at a film temperature of "
+        f"{degrees(found['film_temperature'], 1)} {degrees.symbol}."
+    )
+    if found["best_gap"]:
+        text += f" The best gap at this temperature is {found['best_gap'] * 1e3:.3g} mm."
+    if found["outlet_temperature"]:
+        text += f" The fluid leaves at {degrees(found['outlet_temperature'], 1)} {degrees.symbol}."
+    return text + " The error estimate covers the mesh, not the correlation."
+
+
+def result_document(result: Result) -> Document:
+    degrees, findings = Degrees(result.case.output.temperature_unit), []
+    points = [[", ".join(map(millimetres, point.at)), degrees(point.temperature)] for point in result.points]
+    tables = [_answer(result, degrees), _sections(result, degrees), Table("Points", ["at", degrees.symbol], points), _boundaries(result, degrees)]
+    if result.convection:
+        findings += [_convection(found, degrees) for found in (result.convection, result.convection["other"]) if found]
+    if result.one_d and result.one_d.error is not None and abs(result.one_d.error) <= 0.01:
+        findings.append(f"The 1D model is adequate here: its heat rate per kelvin is {figure(abs(result.one_d.error), 2, 100)}% off.")
+    subtitle = "The thin-fin model alone."
+    if result.model == "3d":
+        subtitle = f"{result.unknowns:,} unknowns, tolerance {result.case.tolerance:g}, energy imbalance {result.energy_imbalance:.0e}."
+    return Document(result.case.title, subtitle, findings, tables, list(result.warnings), case_text(result.case))

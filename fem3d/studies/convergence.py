@@ -1,0 +1,173 @@
+"""`converge`: a mesh-convergence study."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any, ClassVar
+
+from fem3d.arrays import Progress, silent
+from fem3d.case import units
+from fem3d.case.case import Case
+from fem3d.case.imported import File
+from fem3d.case.keys import require_alike
+from fem3d.case.load import CaseLike, load_case
+from fem3d.case.model import quoted
+from fem3d.case.settings import Mesh
+from fem3d.case.shape import BuiltIn
+from fem3d.errors import InputError
+from fem3d.meshing.build import estimated_nodes, hexahedra, uniform_mesh
+from fem3d.meshing.grading import Spacing
+from fem3d.physics.problem import Problem
+from fem3d.solver.answer import Answer
+from fem3d.solver.hints import mesh_hints
+from fem3d.solver.refine import quick_unknowns
+from fem3d.solver.run import guarded, thin_or_none
+from fem3d.solver.solid import MeshField, solve_shape
+from fem3d.studies.exact import exact_solution
+from fem3d.studies.study import Study
+from fem3d.theory.gci import grid_convergence
+
+ROUND_OFF = 2e-10  # relative changes below this are the solver's noise
+QUANTITIES = ("heat_rate", "tip_temperature", "source_temperature", "spread")
+
+
+@dataclass(frozen=True, repr=False)
+class Convergence(Study):
+    """The meshes from coarse to fine, and what they show of each quantity.
+
+    A temperature's order and index are those of its excess over ambient. `spread` is that of the
+    section at `spread_at`.
+    """
+
+    command: ClassVar[str] = "converge"
+
+    case: Case
+    meshes: str
+    levels: list[dict[str, Any]]
+    heat_rate: dict[str, Any]
+    tip_temperature: dict[str, Any]
+    source_temperature: dict[str, Any]
+    spread: dict[str, Any]
+    spread_at: float | None
+    warnings: list[str]
+
+
+def _sizes(given: Sequence[float | str]) -> list[float]:
+    found = []
+    for size in given:
+        try:
+            found.append(Mesh(size=size).size or 0.0)  # type: ignore[arg-type]
+        except InputError as error:
+            raise InputError(f"sizes: {error}") from None
+    if len(set(found)) < max(len(found), 3):
+        raise InputError(f"sizes = {quoted(list(given))} needs three or more different cell sizes, such as 4mm,2mm,1mm.")
+    require_alike(given, "sizes")
+    return sorted(found, reverse=True)
+
+
+def _graded(case: Case, shape: BuiltIn, progress: Progress) -> Iterator[tuple[float, float, Answer]]:
+    """Three levels of the family that `solve` uses, as fine as is quick."""
+    problem, limit = Problem.of(case), case.solver.max_unknowns
+    thin = thin_or_none(problem, shape)
+    hints = mesh_hints(problem, shape, thin, 1e-9)
+    first, second = (hexahedra(shape, Spacing(level, limit=limit), hints) for level in (1, 2))
+    growth, most = second.cell_count / first.cell_count, min(6 * quick_unknowns(second), limit)
+    options = ((2, 4, 8), (2, 3, 5), (2, 3, 4))
+    levels = next((own for own in options if len(second.points) * (own[-1] / 2) ** (2 if growth < 6 else 3) <= most), (1, 2, 3))
+    size = (sum(shape.volumes().values()) / (first.cell_count * first.symmetry.copies)) ** (1 / 3)
+    for done, level in enumerate(levels):
+        progress(f"{done} of {len(levels)} meshes")
+        yield size / level, size / level, solve_shape(problem, shape, hexahedra(shape, Spacing(level, limit=limit), hints), thin)
+
+
+def _on_uniform(case: Case) -> Answer:
+    shape, limit = case.geometry, case.solver.max_unknowns
+    assert case.mesh is not None
+    if isinstance(shape, BuiltIn):
+        problem = Problem.of(case)
+        thin = thin_or_none(problem, shape)
+        return solve_shape(problem, shape, uniform_mesh(shape, case.mesh, mesh_hints(problem, shape, thin, 1e-4), limit), thin)
+    from fem3d.solver.imported import solve_uniform
+
+    return solve_uniform(case)
+
+
+def _uniform(case: Case, sizes: list[float], progress: Progress) -> Iterator[tuple[float, float, Answer]]:
+    """Uniform meshes. Cells rarely divide a part evenly, so the order is taken on their mean size."""
+    cases = [case.replace({"mesh.size": size}) for size in sizes]
+    if isinstance(case.geometry, BuiltIn) and cases[-1].mesh:
+        Spacing(limit=case.solver.max_unknowns).check(estimated_nodes(case.geometry, cases[-1].mesh))
+    for done, (size, own) in enumerate(zip(sizes, cases)):
+        progress(f"{done} of {len(sizes)} meshes")
+        answer = _on_uniform(own)
+        assert isinstance(answer.field, MeshField)
+        yield size, (sum(answer.volumes.values()) / (answer.cells * answer.field.mesh.symmetry.copies)) ** (1 / 3), answer
+
+
+def _default_sizes(case: Case) -> list[float] | None:
+    """From the case's own [mesh] size down, or for CAD from its volume. None leaves it to the graded family."""
+    if isinstance(case.geometry, File):
+        from fem3d.solver.imported import Geometry
+
+        geometry = Geometry.of(case.geometry)
+        if not geometry.source.is_cad:
+            raise InputError(f"{geometry.source.path.name} is one mesh, and a convergence study needs three. Give the STEP or BREP file.")
+        if not (case.mesh and case.mesh.size):
+            size = geometry.scale * (geometry.part()[1][3, ""] / 500) ** (1 / 3)
+            return [size, size / 1.6, size / 1.6**2]
+    return [case.mesh.size / ratio for ratio in (1, 1.5, 2.25)] if case.mesh and case.mesh.size else None
+
+
+def _summary(sizes: list[float], values: list[Any], datum: float, exact: float | None, order: int, noise: float) -> dict[str, Any]:
+    """One quantity's order, limit and index. They are withheld unless the values converge steadily."""
+    if any(value is None for value in values):
+        return {"order": None, "extrapolated": None, "gci": None, "status": "none", "note": "The case has none.", "exact": None}
+    excess = [value - datum for value in values]
+    found = grid_convergence(excess, sizes, expected_order=2 * order, round_off=noise / (abs(excess[-1]) or 1.0))
+    if found.status != "monotone":
+        found = replace(found, order=None, gci=None, extrapolated=found.extrapolated if found.status == "round-off" else None)
+    return found.to_dict() | {"extrapolated": None if found.extrapolated is None else datum + found.extrapolated, "exact": exact}
+
+
+def converge(case: CaseLike, sizes: Sequence[float | str] | None = None, *, progress: Progress = silent) -> Convergence:
+    """Solve on three or more meshes, and find each quantity's observed order, limit and convergence index.
+
+    With `sizes`, or a [mesh] size in the case, the meshes are uniform, of the case's cells and order.
+    Otherwise they are three levels of fem3d's own graded family.
+    """
+    case = load_case(case)
+    given = None if sizes is None else _sizes(sizes)
+    with guarded(case):
+        automatic = _default_sizes(case) if given is None or case.geometry.from_file else None
+        chosen, shape = given or automatic, case.geometry
+        runs = list(_graded(case, shape, progress) if chosen is None and isinstance(shape, BuiltIn) else _uniform(case, chosen or [], progress))
+    for (coarse, _, first), (fine, _, second) in pairwise(runs):
+        if second.cells <= first.cells:
+            raise InputError(
+                f"sizes of {units.millimetres(coarse)} and {units.millimetres(fine)} give {first.cells} and {second.cells} "
+                "cells, so the second is no finer. Choose sizes further apart, or smaller than the part."
+            )
+    finest, exact, levels = runs[-1][2], exact_solution(case), []
+    datum, middle = finest.problem.datum, max(len(finest.positions) // 2 - 1, 0)
+    at = finest.positions[middle] if finest.positions else None
+    truth = {"heat_rate": exact.heat_rate, "tip_temperature": exact.tip_temperature} if exact else {}
+    truth |= {"spread": exact.spread(at)} if exact and at is not None else {}
+    for size, mean_size, answer in runs:
+        section = answer.sections[middle] if answer.sections else None
+        level = {"size": size, "mean_size": mean_size, "cells": answer.cells, "unknowns": answer.unknowns}
+        level |= {"heat_rate": answer.solution.heat_rate, "source_temperature": datum + answer.solution.source}
+        level |= {"tip_temperature": None if answer.tip is None else datum + answer.tip, "spread": section and section[1] - section[0]}  # type: ignore[dict-item]
+        levels.append(level | {f"{key}_error": level[key] - truth[key] if key in truth else None for key in ("heat_rate", "tip_temperature", "spread")})
+    order, steps = case.mesh.order if case.mesh else 2, [level["mean_size"] for level in levels]
+    summaries = [
+        _summary(
+            steps, [level[key] for level in levels], datum * key.endswith("temperature"), truth.get(key), order,
+            ROUND_OFF * (finest.heat_scale if key == "heat_rate" else finest.temperature_scale),
+        )
+        for key in QUANTITIES
+    ]  # fmt: skip
+    warnings = list(finest.notes)
+    if min(a / b for a, b in pairwise(steps)) < 1.2:
+        warnings.append("Two meshes differ by less than 1.2 in cell size, so the order is sensitive to noise.")
+    kind = "graded" if chosen is None else "uniform"
+    return Convergence(case, kind, levels, **dict(zip(QUANTITIES, summaries)), spread_at=at, warnings=warnings)

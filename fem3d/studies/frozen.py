@@ -1,0 +1,31 @@
+"""Solving one geometry again and again on the same mesh, so that answers vary smoothly with the inputs."""
+
+from dataclasses import dataclass, replace
+
+from fem3d.case.case import Case
+from fem3d.case.shape import BuiltIn
+from fem3d.physics.coupling import solve_problem
+from fem3d.physics.problem import Problem
+from fem3d.solver.answer import Answer
+from fem3d.solver.result import Result
+from fem3d.solver.solid import MeshField, assemble, read_off
+from fem3d.solver.thin import solve_thin
+
+
+@dataclass(frozen=True)
+class Frozen:
+    """The mesh and the model of one result."""
+
+    result: Result
+
+    def answer(self, case: Case) -> Answer:
+        """The answer to a case that differs from the result's only in materials and conditions."""
+        first = self.result._answer
+        problem = replace(first.problem, case=case, conditions={name: case.condition(name) for name in first.problem.conditions})
+        if first.problem.views is None and problem.radiates and isinstance(case.geometry, BuiltIn):
+            problem = Problem.of(case)
+        if isinstance(first.field, MeshField):
+            solution = solve_problem(problem, assemble(problem, first.field.mesh))
+            return read_off(problem, first.field.mesh, solution, first.positions, first.volumes)
+        assert isinstance(case.geometry, BuiltIn)
+        return solve_thin(problem, case.geometry)

@@ -1,0 +1,269 @@
+"""`optimize`: the best design within bounds.
+
+The 1D model, where it can answer, screens the whole box cheaply. From its best design the chosen
+model takes over: SciPy's COBYQA moves the continuous keys, and the whole-number keys step to better
+neighbours. Every 3D evaluation is a full solve, and the winner is the best of those.
+"""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from fem3d.arrays import Floats, Progress, silent
+from fem3d.case import keys, units
+from fem3d.case.case import Case
+from fem3d.case.load import CaseLike, load_with_defaults
+from fem3d.errors import Fem3dError, InputError, SolveError, suggestion
+from fem3d.solver.result import Result
+from fem3d.solver.run import solve
+from fem3d.studies.designs import SCALARS, is_key_error, quantity
+from fem3d.studies.study import Study
+
+MARGIN = 2e-5  # the search keeps this far inside a limit, and an equality may be missed by five times as much
+
+
+@dataclass(frozen=True, repr=False)
+class Optimum(Study):
+    """The winning keys, their case and its 3D result, each constraint's state, and every design tried."""
+
+    command: ClassVar[str] = "optimize"
+
+    best: dict[str, float]
+    objective: dict[str, Any]
+    constraints: list[dict[str, Any]]
+    feasible: bool
+    bounds: dict[str, list[float]]
+    case: Case
+    result: Result
+    history: list[dict[str, Any]]
+    converged: bool
+    warnings: list[str]
+
+
+def _value(result: Result, document: dict[str, Any], key: str) -> float:
+    """A number of the result or, by its dotted key, of the case."""
+    found = keys.lookup(document["case"] if keys.is_case_key(key) else document, key)
+    if isinstance(found, bool) or not isinstance(found, int | float):
+        hint = "It needs material.density." if key == "mass" else "It does not apply to this case." if key in SCALARS else suggestion(key, SCALARS)
+        raise InputError(f"{key} is not a number of this case's {result.model.upper()} result. {hint}")
+    return float(found)
+
+
+@dataclass(frozen=True)
+class _Limit:
+    text: str
+    key: str
+    relation: str
+    bound: float
+
+    @classmethod
+    def parse(cls, text: str) -> "_Limit":
+        match = re.fullmatch(r"\s*([^<>=]+?)\s*(<=|>=|==?|<|>)\s*([^<>=]+)", text.replace("≤", "<=").replace("≥", ">="))
+        if not match:
+            raise InputError(f"subject-to {text!r} needs the form KEY<=VALUE, KEY>=VALUE or KEY=VALUE, as in 'mass<=50g'.")
+        key = keys.canonical(match[1])
+        if keys.kind_of(key) is None:
+            raise InputError(f"subject-to {text!r}: {key} is not a quantity of a result or a case. {suggestion(key, SCALARS)}")
+        return cls(text.strip(), key, match[2][0], float(quantity(key, match[3])))
+
+    def excess(self, value: float, ambient: float) -> float:
+        """How far a value is past the bound, as a share; negative inside it."""
+        datum = ambient if keys.kind_of(self.key) is units.TEMPERATURE and self.bound != ambient else 0.0
+        value, bound = value - datum, self.bound - datum
+        above = math.copysign(1, bound) * math.log(value / bound) if value * bound > 0 else (value - bound) / (abs(bound) or 1) * 10
+        return -above if self.relation == ">" else above
+
+
+@dataclass(frozen=True)
+class _Trial:
+    values: tuple[float, ...]
+    cost: float = math.inf
+    excesses: tuple[float, ...] = ()
+    violation: float = math.inf
+    record: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        return self.violation, self.cost
+
+
+@dataclass
+class _Search:
+    case: Case
+    bounds: dict[str, tuple[float, float]]
+    goal: str
+    sign: float
+    limits: list[_Limit]
+    model: str
+    progress: Progress
+    trials: dict[tuple[float, ...], _Trial] = field(default_factory=dict)
+    leader: tuple[_Trial, Result] | None = None
+
+    def __post_init__(self) -> None:
+        self.low, self.high = np.array(list(self.bounds.values()), float).T
+        self.whole = np.array([keys.is_whole(key) for key in self.bounds])
+        self.logs = (self.low > 0) & ~self.whole
+        self.ends = [np.where(self.logs, np.log(np.where(self.logs, end, 1)), end) for end in (self.low, self.high)]
+
+    def design(self, u: Floats) -> tuple[float, ...]:
+        """The keys' values at a point of the unit box."""
+        mixed = self.ends[0] + np.clip(u, 0, 1) * (self.ends[1] - self.ends[0])
+        values = np.clip(np.where(self.logs, np.exp(np.where(self.logs, mixed, 0)), mixed), self.low, self.high)
+        return tuple(round(v) if whole else float(f"{v:.10g}") for v, whole in zip(values.tolist(), self.whole))
+
+    def place(self, values: Sequence[float]) -> Floats:
+        mixed = np.where(self.logs, np.log(np.where(self.logs, values, 1)), values)
+        return np.asarray((mixed - self.ends[0]) / (self.ends[1] - self.ends[0]))
+
+    def trial(self, u: Floats) -> _Trial:
+        values = self.design(u)
+        if values not in self.trials:
+            self.progress(f"{self.model.upper()} design {len(self.trials) + 1}")
+            self.trials[values] = self._evaluate(values)
+        return self.trials[values]
+
+    def _evaluate(self, values: tuple[float, ...]) -> _Trial:
+        record: dict[str, Any] = {"model": self.model} | dict(zip(self.bounds, values))
+        try:
+            result = solve(self.case.replace(dict(zip(self.bounds, values))), self.model)
+        except Fem3dError as error:
+            if is_key_error(error):
+                raise
+            return _Trial(values, record=record | {"feasible": False, "reason": str(error)})
+        document, ambient = result.to_dict(), result.case.ambient.temperature
+        found = {key: _value(result, document, key) for key in (self.goal, *(limit.key for limit in self.limits))}
+        excesses = tuple(limit.excess(found[limit.key], ambient) for limit in self.limits)
+        violation = sum(max(abs(e) - 5 * MARGIN if limit.relation == "=" else e - 1e-12, 0) for e, limit in zip(excesses, self.limits))
+        cost = self.sign * (found[self.goal] - ambient * (keys.kind_of(self.goal) is units.TEMPERATURE))
+        trial = _Trial(values, cost, excesses, violation, record | found | {"feasible": violation == 0, "reason": None})
+        if self.leader is None or trial.rank < self.leader[0].rank:
+            self.leader = trial, result
+        return trial
+
+    def screen(self, count: int) -> _Trial:
+        """The best of the middle of the box, two of its corners, and evenly spread designs."""
+        from scipy.stats import qmc
+
+        points = [np.full(len(self.low), at) for at in (0.5, 0, 1)] + list(qmc.Halton(len(self.low), scramble=False).random(count + 1)[1:])
+        return min(map(self.trial, points), key=lambda trial: trial.rank)
+
+    def polish(self, start: _Trial, radius: float) -> _Trial:
+        """The best design found by moving the continuous keys."""
+        from scipy.optimize import NonlinearConstraint, minimize
+
+        free, origin, seen = ~self.whole, self.place(start.values), [start]
+        if not free.any() or start.cost == math.inf:
+            return start
+        scale = abs(start.cost) or 1.0
+
+        def at(x: Floats) -> _Trial:
+            u = origin.copy()
+            u[free] = x
+            seen.append(self.trial(u))
+            return seen[-1]
+
+        equal = np.array([limit.relation == "=" for limit in self.limits])
+        constraints = NonlinearConstraint(
+            lambda x: at(x).excesses or [1.0] * len(equal), np.where(equal, 0, -np.inf), np.where(equal, 0, -MARGIN)
+        )
+        options = {"initial_tr_radius": radius, "final_tr_radius": 3e-4, "maxfev": 40 * (1 + int(free.sum())), "feasibility_tol": MARGIN / 2}
+        # An invalid design counts as somewhat worse than the start, which turns the search back.
+        minimize(
+            lambda x: min(at(x).cost / scale, start.cost / scale + 3), origin[free], method="COBYQA",
+            bounds=[(0, 1)] * free.sum(), constraints=[constraints] * bool(self.limits), options=options,
+        )  # fmt: skip
+        return min(seen, key=lambda trial: trial.rank)
+
+    def climb(self, start: _Trial, radius: float) -> _Trial:
+        """Step each whole-number key, further while that pays, until no neighbour is better."""
+        best, tried = self.polish(start, radius), {tuple(np.array(start.values)[self.whole])}
+        moves = [np.eye(len(self.low))[n] for n in np.flatnonzero(self.whole)]
+        moves = [sign * move for move in moves + [self.whole * 1.0] * (len(moves) > 1) for sign in (1, -1)]
+        improved = True
+        while improved:
+            improved = False
+            for move in moves:
+                stride = 1
+                while (counts := tuple((values := np.clip(best.values + stride * move, self.low, self.high))[self.whole])) not in tried:
+                    tried.add(counts)
+                    if (other := self.polish(self._valid_near(values), radius / 2)).rank >= best.rank:
+                        break
+                    best, stride, improved = other, 2 * stride, True
+        return best
+
+    def _valid_near(self, values: Floats) -> _Trial:
+        """A design with these counts. More pins may need smaller sizes before they fit."""
+        u = self.place(values.tolist())
+        for shrink in (1, 0.7, 0.3) if not self.whole.all() else (1,):
+            if (trial := self.trial(np.where(self.whole, u, shrink * u))).cost < math.inf:
+                break
+        return trial
+
+
+def _bounds(key: str, given: Any) -> tuple[float, float]:
+    ends = given.split(":") if isinstance(given, str) else list(given)
+    if len(ends) != 2 or keys.kind_of(key) is None:
+        raise InputError(f"vary {key} = {given} needs a key that holds a number, and two bounds, as in geometry.length=10mm:50mm.")
+    keys.require_alike(ends, key)
+    low, high = (quantity(key, end) for end in ends)
+    if not low < high or (keys.is_whole(key) and (low != int(low) or high != int(high))):
+        raise InputError(f"vary {key} = {given} needs a lower bound below its upper one{', both whole numbers' * keys.is_whole(key)}.")
+    return (int(low), int(high)) if keys.is_whole(key) else (low, high)
+
+
+def optimize(
+    case: CaseLike, vary: Mapping[str, Any], *, minimize: str | None = None, maximize: str | None = None,
+    subject_to: str | Sequence[str] = (), model: str = "3d", changes: Mapping[str, Any] | None = None, progress: Progress = silent,
+) -> Optimum:  # fmt: skip
+    """Find the design within bounds that minimises or maximises one number of the result.
+
+    `vary` maps keys to (low, high) or "LOW:HIGH". `subject_to` holds limits such as "mass<=50g".
+    With `model="1d"` the search uses the 1D model, and only the winner is solved in 3D.
+    """
+    if (minimize is None) == (maximize is None) or not vary:
+        raise InputError("Give at least one key to vary, and exactly one of minimize and maximize, as in --minimize resistance.")
+    bounds = {keys.label(key): _bounds(key, given) for key, given in vary.items()}
+    case = load_with_defaults(case, changes, {key: high for key, (_, high) in bounds.items()})
+    limits = [_Limit.parse(text) for text in ([subject_to] if isinstance(subject_to, str) else subject_to)]
+    goal, sign = keys.canonical(minimize or maximize or ""), 1.0 if minimize else -1.0
+    search, thin = (_Search(case, bounds, goal, sign, limits, own, progress) for own in (model.lower(), "1d"))
+    start = None
+    if model.lower() != "1d" and not case.geometry.from_file:
+        try:
+            start = search.trial(thin.place(thin.climb(thin.screen(20 * len(bounds)), 0.2).values))
+        except InputError:  # a figure that only the 3D model has; a true fault is met again below
+            start = None
+    screened = search.screen((20 if model.lower() == "1d" else 2) * len(bounds) if start is None or start.cost == math.inf else 0)
+    if screened.cost == math.inf and (start is None or start.cost == math.inf):
+        screened = search.screen(40 * len(bounds))
+    search.climb(min(filter(None, (start, screened)), key=lambda trial: trial.rank), 0.15)
+    if search.leader is None:
+        error = InputError if all("did not converge" not in t.record["reason"] for t in search.trials.values()) else SolveError
+        raise error(f"No design within the bounds could be solved. For one: {screened.record['reason']}")
+    confirm = search if model.lower() != "1d" else _Search(case, bounds, goal, sign, limits, "3d", progress)
+    failure = confirm.trial(search.place(search.leader[0].values)).record["reason"]
+    if confirm.leader is None:
+        raise SolveError(f"The best 1D design could not be solved in 3D: {failure}")
+    winner, result = confirm.leader
+    best, feasible = dict(zip(bounds, winner.values)), winner.violation == 0
+    states = [
+        {"constraint": limit.text, "key": limit.key, "limit": limit.bound, "value": winner.record[limit.key],
+         "satisfied": abs(excess) <= 5 * MARGIN if limit.relation == "=" else excess <= 1e-12, "active": abs(excess) < 2e-3}
+        for limit, excess in zip(limits, winner.excesses)
+    ]  # fmt: skip
+    warnings = [
+        f"{key} ended at its bound, so a better design may lie beyond it."
+        for key, u in zip(bounds, search.place(winner.values))
+        if min(u, 1 - u) < 1e-3
+    ]
+    if not feasible:
+        missed = ", ".join(str(state["constraint"]) for state in states if not state["satisfied"])
+        warnings.insert(0, f"No feasible design was found: in 3D the nearest, shown here, misses {missed}. Widen the bounds or relax a limit.")
+    history = [trial.record for own in ([search] if confirm is search else [search, confirm]) for trial in own.trials.values()]
+    objective = {"key": goal, "sense": "minimize" if minimize else "maximize", "value": winner.record[goal]}
+    ranges = {key: list(ends) for key, ends in bounds.items()}
+    return Optimum(best, objective, states, feasible, ranges, result.case, result, history, feasible and result.converged, warnings + result.warnings)

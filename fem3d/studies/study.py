@@ -1,0 +1,39 @@
+"""What every study's outcome can do."""
+
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import Any, ClassVar
+
+from fem3d.arrays import Progress, silent
+from fem3d.case.load import RESULT_FORMAT
+from fem3d.files import PathLike
+from fem3d.solver.result import Record
+
+
+def presenter(command: str) -> ModuleType:
+    """The module that shows a command's outcome: its FILES, `document(outcome)` and `fill(report, outcome)`."""
+    return import_module(f"fem3d.output.commands.{command}")
+
+
+class Study(Record):
+    """The outcome of one command."""
+
+    command: ClassVar[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"format": RESULT_FORMAT, "command": self.command} | super().to_dict()
+
+    def save(self, folder: PathLike, progress: Progress = silent) -> list[Path]:
+        """Write what the command's `--out` does, and return the paths. A failed picture becomes a warning."""
+        from fem3d.output.report import Report
+
+        shown = presenter(self.command)
+        report = Report(folder, shown.FILES)
+        report.numbers(self.to_dict())
+        shown.fill(report, self, progress)
+        self["warnings"].extend(failure for failure in report.failures if failure not in self["warnings"])
+        return report.finish(shown.document(self))
+
+    def __repr__(self) -> str:
+        return f"<fem3d {self.command}: {', '.join(key for key in vars(self) if not key.startswith('_'))}>"

@@ -1,0 +1,180 @@
+"""Solving many designs at once, in local processes or on a Dask cluster.
+
+Both give batches of (number, outcome) as designs finish, and an empty batch now and then while they wait.
+"""
+
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+from asyncio import CancelledError
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import Any
+
+from fem3d.case.case import Case
+from fem3d.errors import InputError, SolveError
+from fem3d.meshing.worker import python_calling
+from fem3d.studies.designs import SCALARS
+
+Outcome = dict[str, Any]
+Job = tuple[dict[str, Any], str]  # a case's keys, and the model
+Batches = Iterator[list[tuple[int, Outcome]]]
+TICK = 0.25  # seconds
+
+
+def failed(status: str, reason: str) -> Outcome:
+    return {"converged": False, "status": status, "reason": reason}
+
+
+def evaluate(job: Job) -> Outcome:
+    """One design's scalars, or the reason why it has none."""
+    from fem3d.solver.run import solve
+
+    try:
+        result = solve(Case.from_dict(job[0]), job[1])
+    except InputError as error:
+        return failed("invalid", str(error))
+    except Exception as error:
+        return failed("failed", str(error) if isinstance(error, SolveError) else f"{type(error).__name__}: {error}")
+    outcome = {key: result[key] for key in (*SCALARS, "converged", "unknowns", "energy_imbalance")}
+    outcome |= {"error.heat_rate": result.error.heat_rate, "error.temperature": result.error.temperature}
+    return outcome | {"method": f"{result.model} solve", "status": "ok", "warnings": " ".join(result.warnings) or None}
+
+
+def serve() -> None:
+    """A local worker: jobs on standard input, outcomes on standard output. It ends when its parent does."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # native libraries may print
+    jobs: queue.Queue[Job] = queue.Queue()
+
+    def listen() -> None:
+        with suppress(EOFError, OSError, pickle.UnpicklingError):
+            while True:
+                jobs.put(pickle.load(sys.stdin.buffer))
+        os._exit(0)
+
+    threading.Thread(target=listen, daemon=True).start()
+    while True:
+        pickle.dump(evaluate(jobs.get()), replies)
+        replies.flush()
+
+
+class _Worker:
+    """A process that is started when needed, and again after a crash.
+
+    It is no `multiprocessing` pool, which would run the caller's script again and lose every design to one crash.
+    """
+
+    def __init__(self, threads: int) -> None:
+        self._environment = os.environ | {"FEM3D_THREADS": str(threads), "OPENBLAS_NUM_THREADS": "1"}
+        self._process: subprocess.Popen[bytes] | None = None
+        self._closed, self._guard = False, threading.Lock()
+
+    def run(self, job: Job) -> Outcome:
+        status = None
+        for _ in range(2):  # a worker can be killed through no fault of its design
+            with self._guard:
+                if self._closed:
+                    break
+                process = self._process = self._process or subprocess.Popen(
+                    python_calling(__name__), stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=self._environment
+                )
+            assert process.stdin and process.stdout
+            try:
+                process.stdin.write(pickle.dumps(job))
+                process.stdin.flush()
+                return dict(pickle.load(process.stdout))
+            except (EOFError, OSError, ValueError, pickle.UnpicklingError):
+                status = self._end()
+        return failed("crashed", f"This design crashed its worker twice (exit status {status}). It may need more memory than there is.")
+
+    def _end(self) -> int | None:
+        with self._guard:
+            process, self._process = self._process, None
+        if process is None:
+            return None
+        process.kill()
+        with suppress(OSError), process:
+            pass
+        return process.wait()
+
+    def close(self) -> None:
+        self._closed = True
+        self._end()
+
+
+def locally(jobs: Mapping[int, Job], count: int, threads: int) -> Batches:
+    """Run jobs in `count` processes of `threads` threads each."""
+    waiting: queue.SimpleQueue[int] = queue.SimpleQueue()
+    done: queue.SimpleQueue[tuple[int, Outcome]] = queue.SimpleQueue()
+    for index in jobs:
+        waiting.put(index)
+
+    def drive(worker: _Worker) -> None:
+        with suppress(queue.Empty):
+            while True:
+                index = waiting.get_nowait()
+                try:
+                    done.put((index, worker.run(jobs[index])))
+                except OSError as error:
+                    done.put((index, failed("crashed", f"No worker could be started: {error}.")))
+
+    workers, left = [_Worker(threads) for _ in range(min(count, len(jobs)))], len(jobs)
+    try:
+        for worker in workers:
+            threading.Thread(target=drive, args=(worker,), daemon=True).start()
+        while left:
+            batch = []
+            with suppress(queue.Empty):
+                batch.append(done.get(timeout=TICK))
+                while True:
+                    batch.append(done.get_nowait())
+            left -= len(batch)
+            yield batch
+    finally:
+        for worker in workers:
+            worker.close()
+
+
+def connect(address: str) -> Any:
+    """A client of the Dask scheduler at an address."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('scheduler needs Dask. Install fem3d with its cluster extra: pip install ".[cluster]".') from None
+    try:
+        return Client(address, timeout=8, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"scheduler = {address} cannot be reached ({error}). Start one with `dask scheduler`, and check the address.") from None
+
+
+def on_cluster(jobs: Mapping[int, Job], client: Any) -> Batches:
+    """Run jobs on a Dask cluster, which itself moves the work of a lost worker to the others."""
+    from distributed import KilledWorker
+
+    waiting, running = list(jobs)[::-1], {}
+    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    while waiting or running:
+        while waiting and len(running) < 2000:
+            future = client.submit(evaluate, jobs[waiting[-1]], pure=False)
+            running[future] = waiting.pop()
+            future.add_done_callback(finished.put)
+        try:
+            future = finished.get(timeout=TICK)
+        except queue.Empty:
+            if client.status != "running":
+                raise SolveError("The Dask scheduler was lost. The finished rows are kept; run the same command to resume.") from None
+            yield []
+            continue
+        try:
+            outcome = future.result()
+        except KilledWorker:
+            outcome = failed("crashed", "This design crashed its worker on every try. It may need more memory than there is.")
+        except (Exception, CancelledError) as error:
+            raise SolveError(f"The cluster failed: {error!r}. Its workers need the same fem3d. Run the same command to resume.") from None
+        yield [(running.pop(future), outcome)]
