@@ -19,6 +19,7 @@ from fem3d.errors import InputError, SolveError
 
 MAX_STEPS = 60
 RESIDUAL = 1e-7  # the sum of the nodes' absolute imbalances, as a share of the heat flow
+# A linear problem may leave 100 times as much, since that is rough and has no effect on temperatures.
 IMBALANCE = 2e-9  # their signed sum
 
 
@@ -75,7 +76,7 @@ class Balance:
         trial, moved = self._trial(laws, shift, offset, free), np.inf
         for _ in range(MAX_STEPS):
             scale = np.abs(trial.offset).max() + abs(shift)
-            settled = trial.size <= RESIDUAL * trial.throughput or moved <= 1e-8 * scale
+            settled = trial.size <= RESIDUAL * (100 if linear else 1) * trial.throughput or moved <= 1e-8 * scale
             if not np.isfinite(trial.size):
                 break
             if (settled and trial.imbalance <= IMBALANCE) or moved <= 1e-14 * scale:

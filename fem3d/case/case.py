@@ -178,6 +178,9 @@ class Case(Model):
         return Case.from_dict(assign(self.to_dict(), changes))
 
 
+Case.model_rebuild()  # nearly every use needs it; the shapes wait until they are used
+
+
 def _scale_used(table: Any) -> str | None:
     """The scale on which a table's temperature was typed."""
     typed = _entry(table, "temperature")

@@ -8,6 +8,7 @@ A uniform h on a face only adds to one corner of a 1D stiffness. So the eigenvec
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy import linalg
@@ -17,15 +18,24 @@ from fem3d.balance.space import Inverse, Space
 from fem3d.meshing.mesh import Mesh
 
 
-def _line_matrices(nodes: Floats) -> tuple[Floats, Floats]:
-    """The quadratic stiffness and mass on one axis, with the nodes in rising order."""
+@cache
+def _unit_line() -> tuple[Floats, Floats]:
+    """The quadratic stiffness and mass of a cell of unit length, with its nodes in rising order."""
     from skfem import Basis, ElementLineP2, MeshLine
     from skfem.models import laplace, mass
 
-    basis = Basis(MeshLine(np.ascontiguousarray(nodes[::2])), ElementLineP2())
-    order = np.argsort(basis.doflocs[0])
-    stiffness, weights = (form.assemble(basis).toarray()[np.ix_(order, order)] for form in (laplace, mass))
-    return stiffness, weights
+    basis = Basis(MeshLine(np.array([0.0, 1.0])), ElementLineP2())
+    order = np.ix_(*[np.argsort(basis.doflocs[0])] * 2)
+    return laplace.assemble(basis).toarray()[order], mass.assemble(basis).toarray()[order]
+
+
+def _line_matrices(nodes: Floats) -> tuple[Floats, Floats]:
+    """The stiffness and mass on one axis."""
+    (stiffness, mass), lengths = np.zeros((2, len(nodes), len(nodes))), np.diff(nodes[::2])[:, None, None]
+    cells = 2 * np.arange(len(lengths))[:, None] + np.arange(3)
+    for matrix, local in ((stiffness, _unit_line()[0] / lengths), (mass, _unit_line()[1] * lengths)):
+        np.add.at(matrix, (cells[:, :, None], cells[:, None]), local)
+    return stiffness, mass
 
 
 def _along(matrix: Floats, values: Floats, axis: int) -> Floats:

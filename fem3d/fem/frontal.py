@@ -15,12 +15,12 @@ from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
 from fem3d.arrays import Floats, Ints, Mask
 from fem3d.errors import TooLargeError
 
-LEAF = 220  # nodes below which a group of cells is not halved again
+LEAF = 300  # nodes below which a group of cells is not halved again
 MAX_ENTRIES = 500_000_000  # of the factor: 4 GB
 
 
@@ -31,7 +31,7 @@ class _Front:
     children: list["_Front"]
     groups: Ints
     border: Ints = field(default_factory=lambda: np.zeros(0, int))
-    factor: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    inverse: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     coupling: Floats = field(default_factory=lambda: np.zeros((0, 0)))
 
 
@@ -58,7 +58,7 @@ class Cholesky:
 
     def __init__(
         self,
-        matrix: sparse.csr_array | None,
+        matrix: sparse.csr_array,
         free: Mask,
         groups: Ints,
         centres: Floats,
@@ -81,7 +81,7 @@ class Cholesky:
             front.border = np.unique(nodes[nodes >= front.stop])
         if sum((f.stop - f.start) * (f.stop - f.start + len(f.border)) for f in self._fronts) > MAX_ENTRIES:
             raise TooLargeError(len(free), "the 4 GB that the direct solver may use")
-        ordered = None if matrix is None else matrix[self._order][:, self._order]
+        ordered = matrix[self._order][:, self._order]
         self.remainder = self._eliminate(ordered, number, blocks)
         del self._groups, self._open, self._stamp, self._pivots
 
@@ -115,18 +115,17 @@ class Cholesky:
         self._pivots.append(pivots)
         return self._fronts[-1]
 
-    def _eliminate(self, matrix: sparse.csr_array | None, number: Ints, blocks: Sequence[tuple[Ints, Floats]]) -> Floats:
+    def _eliminate(self, matrix: sparse.csr_array, number: Ints, blocks: Sequence[tuple[Ints, Floats]]) -> Floats:
         place, waiting = np.zeros(len(self._order), int), []
-        rows = None if matrix is None else np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+        rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
         for front in self._fronts:
             count = front.stop - front.start
             size = count + len(front.border)
             place[front.start : front.stop], place[front.border] = np.arange(count), np.arange(count, size)
             dense = np.zeros((size, size), order="F")
-            if matrix is not None and rows is not None:
-                entries = slice(matrix.indptr[front.start], matrix.indptr[front.stop])
-                later = matrix.indices[entries] >= front.start
-                dense[place[matrix.indices[entries][later]], rows[entries][later] - front.start] = matrix.data[entries][later]
+            entries = slice(matrix.indptr[front.start], matrix.indptr[front.stop])
+            later = matrix.indices[entries] >= front.start
+            dense[place[matrix.indices[entries][later]], rows[entries][later] - front.start] = matrix.data[entries][later]
             for group in front.groups if blocks else ():
                 at = place[number[blocks[group][0]]]
                 back = np.argsort(at)
@@ -135,16 +134,14 @@ class Cholesky:
                 _add_lower(dense, place[child.border], waiting.pop())
             rest = dense[count:, count:]
             if count:
-                front.factor, failed = lapack.dpotrf(dense[:count, :count], lower=True, clean=False)
-                if failed:
-                    raise np.linalg.LinAlgError("the matrix is not positive definite")
-                front.coupling = np.zeros((0, count))
-                if len(front.border):
-                    front.coupling = blas.dtrsm(1.0, front.factor, dense[count:, :count], side=1, lower=1, trans_a=1)
-                    rest = blas.dsyrk(-1.0, front.coupling, beta=1.0, c=rest, lower=1)
+                # With the factor's inverse, all else is NumPy products, which run in parallel across threads.
+                front.inverse = lapack.dtrtri(np.linalg.cholesky(dense[:count, :count]).T, overwrite_c=True)[0].T
+                front.coupling = dense[count:, :count] @ front.inverse.T
+                update = (front.coupling @ front.coupling.T).T
+                rest = np.subtract(rest, update, out=update)
             waiting.append(rest)
         lower = np.tril(waiting.pop())
-        kept = 0 if matrix is None else matrix[self._inner :, self._inner :].toarray()
+        kept = matrix[self._inner :, self._inner :].toarray()
         return np.asarray(lower + np.tril(lower, -1).T + kept)
 
     def forward(self, loads: Floats) -> tuple[Floats, Floats]:
@@ -153,7 +150,7 @@ class Cholesky:
         for front in self._fronts:
             if front.stop > front.start:
                 own = state[front.start : front.stop]
-                own[:] = blas.dtrsm(1.0, front.factor, own.T, side=1, lower=1, trans_a=1).T
+                own[:] = front.inverse @ own
                 state[front.border] -= front.coupling @ own
         return state, state[self._inner :]
 
@@ -163,8 +160,7 @@ class Cholesky:
         for front in reversed(self._fronts):
             if front.stop > front.start:
                 own = state[front.start : front.stop]
-                own -= front.coupling.T @ state[front.border]
-                own[:] = blas.dtrsm(1.0, front.factor, own.T, side=1, lower=1).T
+                own[:] = front.inverse.T @ (own - front.coupling.T @ state[front.border])
         result = np.zeros((self._size, state.shape[1]))
         result[self._order] = state
         return result

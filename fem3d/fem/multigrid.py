@@ -16,6 +16,7 @@ from fem3d.errors import TooLargeError
 from fem3d.meshing.mesh import Mesh
 
 MAX_ITERATIONS = 120
+ACCURACY = 1e-7  # of the residual. The heat rate's error goes as its square.
 
 
 def from_corners(mesh: Mesh, free: Mask) -> sparse.csr_array:
@@ -83,13 +84,13 @@ def multigrid(mesh: Mesh, matrix: sparse.csr_array, free: Mask, direct: Callable
     def solve(load: Floats) -> Floats:
         if not fallback:
             rough = LinearOperator(inner.shape, cycle, dtype=float)
-            x, stalled = cg(inner, load[free], M=rough, rtol=2e-9, maxiter=MAX_ITERATIONS)
+            x, stalled = cg(inner, load[free], M=rough, rtol=ACCURACY, maxiter=MAX_ITERATIONS)
             if not stalled:
                 return padded(x)
             try:
                 fallback.append(direct())
             except TooLargeError:
-                return padded(cg(inner, load[free], x, M=rough, rtol=2e-9, maxiter=10 * MAX_ITERATIONS)[0])
+                return padded(cg(inner, load[free], x, M=rough, rtol=ACCURACY, maxiter=10 * MAX_ITERATIONS)[0])
         return fallback[0].solve(load)
 
     return Inverse(lambda load: fallback[0].apply(load) if fallback else padded(cycle(load[free])), solve)

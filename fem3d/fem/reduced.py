@@ -6,7 +6,7 @@ solutions span nearly all the others. The residual bounds every design's error i
     ‖θ − θ_reduced‖² ≤ rᵀ A₀⁻¹ r / α,
 
 where A₀ is one fixed weighting, and α the least ratio of the design's weights to that one's. The
-design with the largest bound is solved in full and added, until all are small.
+design with the largest bound adds its correction to the basis, until all bounds are small.
 """
 
 from collections.abc import Mapping
@@ -61,7 +61,7 @@ def _grouped(columns: list[Floats]) -> list[tuple[Floats, list[tuple[int, float]
 
 
 def reduce_space(space: Space, weights: Weights, free: Mask, goal: float) -> Reduced:
-    """Solve every design to a bound of `goal`, as far as MAX_SIZE full solves can."""
+    """Solve every design to a bound of `goal`, as far as MAX_SIZE basis functions can."""
     count = len(next(iter(weights.ratios.values())))
     shift = np.zeros(count) if weights.held is None else weights.held
     names = [name for name in weights.slopes if space.surfaces.get(name)]
@@ -86,6 +86,7 @@ def reduce_space(space: Space, weights: Weights, free: Mask, goal: float) -> Red
     alpha, riesz = (stiff[:, weakest > 0] / weakest[weakest > 0]).min(axis=1), inverse(weakest)
     pieces, images = list(loads), [riesz(load) for load in loads]  # the parts of any residual, and A₀⁻¹ of each
     basis, applied, new = np.zeros((0, space.size)), np.zeros((0, len(terms), space.size)), list(images)
+    last = np.inf
     while True:
         before = len(basis)
         for vector in new:
@@ -97,7 +98,9 @@ def reduce_space(space: Space, weights: Weights, free: Mask, goal: float) -> Red
                 own = np.array([sum(share * actions[n](vector) for n, share in members) * free for _, members in terms])
                 basis, applied = np.vstack([basis, vector]), np.concatenate([applied, own[None]])
                 pieces += list(own)
-                images += [riesz(piece) for piece in own]
+                # The terms of A₀ itself give back the vector, which spares one solve.
+                later = [riesz(piece) for piece in own[1:]]
+                images += [vector - sum(share * image for share, image in zip(weakest[1:], later)), *later]
         small, right = np.einsum("itn,jn->tij", applied, basis, optimize=True), forcing @ (loads @ basis.T)
         parts = np.array_split(np.arange(count), 1 + count // 5000)
         amounts = np.vstack([np.linalg.solve(np.tensordot(stiff[p], small, 1), right[p, :, None])[..., 0] for p in parts])
@@ -107,4 +110,6 @@ def reduce_space(space: Space, weights: Weights, free: Mask, goal: float) -> Red
         worst = int(bound.argmax())
         if bound[worst] <= goal or len(basis) >= MAX_SIZE or len(basis) == before:
             return Reduced(basis, amounts, shift, bound)
-        new = [inverse(stiff[worst])(forcing[worst] @ loads)]
+        # A₀⁻¹ of the worst residual is at hand and often as good as a full solve. That is kept for when it is not.
+        slow, last = bound[worst] > 0.5 * last, bound[worst]
+        new = [inverse(stiff[worst])(forcing[worst] @ loads) if slow else mix[worst] @ np.array(images)]

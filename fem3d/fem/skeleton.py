@@ -21,10 +21,11 @@ DIRECT = 10_000  # unknowns up to which the system is factorised
 
 @dataclass(frozen=True)
 class Skeleton:
-    """For each distinct tile, its copies' nodes (copies, n) and its matrix (n, n)."""
+    """For each distinct tile, its copies' nodes (copies, n) and its matrix (n, n). `rim` is what the plate's edge adds."""
 
     seams: list[Ints]
     matrices: list[Floats]
+    rim: sparse.csr_array
     free: Mask
     points: Floats
 
@@ -41,7 +42,7 @@ class Skeleton:
         groups = np.vstack([np.pad(seam, ((0, 0), (0, width - seam.shape[1])), "edge") for seam in self.seams])
         corners = self.points[groups]
         centres = (corners.min(axis=1) + corners.max(axis=1)) * [0, 0.5, 0.5]
-        return Cholesky(None, self.free, groups, centres, blocks=blocks).solve
+        return Cholesky(self.rim, self.free, groups, centres, blocks=blocks).solve
 
     def _sum(self, matrices: list[Floats], values: Floats) -> Floats:
         total = np.zeros(len(values))
@@ -52,7 +53,9 @@ class Skeleton:
     def _coarse(self) -> Function:
         """The exact solution among fields that are constant along each column of nodes through the plate."""
         column = np.cumsum(np.append(0, np.diff(self.points[:, 1:], axis=0).any(axis=1)))
-        count, parts = column[-1] + 1, []
+        count = column[-1] + 1
+        spread = sparse.csr_array((self.free * 1.0, (np.arange(len(column)), column)))
+        parts = [spread.T @ self.rim @ spread]
         for seam, matrix in zip(self.seams, self.matrices):
             starts = np.flatnonzero(np.append(True, np.diff(column[seam]).any(axis=0)))
             masks, which = np.unique(self.free[seam], axis=0, return_inverse=True)
@@ -68,7 +71,7 @@ class Skeleton:
         inverses = [np.linalg.inv(matrix + np.median(matrix.diagonal()) / len(matrix)) for matrix in self.matrices]
 
         def product(values: Floats) -> Floats:
-            return self._sum(self.matrices, values)
+            return self._sum(self.matrices, values) + self.free * (self.rim @ values)
 
         def balanced(load: Floats) -> Floats:
             first = coarse(load)

@@ -9,7 +9,7 @@ import numpy as np
 from fem3d.arrays import Floats, Ints
 from fem3d.fem.assembly import face_weights
 from fem3d.fem.elements import rule
-from fem3d.meshing.cells import Reference, reference
+from fem3d.meshing.cells import Reference, quadratic_weights, reference
 from fem3d.meshing.mesh import Block, Mesh
 
 
@@ -40,38 +40,46 @@ def mean_of(pieces: list[Facets]) -> float:
     return sum(piece.integral for piece in pieces) / area if area else float(pieces[0].values.mean())
 
 
+@cache
+def _samples(cell: Reference) -> tuple[Floats, Floats]:
+    """Points all over a face and close around each node, and the shape functions there, (nodes, points)."""
+    around = cell.nodes[:, None] + 0.002 * (2 * reference("quad", 2).nodes - 1)
+    points = np.vstack([reference(cell.kind, 6).nodes, cell.clamp(around.reshape(-1, 2))])
+    return points, np.ascontiguousarray(cell.values(points).T)
+
+
 def highest(cell: Reference, values: Floats) -> float:
     """The maximum of a field over faces with these nodal values, which may lie between the nodes."""
-    top = values.max(axis=1)
+    tops = values.max(axis=1)
+    top = float(tops.max())
     if cell.order == 1:
-        return float(top.max())
+        return top
     # No face can beat the best node by more than its own range.
-    promise = 2 * top - values.min(axis=1)
-    hopeful = np.flatnonzero(promise >= top.max())
-    grid = reference(cell.kind, 6).nodes
-    sampled = values[hopeful] @ cell.values(grid).T
+    hopeful, (points, basis) = values[2 * tops - values.min(axis=1) >= top] - top, _samples(cell)
+    sampled = hopeful @ basis
+    if sampled.max() <= 1e-13 * abs(top):
+        return top
     best = np.argsort(sampled.max(axis=1))[-6:]
-    own, xi = values[hopeful[best]], grid[sampled[best].argmax(axis=1)]
-    steps = reference("quad", 6).nodes * 2 - 1
-    for width in (1 / 6, 1 / 18, 1 / 54, 1 / 162):
+    own, xi, steps = hopeful[best], points[sampled[best].argmax(axis=1)], reference("quad", 8).nodes * 2 - 1
+    for width in (1 / 6, 1 / 24, 1 / 96):
         near = cell.clamp((xi[:, None] + width * steps).reshape(-1, 2))
-        found = (cell.values(near).reshape(len(own), len(steps), -1) @ (own - own[:, :1])[..., None])[..., 0]
+        found = (cell.values(near).reshape(len(own), len(steps), -1) @ own[..., None])[..., 0]
         xi = near.reshape(len(own), -1, 2)[np.arange(len(own)), found.argmax(axis=1)]
-    return float(max((found + own[:, :1]).max(), top.max()))
+    return top + float(found.max())
 
 
 def _layer(mesh: Mesh, block: Block, cells: Ints, theta: Floats, x: float) -> Facets:
     """A section through layered cells is one quadrilateral in each."""
-    cell, levels = reference("quad", mesh.order), np.linspace(0, 1, mesh.order + 1)
+    cell = reference("quad", mesh.order)
     nodes = block.nodes[cells].reshape(len(cells), mesh.order + 1, -1)
     low, high = mesh.along[nodes[:, 0, 0]], mesh.along[nodes[:, -1, 0]]
     t = np.clip((x - low) / (high - low), 0, 1)
     t = np.where(np.abs(t - np.rint(t)) < 1e-9, np.rint(t), t)
-    blend = np.array([np.prod([(t - b) / (a - b) for b in levels if b != a], axis=0) for a in levels]).T
+    blend = np.column_stack([1 - t, t] if mesh.order == 1 else quadratic_weights(t))
     layers = mesh.points[nodes]
     points = np.einsum("cl,clnd->cnd", blend, layers)
     weights = _weights(cell, points)
-    if weights.sum() <= 1e-13 * (before := _weights(cell, layers[:, 0])).sum():
+    if t[0] == 1 and weights.sum() <= 1e-13 * (before := _weights(cell, layers[:, 0])).sum():
         weights = 1e-30 * before
     return Facets(cell, points, np.einsum("cl,cln->cn", blend, theta[nodes]), weights)
 
@@ -98,7 +106,7 @@ _CROSSINGS[2] = [[(0, 2), (0, 3), (1, 3)], [(0, 2), (1, 3), (1, 2)]]
 def _oblique(mesh: Mesh, block: Block, cells: Ints, theta: Floats, x: float) -> Facets:
     """A section through any cells, by marching tetrahedra in reference space. It is exact in flat ones."""
     cell, triangle, nodes = mesh.reference(block), reference("tri", 2), block.nodes[cells]
-    simplices = _simplices(block.kind, 1 if (block.kind, mesh.order) == ("tet", 1) else 2)
+    simplices = _simplices(block.kind, 1 if block.kind == "tet" else 2)
     heights = ((mesh.along[nodes] - x) @ cell.values(simplices.reshape(-1, 3)).T).reshape(-1, 4)
     crossed = np.flatnonzero((heights.min(axis=1) < 0) & (heights.max(axis=1) >= 0))
     order = np.argsort(heights[crossed], axis=1)

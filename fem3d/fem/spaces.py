@@ -12,7 +12,7 @@ from fem3d.fem.assembly import conduction, surfaces
 from fem3d.fem.box import BoxConduction, BoxSpace, box_ends
 from fem3d.fem.frontal import Cholesky
 from fem3d.fem.threads import in_parallel
-from fem3d.fem.tiled import TiledConduction, TiledSpace, cell_groups
+from fem3d.fem.tiled import TiledConduction, TiledSpace, are_large, cell_groups
 from fem3d.meshing.mesh import Mesh
 from fem3d.meshing.quality import shape_quality
 
@@ -59,7 +59,7 @@ def space_of(mesh: Mesh, conductivities: Conductivities) -> Space:
         return BoxSpace(size, {region: box}, surfaces(mesh, copies), ends=box_ends(mesh), copies=copies)
     if not mesh.tiles:
         return _plain(mesh, conductivities, copies)
-    tiles = tuple(zip(mesh.tiles, in_parallel(lambda tile: _plain(tile.mesh, conductivities, copies), mesh.tiles)))
+    tiles = tuple(zip(mesh.tiles, in_parallel(lambda tile: _plain(tile.mesh, conductivities, copies), mesh.tiles, are_large(mesh.tiles))))
     terms = {
         name: TiledConduction(size, [(tile, own.conduction[name]) for tile, own in tiles if name in own.conduction])
         for name in mesh.regions

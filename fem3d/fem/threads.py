@@ -31,10 +31,13 @@ def _pool(process: int, threads: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, _NAME)
 
 
-def in_parallel(work: Callable[[Item], Answer], items: Iterable[Item]) -> list[Answer]:
-    """`work` on each item, in order. Work that is already on a worker thread stays there."""
+def in_parallel(work: Callable[[Item], Answer], items: Iterable[Item], worthwhile: bool = True) -> list[Answer]:
+    """`work` on each item, in order. Work that is already on a worker thread stays there.
+
+    On small arrays threads only wait for the interpreter, so a caller can say that they are not `worthwhile`.
+    """
     items, threads = list(items), thread_count()
-    if len(items) < 2 or threads < 2 or threading.current_thread().name.startswith(_NAME):
+    if not worthwhile or len(items) < 2 or threads < 2 or threading.current_thread().name.startswith(_NAME):
         return [work(item) for item in items]
     return list(_pool(os.getpid(), threads).map(work, items))
 

@@ -4,17 +4,26 @@ Each distinct tile is assembled and condensed on to its border once. What remain
 the borders alone, so a sink of thousands of pins costs little more than its plate.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from fem3d.arrays import Floats, Ints, Mask
 from fem3d.balance.space import Conduction, Inverse, Space
 from fem3d.fem.frontal import Cholesky
 from fem3d.fem.skeleton import Skeleton
-from fem3d.fem.threads import in_parallel
+from fem3d.fem.threads import chunks, in_parallel
 from fem3d.meshing.mesh import Mesh, Tile
+
+
+MANY = 300_000  # unknowns from which threads speed a solve
+
+
+def are_large(tiles: Iterable[Tile]) -> bool:
+    """Whether threads would speed work on each of the tiles."""
+    return max(len(tile.mesh.points) for tile in tiles) > 4000
 
 
 def cell_groups(mesh: Mesh) -> tuple[Ints, Floats]:
@@ -33,13 +42,16 @@ class TiledConduction:
     parts: list[tuple[Tile, Conduction]]
 
     def __matmul__(self, potential: Floats) -> Floats:
-        def product(part: tuple[Tile, Conduction]) -> Floats:
-            local = potential[part[0].nodes.T]
-            return np.asarray(part[1] @ (local - local[0]))  # a constant conducts nothing, but would cost digits
+        def product(job: tuple[Ints, Conduction]) -> Floats:
+            local = potential[np.ascontiguousarray(job[0].T)]
+            local -= local[0].copy()  # a constant conducts nothing, but would cost digits
+            return np.ascontiguousarray((job[1] @ local).T)
 
         total = np.zeros(self.size)
-        for (tile, _), values in zip(self.parts, in_parallel(product, self.parts) if potential.any() else ()):
-            np.add.at(total, tile.nodes.ravel(), values.T.ravel())
+        jobs = [(tile.nodes[part], term) for tile, term in self.parts for part in chunks(len(tile.nodes), 32)]
+        for batch in chunks(len(jobs) * bool(potential.any()), 8):
+            for (nodes, _), values in zip(jobs[batch], in_parallel(product, jobs[batch], self.size > MANY // 3)):
+                np.add.at(total, nodes.ravel(), values.ravel())
         return total
 
     flow = __matmul__
@@ -60,12 +72,15 @@ class TiledSpace(Space):
             keep = tile.border[loose[tile.border]]
             return Cholesky(space.matrix(ratios, slopes), loose, *cell_groups(tile.mesh), keep=keep), keep
 
-        factors = in_parallel(condense, self.tiles)
+        factors = in_parallel(condense, self.tiles, are_large(tile for tile, _ in self.tiles))
         seams = [tile.nodes[:, keep] for (tile, _), (_, keep) in zip(self.tiles, factors)]
         nodes = np.unique(np.concatenate([seam.ravel() for seam in seams]))
         seams = [np.searchsorted(nodes, seam) for seam in seams]
         remainders = [factor.remainder for factor, _ in factors]
-        skeleton = Skeleton(seams, remainders, free[nodes], self.points[nodes]).solver()
+        inside = {name for _, space in self.tiles for name in space.surfaces}
+        outer = [slopes[n] * s.mass() for n, own in self.surfaces.items() if n not in inside and slopes.get(n) for s in own]
+        rim = sum(outer[1:], outer[0])[nodes][:, nodes] if outer else sparse.csr_array((len(nodes), len(nodes)))
+        skeleton = Skeleton(seams, remainders, rim, free[nodes], self.points[nodes]).solver()
 
         def solve(load: Floats) -> Floats:
             def down(index: int) -> tuple[Floats, Floats]:
@@ -74,7 +89,7 @@ class TiledSpace(Space):
                 local[keep] = 0
                 return factor.forward(local)
 
-            states, rest = in_parallel(down, range(len(seams))), load[nodes]
+            states, rest = in_parallel(down, range(len(seams)), self.size > MANY), load[nodes]
             for seam, (_, left) in zip(seams, states):
                 rest += np.bincount(seam.ravel(), left.T.ravel(), len(nodes))
             on_seams, result = skeleton(rest), np.empty(self.size)
@@ -83,7 +98,7 @@ class TiledSpace(Space):
                 local = factors[index][0].backward(states[index][0], on_seams[seams[index].T])
                 result[self.tiles[index][0].nodes] = local.T
 
-            in_parallel(up, range(len(seams)))
+            in_parallel(up, range(len(seams)), self.size > MANY)
             return result
 
         return Inverse.direct(solve)

@@ -1,11 +1,11 @@
 """Hexahedral meshes of heat sinks and finned tubes: each distinct tile is swept once, and then copied."""
 
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fem3d.arrays import Floats, Ints, Mask
+from fem3d.arrays import Floats, Ints
 from fem3d.case.fins import Swept
 from fem3d.case.sinks import FinnedTube, Sink
 from fem3d.meshing.footprint import Footprint
@@ -16,15 +16,24 @@ from fem3d.meshing.session import gmsh_model
 from fem3d.meshing.single import along_fin
 from fem3d.meshing.tiling import Placed, Plan, box_tiles, round_tiles
 
-# A tile's mesh, and the nodes on its borders with other tiles as (nodes in plan, levels)
-Template = tuple[Mesh, Ints]
 
 
-def _on_planes(plan: Plan, points: Floats, edges: Ints) -> tuple[Mask, Mask]:
-    """Which edges lie on the plate's rim, and which on a plane of symmetry."""
-    near, at = 1e-9 * plan.high.max(), np.abs(points[edges])
-    rim = (at > plan.high - near).all(axis=1).any(axis=1)
-    return rim, ((at < near).all(axis=1) & plan.mirrors).any(axis=1)
+@dataclass(frozen=True)
+class Template:
+    """A tile's mesh, without the `walls` round its plate: those of a copy may be rim, mirror or a seam.
+
+    `border` holds the walls' nodes as (nodes in plan, levels).
+    """
+
+    mesh: Mesh
+    walls: Ints
+    border: Ints
+
+    @classmethod
+    def of(cls, points: Floats, blocks: list[Block], numbers: Ints, edges: Ints) -> "Template":
+        cells, faces = (merged(block for block in blocks if block.kind == kind) for kind in ("hex", "quad"))
+        mesh = Mesh(points, 2, cells, faces, layered=True, graded=True)
+        return cls(mesh, swept(numbers, edges), numbers[:, np.unique(edges)].T)
 
 
 def _plate(footprint: Footprint, x: Floats) -> tuple[Ints, Floats]:
@@ -45,7 +54,7 @@ def _pins(fin: Swept, plan: Plan, footprint: Footprint, x: Floats, roots: Ints, 
     numbers, points = numbered(np.stack(placed, axis=-1), fin.outline.sharp)
     numbers = np.vstack([roots[used], numbers + roots.max() + 1])
     edges = outline(quads)
-    edges = edges[~_on_planes(plan, flat, edges)[1]]
+    edges = edges[~((np.abs(flat[edges]) < 1e-9 * plan.high.max()).all(axis=1) & plan.mirrors).any(axis=1)]
     ends = (flat[edges[:, 0], 1] == flat[edges[:, 2], 1]) & ("ends" in fin.boundaries)
     return points, [
         Block("pins", "hex", swept(numbers, quads)),
@@ -55,52 +64,57 @@ def _pins(fin: Swept, plan: Plan, footprint: Footprint, x: Floats, roots: Ints, 
     ]
 
 
-def _template(points: Floats, blocks: list[Block], border: Ints) -> Template:
-    cells, faces = (merged(block for block in blocks if block.kind == kind) for kind in ("hex", "quad"))
-    return Mesh(points, 2, cells, faces, layered=True, graded=True), border
+def _numbered_tiles(templates: list[Template], moves: list[Floats], size: float) -> tuple[list[Tile], int]:
+    """Number the copies' nodes: first the borders, column by column, then each copy's own."""
+    seams = [(own.mesh.points[own.border[:, 0]] + move[:, None]).reshape(-1, 3) for own, move in zip(templates, moves)]
+    shared, kept = coincident(np.vstack(seams), 1e-10 * size)
+    levels = templates[0].border.shape[1]
+    count, tiles = len(kept) * levels, []
+    for own, move, seam in zip(templates, moves, np.split(shared, np.cumsum([len(s) for s in seams]))):
+        nodes = np.empty((len(move), len(own.mesh.points)), np.int32)
+        nodes[:, own.border] = seam.reshape(len(move), -1, 1) * levels + np.arange(levels)
+        inner = np.setdiff1d(np.arange(len(own.mesh.points)), own.border)
+        nodes[:, inner] = count + np.arange(len(move) * len(inner)).reshape(len(move), -1)
+        count += len(move) * len(inner)
+        tiles.append(Tile(own.mesh, nodes, own.border.ravel()))
+    return tiles, count
 
 
 def _assembled(
-    placed: Iterable[Placed], sweep: Callable[[Footprint], Template], spacing: Spacing, symmetry: Symmetry, size: float
+    placed: Iterable[Placed], sweep: Callable[[Footprint], Template], spacing: Spacing, plan: Plan, symmetry: Symmetry
 ) -> Mesh:
     """Sweep each distinct tile, place its copies, and join them on their borders."""
     classes: dict[Hashable, tuple[Template, list[Floats]]] = {}
-    total = 0
+    total, size = 0, 2 * float(plan.high.max())
     with gmsh_model():  # one start of gmsh serves every tile
         for key, position, build in placed:
             if key not in classes:
                 classes[key] = sweep(build()), []
-            (mesh, border), positions = classes[key]
+            template, positions = classes[key]
             positions.append(position)
-            total += (len(mesh.points) - border.size // 2) * (2 ** len(symmetry.planes) if spacing.size else 1)
-            spacing.check(total)
+            total += len(template.mesh.points) - template.border.size // 2
+            spacing.check(total * (2 ** len(symmetry.planes) if spacing.size else 1))
     moves = [np.pad(np.array(positions) - positions[0], ((0, 0), (1, 0))) for _, positions in classes.values()]
     templates = [template for template, _ in classes.values()]
-    seams = [(mesh.points[border[:, 0]] + move[:, None]).reshape(-1, 3) for (mesh, border), move in zip(templates, moves)]
-    shared, kept = coincident(np.vstack(seams), 1e-10 * size)
-    levels = templates[0][1].shape[1]
-    count, tiles = len(kept) * levels, []
-    for (mesh, border), move, seam in zip(templates, moves, np.split(shared, np.cumsum([len(s) for s in seams]))):
-        nodes = np.empty((len(move), len(mesh.points)), np.int32)
-        nodes[:, border] = seam.reshape(len(move), -1, 1) * levels + np.arange(levels)
-        inner = np.setdiff1d(np.arange(len(mesh.points)), border)
-        nodes[:, inner] = count + np.arange(len(move) * len(inner)).reshape(len(move), -1)
-        count += len(move) * len(inner)
-        tiles.append(Tile(mesh, nodes, border.ravel()))
+    tiles, count = _numbered_tiles(templates, moves, size)
     points = np.empty((count, 3))
     for tile, move in zip(tiles, moves):
-        points[tile.nodes] = tile.mesh.points + move[:, None]
-    points[np.abs(points) < 1e-14 * size] = 0  # onto the planes of symmetry
+        for start in range(0, len(move), 8):  # a few copies at a time, which stay in the cache
+            placed_points = tile.mesh.points + move[start : start + 8, None]
+            placed_points *= np.abs(placed_points) > 1e-14 * size  # onto the planes of symmetry
+            points[tile.nodes[start : start + 8]] = placed_points
 
-    def copies(part: str) -> tuple[Block, ...]:
-        return merged(
-            replace(block, nodes=tile.nodes[:, block.nodes].reshape(-1, block.nodes.shape[1]))
+    def copies(part: str) -> list[Block]:
+        return [
+            replace(block, nodes=tile.nodes.take(block.nodes, axis=1).reshape(-1, block.nodes.shape[1]))
             for tile in tiles
             for block in getattr(tile.mesh, part)
-        )
+        ]
 
-    joined = tuple(tiles) if sum(map(len, moves)) > 1 else ()
-    return Mesh(points, 2, copies("cells"), copies("faces"), symmetry, layered=True, graded=True, tiles=joined)
+    walls = np.vstack([tile.nodes.take(own.walls, axis=1).reshape(-1, 9) for tile, own in zip(tiles, templates)])
+    rim = (np.abs(points[walls[:, [0, 2]], 1:]) > plan.high - 1e-9 * size).all(axis=1).any(axis=1)
+    faces, joined = merged([*copies("faces"), Block("rim", "quad", walls[rim])]), sum(map(len, moves)) > 1
+    return Mesh(points, 2, merged(copies("cells")), faces, symmetry, layered=True, graded=True, tiles=tuple(tiles) * joined)
 
 
 def _patch_edge(sink: Sink, hints: Hints) -> Feature | None:
@@ -126,23 +140,21 @@ def sink_mesh(sink: Sink, spacing: Spacing, hints: Hints) -> Mesh:
     def sweep(footprint: Footprint) -> Template:
         numbers, points = _plate(footprint, plate_x)
         quads, edges = footprint.quads, outline(footprint.quads)
-        rim, mirror = _on_planes(plan, footprint.top, edges)
         heated = (np.abs(footprint.bottom[quads[:, 4]]) < plan.patch).all(axis=1)
         blocks = [
             Block("plate", "hex", swept(numbers, quads)),
             Block("base", "quad", numbers[0][quads[heated]]),
             Block("underside", "quad", numbers[0][quads[~heated]]),
             Block("floor", "quad", numbers[-1][quads[footprint.pin < 0]]),
-            Block("rim", "quad", swept(numbers, edges[rim])),
         ]
         if (footprint.pin >= 0).any():
             above, standing = _pins(fin, plan, footprint, pin_x, numbers[-1], thickness)
             points, blocks = np.vstack([points, above]), blocks + standing
-        return _template(points, blocks, numbers[:, np.unique(edges[~rim & ~mirror])].T)
+        return Template.of(points, blocks, numbers, edges)
 
     longest = sink.plate[2] / (2 if hints.mirror_z else 3)
     placed = round_tiles(plan, half[0], spacing, True) if fin.is_round else box_tiles(plan, half, spacing, longest)
-    return _assembled(placed, sweep, spacing, Symmetry.mirrors(*mirrors), sink.size)
+    return _assembled(placed, sweep, spacing, plan, Symmetry.mirrors(*mirrors))
 
 
 def tube_mesh(tube: FinnedTube, spacing: Spacing, hints: Hints) -> Mesh:
@@ -158,16 +170,14 @@ def tube_mesh(tube: FinnedTube, spacing: Spacing, hints: Hints) -> Mesh:
     def sweep(footprint: Footprint) -> Template:
         numbers, points = _plate(footprint, x)
         quads, edges = footprint.quads, outline(footprint.quads)
-        rim, mirror = _on_planes(plan, footprint.top, edges)
         distances = np.hypot(*(footprint.top[edges[:, ::2]] - footprint.centres).T)
         bore = (distances < radius * (1 + 1e-10)).all(axis=0)
         blocks = [
             Block("solid", "hex", swept(numbers, quads)),
             Block("base", "quad", swept(numbers, edges[bore])),
             Block("side", "quad", numbers[[0, -1]][:, quads].reshape(-1, 9)),
-            Block("rim", "quad", swept(numbers, edges[rim])),
         ]
-        return _template(points, blocks, numbers[:, np.unique(edges[~rim & ~mirror & ~bore])].T)
+        return Template.of(points, blocks, numbers, edges[~bore])
 
     symmetry = replace(Symmetry.mirrors(*mirrors), repeats=tube.fin_count, pitch=tube.fin_pitch)
-    return _assembled(round_tiles(plan, radius, spacing, False), sweep, spacing, symmetry, tube.size)
+    return _assembled(round_tiles(plan, radius, spacing, False), sweep, spacing, plan, symmetry)

@@ -110,6 +110,11 @@ def monomials(xi: Floats, exponents: Ints) -> Floats:
     return result.T
 
 
+def quadratic_weights(t: Floats) -> list[Floats]:
+    """The shape functions of a three-node line at positions from 0 to 1."""
+    return [(1 - t) * (1 - 2 * t), 4 * t * (1 - t), t * (2 * t - 1)]
+
+
 @cache
 def reference(kind: str, order: int) -> Reference:
     return Reference(kind, order)

@@ -63,7 +63,10 @@ class Symmetry:
 
 @dataclass(frozen=True)
 class Tile:
-    """A piece of mesh that recurs. `nodes` is (copies, the piece's nodes); `border` touches other tiles."""
+    """A piece of mesh that recurs. `nodes` is (copies, the piece's nodes).
+
+    Only its `border` nodes touch other tiles, or boundaries that are not among the piece's own faces.
+    """
 
     mesh: "Mesh"
     nodes: Ints

@@ -29,16 +29,33 @@ def node_keys(kind: str, order: int, corner_tags: Ints) -> Ints:
     return keys.T
 
 
+def ranked_keys(keys: Ints) -> tuple[Ints, Ints]:
+    """The order that sorts random keys, and the sorted keys.
+
+    Sorting values is several times faster than argsort, so each key carries its index in its low bits.
+    The few keys that differ only there are put right afterwards.
+    """
+    bits = np.uint64(max(len(keys) - 1, 1).bit_length())
+    packed = keys >> bits << bits | np.arange(len(keys), dtype=np.uint64)
+    packed.sort()
+    order = (packed & ((np.uint64(1) << bits) - np.uint64(1))).view(np.int64)
+    ranked = keys.take(order)
+    for high in np.unique(packed[1:][ranked[1:] < ranked[:-1]] >> bits):
+        run = slice(np.searchsorted(packed, high << bits), np.searchsorted(packed, ~(~high << bits), "right"))
+        local = np.argsort(ranked[run], kind="stable")
+        order[run], ranked[run] = order[run][local], ranked[run][local]
+    return order, ranked
+
+
 def number(keys: Sequence[Ints]) -> tuple[list[Ints], int]:
     """Numbers for arrays of keys, equal where the keys are, and their count.
 
     They rise in order of first use, so the nodes of nearby cells are near in memory.
     """
     flat = np.concatenate([part.ravel() for part in keys])
-    order = np.argsort(flat)
-    ranked = flat[order]
+    order, ranked = ranked_keys(flat)
     starts = np.flatnonzero(np.append(True, ranked[1:] != ranked[:-1]))
-    first = np.minimum.reduceat(order, starts)
+    first = order[starts]
     is_first = np.zeros(len(flat), bool)
     is_first[first] = True
     numbers = np.empty(len(flat), np.int32)

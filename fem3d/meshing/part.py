@@ -12,7 +12,7 @@ from fem3d.errors import InputError, listing
 from fem3d.meshing.cells import reference
 from fem3d.meshing.formats.raw import CORNERS, RawMesh, completion, vtk_order
 from fem3d.meshing.mesh import Block, Mesh, coincident
-from fem3d.meshing.numbering import node_keys, number, tags
+from fem3d.meshing.numbering import node_keys, number, ranked_keys, tags
 from fem3d.meshing.quality import determinants, inverted
 from fem3d.meshing.split import has_repeats, split
 
@@ -136,8 +136,7 @@ def _connect(points: Floats, own: Ints, blocks: list[tuple[str, Ints]]) -> tuple
             sides.append((face, nodes, full))
         start += len(nodes)
     key, sense, cell = map(np.concatenate, (keys, senses, cells))
-    order = np.argsort(key)
-    ranked = key[order]
+    order, ranked = ranked_keys(key)
     paired = np.flatnonzero(ranked[1:] == ranked[:-1])
     a, b = order[paired], order[paired + 1]
     if (folded := (sense[a] == sense[b]) | np.append(False, np.diff(paired) == 1)[: len(a)]).any():

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -51,13 +52,16 @@ def _patches(corners: Floats, loops: Sequence[Sequence[int]], cells: Sequence[tu
     return Section(flat, quads.reshape(-1, 9)[:, _FROM_GMSH])
 
 
+@lru_cache(maxsize=32)
 def grid(rows: int, columns: int) -> Ints:
     """The quadrilaterals, (m, 9), of a rectangle whose nodes are numbered as a (2 rows + 1, 2 columns + 1) array."""
     corners = 2.0 * np.array([[0, 0], [rows, 0], [rows, columns], [0, columns]])
     section = _patches(corners, [range(4)], [(rows, columns)])
     number = np.rint(section.points).astype(np.int32) @ np.array([2 * columns + 1, 1], np.int32)
     quads = np.sort(number[section.quads], axis=1)
-    return quads[np.argsort(quads[:, 0])]
+    quads = quads[np.argsort(quads[:, 0])]
+    quads.flags.writeable = False  # the tiles of an array share it
+    return quads
 
 
 def disc(around: int, outward: int) -> Section:

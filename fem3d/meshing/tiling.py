@@ -43,13 +43,10 @@ class Plan:
     def patch_features(self, axis: int) -> list[Feature]:
         return [replace(self.patch_edge, at=at) for at in self.edges(axis)] if self.patch_edge else []
 
-    def signature(self, low: Floats, high: Floats) -> Hashable:
-        """All that tells apart the boundaries of two tiles with these corners: rims, mirrors and heating."""
-        near, middle = 1e-9 * self.high.max(), (low + high) / 2
-        sides = (*(low < self.low + near), *(high > self.high - near))
-        spans = np.clip([-self.patch, self.patch], low, high)
-        heated = (spans[1] - spans[0] > near).all()
-        return sides, np.round((spans - middle) / near / 10).astype(int).tobytes() if heated else None
+    def heated_part(self, low: Floats, high: Floats) -> Hashable:
+        """Which part of the box between two corners is heated, as a key."""
+        near, spans = 1e-8 * self.high.max(), np.clip([-self.patch, self.patch], low, high)
+        return np.round((spans - low) / near).astype(int).tobytes() if (spans[1] - spans[0] > near).all() else None
 
 
 # A tile's class, its position, and how to build it there
@@ -94,7 +91,7 @@ def round_tiles(plan: Plan, radius: float, spacing: Spacing, solid: bool) -> Ite
         moved = [lines[axis] - centre[axis] for axis in (0, 1)]
         crossing = [at[(at > low[axis] + snap) & (at < high[axis] - snap)] for axis, at in enumerate(moved)]
         key = corners, *(np.round(at / near / 10).astype(int).tobytes() for at in crossing)
-        yield (key, plan.signature(centre + low, centre + high)), centre, partial(build, centre, polygon, crossing)
+        yield (key, plan.heated_part(centre + low, centre + high)), centre, partial(build, centre, polygon, crossing)
 
 
 def _grid_lines(plan: Plan, half: float, spacing: Spacing, axis: int, longest: float) -> tuple[Floats, list[float]]:
@@ -135,4 +132,4 @@ def box_tiles(plan: Plan, half: tuple[float, float], spacing: Spacing, longest: 
         y, z = ys[(ys > y0 - near) & (ys < y1 + near)], zs[(zs > z0 - near) & (zs < z1 + near)]
         own = centres[((centres > low - half + near) & (centres < high + half - near)).all(axis=1)]
         key = tuple(np.round(values / near / 10).astype(int).tobytes() for values in (y - y0, z - z0, own - low))
-        yield (key, plan.signature(low, high)), low, partial(build, y, z, own)
+        yield (key, plan.heated_part(low, high)), low, partial(build, y, z, own)

@@ -103,7 +103,7 @@ def _section_scenes(result: Result) -> list[tuple[str, str, Scene]]:
             rise = factor * (piece.values.ravel()[source] + result._answer.problem.datum - section.min)
             skins.append(Skin(piece.cell.kind, piece.cell.order, whole.points[whole.faces[0].nodes], rise[whole.faces[0].nodes]))
         limits = 0.0, max(factor * (section.spread or 0.0), 1e-3)
-        scene = Scene(skins, (1, 0.6, 0.9) if radial else (1, 0, 0), (0, 1, 0), limits, lit=False, size=(560, 560))
+        scene = Scene(skins, (1, 0.6, 0.9) if radial else (1, 0, 0), (0, 1, 0), limits, lit=False, size=(640, 640))
         title = f"{'r' if radial else 'x'} = {millimetres(section.x)}"
         found.append((title, f"{unit} above {degrees(section.min)} {degrees.symbol}", scene))
     return found[:MAX_SECTIONS]

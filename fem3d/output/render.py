@@ -49,14 +49,14 @@ class Scene:
     edges: bool = False
     lit: bool = True
     cut: Cut | None = None
-    size: tuple[int, int] = (1300, 900)
+    size: tuple[int, int] = (1700, 1200)
 
 
-def _surface(skin: Skin) -> Any:
+def _surface(skin: Skin, total: int) -> Any:
     """A skin as flat pieces, small enough to show its curvature and its field."""
     import pyvista
 
-    parts = 1 if skin.order == 1 else 6 if len(skin.points) < 3000 else 3 if len(skin.points) < 60_000 else 2
+    parts = 1 if skin.order == 1 else int(np.clip(np.sqrt(40_000 / total), 2, 8))
     fine = reference(skin.kind, parts)
     basis, index = reference(skin.kind, skin.order).values(fine.nodes), {tuple(p): n for n, p in enumerate(fine.lattice)}
     triples = [((i, j), (i + s, j), (i, j + s)) for i, j in index for s in (1, -1)]
@@ -72,7 +72,7 @@ def _edges(skin: Skin) -> Any:
     import pyvista
 
     corners = np.array([(0, 0), (1, 0), (1, 1), (0, 1)] if skin.kind == "quad" else [(0, 0), (1, 0), (0, 1)])
-    steps = np.linspace(0, 1, 6 if skin.order > 1 and len(skin.points) < 60_000 else 1, endpoint=False)[:, None]
+    steps = np.linspace(0, 1, 4 if skin.order > 1 and len(skin.points) < 60_000 else 1, endpoint=False)[:, None]
     ring = np.vstack([a + steps * (b - a) for a, b in zip(corners, np.roll(corners, -1, axis=0))])
     points = reference(skin.kind, skin.order).values(ring) @ skin.points
     loops = np.arange(points[..., 0].size).reshape(points.shape[:2])
@@ -82,16 +82,17 @@ def _edges(skin: Skin) -> Any:
 def _draw(plotter: Any, scene: Scene) -> None:
     from fem3d.output.grids import volume_grid
 
-    style = {"show_scalar_bar": False, "cmap": COLOUR_MAP, "clim": scene.limits, "ambient": 0.45, "diffuse": 0.6}
+    style = {"show_scalar_bar": False, "cmap": COLOUR_MAP, "clim": scene.limits, "ambient": 0.45, "diffuse": 0.6, "render": False}
+    total = sum(len(skin.points) for skin in scene.skins)
     for skin in scene.skins:
-        surface = _surface(skin)
-        surface = surface.clip("z", (0, 0, scene.cut.at)) if scene.cut else surface
+        surface = _surface(skin, total)
+        surface = surface.clip("z", origin=(0, 0, scene.cut.at)) if scene.cut else surface
         if surface.n_cells:
             plotter.add_mesh(surface, color=skin.colour if skin.values is None else None, lighting=scene.lit, **style)
         if scene.edges:
-            plotter.add_mesh(_edges(skin), color="#22303f", line_width=1.5, lighting=False)
+            plotter.add_mesh(_edges(skin), color="#22303f", line_width=2, lighting=False, render=False)
     if cut := scene.cut:
-        face = volume_grid(cut.points, cut.order, cut.cells, cut.values).slice("z", (0, 0, cut.at))
+        face = volume_grid(cut.points, cut.order, cut.cells, cut.values).slice("z", origin=(0, 0, cut.at))
         plotter.add_mesh(face, lighting=False, **style)
 
 
@@ -102,7 +103,6 @@ def _frame(plotter: Any, scene: Scene) -> None:
     axes = np.array([v / np.linalg.norm(v) for v in (right, np.cross(scene.eye, right), np.array(scene.eye, float))])
     low, high = (points @ axes.T).min(axis=0), (points @ axes.T).max(axis=0)
     centre, extent = (low + high) / 2 @ axes, high - low
-    plotter.enable_parallel_projection()
     plotter.camera_position = [centre + 3 * extent.max() * axes[2], centre, axes[1]]
     plotter.camera.parallel_scale = 0.52 * max(extent[1], extent[0] * scene.size[1] / scene.size[0])
     plotter.reset_camera_clipping_range()
@@ -113,6 +113,8 @@ def draw_scenes(scenes: list[Scene]) -> list[Floats]:
     import pyvista
 
     plotter, images = pyvista.Plotter(off_screen=True), []
+    plotter.disable_anti_aliasing()  # slow in software, and the images are scaled down anyway
+    plotter.enable_parallel_projection()
     for scene in scenes:
         plotter.clear_actors()
         plotter.window_size = list(scene.size)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fem3d.arrays import Floats, Progress
+from fem3d.arrays import Floats, Progress, silent
 from fem3d.case.case import Case
 from fem3d.case.imported import File, unit_length
 from fem3d.case.model import Fault
@@ -102,7 +102,7 @@ def prepared(case: Case, geometry: Geometry, part: Part) -> tuple[Problem, Mesh,
     return problem, mesh, [*geometry.notes, *part.notes, *notes, *size_warnings(case, size)]
 
 
-def _solve_part(case: Case, geometry: Geometry, part: Part, progress: Progress) -> tuple[Assessed, Mesh]:
+def solve_part(case: Case, geometry: Geometry, part: Part, progress: Progress = silent) -> tuple[Assessed, Mesh]:
     problem, mesh, notes = prepared(case, geometry, part)
     progress(f"solving, {len(mesh.points):,} unknowns")
     answer = solve_given(problem, mesh)
@@ -147,7 +147,7 @@ def _solve_cad(case: Case, geometry: Geometry, progress: Progress) -> tuple[Answ
         progress("meshing")
         try:
             part, exact = geometry.part(sizing)
-            assessed, mesh = _solve_part(case, geometry, part, progress)
+            assessed, mesh = solve_part(case, geometry, part, progress)
         except (TooLargeError, InputError) as error:
             if best is None:
                 raise
@@ -195,5 +195,5 @@ def solve_file(case: Case, progress: Progress) -> tuple[Answer, Estimate, bool]:
     if geometry.source.is_cad:
         return *_solve_cad(case, geometry, progress), bool(case.mesh and case.mesh.size)
     progress("reading the mesh")
-    assessed, _ = _solve_part(case, geometry, geometry.part()[0], progress)
+    assessed, _ = solve_part(case, geometry, geometry.part()[0], progress)
     return assessed.answer, assessed.estimate, True

@@ -14,6 +14,7 @@ from fem3d.arrays import Floats, Progress, silent
 from fem3d.case.shape import BuiltIn
 from fem3d.errors import InputError, SolveError, TooLargeError
 from fem3d.meshing.build import hexahedra
+from fem3d.meshing.cells import quadratic_weights
 from fem3d.meshing.grading import Hints, Spacing
 from fem3d.meshing.mesh import Mesh, TangledError
 from fem3d.physics.problem import Problem
@@ -42,7 +43,7 @@ def _resample(coarse: Floats, fine: Floats) -> Floats:
     cell = np.clip(np.searchsorted(coarse[::2], fine) - 1, 0, len(coarse) // 2 - 1)
     t = (fine - coarse[2 * cell]) / (coarse[2 * cell + 2] - coarse[2 * cell])
     matrix = np.zeros((len(fine), len(coarse)))
-    for n, weight in enumerate([(1 - t) * (1 - 2 * t), 4 * t * (1 - t), t * (2 * t - 1)]):
+    for n, weight in enumerate(quadratic_weights(t)):
         matrix[np.arange(len(fine)), 2 * cell + n] = weight
     return matrix
 
@@ -110,7 +111,7 @@ def _compare(coarse: Answer, fine: Answer, parts: tuple[float, float], floor: fl
 def _next_levels(level: int, shortfall: float) -> list[int]:
     """The level that should meet the tolerance, then smaller ones in case that is too large."""
     least = math.ceil(1.25 * level)
-    wanted = math.ceil(min(1.08 * min(shortfall, 1e9) ** (1 / 3), 2.0) * level)
+    wanted = math.ceil(min(1.08 * min(shortfall, 1e9) ** (1 / 3), 2.0) * level - 0.3)
     return list(range(max(wanted, least), least - 1, -1))
 
 
@@ -121,7 +122,8 @@ def refine(
     """Solve on finer and finer levels. At the size limit, returns the best so far."""
     floor = ROUND_OFF + (0.0 if shape.is_array else wedge_error(hints, shape))
     best: Refined | None = None
-    levels, tangled = [1], 0
+    # A single fin starts at level 2, unless that is too large.
+    levels, tangled = [1] if shape.is_array or limit < 5000 else [2, 1], 0
     while levels:
         level = levels.pop(0)
         try:
@@ -131,7 +133,7 @@ def refine(
             progress(f"solving mesh level {level}, {len(mesh.points):,} unknowns")
             answer = solve_shape(problem, shape, mesh, best.answer if best else start)
         except TooLargeError as error:
-            if best is None:
+            if best is None and not levels:
                 raise InputError(too_large(error, limit, "Raise it, or simplify the geometry.")) from None
             continue
         except TangledError as error:
@@ -145,7 +147,7 @@ def refine(
                 raise
             return replace(best, answer=best.answer.noting(f"A finer mesh failed. {error}"))
         if best is None:
-            best, levels = Refined(answer, Estimate(), level, None), _next_levels(level, 2.0)
+            best, levels = Refined(answer, Estimate(), level, None), _next_levels(level, 2.0 if _is_bulky(mesh) else 8.0)
             continue
         estimate, extra = _compare(best.answer, answer, shares(shape, hints, best.level, level), floor, tolerance)
         best = Refined(answer, estimate, level, best.level)

@@ -35,7 +35,7 @@ _KEYS = re.compile(
     r"|boundary\.[^.]+\.(h|ambient_temperature|power|heat_flux)"
 )
 _TEMPERATURES = ("base_temperature", "tip_temperature", "source_temperature", "min_temperature", "max_temperature")
-MAX_MESHES = 4
+AIMS = (1.0, 0.7, 0.5, 0.3)  # shares of the tolerance to mesh for, each in turn for the designs that remain
 
 
 def _suits(case: Case) -> bool:
@@ -143,10 +143,10 @@ def _hardest(family: _Family) -> int:
     return int(score.argmax())
 
 
-def _solved(family: _Family, progress: Progress) -> tuple[dict[str, Floats], Floats, Floats, Answer, bool]:
-    """The readings, their errors in heat rate and kelvin, the hardest design's answer, and whether its mesh is fixed."""
+def _solved(family: _Family, aim: float, progress: Progress) -> tuple[dict[str, Floats], Floats, Floats, Answer, bool]:
+    """The readings, their errors in heat rate and kelvin, the hardest design's answer, and whether a fixed mesh is accepted as it is."""
     case, shape = family.case, family.case.geometry
-    fixed, goal = not isinstance(shape, BuiltIn) or bool(case.mesh and case.mesh.size), max(case.tolerance / 10, 3e-7)
+    fixed, goal = not isinstance(shape, BuiltIn) or bool(case.mesh and case.mesh.size), max(case.tolerance / 20, 3e-7)
     progress(f"building a reduced basis for {family.count:,} designs")
     if fixed or not isinstance(shape, BuiltIn):
         result = solve(case)
@@ -159,7 +159,7 @@ def _solved(family: _Family, progress: Progress) -> tuple[dict[str, Floats], Flo
     problem = Problem.of(case)
     thin = thin_or_none(problem, shape)
     hints = mesh_hints(problem, shape, thin, case.tolerance)
-    best = refine(problem, shape, hints, 0.85 * case.tolerance, case.solver.max_unknowns, thin, whole_field=False)
+    best = refine(problem, shape, hints, aim * case.tolerance, case.solver.max_unknowns, thin, whole_field=False)
     assert isinstance(best.answer.field, MeshField)
     found = _readings(family, best.answer, best.answer.field.mesh, goal)
     if best.coarser is None:
@@ -176,9 +176,9 @@ def _scale(found: dict[str, Floats]) -> Floats:
     return np.where(base > 0.01 * largest, base, largest)
 
 
-def _rows(family: _Family, progress: Progress) -> tuple[Mask, list[Outcome]]:
+def _rows(family: _Family, aim: float, progress: Progress) -> tuple[Mask, list[Outcome]]:
     """Which designs are settled on the mesh of the family's case, and their outcomes."""
-    found, heat, kelvin, answer, accepted = _solved(family, progress)
+    found, heat, kelvin, answer, accepted = _solved(family, aim, progress)
     scale, tolerance = _scale(found), family.case.tolerance
     heat, kelvin = heat + found["bound"] ** 2 + 1e-9, kelvin + (found["bound"] + 1e-9) * scale
     good = (found["bound"] <= tolerance / 2) & (accepted | ((heat <= tolerance) & (kelvin <= tolerance * scale)))
@@ -211,14 +211,14 @@ def by_reduced_basis(case: Case, designs: Designs, todo: Sequence[int], least: i
     numbers, columns = _numeric(designs, todo)
     touching = columns.get("base.contact_resistance", np.ones(len(numbers))) > 0
     for left in map(np.flatnonzero, (touching, ~touching)):
-        for _ in range(MAX_MESHES):
+        for aim in AIMS:
             if len(left) < least:
                 break
             own = {key: column[left] for key, column in columns.items()}
             hardest = case.replace(designs.changes(numbers[left[_hardest(_Family(case, own, len(left)))]]))
             if not _suits(hardest):
                 return
-            good, outcomes = _rows(_Family(hardest, own, len(left)), progress)
+            good, outcomes = _rows(_Family(hardest, own, len(left)), aim, progress)
             # Below absolute zero there is no steady state, and the full solve says so.
             yield [(n, row) for n, row in zip(numbers[left[good]].tolist(), outcomes) if row["min_temperature"] > 0]
-            left = left[~good] if good.any() else left[:0]
+            left = left[~good]

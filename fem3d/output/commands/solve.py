@@ -38,14 +38,17 @@ def profile_figure(result: Result, sections: list[SectionResult]) -> Any:
         factor, unit = small_unit(np.nanmax(np.abs([spread, mean - one_d])))
         axes[1].plot(1e3 * x, factor * spread, color=GREEN, label="spread in a section")
         if result.one_d:
-            axes[1].plot(1e3 * x, factor * (mean - one_d), color=ORANGE, label="3D mean − 1D")
+            gap, error = factor * (mean - one_d), factor * (result.error.field or result.error.temperature or 0)
+            axes[1].plot(1e3 * x, gap, color=ORANGE, label="3D mean − 1D")
+            axes[1].fill_between(1e3 * x, gap - error, gap + error, color=ORANGE, alpha=0.12, linewidth=0, label="its estimated error")
         axes[1].set_ylabel(unit)
     if result.one_d:
         axes[0].plot(1e3 * x, degrees.value(one_d), "--", color=ORANGE, label="1D")
-    axes[0].set(ylabel=f"temperature, {degrees.symbol}", title=literal(result.case.title))
+    axes[0].set_ylabel(f"temperature, {degrees.symbol}")
+    figure.suptitle(literal(result.case.title))
     axes[-1].set_xlabel("radius, mm" if result.case.geometry.radial else "x, mm")
     for axis in axes:
-        axis.legend(frameon=False)
+        axis.legend(frameon=False, ncols=3, fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
     return figure
 
 

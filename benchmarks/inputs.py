@@ -1,0 +1,59 @@
+"""The cases of the benchmark, and the given meshes in each program's own format."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import fem3d
+from fem3d.meshing.formats import abaqus, vtk_io
+from fem3d.meshing.formats.raw import vtk_order
+from fem3d.meshing.quality import right_way_out
+from fem3d.meshing.solids import tetrahedra
+
+SIZES = {"given": 1.3e-3, "large": 0.56e-3}  # cell sizes that give about 200,000 and 2,000,000 unknowns
+
+CALCULIX_STEP = """\
+*MATERIAL, NAME=metal
+*CONDUCTIVITY
+200
+*SOLID SECTION, ELSET=plate, MATERIAL=metal
+*SOLID SECTION, ELSET=pins, MATERIAL=metal
+*INITIAL CONDITIONS, TYPE=TEMPERATURE
+Nall, 0
+*STEP
+*HEAT TRANSFER, STEADY STATE, SOLVER={solver}
+1, 1
+*BOUNDARY
+base, 11, 11, 1
+*FILM
+{films}
+*NODE PRINT, NSET=base, TOTALS=ONLY
+RFL
+*END STEP
+"""
+
+
+def write_given(folder: Path, name: str) -> None:
+    """One tetrahedral mesh of the whole sink, with a case for fem3d; and the smaller one for the peers too."""
+    mesh = right_way_out(tetrahedra(fem3d.load_case("pin-sink").geometry, SIZES[name], 2))
+    vtk_io.write(mesh, folder / f"{name}.vtu")
+    conditions = '[material]\nconductivity = 200\n[base]\ntemperature = "301 K"\n[ambient]\ntemperature = "300 K"\nh = 25\n'
+    (folder / f"{name}.toml").write_text(f'[geometry]\nshape = "file"\npath = "{name}.vtu"\nunit = "m"\n{conditions}')
+    if name != "given":
+        return
+    cells = np.vstack([block.nodes for block in mesh.cells])[:, vtk_order("tet", 2)]
+    order = np.argsort(~np.isin(np.arange(len(mesh.points)), cells[:, :4]), kind="stable")
+    number = np.argsort(order)
+    faces = {
+        kind: number[np.vstack([b.nodes for b in mesh.faces if (b.name == "base") == (kind == "base")])[:, vtk_order("tri", 2)]]
+        for kind in ("base", "cooled")
+    }
+    np.savez(folder / "given.npz", points=mesh.points[order], cells=number[cells], **faces)
+    merged = tuple(replace(block, name="base" if block.name == "base" else "cooled") for block in mesh.faces)
+    abaqus.write(replace(mesh, faces=merged), folder / "mesh.inp")
+    deck = (folder / "mesh.inp").read_text()
+    surface = deck.partition("*SURFACE, NAME=cooled, TYPE=ELEMENT\n")[2].partition("*")[0]
+    films = "\n".join(line.replace("S", "F") + ", 0, 25" for line in surface.splitlines())
+    for solver in ("SPOOLES", "ITERATIVE CHOLESKY"):
+        (folder / f"{solver.split()[-1].lower()}.inp").write_text(deck + CALCULIX_STEP.format(solver=solver, films=films))

@@ -1,0 +1,105 @@
+"""The benchmark's work in fem3d. Usage: with_fem3d.py WORK [SETTING]
+
+It prints one line of JSON: the seconds after the imports, and the answers.
+"""
+
+import json
+import sys
+import time
+from collections.abc import Callable
+from importlib import import_module
+
+import fem3d
+
+# What a solve would otherwise import on first use
+IMPORTS = ("fem3d.solver.run", "fem3d.solver.refine", "pygmsh", "skfem.models", "scipy.sparse.linalg", "scipy.spatial", "threadpoolctl")
+Work = Callable[[], list[float]]
+
+
+def case(geometry: dict, k: float, h: float, **base: float) -> fem3d.Case:
+    return fem3d.Case(geometry=geometry, material={"conductivity": k}, base=base, ambient={"temperature": 300.0, "h": h})
+
+
+def sink_of(count: int, **more: list[float]) -> dict:
+    pin = {"shape": "cylinder", "diameter": 0.003, "length": 0.03}
+    return {"shape": "pin_array", "plate": [0.005, 0.006 * count, 0.006 * count], "count": [count, count], "pin": pin, **more}
+
+
+def checked(result: fem3d.Result) -> fem3d.Result:
+    if not result.converged or result.energy_imbalance > 1e-8:
+        raise SystemExit(f"not converged: {result.warnings}")
+    return result
+
+
+def pins() -> Work:
+    shapes = ({"shape": "square", "side": 0.01}, {"shape": "cone", "diameter": 0.01128, "tip_diameter": 0.00103})
+    return lambda: [
+        checked(fem3d.solve(case(shape | {"length": 0.2}, k, 5, temperature=284.0))).heat_rate
+        for shape in shapes
+        for k in (202.4, 401.0, 49.8)
+    ]
+
+
+def sink() -> Work:
+    return lambda: [checked(fem3d.solve(case(sink_of(10), 200, 25, temperature=301.0))).heat_rate]
+
+
+def patched(count: str, tolerance: str = "1e-3") -> Work:
+    """20 W on a 12 mm chip. The answer is the resistance."""
+    own = case(sink_of(int(count), source=[0.012, 0.012]), 200, 25, power=20.0)
+    return lambda: [checked(fem3d.solve(own.replace({"solver.tolerance": tolerance}))).resistance]
+
+
+def given(path: str) -> Work:
+    """From a mesh in memory, as NGSolve is timed, to the whole result with its error estimate."""
+    import pyamg  # noqa: F401
+
+    from fem3d.solver.imported import Geometry, solve_part
+    from fem3d.solver.run import guarded, judged
+
+    own = fem3d.load_case(path)
+    geometry = Geometry.of(own.geometry)
+    part, _ = geometry.part()
+
+    def work() -> list[float]:
+        with guarded(own):
+            assessed, _ = solve_part(own, geometry, part)
+            result = checked(judged(assessed.answer, None, assessed.estimate, fixed=True))
+        return [result.heat_rate, result.unknowns]
+
+    return work
+
+
+def sweep() -> Work:
+    """10,000 designs. The answers are k, h and the heat rate of the corners and the middle."""
+    run = fem3d.sweep
+    import_module("fem3d.output.commands.sweep"), import_module("fem3d.studies.linear_sweep")
+
+    def work() -> list[float]:
+        rows = run(case(sink_of(10), 200, 25, temperature=301.0), {"material.conductivity": "50:400:100", "ambient.h": "5:100:100"}).rows
+        if not all(row["converged"] for row in rows):
+            raise SystemExit("a design missed its tolerance")
+        return [rows[n][key] for n in (0, 99, 5050, 9900, 9999) for key in ("material.conductivity", "ambient.h", "heat_rate")]
+
+    return work
+
+
+def designs(values: str) -> Work:
+    """The sweep's answers again, by full solves to a tenth of the tolerance."""
+    numbers = json.loads(values)
+    cases = [case(sink_of(10), k, h, temperature=301.0).replace({"solver.tolerance": 1e-4}) for k, h in zip(numbers[::3], numbers[1::3])]
+    return lambda: [checked(fem3d.solve(own)).heat_rate for own in cases]
+
+
+def main() -> None:
+    name, *settings = sys.argv[1:]
+    for module in IMPORTS:
+        import_module(module)
+    work = {job.__name__: job for job in (pins, sink, patched, given, sweep, designs)}[name](*settings)
+    started = time.perf_counter()
+    answers = work()
+    print(json.dumps({"seconds": time.perf_counter() - started, "answers": answers}))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,101 @@
+"""The benchmark's work as hand-written NGSolve scripts. Usage: with_ngsolve.py WORK [SETTINGS...]
+
+It prints one line of JSON: the seconds after the imports, and the answers.
+"""
+
+import json
+import os
+import sys
+import time
+
+import ngsolve as ng
+import numpy as np
+from netgen import occ
+from netgen.meshing import Element2D, Element3D, Mesh, MeshingParameters
+
+
+def heat_rate(mesh: ng.Mesh, k: float, h: float, order: int, solver: str) -> float:
+    """W for each kelvin of base excess. The mesh is in millimetres."""
+    options = {"wb_withedges": False} if solver == "bddc" else {}
+    space = ng.H1(mesh, order=order, dirichlet="base", **options)
+    u, v = space.TnT()
+    extra = 2 * (mesh.GetCurveOrder() > 2)
+    dx, ds = ng.dx(bonus_intorder=extra), ng.ds("cooled", bonus_intorder=extra)
+    form = ng.BilinearForm(1e-3 * k * ng.grad(u) * ng.grad(v) * dx + 1e-6 * h * u * v * ds, symmetric=solver != "bddc")
+    preconditioner = ng.Preconditioner(form, "bddc", inverse="sparsecholesky") if solver == "bddc" else None
+    form.Assemble()
+    theta = ng.GridFunction(space)
+    theta.Set(1, definedon=mesh.Boundaries("base"))
+    if preconditioner:
+        inverse = ng.CGSolver(form.mat, preconditioner.mat, tol=1e-7, maxiter=500, printrates=False)
+    else:
+        inverse = form.mat.Inverse(space.FreeDofs(), inverse="sparsecholesky")
+    theta.vec.data -= inverse * (form.mat * theta.vec)
+    return 1e-6 * h * ng.Integrate(theta, mesh, definedon=mesh.Boundaries("cooled"), order=5 + extra)
+
+
+def meshed(solid: occ.TopoDS_Shape, curve: int, **sizes: float) -> ng.Mesh:
+    mesh = ng.Mesh(occ.OCCGeometry(solid).GenerateMesh(MeshingParameters(**sizes)))
+    mesh.Curve(curve)
+    return mesh
+
+
+def named(solid: occ.TopoDS_Shape) -> occ.TopoDS_Shape:
+    solid.faces.name = "cooled"
+    solid.faces.Min(occ.X).name = "base"
+    return solid
+
+
+def pins(order: str = "3", curvature: str = "1", curve: str = "4") -> list[float]:
+    """The chapter's six pins, each from its dimensions."""
+    found = []
+    for shape in ("square", "cone"):
+        for k in (202.4, 401.0, 49.8):
+            if shape == "square":
+                solid = occ.Box((0, -5, -5), (200, 5, 5))
+            else:
+                solid = occ.Cone(occ.gp_Ax2((0, 0, 0), occ.X), 5.64, 0.515, 200, 2 * np.pi)
+            mesh = meshed(named(solid), int(curve), maxh=40, curvaturesafety=float(curvature), segmentsperedge=0.3, grading=0.7, optsteps3d=1)
+            found.append(-16 * heat_rate(mesh, k, 5, int(order), "direct"))
+    return found
+
+
+def sink(part: str, order: str = "2", curvature: str = "1.5", curve: str = "4", solver: str = "bddc") -> list[float]:
+    """The 100-pin sink from its dimensions, "whole" or a "quarter"."""
+    low = 0 if part == "quarter" else -30
+    centres = np.arange(low + 3, 30, 6.0)
+    rods = [occ.Cylinder((5, y, z), occ.X, r=1.5, h=30) for y in centres for z in centres]
+    solid = named(occ.Box((0, low, low), (5, 30, 30)) + occ.Compound(rods))
+    if part == "quarter":
+        solid.faces.Min(occ.Y).name = solid.faces.Min(occ.Z).name = "mirror"
+    mesh = meshed(solid, int(curve), maxh=10, curvaturesafety=float(curvature), segmentsperedge=0.3, grading=0.7, optsteps3d=1)
+    return [(4 if part == "quarter" else 1) * heat_rate(mesh, 200, 25, int(order), solver)]
+
+
+def given_mesh(path: str) -> ng.Mesh:
+    """The curved tetrahedra of an .npz file, in VTK's node order and with the corners numbered first."""
+    data, mesh = np.load(path), Mesh(dim=3)
+    mesh.AddPoints(1e3 * data["points"])
+    solid = mesh.AddRegion("solid", dim=3)
+    for nodes in (data["cells"][:, [0, 2, 1, 3, 6, 4, 7, 5, 9, 8]] + 1).tolist():
+        mesh.Add(Element3D(solid, nodes))
+    for name in ("base", "cooled"):
+        region = mesh.AddRegion(name, dim=2)
+        for nodes in (data[name][:, [0, 1, 2, 4, 5, 3]] + 1).tolist():
+            mesh.Add(Element2D(region, nodes))
+    mesh.Save(path + ".vol")
+    return ng.Mesh(path + ".vol")
+
+
+def main() -> None:
+    work, *settings = sys.argv[1:]
+    ng.SetNumThreads(len(os.sched_getaffinity(0)))
+    mesh = given_mesh(settings[0]) if work == "given" else None
+    started = time.perf_counter()
+    with ng.TaskManager():
+        answers = [heat_rate(mesh, 200, 25, 2, "bddc")] if mesh else {"pins": pins, "sink": sink}[work](*settings)
+    print(json.dumps({"seconds": time.perf_counter() - started, "answers": answers}))
+
+
+if __name__ == "__main__":
+    main()
