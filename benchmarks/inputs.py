@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import fem3d
+from fem3d.fem.assembly import surfaces
 from fem3d.meshing.formats import abaqus, vtk_io
 from fem3d.meshing.formats.raw import vtk_order
 from fem3d.meshing.quality import right_way_out
@@ -38,7 +39,9 @@ def write_given(folder: Path, name: str) -> None:
     """One tetrahedral mesh of the whole sink, with a case for fem3d; and the smaller one for the peers too."""
     mesh = right_way_out(tetrahedra(fem3d.load_case("pin-sink").geometry, SIZES[name], 2))
     vtk_io.write(mesh, folder / f"{name}.vtu")
-    conditions = '[material]\nconductivity = 200\n[base]\ntemperature = "301 K"\n[ambient]\ntemperature = "300 K"\nh = 25\n'
+    conditions = (
+        '[material]\nconductivity = 200\n[base]\ntemperature = "301 K"\n[ambient]\ntemperature = "300 K"\nh = 25\n'
+    )
     (folder / f"{name}.toml").write_text(f'[geometry]\nshape = "file"\npath = "{name}.vtu"\nunit = "m"\n{conditions}')
     if name != "given":
         return
@@ -46,14 +49,22 @@ def write_given(folder: Path, name: str) -> None:
     order = np.argsort(~np.isin(np.arange(len(mesh.points)), cells[:, :4]), kind="stable")
     number = np.argsort(order)
     faces = {
-        kind: number[np.vstack([b.nodes for b in mesh.faces if (b.name == "base") == (kind == "base")])[:, vtk_order("tri", 2)]]
+        kind: number[
+            np.vstack([b.nodes for b in mesh.faces if (b.name == "base") == (kind == "base")])[:, vtk_order("tri", 2)]
+        ]
         for kind in ("base", "cooled")
     }
     np.savez(folder / "given.npz", points=mesh.points[order], cells=number[cells], **faces)
     merged = tuple(replace(block, name="base" if block.name == "base" else "cooled") for block in mesh.faces)
     abaqus.write(replace(mesh, faces=merged), folder / "mesh.inp")
+    # CalculiX's reaction at the base leaves out the film on the base's own nodes, which are at 1 K.
+    cooled = surfaces(replace(mesh, faces=merged))["cooled"]
+    base = np.unique(np.concatenate([block.nodes.ravel() for block in merged if block.name == "base"]))
+    (folder / "film.txt").write_text(str(25 * sum(surface.load(1.0)[base].sum() for surface in cooled)))
     deck = (folder / "mesh.inp").read_text()
     surface = deck.partition("*SURFACE, NAME=cooled, TYPE=ELEMENT\n")[2].partition("*")[0]
     films = "\n".join(line.replace("S", "F") + ", 0, 25" for line in surface.splitlines())
     for solver in ("SPOOLES", "ITERATIVE CHOLESKY"):
-        (folder / f"{solver.split()[-1].lower()}.inp").write_text(deck + CALCULIX_STEP.format(solver=solver, films=films))
+        (folder / f"{solver.split()[-1].lower()}.inp").write_text(
+            deck + CALCULIX_STEP.format(solver=solver, films=films)
+        )

@@ -12,17 +12,33 @@ from importlib import import_module
 import fem3d
 
 # What a solve would otherwise import on first use
-IMPORTS = ("fem3d.solver.run", "fem3d.solver.refine", "pygmsh", "skfem.models", "scipy.sparse.linalg", "scipy.spatial", "threadpoolctl")
+IMPORTS = (
+    "fem3d.solver.run",
+    "fem3d.solver.refine",
+    "pygmsh",
+    "skfem.models",
+    "scipy.sparse.linalg",
+    "scipy.spatial",
+    "threadpoolctl",
+)
 Work = Callable[[], list[float]]
 
 
 def case(geometry: dict, k: float, h: float, **base: float) -> fem3d.Case:
-    return fem3d.Case(geometry=geometry, material={"conductivity": k}, base=base, ambient={"temperature": 300.0, "h": h})
+    return fem3d.Case(
+        geometry=geometry, material={"conductivity": k}, base=base, ambient={"temperature": 300.0, "h": h}
+    )
 
 
 def sink_of(count: int, **more: list[float]) -> dict:
     pin = {"shape": "cylinder", "diameter": 0.003, "length": 0.03}
-    return {"shape": "pin_array", "plate": [0.005, 0.006 * count, 0.006 * count], "count": [count, count], "pin": pin, **more}
+    return {
+        "shape": "pin_array",
+        "plate": [0.005, 0.006 * count, 0.006 * count],
+        "count": [count, count],
+        "pin": pin,
+        **more,
+    }
 
 
 def checked(result: fem3d.Result) -> fem3d.Result:
@@ -47,7 +63,9 @@ def sink() -> Work:
 def patched(count: str, tolerance: str = "1e-3") -> Work:
     """20 W on a 12 mm chip. The answer is the resistance."""
     own = case(sink_of(int(count), source=[0.012, 0.012]), 200, 25, power=20.0)
-    return lambda: [checked(fem3d.solve(own.replace({"solver.tolerance": tolerance}))).resistance]
+    return lambda: [
+        checked(fem3d.solve(own.replace({"solver": {"tolerance": tolerance, "max_unknowns": 20_000_000}}))).resistance
+    ]
 
 
 def given(path: str) -> Work:
@@ -76,10 +94,17 @@ def sweep() -> Work:
     import_module("fem3d.output.commands.sweep"), import_module("fem3d.studies.linear_sweep")
 
     def work() -> list[float]:
-        rows = run(case(sink_of(10), 200, 25, temperature=301.0), {"material.conductivity": "50:400:100", "ambient.h": "5:100:100"}).rows
+        rows = run(
+            case(sink_of(10), 200, 25, temperature=301.0),
+            {"material.conductivity": "50:400:100", "ambient.h": "5:100:100"},
+        ).rows
         if not all(row["converged"] for row in rows):
             raise SystemExit("a design missed its tolerance")
-        return [rows[n][key] for n in (0, 99, 5050, 9900, 9999) for key in ("material.conductivity", "ambient.h", "heat_rate")]
+        return [
+            rows[n][key]
+            for n in (0, 99, 5050, 9900, 9999)
+            for key in ("material.conductivity", "ambient.h", "heat_rate")
+        ]
 
     return work
 
@@ -87,7 +112,10 @@ def sweep() -> Work:
 def designs(values: str) -> Work:
     """The sweep's answers again, by full solves to a tenth of the tolerance."""
     numbers = json.loads(values)
-    cases = [case(sink_of(10), k, h, temperature=301.0).replace({"solver.tolerance": 1e-4}) for k, h in zip(numbers[::3], numbers[1::3])]
+    cases = [
+        case(sink_of(10), k, h, temperature=301.0).replace({"solver.tolerance": 1e-4})
+        for k, h in zip(numbers[::3], numbers[1::3])
+    ]
     return lambda: [checked(fem3d.solve(own)).heat_rate for own in cases]
 
 

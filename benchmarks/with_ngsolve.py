@@ -55,7 +55,15 @@ def pins(order: str = "3", curvature: str = "1", curve: str = "4") -> list[float
                 solid = occ.Box((0, -5, -5), (200, 5, 5))
             else:
                 solid = occ.Cone(occ.gp_Ax2((0, 0, 0), occ.X), 5.64, 0.515, 200, 2 * np.pi)
-            mesh = meshed(named(solid), int(curve), maxh=40, curvaturesafety=float(curvature), segmentsperedge=0.3, grading=0.7, optsteps3d=1)
+            mesh = meshed(
+                named(solid),
+                int(curve),
+                maxh=40,
+                curvaturesafety=float(curvature),
+                segmentsperedge=0.3,
+                grading=0.7,
+                optsteps3d=1,
+            )
             found.append(-16 * heat_rate(mesh, k, 5, int(order), "direct"))
     return found
 
@@ -68,7 +76,9 @@ def sink(part: str, order: str = "2", curvature: str = "1.5", curve: str = "4", 
     solid = named(occ.Box((0, low, low), (5, 30, 30)) + occ.Compound(rods))
     if part == "quarter":
         solid.faces.Min(occ.Y).name = solid.faces.Min(occ.Z).name = "mirror"
-    mesh = meshed(solid, int(curve), maxh=10, curvaturesafety=float(curvature), segmentsperedge=0.3, grading=0.7, optsteps3d=1)
+    mesh = meshed(
+        solid, int(curve), maxh=10, curvaturesafety=float(curvature), segmentsperedge=0.3, grading=0.7, optsteps3d=1
+    )
     return [(4 if part == "quarter" else 1) * heat_rate(mesh, 200, 25, int(order), solver)]
 
 

@@ -1,4 +1,4 @@
-"""The thin-fin equation d/dx(k A dθ/dx) = P × loss(θ), on graded elements of order 8."""
+"""The thin-fin equation d/dx(k A dθ/dx) = P × loss(θ), on graded elements of order 10."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from numpy.polynomial import legendre
 from fem3d.arrays import Floats, Function, Ints
 from fem3d.balance.space import MatrixConduction, Space, Surface, scatter
 
-ORDER = 8
+ORDER = 10
 SMALLEST = 1e-11  # the shortest element, as a share of the length
 _NODES = -np.cos(np.pi * np.arange(ORDER + 1) / ORDER)
 _MODES = np.linalg.inv(legendre.legvander(_NODES, ORDER))

@@ -150,7 +150,10 @@ class Balance:
             return np.asarray(product * free)
 
         shape = (space.size, space.size)
-        operator, rough = LinearOperator(shape, jacobian, dtype=float), LinearOperator(shape, inverse.apply, dtype=float)
+        operator, rough = (
+            LinearOperator(shape, jacobian, dtype=float),
+            LinearOperator(shape, inverse.apply, dtype=float),
+        )
         if self.curves:
             # Preconditioned on the left by hand, so that the test is on temperatures and not on stiff rows.
             load = inverse.apply(-trial.residual)

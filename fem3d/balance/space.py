@@ -57,8 +57,10 @@ class Surface:
 def scatter(nodes: Ints, local: Floats, size: int) -> sparse.csr_array:
     """The sum of the cells' matrices, (cells, n, n), placed at their nodes, (cells, n)."""
     nodes, n = nodes.astype(np.int32, copy=False), nodes.shape[1]
-    rows, columns = np.repeat(nodes, n, axis=1).ravel(), np.tile(nodes, n).ravel()
-    return sparse.coo_array((local.ravel(), (rows, columns)), shape=(size, size)).tocsr()
+    steps = np.arange(nodes.size + 1, dtype=np.int32)
+    # A product with the incidence matrix sums the rows without the sorting that a COO matrix would need.
+    rows = sparse.csr_array((local.ravel(), np.tile(nodes, n).ravel(), n * steps), shape=(nodes.size, size))
+    return sparse.csc_array((np.ones(nodes.size), nodes.ravel(), steps), shape=(size, nodes.size)).tocsr() @ rows
 
 
 class Conduction(Protocol):
@@ -79,6 +81,12 @@ class MatrixConduction:
     def __matmul__(self, potential: Floats) -> Floats:
         return np.asarray(self.matrix @ potential)
 
+    @cached_property
+    def stiff(self) -> bool:
+        """Whether slivers or a sharp tip make some rows far stiffer than most."""
+        diagonal = self.matrix.diagonal()
+        return bool(diagonal.max() > 1e3 * np.median(diagonal[diagonal > 0]))
+
     def flow(self, potential: Floats) -> Floats:
         # Rows sum to zero, so row i is Σ K_ij (u_j − u_i). In a nearly isothermal part the plain
         # product would drown the heat flow in rounding.
@@ -93,7 +101,13 @@ class MatrixConduction:
             terms = potential.take(self.matrix.indices[entries])
             terms -= np.repeat(potential[rows], counts[rows])
             terms *= self.matrix.data[entries]
-            result[rows] = np.add.reduceat(terms, starts[rows] - entries.start)
+            if self.stiff:
+                # The terms of a very flat cell nearly cancel. Rounded to a coarse grid they sum exactly.
+                grid = 2.0 ** np.ceil(np.log2(512 * np.abs(terms).max() + 1e-300))
+                coarse = (terms + grid) - grid
+                result[rows] = np.add.reduceat(coarse, starts[rows] - entries.start)
+                terms -= coarse
+            result[rows] += np.add.reduceat(terms, starts[rows] - entries.start)
         return result
 
 
@@ -134,7 +148,7 @@ class Space:
     """
 
     size: int
-    conduction: Mapping[str, Conduction]
+    conduction: Mapping[str, Any]  # each a Conduction
     surfaces: Mapping[str, list[Surface]]
     invert: Callable[[sparse.csr_array, Mask], Inverse] = sparse_lu
 
@@ -150,7 +164,6 @@ class Space:
         """Σ ratio × conduction + Σ slope × boundary mass."""
         terms = [slopes[n] * s.mass() for n, parts in self.surfaces.items() if slopes.get(n) for s in parts]
         for name, term in self.conduction.items():
-            assert isinstance(term, MatrixConduction)  # a space of other terms overrides `inverse`
             terms.append(term.matrix if ratios[name] == 1 else ratios[name] * term.matrix)
         return sum(terms[1:], terms[0])
 

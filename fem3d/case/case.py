@@ -88,8 +88,6 @@ class Case(Model):
         for key, table in tables.items():
             if table.select is not None:
                 raise Fault(f"{key}.select", 'applies only to shape = "file". Leave it out.')
-        if self.mesh and self.mesh.size is None and (self.mesh.order == 1 or self.mesh.cells == "tet"):
-            raise Fault("mesh.size", "is missing. Linear cells and tetrahedra need a fixed mesh: give its size.")
 
     def _check_tip(self, shape: BuiltIn) -> None:
         thin = shape.thin()

@@ -173,9 +173,7 @@ class Straight(Swept):
     thickness: Size | None = None
     width: Size | None = None
     length: Size | None = None
-    profile: Annotated[str | Table, profile_field("rectangular", "triangular", "trapezoidal", *POWERS)] = (
-        "rectangular"
-    )
+    profile: Annotated[str | Table, profile_field("rectangular", "triangular", "trapezoidal", *POWERS)] = "rectangular"
     tip_thickness: TipSize | None = None
 
     @model_validator(mode="after")

@@ -172,7 +172,9 @@ def require_alike(values: Iterable[Any], where: str) -> None:
             typed.append((text, *units.split(text)))
     bare, given = [text for text, number, unit in typed if number and not unit], [u for _, _, u in typed if u]
     if bare and given:
-        raise InputError(f"{where}: {bare[0]} has no unit, while other values do. Give each its own, as in {bare[0]}{given[0]}.")
+        raise InputError(
+            f"{where}: {bare[0]} has no unit, while other values do. Give each its own, as in {bare[0]}{given[0]}."
+        )
 
 
 def settings(flags: list[str] | None, flag: str = "--set") -> dict[str, str]:

@@ -23,9 +23,7 @@ class Pattern:
     staggered: bool = False
 
     @classmethod
-    def filling(
-        cls, plate: tuple[float, float], count: tuple[int, int], staggered: bool, size: float
-    ) -> "Pattern":
+    def filling(cls, plate: tuple[float, float], count: tuple[int, int], staggered: bool, size: float) -> "Pattern":
         """The pattern whose pitch is plate size / count, closed up if staggering would leave no margin."""
         staggered = staggered and count[1] > 1
         across = plate[0] / count[0]

@@ -26,7 +26,7 @@ class Profile:
 
     def __call__(self, x: Any) -> Floats:
         if self.power == 1:
-            return np.asarray(np.interp(x, *zip(*self.rows)))
+            return np.asarray(np.interp(x, self.stations, [row[1] for row in self.rows]))
         return np.asarray(self.base * np.clip(1 - np.asarray(x) / self.length, 0, 1) ** self.power)
 
     @property

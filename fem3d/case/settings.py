@@ -58,6 +58,11 @@ class Mesh(Model):
     order: Annotated[int, PlainValidator(_order)] = 2
     cells: Annotated[str, one_of("hex", "tet")] | None = None
 
+    @property
+    def lacks_size(self) -> bool:
+        """Whether it asks for cells that only a fixed mesh has, and gives no size for them."""
+        return self.size is None and (self.order == 1 or self.cells == "tet")
+
 
 class Output(Model):
     """Where to report temperatures, and on which scale tables show them."""

@@ -11,12 +11,23 @@ from typer import Argument, Option
 import fem3d
 from fem3d.cli.running import changes_of, run
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False, context_settings={"help_option_names": ["-h", "--help"]})
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 
-CASE = Annotated[str, Argument(metavar="CASE", help="A case file, a stored result.json, or the name of a shipped example.")]
+CASE = Annotated[
+    str, Argument(metavar="CASE", help="A case file, a stored result.json, or the name of a shipped example.")
+]
 JSON = Annotated[bool, Option("--json", help="Print one JSON document, in SI, and nothing else.")]
 OUT = Annotated[Path | None, Option(metavar="DIR", help="Write the numbers, the pictures and report.html here.")]
-SET = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a key of the case, as in geometry.length=50mm. Repeatable.")]
+SET = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Change a key of the case, as in geometry.length=50mm. Repeatable."),
+]
 MODEL = Annotated[str, Option(metavar="3d|1d", help="The 3D model, or the thin-fin model alone.")]
 SHEET = Annotated[str | None, Option(metavar="NAME", help="The worksheet, if several hold such a table.")]
 
@@ -28,7 +39,9 @@ def _version(asked: bool) -> None:
 
 
 @app.callback()
-def _top(version: Annotated[bool, Option("--version", callback=_version, is_eager=True, help="Print the version.")] = False) -> None:
+def _top(
+    version: Annotated[bool, Option("--version", callback=_version, is_eager=True, help="Print the version.")] = False,
+) -> None:
     """3D heat conduction in fins and heat sinks, with the error and the 1D answer beside it.
 
     \b
@@ -64,17 +77,26 @@ def solve(case: CASE, model: MODEL = "3d", as_json: JSON = False, out: OUT = Non
 @app.command()
 def reproduce(
     full: Annotated[bool, Option("--full", help="Add the chapter's three meshes, of up to 312,500 cells.")] = False,
-    as_json: JSON = False, out: OUT = None, changes: SET = None,
-) -> None:  # fmt: skip
+    as_json: JSON = False,
+    out: OUT = None,
+    changes: SET = None,
+) -> None:
     """Recompute the published study of six pins.
 
     It sets the published 1D and ANSYS values beside fem3d's 1D and 3D ones.
     """
-    run("reproduce", lambda progress: fem3d.reproduce(full, changes=changes_of(changes), progress=progress), as_json, out)
+    run(
+        "reproduce",
+        lambda progress: fem3d.reproduce(full, changes=changes_of(changes), progress=progress),
+        as_json,
+        out,
+    )
 
 
 @app.command()
-def example(name: Annotated[str | None, Argument(metavar="[NAME]", help="The example to print.")] = None, as_json: JSON = False) -> None:
+def example(
+    name: Annotated[str | None, Argument(metavar="[NAME]", help="The example to print.")] = None, as_json: JSON = False
+) -> None:
     """List the shipped examples, or print one as a case file."""
     found = fem3d.example(name)
     if as_json:
@@ -84,7 +106,10 @@ def example(name: Annotated[str | None, Argument(metavar="[NAME]", help="The exa
 
 
 @app.command()
-def view(source: Annotated[str, Argument(metavar="CASE|DIR", help="A case to solve, or a folder written by solve --out.")], changes: SET = None) -> None:
+def view(
+    source: Annotated[str, Argument(metavar="CASE|DIR", help="A case to solve, or a folder written by solve --out.")],
+    changes: SET = None,
+) -> None:
     """Show the temperature in an interactive window."""
     from fem3d.output.terminal import progress
 
@@ -95,7 +120,9 @@ def view(source: Annotated[str, Argument(metavar="CASE|DIR", help="A case to sol
 @app.command()
 def mesh(
     case: CASE,
-    file: Annotated[Path, Argument(metavar="FILE", help="A mesh (.msh, .vtu, .inp, .vtk, .med) or a solid (.step, .brep).")],
+    file: Annotated[
+        Path, Argument(metavar="FILE", help="A mesh (.msh, .vtu, .inp, .vtk, .med) or a solid (.step, .brep).")
+    ],
     as_json: JSON = False,
     out: Annotated[Path | None, Option(metavar="DIR", help="The folder to put FILE in.")] = None,
     changes: SET = None,
@@ -115,9 +142,13 @@ def mesh(
 @app.command()
 def converge(
     case: CASE,
-    sizes: Annotated[str | None, Option(metavar="A,B,C", help="Three or more uniform cell sizes, as in 4mm,2mm,1mm.")] = None,
-    as_json: JSON = False, out: OUT = None, changes: SET = None,
-) -> None:  # fmt: skip
+    sizes: Annotated[
+        str | None, Option(metavar="A,B,C", help="Three or more uniform cell sizes, as in 4mm,2mm,1mm.")
+    ] = None,
+    as_json: JSON = False,
+    out: OUT = None,
+    changes: SET = None,
+) -> None:
     """Run a mesh-convergence study.
 
     It gives the observed order, the extrapolated value and the grid convergence index. With --out, its
@@ -131,8 +162,9 @@ def converge(
 def inspect(
     file: Annotated[Path, Argument(metavar="FILE", help="STEP, BREP, MSH, MED, VTU, VTK, Abaqus or Nastran.")],
     unit: Annotated[str | None, Option(metavar="mm|m|in", help="The file's unit, if it declares none.")] = None,
-    as_json: JSON = False, out: OUT = None,
-) -> None:  # fmt: skip
+    as_json: JSON = False,
+    out: OUT = None,
+) -> None:
     """Show what is in a mesh or CAD file.
 
     It lists cell types, groups, the bounding box and the quality, and prints a case file to start from.
@@ -143,12 +175,24 @@ def inspect(
 @app.command()
 def sweep(
     case: CASE,
-    vary: Annotated[list[str] | None, Option(metavar="KEY=VALUES", help="A,B,C or FROM:TO:N or FROM:TO:N:log. Repeat it for a grid.")] = None,
-    table: Annotated[Path | None, Option(metavar="FILE", help="A CSV, TSV or xlsx table: a column for each key, a row for each design.")] = None,
-    jobs: Annotated[int | None, Option(metavar="N", help="The number of processes. By default, one for each core.")] = None,
+    vary: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=VALUES", help="A,B,C or FROM:TO:N or FROM:TO:N:log. Repeat it for a grid."),
+    ] = None,
+    table: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="A CSV, TSV or xlsx table: a column for each key, a row for each design."),
+    ] = None,
+    jobs: Annotated[
+        int | None, Option(metavar="N", help="The number of processes. By default, one for each core.")
+    ] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")] = None,
-    model: MODEL = "3d", sheet: SHEET = None, as_json: JSON = False, out: OUT = None, changes: SET = None,
-) -> None:  # fmt: skip
+    model: MODEL = "3d",
+    sheet: SHEET = None,
+    as_json: JSON = False,
+    out: OUT = None,
+    changes: SET = None,
+) -> None:
     """Solve many designs.
 
     With --out, rows are saved in sweep.csv as they finish, and the same command resumes.
@@ -157,7 +201,13 @@ def sweep(
     Example: fem3d sweep cone --vary geometry.length=50mm:200mm:4 --vary ambient.h=5,25
     """
     options = {"table": table, "out": out, "jobs": jobs, "scheduler": scheduler, "model": model, "sheet": sheet}
-    run("sweep", lambda progress: fem3d.sweep(case, _varied(vary), changes=changes_of(changes), progress=progress, **options), as_json, out, saves_itself=True)
+    run(
+        "sweep",
+        lambda progress: fem3d.sweep(case, _varied(vary), changes=changes_of(changes), progress=progress, **options),
+        as_json,
+        out,
+        saves_itself=True,
+    )
 
 
 @app.command()
@@ -165,10 +215,17 @@ def optimize(
     case: CASE,
     vary: Annotated[list[str] | None, Option(metavar="KEY=FROM:TO", help="A key and its bounds. Repeatable.")] = None,
     minimize: Annotated[str | None, Option(metavar="KEY", help="The result to make least, such as resistance.")] = None,
-    maximize: Annotated[str | None, Option(metavar="KEY", help="The result to make greatest, such as heat_rate.")] = None,
-    subject_to: Annotated[list[str] | None, Option(metavar="LIMIT", help="A constraint such as 'mass<=50g'. Repeatable.")] = None,
-    model: MODEL = "3d", as_json: JSON = False, out: OUT = None, changes: SET = None,
-) -> None:  # fmt: skip
+    maximize: Annotated[
+        str | None, Option(metavar="KEY", help="The result to make greatest, such as heat_rate.")
+    ] = None,
+    subject_to: Annotated[
+        list[str] | None, Option(metavar="LIMIT", help="A constraint such as 'mass<=50g'. Repeatable.")
+    ] = None,
+    model: MODEL = "3d",
+    as_json: JSON = False,
+    out: OUT = None,
+    changes: SET = None,
+) -> None:
     """Find the best design within bounds.
 
     The winner is confirmed in 3D. With --out, it is written as best.toml.
@@ -178,36 +235,72 @@ def optimize(
       --vary geometry.thickness=0.2mm:4mm --maximize heat_rate --subject-to 'mass<=10g'
     """
     options = {"minimize": minimize, "maximize": maximize, "subject_to": subject_to or (), "model": model}
-    run("optimize", lambda progress: fem3d.optimize(case, _varied(vary), changes=changes_of(changes), progress=progress, **options), as_json, out)
+    run(
+        "optimize",
+        lambda progress: fem3d.optimize(case, _varied(vary), changes=changes_of(changes), progress=progress, **options),
+        as_json,
+        out,
+    )
 
 
 @app.command()
 def fit(
     case: CASE,
-    data: Annotated[Path, Argument(metavar="DATA", help="A CSV, TSV or xlsx table with the columns x and temperature.")],
+    data: Annotated[
+        Path, Argument(metavar="DATA", help="A CSV, TSV or xlsx table with the columns x and temperature.")
+    ],
     find: Annotated[list[str], Option(metavar="KEY[,KEY]", help="The unknowns, such as ambient.h,base.temperature.")],
-    where: Annotated[str, Option(metavar="mean|surface|core", help="Which temperature of a section was measured.")] = "mean",
-    model: MODEL = "3d", sheet: SHEET = None, as_json: JSON = False, out: OUT = None, changes: SET = None,
-) -> None:  # fmt: skip
+    where: Annotated[
+        str, Option(metavar="mean|surface|core", help="Which temperature of a section was measured.")
+    ] = "mean",
+    model: MODEL = "3d",
+    sheet: SHEET = None,
+    as_json: JSON = False,
+    out: OUT = None,
+    changes: SET = None,
+) -> None:
     """Find unknown inputs from measured temperatures.
 
     It finds h, a conductivity, the contact resistance or the base temperature, with standard errors.
     """
     options = {"model": model, "where": where, "sheet": sheet}
-    run("fit", lambda progress: fem3d.fit(case, data, ",".join(find), changes=changes_of(changes), progress=progress, **options), as_json, out)
+    run(
+        "fit",
+        lambda progress: fem3d.fit(
+            case, data, ",".join(find), changes=changes_of(changes), progress=progress, **options
+        ),
+        as_json,
+        out,
+    )
 
 
 @app.command()
 def reduce(
     case: CASE,
-    runs: Annotated[Path, Argument(metavar="RUNS", help="A table with the columns power, base_temperature and ambient_temperature.")],
-    length: Annotated[str | None, Option(metavar="SIZE", help="The length in Nu and Gr. By default a horizontal pin's diameter, or the height.")] = None,
-    fluid_conductivity: Annotated[str | None, Option(metavar="K", help="The fluid's conductivity in Nu, in place of the library's.")] = None,
-    model: MODEL = "3d", sheet: SHEET = None, as_json: JSON = False, out: OUT = None, changes: SET = None,
-) -> None:  # fmt: skip
+    runs: Annotated[
+        Path, Argument(metavar="RUNS", help="A table with the columns power, base_temperature and ambient_temperature.")
+    ],
+    length: Annotated[
+        str | None,
+        Option(metavar="SIZE", help="The length in Nu and Gr. By default a horizontal pin's diameter, or the height."),
+    ] = None,
+    fluid_conductivity: Annotated[
+        str | None, Option(metavar="K", help="The fluid's conductivity in Nu, in place of the library's.")
+    ] = None,
+    model: MODEL = "3d",
+    sheet: SHEET = None,
+    as_json: JSON = False,
+    out: OUT = None,
+    changes: SET = None,
+) -> None:
     """Turn measured runs into h, Nu, Gr and Ra.
 
     The fin efficiency is solved together with h, and Nu = C Ra^n is fitted through the runs.
     """
     options = {"model": model, "length": length, "fluid_conductivity": fluid_conductivity, "sheet": sheet}
-    run("reduce", lambda progress: fem3d.reduce(case, runs, changes=changes_of(changes), progress=progress, **options), as_json, out)
+    run(
+        "reduce",
+        lambda progress: fem3d.reduce(case, runs, changes=changes_of(changes), progress=progress, **options),
+        as_json,
+        out,
+    )

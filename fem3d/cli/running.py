@@ -17,7 +17,9 @@ def changes_of(flags: list[str] | None) -> dict[str, Any]:
     return {key: typed_value(text) for key, text in settings(flags).items()}
 
 
-def run(command: str, compute: Callable[[Progress], Any], as_json: bool, out: Path | None, saves_itself: bool = False) -> None:
+def run(
+    command: str, compute: Callable[[Progress], Any], as_json: bool, out: Path | None, saves_itself: bool = False
+) -> None:
     """Compute, show the outcome, and save it. A clash in the output folder is found before the work."""
     from fem3d.files import Folder
     from fem3d.output.report import REPORT, RESULT

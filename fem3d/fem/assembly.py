@@ -18,6 +18,7 @@ from fem3d.meshing.cells import cross, dot, jacobians
 from fem3d.meshing.mesh import Block, Mesh, TangledError
 
 CHUNK = 400_000  # matrix entries computed at a time: a few megabytes, which stay in the cache
+FLATTEST = 1e9
 BATCH = 8_000_000  # entries gathered before they are summed into a sparse matrix
 
 
@@ -50,6 +51,11 @@ def curved_cells(mesh: Mesh, block: Block, nodes: Ints) -> Floats:
 
 def _local(mesh: Mesh, nodes: Ints, element: Rule, k: Sequence[float]) -> Floats:
     metric, _ = metrics(mesh.points, nodes, element.gradients, k)
+    if mesh.cusped:
+        # Near a cusp, conduction across a cell outweighs that along it by more than a float can hold. A
+        # ratio of FLATTEST keeps each section just as isothermal.
+        damping = np.sqrt(np.minimum(1, FLATTEST * metric[0] / metric[:3]))
+        metric *= np.array([damping[a] * damping[b] for a, b in PAIRS])
     return np.asarray(metric.reshape(-1, len(nodes)).T @ element.products)
 
 
@@ -83,7 +89,8 @@ def conduction(mesh: Mesh, region: str, k: Sequence[float]) -> sparse.csr_array:
     matrices = in_parallel(batch, jobs)
     while len(matrices) > 1:
         matrices = in_parallel(lambda pair: sum(pair[1:], pair[0]), [matrices[p] for p in chunks(len(matrices), 2)])
-    return matrices[0]
+    # In very flat cells, a rounding error that differs between K_ij and K_ji would leak heat.
+    return (matrices[0] + matrices[0].T) / 2 if mesh.graded else matrices[0]
 
 
 def face_weights(points: Floats, nodes: Ints, element: Rule) -> Floats:
@@ -101,7 +108,9 @@ def surfaces(mesh: Mesh, copies: float = 1) -> dict[str, list[Surface]]:
     for block in mesh.faces:
         element = rule(block.kind, mesh.order)
         weights = copies * face_weights(mesh.points, block.nodes, element)
-        found.setdefault(block.name, []).append(Surface(block.nodes, element.values, weights, mesh.along, mesh.points[:, 2]))
+        found.setdefault(block.name, []).append(
+            Surface(block.nodes, element.values, weights, mesh.along, mesh.points[:, 2])
+        )
     return found
 
 

@@ -90,7 +90,10 @@ class BoxSpace(Space):
         loose = free.reshape([len(matrix) for matrix in box.mass])
         vectors, values = [], []
         for axis in range(3):
-            stiffness, kept = ratios[region] * box.stiffness[axis], np.moveaxis(loose, axis, 0).any(axis=(1, 2))
+            stiffness, kept = (
+                ratios[region] * box.stiffness[axis],
+                np.array(np.moveaxis(loose, axis, 0).any(axis=(1, 2))),
+            )
             # The slowest mode's scale, added so that the pencil is definite and small eigenvalues are accurate.
             anchor = 1 / (box.mass[axis].sum() * np.sum(1 / np.abs(np.diagonal(stiffness, 1))))
             for end in (0, -1):

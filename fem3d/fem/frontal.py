@@ -116,7 +116,7 @@ class Cholesky:
         return self._fronts[-1]
 
     def _eliminate(self, matrix: sparse.csr_array, number: Ints, blocks: Sequence[tuple[Ints, Floats]]) -> Floats:
-        place, waiting = np.zeros(len(self._order), int), []
+        place, waiting = np.zeros(len(self._order), int), list[Floats]()
         rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
         for front in self._fronts:
             count = front.stop - front.start
@@ -125,7 +125,9 @@ class Cholesky:
             dense = np.zeros((size, size), order="F")
             entries = slice(matrix.indptr[front.start], matrix.indptr[front.stop])
             later = matrix.indices[entries] >= front.start
-            dense[place[matrix.indices[entries][later]], rows[entries][later] - front.start] = matrix.data[entries][later]
+            dense[place[matrix.indices[entries][later]], rows[entries][later] - front.start] = matrix.data[entries][
+                later
+            ]
             for group in front.groups if blocks else ():
                 at = place[number[blocks[group][0]]]
                 back = np.argsort(at)

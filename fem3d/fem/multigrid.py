@@ -47,9 +47,15 @@ def _algebraic(matrix: sparse.csr_array) -> Function:
     # The "local" weighting needs no random vector, so that a result is the same on every run.
     smooth = ("jacobi", {"weighting": "local", "omega": 1.6})
     levels = pyamg.smoothed_aggregation_solver(
-        sparse.csr_matrix(matrix), strength=("symmetric", {"theta": 0.03}), smooth=smooth, max_coarse=2000,
-        coarse_solver="splu", improve_candidates=None,
-    )  # fmt: skip
+        sparse.csr_matrix(matrix).sorted_indices(),
+        strength=("symmetric", {"theta": 0.03}),
+        smooth=smooth,
+        max_coarse=2000,
+        coarse_solver="splu",
+        improve_candidates=None,
+        presmoother=("gauss_seidel", {"sweep": "forward"}),
+        postsmoother=("gauss_seidel", {"sweep": "backward"}),
+    )
     return levels.aspreconditioner().matvec
 
 
@@ -57,40 +63,42 @@ def multigrid(mesh: Mesh, matrix: sparse.csr_array, free: Mask, direct: Callable
     """An iterative solver, which turns to `direct` if the cells are too distorted for it."""
     from pyamg.amg_core import gauss_seidel
 
-    inner = matrix if free.all() else matrix[free][:, free]
-    size = inner.shape[0]
+    size = len(free)
     if mesh.order == 1:
-        cycle = _algebraic(inner)
+        up = sparse.eye_array(size, format="csr")[:, free]
+        coarse = _algebraic(matrix[free][:, free])
+
+        def cycle(load: Floats) -> Floats:
+            return np.asarray(up @ coarse(load[free]))
+
     else:
-        up = from_corners(mesh, free)[free]
-        spread = inner @ up
-        down, gather = up.T.tocsr(), spread.T.tocsr()
-        coarse = _algebraic(down @ spread)
+        up = from_corners(mesh, free)
+        down = up.T.tocsr()
+        gather = down @ matrix
+        coarse = _algebraic(gather @ up)
+        # Gauss-Seidel passes over a row of zeros, which leaves the held nodes at zero.
+        entries = matrix.data if free.all() else matrix.data * np.repeat(free, np.diff(matrix.indptr))
 
         def cycle(load: Floats) -> Floats:
             x = np.zeros(size)
-            gauss_seidel(inner.indptr, inner.indices, inner.data, x, load, 0, size, 1)
+            gauss_seidel(matrix.indptr, matrix.indices, entries, x, load, 0, size, 1)
             x += up @ coarse(down @ load - gather @ x)
-            gauss_seidel(inner.indptr, inner.indices, inner.data, x, load, size - 1, -1, -1)
+            gauss_seidel(matrix.indptr, matrix.indices, entries, x, load, size - 1, -1, -1)
             return x
 
     fallback: list[Inverse] = []
-
-    def padded(values: Floats) -> Floats:
-        result = np.zeros(len(free))
-        result[free] = values
-        return result
+    inner = LinearOperator(matrix.shape, lambda x: free * (matrix @ x), dtype=float)
+    rough = LinearOperator(matrix.shape, cycle, dtype=float)
 
     def solve(load: Floats) -> Floats:
         if not fallback:
-            rough = LinearOperator(inner.shape, cycle, dtype=float)
-            x, stalled = cg(inner, load[free], M=rough, rtol=ACCURACY, maxiter=MAX_ITERATIONS)
+            x, stalled = cg(inner, free * load, M=rough, rtol=ACCURACY, maxiter=MAX_ITERATIONS)
             if not stalled:
-                return padded(x)
+                return np.asarray(x)
             try:
                 fallback.append(direct())
             except TooLargeError:
-                return padded(cg(inner, load[free], x, M=rough, rtol=ACCURACY, maxiter=10 * MAX_ITERATIONS)[0])
+                return np.asarray(cg(inner, free * load, x, M=rough, rtol=ACCURACY, maxiter=10 * MAX_ITERATIONS)[0])
         return fallback[0].solve(load)
 
-    return Inverse(lambda load: fallback[0].apply(load) if fallback else padded(cycle(load[free])), solve)
+    return Inverse(lambda load: fallback[0].apply(load) if fallback else cycle(load), solve)

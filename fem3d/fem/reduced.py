@@ -103,7 +103,9 @@ def reduce_space(space: Space, weights: Weights, free: Mask, goal: float) -> Red
                 images += [vector - sum(share * image for share, image in zip(weakest[1:], later)), *later]
         small, right = np.einsum("itn,jn->tij", applied, basis, optimize=True), forcing @ (loads @ basis.T)
         parts = np.array_split(np.arange(count), 1 + count // 5000)
-        amounts = np.vstack([np.linalg.solve(np.tensordot(stiff[p], small, 1), right[p, :, None])[..., 0] for p in parts])
+        amounts = np.vstack(
+            [np.linalg.solve(np.tensordot(stiff[p], small, 1), right[p, :, None])[..., 0] for p in parts]
+        )
         mix = np.hstack([forcing, -(amounts[:, :, None] * stiff[:, None]).reshape(count, -1)])
         squared = np.abs(((mix @ (np.array(pieces) @ np.array(images).T)) * mix).sum(axis=1)) / alpha
         bound = np.sqrt(squared / np.maximum(np.abs((amounts * right).sum(axis=1)), 1e-300))

@@ -16,7 +16,7 @@ from fem3d.fem.assembly import curved_cells, face_weights, metrics
 from fem3d.fem.elements import PAIRS, rule
 from fem3d.fem.threads import chunks, in_parallel
 from fem3d.meshing.mesh import Block, Mesh
-from fem3d.meshing.numbering import raised_numbers
+from fem3d.meshing.numbering import sparse_numbers
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,9 @@ def _conduction(mesh: Mesh, block: Block, potential: Floats, k: Sequence[float])
     terms = [np.einsum("q,qi,qj->qij", test.weights, test.gradients[:, a], trial[:, b]) for a, b in PAIRS]
     swapped = [np.einsum("q,qi,qj->qij", test.weights, test.gradients[:, b], trial[:, a]) for a, b in PAIRS]
     flat = np.array([(one + two * (a != b)).sum(axis=0) for one, two, (a, b) in zip(terms, swapped, PAIRS)])
-    own = np.array([test.weights[:, None] * test.gradients[:, a] * test.gradients[:, b] * (1 + (a != b)) for a, b in PAIRS])
+    own = np.array(
+        [test.weights[:, None] * test.gradients[:, a] * test.gradients[:, b] * (1 + (a != b)) for a, b in PAIRS]
+    )
     weighted = (test.weights[:, None, None] * test.gradients).transpose(2, 1, 0).reshape(-1, 3 * count)
     residual, diagonal = np.empty((2, len(block.nodes), test.values.shape[1]))
 
@@ -50,8 +52,13 @@ def _conduction(mesh: Mesh, block: Block, potential: Floats, k: Sequence[float])
             residual[part] = np.einsum("pc,pic->ci", metric, flat @ values)
             diagonal[part] = metric.T @ own.sum(axis=1)
         if curved.any():
-            m, (u, v, w) = metrics(mesh.points, nodes[curved], trial, k)[0], trial.transpose(1, 0, 2) @ values[:, curved]
-            flux = np.array([m[0] * u + m[3] * v + m[4] * w, m[3] * u + m[1] * v + m[5] * w, m[4] * u + m[5] * v + m[2] * w])
+            m, (u, v, w) = (
+                metrics(mesh.points, nodes[curved], trial, k)[0],
+                trial.transpose(1, 0, 2) @ values[:, curved],
+            )
+            flux = np.array(
+                [m[0] * u + m[3] * v + m[4] * w, m[3] * u + m[1] * v + m[5] * w, m[4] * u + m[5] * v + m[2] * w]
+            )
             residual[part][curved] = (weighted @ flux.reshape(3 * count, -1)).T
             diagonal[part][curved] = m.reshape(6 * count, -1).T @ own.reshape(6 * count, -1)
 
@@ -63,8 +70,8 @@ def indicators(
     mesh: Mesh, theta: Floats, laws: Mapping[str, Law], k: Mapping[str, Sequence[float]], curves: Mapping[str, Curve]
 ) -> Indicators:
     """The local errors of a solution."""
-    numbers, count = raised_numbers(mesh, mesh.order + 1)
-    residual, stiffness, shares = np.zeros(count), np.zeros(count), []
+    numbers, count = sparse_numbers(mesh)
+    residual, stiffness, shares = np.zeros(count), np.full(count, 1e-300), []
     for block, nodes in zip(mesh.cells, numbers):
         curve = curves.get(block.name)
         own, diagonal = _conduction(mesh, block, curve.potential(0.0, theta) if curve else theta, k[block.name])

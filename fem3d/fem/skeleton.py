@@ -21,7 +21,10 @@ DIRECT = 10_000  # unknowns up to which the system is factorised
 
 @dataclass(frozen=True)
 class Skeleton:
-    """For each distinct tile, its copies' nodes (copies, n) and its matrix (n, n). `rim` is what the plate's edge adds."""
+    """For each distinct tile, its copies' nodes (copies, n) and its matrix (n, n).
+
+    `rim` is what the plate's edge adds.
+    """
 
     seams: list[Ints]
     matrices: list[Floats]

@@ -29,7 +29,9 @@ def _direct(mesh: Mesh, matrix: sparse.csr_array, free: Mask) -> Inverse:
 
 def _stretched(mesh: Mesh) -> bool:
     """Whether so many cells are long or thin that multigrid would stall. A sample of them tells."""
-    samples = [(block, block.nodes[:: 1 + len(block.nodes) // 500, mesh.reference(block).corners]) for block in mesh.cells]
+    samples = [
+        (block, block.nodes[:: 1 + len(block.nodes) // 500, mesh.reference(block).corners]) for block in mesh.cells
+    ]
     qualities = [shape_quality(mesh.points, block.kind, 1, corners) for block, corners in samples]
     return bool(np.quantile(np.concatenate(qualities), 0.1) < 0.15)
 
@@ -59,7 +61,12 @@ def space_of(mesh: Mesh, conductivities: Conductivities) -> Space:
         return BoxSpace(size, {region: box}, surfaces(mesh, copies), ends=box_ends(mesh), copies=copies)
     if not mesh.tiles:
         return _plain(mesh, conductivities, copies)
-    tiles = tuple(zip(mesh.tiles, in_parallel(lambda tile: _plain(tile.mesh, conductivities, copies), mesh.tiles, are_large(mesh.tiles))))
+    tiles = tuple(
+        zip(
+            mesh.tiles,
+            in_parallel(lambda tile: _plain(tile.mesh, conductivities, copies), mesh.tiles, are_large(mesh.tiles)),
+        )
+    )
     terms = {
         name: TiledConduction(size, [(tile, own.conduction[name]) for tile, own in tiles if name in own.conduction])
         for name in mesh.regions

@@ -8,7 +8,8 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
-Item, Answer = TypeVar("Item"), TypeVar("Answer")
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
 _NAME = "fem3d-worker"
 _LOCK = threading.Lock()
 _LIMITS: list[Any] = []

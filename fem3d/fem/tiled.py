@@ -11,12 +11,11 @@ import numpy as np
 from scipy import sparse
 
 from fem3d.arrays import Floats, Ints, Mask
-from fem3d.balance.space import Conduction, Inverse, Space
+from fem3d.balance.space import Inverse, MatrixConduction, Space
 from fem3d.fem.frontal import Cholesky
 from fem3d.fem.skeleton import Skeleton
 from fem3d.fem.threads import chunks, in_parallel
 from fem3d.meshing.mesh import Mesh, Tile
-
 
 MANY = 300_000  # unknowns from which threads speed a solve
 
@@ -39,10 +38,18 @@ class TiledConduction:
     """One region's conduction, kept as each tile's own matrix."""
 
     size: int
-    parts: list[tuple[Tile, Conduction]]
+    parts: list[tuple[Tile, MatrixConduction]]
 
     def __matmul__(self, potential: Floats) -> Floats:
-        def product(job: tuple[Ints, Conduction]) -> Floats:
+        return self._product(potential, careful=False)
+
+    def flow(self, potential: Floats) -> Floats:
+        return self._product(potential, careful=True)
+
+    def _product(self, potential: Floats, careful: bool) -> Floats:
+        def product(job: tuple[Ints, MatrixConduction]) -> Floats:
+            if careful and job[1].stiff:  # one product for all copies would leak heat by rounding
+                return np.array([job[1].flow(own) for own in potential[job[0]]])
             local = potential[np.ascontiguousarray(job[0].T)]
             local -= local[0].copy()  # a constant conducts nothing, but would cost digits
             return np.ascontiguousarray((job[1] @ local).T)
@@ -53,8 +60,6 @@ class TiledConduction:
             for (nodes, _), values in zip(jobs[batch], in_parallel(product, jobs[batch], self.size > MANY // 3)):
                 np.add.at(total, nodes.ravel(), values.ravel())
         return total
-
-    flow = __matmul__
 
 
 @dataclass(kw_only=True)
@@ -68,7 +73,7 @@ class TiledSpace(Space):
         def condense(part: tuple[Tile, Space]) -> tuple[Cholesky, Ints]:
             tile, space = part
             # A border node that only a neighbour holds stays in the tile's system; it is dropped below.
-            loose = free[tile.nodes].any(axis=0)
+            loose = np.array(free[tile.nodes].any(axis=0))
             keep = tile.border[loose[tile.border]]
             return Cholesky(space.matrix(ratios, slopes), loose, *cell_groups(tile.mesh), keep=keep), keep
 
@@ -78,7 +83,9 @@ class TiledSpace(Space):
         seams = [np.searchsorted(nodes, seam) for seam in seams]
         remainders = [factor.remainder for factor, _ in factors]
         inside = {name for _, space in self.tiles for name in space.surfaces}
-        outer = [slopes[n] * s.mass() for n, own in self.surfaces.items() if n not in inside and slopes.get(n) for s in own]
+        outer = [
+            slopes[n] * s.mass() for n, own in self.surfaces.items() if n not in inside and slopes.get(n) for s in own
+        ]
         rim = sum(outer[1:], outer[0])[nodes][:, nodes] if outer else sparse.csr_array((len(nodes), len(nodes)))
         skeleton = Skeleton(seams, remainders, rim, free[nodes], self.points[nodes]).solver()
 

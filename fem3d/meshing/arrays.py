@@ -17,7 +17,6 @@ from fem3d.meshing.single import along_fin
 from fem3d.meshing.tiling import Placed, Plan, box_tiles, round_tiles
 
 
-
 @dataclass(frozen=True)
 class Template:
     """A tile's mesh, without the `walls` round its plate: those of a copy may be rim, mirror or a seam.
@@ -30,9 +29,9 @@ class Template:
     border: Ints
 
     @classmethod
-    def of(cls, points: Floats, blocks: list[Block], numbers: Ints, edges: Ints) -> "Template":
+    def of(cls, points: Floats, blocks: list[Block], numbers: Ints, edges: Ints, cusped: bool = False) -> "Template":
         cells, faces = (merged(block for block in blocks if block.kind == kind) for kind in ("hex", "quad"))
-        mesh = Mesh(points, 2, cells, faces, layered=True, graded=True)
+        mesh = Mesh(points, 2, cells, faces, layered=True, graded=True, cusped=cusped)
         return cls(mesh, swept(numbers, edges), numbers[:, np.unique(edges)].T)
 
 
@@ -42,7 +41,9 @@ def _plate(footprint: Footprint, x: Floats) -> tuple[Ints, Floats]:
     return numbered(np.concatenate([np.broadcast_to(x[:, None, None], (*plan.shape[:2], 1)), plan], axis=2), False)
 
 
-def _pins(fin: Swept, plan: Plan, footprint: Footprint, x: Floats, roots: Ints, start: float) -> tuple[Floats, list[Block]]:
+def _pins(
+    fin: Swept, plan: Plan, footprint: Footprint, x: Floats, roots: Ints, start: float
+) -> tuple[Floats, list[Block]]:
     """The points above the plate, and the pins' cells and faces. `roots` numbers the plate's top nodes."""
     standing = footprint.pin >= 0
     used, quads = np.unique(footprint.quads[standing], return_inverse=True)
@@ -112,9 +113,22 @@ def _assembled(
         ]
 
     walls = np.vstack([tile.nodes.take(own.walls, axis=1).reshape(-1, 9) for tile, own in zip(tiles, templates)])
-    rim = (np.abs(points[walls[:, [0, 2]], 1:]) > plan.high - 1e-9 * size).all(axis=1).any(axis=1)
-    faces, joined = merged([*copies("faces"), Block("rim", "quad", walls[rim])]), sum(map(len, moves)) > 1
-    return Mesh(points, 2, merged(copies("cells")), faces, symmetry, layered=True, graded=True, tiles=tuple(tiles) * joined)
+    rim = np.any(np.abs(points[walls[:, [0, 2]], 1:]).min(axis=1) > plan.high - 1e-9 * size, axis=1)
+    faces = merged([*copies("faces"), Block("rim", "quad", walls[rim])])
+    # Condensing on to a long border is dear, and pays only if the tiles recur often or there is no other way.
+    placements, border = sum(map(len, moves)), max(len(tile.border) for tile in tiles)
+    joined = placements > 1 and (border < 1000 or placements >= 5 * len(tiles) or count > 400_000)
+    return Mesh(
+        points,
+        2,
+        merged(copies("cells")),
+        faces,
+        symmetry,
+        layered=True,
+        graded=True,
+        cusped=templates[0].mesh.cusped,
+        tiles=tuple(tiles) * joined,
+    )
 
 
 def _patch_edge(sink: Sink, hints: Hints) -> Feature | None:
@@ -150,7 +164,7 @@ def sink_mesh(sink: Sink, spacing: Spacing, hints: Hints) -> Mesh:
         if (footprint.pin >= 0).any():
             above, standing = _pins(fin, plan, footprint, pin_x, numbers[-1], thickness)
             points, blocks = np.vstack([points, above]), blocks + standing
-        return Template.of(points, blocks, numbers, edges)
+        return Template.of(points, blocks, numbers, edges, fin.outline.cusped)
 
     longest = sink.plate[2] / (2 if hints.mirror_z else 3)
     placed = round_tiles(plan, half[0], spacing, True) if fin.is_round else box_tiles(plan, half, spacing, longest)

@@ -44,7 +44,7 @@ class Hints:
     `grip` gives h/k by boundary, in 1/m (infinite where held), and `decay` the fin parameter m.
     `tip_share` is the tip's excess over the largest. `stretch` is √(kx/ky) and √(kx/kz).
     `stations` are section coordinates at which cells should end. `driven` names the boundaries
-    with a given temperature or flux.
+    with a given temperature or flux. `cusp` is the least share of the length for the cell at a cusp.
     """
 
     grip: dict[str, float]
@@ -56,6 +56,7 @@ class Hints:
     axisymmetric: bool = True
     mirror_z: bool = True
     sectors: int = 32
+    cusp: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -91,7 +91,8 @@ class Mesh:
 
     Sections lie at constant x, or at constant radius if `radial`. In a `layered` mesh, the first
     axis of each hexahedron crosses them and the other two lie in them. A `graded` mesh has cells too
-    long and thin for multigrid. Hexahedra may repeat nodes, to close on an axis or a sharp tip.
+    long and thin for multigrid, and a `cusped` one has some that are flatter still.
+    Hexahedra may repeat nodes, to close on an axis or a sharp tip.
     """
 
     points: Floats
@@ -102,6 +103,7 @@ class Mesh:
     radial: bool = False
     layered: bool = False
     graded: bool = False
+    cusped: bool = False
     tiles: tuple[Tile, ...] = ()
     lattice: Lattice | None = None
 
@@ -152,7 +154,7 @@ class Mesh:
         for normal in map(np.array, self.symmetry.planes):
             points = mesh.points
             height = points[:, 1:] @ normal
-            off = np.abs(height) > 1e-13 * np.hypot(*points[:, 1:].T)
+            off = np.abs(height) > 1e-13 * np.abs(points[:, 1:]) @ np.abs(normal)
             number = np.where(off, len(points) + np.cumsum(off) - 1, np.arange(len(points))).astype(np.int32)
             images = points[off] - 2 * height[off, None] * np.append(0, normal)
             mesh = mesh._with_copies([number], np.vstack([points, images]), flip=True)
@@ -169,7 +171,9 @@ class Mesh:
             nodes = block.nodes[:, self.reference(block).flipped] if flip else block.nodes
             return replace(block, nodes=np.vstack([block.nodes, *(number[nodes] for number in numbers)]))
 
-        return replace(self, points=points, cells=tuple(map(extended, self.cells)), faces=tuple(map(extended, self.faces)))
+        return replace(
+            self, points=points, cells=tuple(map(extended, self.cells)), faces=tuple(map(extended, self.faces))
+        )
 
 
 def merged(blocks: Iterable[Block]) -> tuple[Block, ...]:

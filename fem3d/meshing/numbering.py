@@ -71,6 +71,31 @@ def raised_numbers(mesh: Mesh, order: int) -> tuple[list[Ints], int]:
     return number([node_keys(b.kind, order, own[b.nodes[:, mesh.reference(b).corners]]) for b in blocks])
 
 
+def sparse_numbers(mesh: Mesh) -> tuple[list[Ints], int]:
+    """As `raised_numbers` for the next order, but quicker, and with numbers that no node has.
+
+    A cubic node on an edge is numbered from the quadratic one there. Only the others need keys.
+    """
+    if mesh.order != 2:
+        return raised_numbers(mesh, mesh.order + 1)
+    own, first, found, keys = tags(len(mesh.points)), 2 * len(mesh.points), [], []
+    for block in (*mesh.cells, *mesh.faces):
+        cell, weights = mesh.reference(block), reference(block.kind, 3).corner_weights
+        corners, columns = block.nodes.T[cell.corners], np.empty((len(weights), len(block.nodes)), np.int32)
+        inner = np.count_nonzero(weights, axis=1) > 2
+        for node in np.flatnonzero(~inner):
+            ends = sorted(np.flatnonzero(weights[node]), key=lambda n: weights[node, n])
+            near, far = ends[-1], ends[0]
+            (middle,) = cell.find(cell.nodes[cell.corners[[near, far]]].mean(axis=0, keepdims=True))
+            columns[node] = 2 * block.nodes[:, middle] + (corners[near] > corners[far])
+        keys.append(weights[inner] @ own[corners])
+        found.append((columns, inner))
+    numbers, count = number(keys)
+    for (columns, inner), these in zip(found, numbers):
+        columns[inner] = first + these
+    return [np.ascontiguousarray(columns.T) for columns, _ in found], first + count
+
+
 def raised(mesh: Mesh, order: int, values: Floats) -> tuple[Mesh, Floats]:
     """The same geometry with elements of a higher order, and a field carried over to them."""
     numbers, count = raised_numbers(mesh, order)

@@ -48,7 +48,7 @@ def _check_raw(raw: RawMesh) -> None:
     for _, nodes in raw.cells:
         if nodes.min() < 0 or nodes.max() >= len(raw.points):
             raise InputError("has a cell with a node that does not exist. It is damaged: export it again")
-    broken = ~np.isfinite(raw.points).all(axis=1)
+    broken = ~np.isfinite(raw.points.sum(axis=1))
     if broken.any() and any(broken[nodes].any() for _, nodes in raw.cells):
         raise InputError("has a node whose coordinates are not finite. Export it again")
 
@@ -61,7 +61,10 @@ def _by_position(centres: Floats) -> Ints:
 
 
 def _quadratic(raw: RawMesh, points: Floats, own: Ints) -> tuple[Floats, Ints, list[tuple[str, Ints, Ints]], Ints]:
-    """Complete every cell once. Returns the points, their tags, (kind, nodes, raw numbers), and each raw cell's twin."""
+    """Complete every cell, keeping the first of any repeats.
+
+    Returns the points, their tags, blocks of (kind, nodes, raw numbers), and the kept twin of each raw cell.
+    """
     corners = [nodes[:, : len(CORNERS[kind])] for kind, nodes in raw.cells]
     (same,), count = number([np.concatenate([own[rows].sum(axis=1) for rows in corners])])
     first = np.empty(count, int)
@@ -85,11 +88,12 @@ def _quadratic(raw: RawMesh, points: Floats, own: Ints) -> tuple[Floats, Ints, l
         for axis in range(3):
             placed[axis][new] = points[:, axis][nodes] @ completion(kind, nodes.shape[1]).T
         new_tags[new[:, reference(kind, 2).corners]] = these
-    kinds = dict.fromkeys(kind for kind, _, _ in blocks)
-    joined = [
-        (kind, *(np.concatenate([column[n] for n, block in enumerate(blocks) if block[0] == kind]) for column in (numbers, [b[2] for b in blocks])))
-        for kind in kinds
-    ]
+    joined = []
+    for kind in dict.fromkeys(kind for kind, _, _ in blocks):
+        same_kind = [n for n, block in enumerate(blocks) if block[0] == kind]
+        joined.append(
+            (kind, np.vstack([numbers[n] for n in same_kind]), np.concatenate([blocks[n][2] for n in same_kind]))
+        )
     return np.ascontiguousarray(placed.T), new_tags, joined, twin
 
 
@@ -105,7 +109,9 @@ def _right_way_out(points: Floats, kind: str, nodes: Ints) -> Ints:
     cell, flip = reference(kind, 2), inverted(points, kind, 2, nodes)
     nodes[flip] = nodes[flip][:, cell.flipped]
     # Just inside the corners, since a sound cell may pinch to nothing at one of them.
-    values = determinants(points, kind, 2, nodes, cell.centre + 0.9 * (np.vstack([cell.nodes[cell.corners], cell.centre]) - cell.centre))
+    values = determinants(
+        points, kind, 2, nodes, cell.centre + 0.9 * (np.vstack([cell.nodes[cell.corners], cell.centre]) - cell.centre)
+    )
     size = np.abs(points[nodes[:, -1]] - points[nodes[:, 0]]).max(axis=1)
     if (bad := values.min(axis=0) <= 1e-14 * size**3).any():
         _tangled(points, nodes[np.argmax(bad)], int(bad.sum()), "folded or flat")
@@ -146,7 +152,11 @@ def _connect(points: Floats, own: Ints, blocks: list[tuple[str, Ints]]) -> tuple
     outer[a] = outer[b] = False
     faces, behind = [], []
     for kind in ("tri", "quad"):
-        found = [(nodes[mask][:, full], ids[mask]) for (face, nodes, full), mask, ids in zip(sides, np.split(outer, np.cumsum([len(k) for k in keys])), cells) if face == kind and mask.any()]
+        found = [
+            (nodes[mask][:, full], ids[mask])
+            for (face, nodes, full), mask, ids in zip(sides, np.split(outer, np.cumsum([len(k) for k in keys])), cells)
+            if face == kind and mask.any()
+        ]
         if found:
             faces.append(Block("", kind, np.vstack([nodes for nodes, _ in found])))
             behind += [ids for _, ids in found]
@@ -164,7 +174,10 @@ def _surfaces(raw: RawMesh, raw_tags: Ints, mesh: Mesh, own: Ints) -> dict[str, 
     corners = [own[block.nodes[:, mesh.reference(block).corners]] for block in mesh.faces]
     keys = np.concatenate([these.sum(axis=1) for these in corners])
     if len(corners) == 2 and np.isin(corners[0].sum(axis=1), _face_keys(corners[1])).any():
-        raise InputError("has a quadrilateral face against two triangles, which no heat could cross. Mesh it again with pyramids or prisms there")
+        raise InputError(
+            "has a quadrilateral face against two triangles, which no heat could cross. Mesh it again with "
+            "pyramids or prisms there"
+        )
     order, groups = np.argsort(keys), {}
     for name, parts in raw.surfaces.items():
         wanted = np.concatenate([_face_keys(raw_tags[part]) for part in parts] or [keys[:0]])
@@ -212,7 +225,9 @@ def part_of(raw: RawMesh, scale: float, name: str) -> Part:
             same, kept = coincident(points, 1e-7 * np.ptp(part.mesh.points, axis=0).max())
             welded = _built(raw, points, tags(len(kept))[same]) if len(kept) < len(points) else part
             if welded.piece.max() < part.piece.max():
-                return replace(welded, notes=(*welded.notes, "Pieces that touch were joined at their coincident nodes."))
+                return replace(
+                    welded, notes=(*welded.notes, "Pieces that touch were joined at their coincident nodes.")
+                )
     except InputError as error:
         raise InputError(f"{name} {error}.") from None
     return part

@@ -51,12 +51,14 @@ def right_way_out(mesh: Mesh) -> Mesh:
         behind = centre[order[np.searchsorted(key, own[corners].sum(axis=1), sorter=order)]]
         at = mesh.points[corners]
         flip = (np.cross(at[:, 2] - at[:, 0], at[:, 1] - at[:, 0]) * (behind - at[:, 0])).sum(axis=1) > 0
-        faces.append(replace(block, nodes=np.where(flip[:, None], block.nodes[:, mesh.reference(block).flipped], block.nodes)))
+        faces.append(
+            replace(block, nodes=np.where(flip[:, None], block.nodes[:, mesh.reference(block).flipped], block.nodes))
+        )
     return replace(mesh, faces=tuple(faces))
 
 
 def unfolded(points: Floats, nodes: Ints) -> Floats:
-    """Points with the mid-edge nodes of folded ten-node tetrahedra drawn toward the straight edge until they are not."""
+    """The points, with the edges of folded ten-node tetrahedra straightened just enough to unfold them."""
     cell, points = reference("tet", 2), points.copy()
     samples, suspects = reference("tet", 4).nodes, nodes
     for attempt in range(40):
@@ -65,7 +67,9 @@ def unfolded(points: Floats, nodes: Ints) -> Floats:
         bad = suspects[(values * np.sign(straight)).min(axis=0) < 0.03 * np.abs(straight)]
         if not len(bad):
             break
-        points[bad] += (0.25 if attempt < 20 else 1) * (cell.corner_weights / 216 @ points[bad[:, cell.corners]] - points[bad])
+        points[bad] += (0.25 if attempt < 20 else 1) * (
+            cell.corner_weights / 216 @ points[bad[:, cell.corners]] - points[bad]
+        )
         moved = np.zeros(len(points), bool)
         moved[np.delete(bad, cell.corners, axis=1)] = True
         suspects = nodes[moved[nodes].any(axis=1)]

@@ -22,7 +22,9 @@ class Section:
     quads: Ints
 
 
-def _patches(corners: Floats, loops: Sequence[Sequence[int]], cells: Sequence[tuple[int, int]], arcs: int = 0) -> Section:
+def _patches(
+    corners: Floats, loops: Sequence[Sequence[int]], cells: Sequence[tuple[int, int]], arcs: int = 0
+) -> Section:
     """Mesh four-sided patches. An edge between two of the last `arcs` corners is an arc about the origin."""
     with gmsh_model() as gmsh:
         import pygmsh

@@ -47,7 +47,11 @@ def _select(part: Part, key: str, name: str) -> tuple[str | None, Mask]:
         return None, faces
     flat = [other for other in SIDES if flat_face(part.mesh, other).any()]
     fault = "finds no flat face on that side of the part" if side in SIDES else "is not a surface group of the file"
-    others = f"Flat faces can be selected as: {listing(flat)}." if flat else "It has no flat face to select: name a group of faces in the mesher."
+    others = (
+        f"Flat faces can be selected as: {listing(flat)}."
+        if flat
+        else "It has no flat face to select: name a group of faces in the mesher."
+    )
     raise InputError(f"{key} = {quoted(name)} {fault}. {_known(part, part.surfaces, 'surface')} {others}")
 
 
@@ -111,7 +115,9 @@ def _cells(part: Part, case: Case) -> tuple[list[str], Ints]:
     names, owner = _painted(claims, "region", len(part.piece))
     if (owner < 0).any() and case.material is None:
         bare = [name for name, cells in part.volumes.items() if (cells & (owner < 0)).any()]
-        raise InputError(f"material is missing, and no region covers {listing(bare) or 'some cells'}. Add a [material] table.")
+        raise InputError(
+            f"material is missing, and no region covers {listing(bare) or 'some cells'}. Add a [material] table."
+        )
     owner[owner < 0] = len(names)
     return [*names, "solid" if "solid" not in names else "other solid"], owner
 
@@ -125,7 +131,10 @@ def piece_centre(part: Part, piece: int) -> Floats:
 def describe_piece(part: Part, piece: int) -> str:
     """A connected piece by its name, if it has one, and its position."""
     inside = part.piece == piece
-    names = sorted((n for n, cells in part.volumes.items() if (cells & inside).any() and not cells.all()), key=lambda n: n in part.numbered)
+    names = sorted(
+        (n for n, cells in part.volumes.items() if (cells & inside).any() and not cells.all()),
+        key=lambda n: n in part.numbered,
+    )
     return f"{names[0] + ' ' if names else ''}around {position(piece_centre(part, piece))}"
 
 
@@ -167,4 +176,6 @@ def grouped_mesh(part: Part) -> Mesh:
         return [*names, rest], owner
 
     cells = _blocks(part.mesh.cells, *painted(part.volumes, len(part.piece), "solid"))
-    return replace(part.mesh, cells=cells, faces=_blocks(part.mesh.faces, *painted(part.surfaces, len(part.behind), "other")))
+    return replace(
+        part.mesh, cells=cells, faces=_blocks(part.mesh.faces, *painted(part.surfaces, len(part.behind), "other"))
+    )

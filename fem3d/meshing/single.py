@@ -44,7 +44,7 @@ def along_fin(fin: Fin, spacing: Spacing, hints: Hints, root: list[Feature], sta
     features = [*root, Feature(0, 2 * reach, 1, 2.0)]
     _, weight = corner(fin, hints)
     if shape.cusped:
-        features.append(Feature(length, length, 2.5, 1.0))
+        features.append(Feature(length, 3e-3 * length, 2, 0.6))
     elif shape.sharp:
         features.append(Feature(length, length, 2.0, 0.8 * _strength(hints.tip_share)))
     else:
@@ -52,14 +52,15 @@ def along_fin(fin: Fin, spacing: Spacing, hints: Hints, root: list[Feature], sta
         share = 1.0 if held else _strength(hints.tip_share)
         width = shape.tip / 2 * max(hints.stretch)
         features.append(Feature(length, min(width, length), 3 if held else 1.5, weight * share))
-        features.append(Feature(length, 2 * min(reach, length * shape.tip / shape.base), 1, 2.0 if held else 0.7 * share))
+        features.append(
+            Feature(length, 2 * min(reach, length * shape.tip / shape.base), 1, 2.0 if held else 0.7 * share)
+        )
     for (x, size), bend in zip(shape.rows[1:-1], np.abs(np.diff(_slopes(fin)))):
         features.append(Feature(x, size / 2, 2.5, _strength(bend * size / length)))
     stations = [x - start for x in hints.stations]
     ends = spacing.ends(distinct(shape.stations, stations), features, length)
-    # Nearer to a cusp than this, cells would be so flat that rounding swamps their conduction along the fin.
-    nearest = length * float(np.clip(2e-5 * length / shape.base, 2e-4, 5e-3)) * shape.cusped
-    return np.append(ends[:-1][ends[:-1] <= length - nearest], length)
+    last = length * (1 - hints.cusp)
+    return np.append(ends[ends < last - 0.3 * (length - last)], [last, length]) if ends[-2] > last else ends
 
 
 def _across(fin: Fin, half: float, name: str, spacing: Spacing, hints: Hints, stretch: float) -> Floats:
@@ -119,7 +120,10 @@ def swept_mesh(fin: Swept, spacing: Spacing, hints: Hints) -> Mesh:
             v, symmetry = _turn(spacing, hints, 2)
         else:
             flank = "ends" if "ends" in fin.boundaries else "side"
-            v, symmetry = _across(fin, fin.breadth / 2, flank, spacing, hints, hints.stretch[1]), Symmetry.mirrors(True, True)
+            v, symmetry = (
+                _across(fin, fin.breadth / 2, flank, spacing, hints, hints.stretch[1]),
+                Symmetry.mirrors(True, True),
+            )
         spacing.check(len(x) * (2 * len(u) - 1) * (2 * len(v) - 1))
         section, array = _polar(u, v) if fin.is_round else (rectangle(u, v), None)
         array = np.arange(len(section.points)).reshape(2 * len(u) - 1, -1) if array is None else array
@@ -129,9 +133,9 @@ def swept_mesh(fin: Swept, spacing: Spacing, hints: Hints) -> Mesh:
     placed = np.broadcast_arrays(x[:, None], half * y, (half if fin.is_round else fin.breadth / 2) * z)
     numbers, points = numbered(np.stack(placed, axis=-1), fin.outline.sharp)
     edges = outline(section.quads)
-    reach = np.abs(section.points[edges])
-    on_y, on_z = (reach.min(axis=1) > 1 - 1e-9).T
-    on_rim = np.hypot(*reach.T).min(axis=0) > 1 - 1e-6 if fin.is_round else on_y | on_z
+    reach = np.abs(section.points[edges[:, ::2]])  # the finest cells at a flank can be 1e-8 of the section
+    on_y, on_z = (reach.min(axis=1) > 1 - 1e-13).T
+    on_rim = np.hypot(*reach.T).min(axis=0) > 1 - 1e-13 if fin.is_round else on_y | on_z
     ends = on_z & ("ends" in fin.boundaries)
     faces = [
         Block("base", "quad", numbers[0][section.quads]),
@@ -142,7 +146,17 @@ def swept_mesh(fin: Swept, spacing: Spacing, hints: Hints) -> Mesh:
     is_box = fin.outline.uniform and not fin.is_round
     lattice = None if array is None else Lattice(numbers[:, array], (x, with_middles(u), with_middles(v)), is_box)
     cells = merged([Block("solid", "hex", swept(numbers, section.quads))])
-    return Mesh(points, 2, cells, merged(faces), symmetry, layered=True, graded=not spacing.size, lattice=lattice)
+    return Mesh(
+        points,
+        2,
+        cells,
+        merged(faces),
+        symmetry,
+        layered=True,
+        graded=not spacing.size,
+        cusped=fin.outline.cusped,
+        lattice=lattice,
+    )
 
 
 def annular_mesh(fin: Annular, spacing: Spacing, hints: Hints) -> Mesh:

@@ -49,7 +49,13 @@ def _swept(shape: Swept, geometry: Any, whole: bool) -> list[tuple[int, int]]:
     outline, occ = shape.outline, geometry.env
     if shape.is_round and outline.power == 1 and len(outline.rows) == 2:
         start, axis, radii = [0, 0, 0], [MM * outline.length, 0, 0], (MM * outline.base / 2, MM * outline.tip / 2)
-        return [(geometry.add_cylinder(start, axis, radii[0]) if outline.uniform else geometry.add_cone(start, axis, *radii)).dim_tag]
+        return [
+            (
+                geometry.add_cylinder(start, axis, radii[0])
+                if outline.uniform
+                else geometry.add_cone(start, axis, *radii)
+            ).dim_tag
+        ]
     z = 0.0 if shape.is_round else -MM * shape.breadth / 2
     tip = geometry.add_point([MM * outline.length, 0, z])
     root, end, upper = _flank(shape, geometry, 1, z, tip)
@@ -93,7 +99,9 @@ def _sink(shape: Sink, geometry: Any, whole: bool) -> list[tuple[int, int]]:
     moves = [(shape.plate[0], *centre) for centre in shape.pattern.centres().reshape(-1, 2)]
     pins = _copies(occ, _build(shape.member, geometry, whole), moves)
     plate = geometry.add_box([0, -y / 2, -z / 2], [x, y, z])
-    patch = [geometry.add_polygon([[0, -a, -b], [0, a, -b], [0, a, b], [0, -a, b]]).surface.dim_tag] if shape.source else []
+    patch = (
+        [geometry.add_polygon([[0, -a, -b], [0, a, -b], [0, a, b], [0, -a, b]]).surface.dim_tag] if shape.source else []
+    )
     return [entity for entity in occ.fragment([plate.dim_tag], pins + patch)[0] if entity[0] == 3]
 
 
@@ -150,7 +158,9 @@ def write_solid(shape: BuiltIn, path: str) -> None:
         return
     # gmsh writes no names. So each item gets a number, and is read back to tell which it is.
     numbers = count()
-    text = re.sub(r"(ADVANCED_FACE|MANIFOLD_SOLID_BREP)\(''", lambda m: f"{m[1]}('item{next(numbers)}'", Path(path).read_text())
+    text = re.sub(
+        r"(ADVANCED_FACE|MANIFOLD_SOLID_BREP)\(''", lambda m: f"{m[1]}('item{next(numbers)}'", Path(path).read_text()
+    )
     Path(path).write_text(text)
     with gmsh_model() as gmsh:
         cad.load(gmsh, path)
@@ -164,7 +174,9 @@ def in_occ(function: str, shape: BuiltIn, argument: Any) -> Any:
         job = partial(in_child, f"{__name__}:{function}", shape)
         return cad.with_fallback(job, argument) if isinstance(argument, cad.Sizing) else job(argument)
     except ChildError as error:
-        raise SolveError(f"OpenCASCADE and gmsh failed on {shape.noun} of these sizes: {error}. Use hexahedra.") from None
+        raise SolveError(
+            f"OpenCASCADE and gmsh failed on {shape.noun} of these sizes: {error}. Use hexahedra."
+        ) from None
 
 
 def untangled(raw: RawMesh) -> RawMesh:
@@ -180,7 +192,9 @@ def tetrahedra(shape: BuiltIn, size: float, order: int) -> Mesh:
     from fem3d.meshing.part import part_of
     from fem3d.meshing.selection import grouped_mesh
 
-    part = part_of(untangled(in_occ("mesh_solid", shape, cad.Sizing(6, MM * size))), 1 / MM, f"The mesh of {shape.noun}")
+    part = part_of(
+        untangled(in_occ("mesh_solid", shape, cad.Sizing(6, MM * size))), 1 / MM, f"The mesh of {shape.noun}"
+    )
     repeats = Symmetry(repeats=shape.fin_count, pitch=shape.fin_pitch) if isinstance(shape, FinnedTube) else Symmetry()
     mesh = replace(grouped_mesh(part), symmetry=repeats, radial=shape.radial)
     return mesh.linear() if order == 1 else mesh

@@ -26,13 +26,15 @@ def _triangles(kind: str, corners: Ints) -> Ints:
     if kind == "tri":
         return corners[:, None]
     through_first = corners[:, [0, 3]].min(axis=1) <= corners[:, [1, 2]].min(axis=1)
-    return np.where(through_first[:, None, None], corners[:, [[0, 1, 3], [0, 3, 2]]], corners[:, [[0, 1, 2], [1, 3, 2]]])
+    return np.where(
+        through_first[:, None, None], corners[:, [[0, 1, 3], [0, 3, 2]]], corners[:, [[0, 1, 2], [1, 3, 2]]]
+    )
 
 
 def _simplices(kind: str, corners: Ints) -> tuple[Ints, Ints]:
     """The corners of the simplices of some cells or faces, and the row that each came from."""
     if kind in ("quad", "tri"):
-        parts, wanted = _triangles(kind, corners), True
+        parts, wanted = _triangles(kind, corners), np.array(True)
     else:
         apex, found, away = corners.min(axis=1), [], []
         for face, local in reference(kind, 1).faces:
@@ -58,7 +60,9 @@ def split(blocks: Sequence[tuple[str, Ints]]) -> list[tuple[Ints, Ints]]:
         cell = reference(kind, 2)
         for a, b in combinations(cell.corners, 2):
             (middle,) = cell.find((cell.nodes[[a]] + cell.nodes[[b]]) / 2)
-            offers.append((np.count_nonzero(cell.corner_weights[middle]), key(nodes[:, a], nodes[:, b]), nodes[:, middle]))
+            offers.append(
+                (np.count_nonzero(cell.corner_weights[middle]), key(nodes[:, a], nodes[:, b]), nodes[:, middle])
+            )
     offers.sort(key=lambda offer: offer[0])
     keys, first = np.unique(np.concatenate([offer[1] for offer in offers]), return_index=True)
     middles = np.concatenate([offer[2] for offer in offers])[first]
@@ -80,5 +84,9 @@ def without_collapsed_cells(mesh: Mesh) -> Mesh:
         return mesh
     blocks = (*mesh.cells, *mesh.faces)
     parts = split([(block.kind, block.nodes) for block in blocks])
-    new = [replace(b, kind="tet" if nodes.shape[1] == 10 else "tri", nodes=nodes) for b, (nodes, _) in zip(blocks, parts)]
-    return replace(mesh, cells=merged(new[: len(mesh.cells)]), faces=merged(new[len(mesh.cells) :]), layered=False).compacted()
+    new = [
+        replace(b, kind="tet" if nodes.shape[1] == 10 else "tri", nodes=nodes) for b, (nodes, _) in zip(blocks, parts)
+    ]
+    return replace(
+        mesh, cells=merged(new[: len(mesh.cells)]), faces=merged(new[len(mesh.cells) :]), layered=False
+    ).compacted()

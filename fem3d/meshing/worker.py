@@ -30,9 +30,13 @@ def in_child(target: str, *arguments: Any) -> Any:
         (Path(folder) / "job").write_bytes(pickle.dumps((target, arguments)))
         try:
             done = subprocess.run(
-                [*python_calling(__name__), folder], stdin=subprocess.DEVNULL, capture_output=True,
-                timeout=TIME_LIMIT, check=False, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
-            )  # fmt: skip
+                [*python_calling(__name__), folder],
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                timeout=TIME_LIMIT,
+                check=False,
+                env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+            )
         except subprocess.TimeoutExpired:
             raise ChildError(f"it did not finish in {TIME_LIMIT // 60} minutes") from None
         if not (Path(folder) / "reply").exists():

@@ -11,8 +11,20 @@ from fem3d.case.units import from_kelvin
 
 DASH = "–"
 _SYMBOLS = {"K": "K", "degC": "°C", "degF": "°F", "degR": "°R"}
-_LATEX = {c: "\\" + c for c in "&%$#_{}"} | {"~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "\\": r"\textbackslash{}"}
-_LATEX |= {"°": r"$^\circ$", DASH: "--", "²": r"$^2$", "<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}"}
+_LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "\\": r"\textbackslash{}",
+}
+_LATEX |= {
+    "°": r"$^\circ$",
+    DASH: "--",
+    "²": r"$^2$",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "[": "{[}",
+    "]": "{]}",
+}
 
 
 @dataclass(frozen=True)
@@ -28,7 +40,9 @@ class Table:
 
     def markdown(self) -> str:
         rule = ["---" if n < self.labels else "---:" for n in range(len(self.header))]
-        escaped = [[re.sub(r"([\\|*_`<>\[\]])", r"\\\1", printable(cell)) for cell in row] for row in (self.header, *self.rows)]
+        escaped = [
+            [re.sub(r"([\\|*_`<>\[\]])", r"\\\1", printable(cell)) for cell in row] for row in (self.header, *self.rows)
+        ]
         return "".join(f"| {' | '.join(row)} |\n" for row in (escaped[0], rule, *escaped[1:]))
 
     def latex(self) -> str:
@@ -37,7 +51,9 @@ class Table:
             " & ".join("".join(_LATEX.get(c, c) for c in printable(cell)) for cell in row) + r" \\"
             for row in (self.header, *self.rows)
         )
-        return "\n".join([rf"\begin{{tabular}}{{{columns}}}", r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}", ""])
+        return "\n".join(
+            [rf"\begin{{tabular}}{{{columns}}}", r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}", ""]
+        )
 
 
 @dataclass
@@ -96,5 +112,7 @@ def _cell(value: Any) -> Any:
 def csv_text(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> str:
     """CSV with numbers in full, None as an empty cell, and no text that could become a formula."""
     stream = io.StringIO()
-    csv.writer(stream, lineterminator="\n").writerows([_cell(v if not isinstance(v, str) else printable(v)) for v in row] for row in (header, *rows))
+    csv.writer(stream, lineterminator="\n").writerows(
+        [_cell(v if not isinstance(v, str) else printable(v)) for v in row] for row in (header, *rows)
+    )
     return stream.getvalue()

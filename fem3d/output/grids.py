@@ -29,7 +29,7 @@ def whole_field(result: "Result") -> tuple[Mesh, Floats]:
 def volume_grid(points: Floats, order: int, blocks: Iterable[Block], temperature: Floats) -> Any:
     import pyvista
 
-    cells = {}
+    cells: dict[int, list[Floats]] = {}
     for block in blocks:
         cells.setdefault(_VTK_TYPES[block.kind][order - 1], []).append(block.nodes[:, vtk_order(block.kind, order)])
     stacked = {code: np.vstack(parts) for code, parts in cells.items()}

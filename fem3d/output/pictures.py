@@ -40,7 +40,9 @@ def _scale(figure: Any, axis: Any, limits: Any, label: str, ticks: int = 6) -> N
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import Normalize
 
-    bar = figure.colorbar(ScalarMappable(Normalize(*limits), COLOUR_MAP), ax=axis, location="bottom", shrink=0.75, aspect=5 * ticks)
+    bar = figure.colorbar(
+        ScalarMappable(Normalize(*limits), COLOUR_MAP), ax=axis, location="bottom", shrink=0.75, aspect=5 * ticks
+    )
     bar.set_label(label)
     bar.ax.ticklabel_format(useOffset=False)
     bar.ax.locator_params(nbins=ticks)
@@ -69,7 +71,9 @@ def _cut(result: Result, mesh: Mesh, temperature: Floats) -> Cut:
     shape, z = result.case.geometry, mesh.points[:, 2]
     rows = shape.pattern.centres()[0, :, 1] if isinstance(shape, Array) else np.array([(z.min() + z.max()) / 2])
     at = float(rows[np.abs(rows).argmin()] + 1e-5 * np.ptp(z))
-    crossed = [replace(b, nodes=b.nodes[(z[b.nodes].min(axis=1) <= at) & (z[b.nodes].max(axis=1) >= at)]) for b in mesh.cells]
+    crossed = [
+        replace(b, nodes=b.nodes[(z[b.nodes].min(axis=1) <= at) & (z[b.nodes].max(axis=1) >= at)]) for b in mesh.cells
+    ]
     used = np.unique(np.concatenate([block.nodes.ravel() for block in crossed]))
     cells = tuple(replace(block, nodes=np.searchsorted(used, block.nodes)) for block in crossed)
     return Cut(at, mesh.points[used], mesh.order, cells, temperature[used])
@@ -79,7 +83,10 @@ def _part_scenes(result: Result, mesh: Mesh, temperature: Floats) -> dict[str, S
     skins = [Skin(block.kind, mesh.order, mesh.points[block.nodes], temperature[block.nodes]) for block in mesh.faces]
     eye, up, below = _viewpoint(result, mesh)
     whole = Scene(skins, eye, up, _limits(temperature))
-    scenes = {"temperature.png": whole, "mesh.png": replace(whole, skins=[replace(s, values=None) for s in skins], edges=True, size=(2000, 1400))}
+    scenes = {
+        "temperature.png": whole,
+        "mesh.png": replace(whole, skins=[replace(s, values=None) for s in skins], edges=True, size=(2000, 1400)),
+    }
     if result.case.geometry.is_array or result.case.geometry.from_file:
         scenes["cut.png"] = replace(whole, cut=_cut(result, mesh, temperature), eye=(0.3 * eye[0], 0.4 * eye[1], 1.0))
         scenes["underside.png"] = replace(whole, eye=tuple(np.array(eye) + 2.4 * below))
@@ -98,10 +105,18 @@ def _section_scenes(result: Result) -> list[tuple[str, str, Scene]]:
         factor, unit, skins = *small_unit(section.spread or 0.0), []
         for piece in pieces:
             nodes = np.arange(piece.values.size).reshape(piece.values.shape)
-            flat = Mesh(piece.points.reshape(-1, 3), piece.cell.order, (), (Block("", piece.cell.kind, nodes),), replace(symmetry, repeats=1))
+            flat = Mesh(
+                piece.points.reshape(-1, 3),
+                piece.cell.order,
+                (),
+                (Block("", piece.cell.kind, nodes),),
+                replace(symmetry, repeats=1),
+            )
             whole, source = flat.whole()
             rise = factor * (piece.values.ravel()[source] + result._answer.problem.datum - section.min)
-            skins.append(Skin(piece.cell.kind, piece.cell.order, whole.points[whole.faces[0].nodes], rise[whole.faces[0].nodes]))
+            skins.append(
+                Skin(piece.cell.kind, piece.cell.order, whole.points[whole.faces[0].nodes], rise[whole.faces[0].nodes])
+            )
         limits = 0.0, max(factor * (section.spread or 0.0), 1e-3)
         scene = Scene(skins, (1, 0.6, 0.9) if radial else (1, 0, 0), (0, 1, 0), limits, lit=False, size=(640, 640))
         title = f"{'r' if radial else 'x'} = {millimetres(section.x)}"
@@ -143,5 +158,7 @@ def pictures(result: Result, mesh: Mesh, temperature: Floats) -> dict[str, Calla
             _scale(figure, axis, scene.limits, label, 3)
         return figure
 
-    drawers: dict[str, Callable[[], Any]] = {name: partial(part, n, scene) for n, (name, scene) in enumerate(scenes.items())}
+    drawers: dict[str, Callable[[], Any]] = {
+        name: partial(part, n, scene) for n, (name, scene) in enumerate(scenes.items())
+    }
     return drawers | ({"sections.png": sheet} if sections else {})

@@ -12,7 +12,9 @@ def literal(text: str) -> str:
     return printable(text)[:120].replace("$", r"\$").lstrip("_")
 
 
-def figure_with(rows: int = 1, columns: int = 1, size: tuple[float, float] = (7.5, 4.5), **layout: Any) -> tuple[Any, list[Any]]:
+def figure_with(
+    rows: int = 1, columns: int = 1, size: tuple[float, float] = (7.5, 4.5), **layout: Any
+) -> tuple[Any, list[Any]]:
     """A figure and its axes in a flat list. It needs no display, and leaves pyplot's state alone."""
     from matplotlib.figure import Figure
 

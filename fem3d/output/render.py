@@ -58,7 +58,10 @@ def _surface(skin: Skin, total: int) -> Any:
 
     parts = 1 if skin.order == 1 else int(np.clip(np.sqrt(40_000 / total), 2, 8))
     fine = reference(skin.kind, parts)
-    basis, index = reference(skin.kind, skin.order).values(fine.nodes), {tuple(p): n for n, p in enumerate(fine.lattice)}
+    basis, index = (
+        reference(skin.kind, skin.order).values(fine.nodes),
+        {tuple(p): n for n, p in enumerate(fine.lattice)},
+    )
     triples = [((i, j), (i + s, j), (i, j + s)) for i, j in index for s in (1, -1)]
     triangles = np.array([[index[p] for p in triple] for triple in triples if all(p in index for p in triple)])
     faces = (triangles + len(basis) * np.arange(len(skin.points))[:, None, None]).reshape(-1, 3)
@@ -76,13 +79,22 @@ def _edges(skin: Skin) -> Any:
     ring = np.vstack([a + steps * (b - a) for a, b in zip(corners, np.roll(corners, -1, axis=0))])
     points = reference(skin.kind, skin.order).values(ring) @ skin.points
     loops = np.arange(points[..., 0].size).reshape(points.shape[:2])
-    return pyvista.PolyData(points.reshape(-1, 3), lines=np.column_stack([np.full(len(loops), len(ring) + 1), loops, loops[:, 0]]).ravel())
+    return pyvista.PolyData(
+        points.reshape(-1, 3), lines=np.column_stack([np.full(len(loops), len(ring) + 1), loops, loops[:, 0]]).ravel()
+    )
 
 
 def _draw(plotter: Any, scene: Scene) -> None:
     from fem3d.output.grids import volume_grid
 
-    style = {"show_scalar_bar": False, "cmap": COLOUR_MAP, "clim": scene.limits, "ambient": 0.45, "diffuse": 0.6, "render": False}
+    style = {
+        "show_scalar_bar": False,
+        "cmap": COLOUR_MAP,
+        "clim": scene.limits,
+        "ambient": 0.45,
+        "diffuse": 0.6,
+        "render": False,
+    }
     total = sum(len(skin.points) for skin in scene.skins)
     for skin in scene.skins:
         surface = _surface(skin, total)

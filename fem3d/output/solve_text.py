@@ -34,7 +34,8 @@ def _answer(result: Result, degrees: Degrees) -> Table:
     shown = [
         [label, form(result[key]), *([form(getattr(result.one_d, key, None)), error] if both else [])]
         for label, key, form, error in rows
-        if (key != "source_temperature" or result.case.base.contact_resistance) and (result[key] is not None or key != "tip_temperature")
+        if (key != "source_temperature" or result.case.base.contact_resistance)
+        and (result[key] is not None or key != "tip_temperature")
     ]
     facts = [f"Exposed area {figure(result.area, 5, 1e4)} cm²", f"volume {figure(result.volume, 5, 1e6)} cm³"]
     facts += [f"mass {figure(result.mass, 4, 1e3)} g"] * (result.mass is not None)
@@ -60,7 +61,12 @@ def _boundaries(result: Result, degrees: Degrees) -> Table:
     parts = ["convected", "radiated"] * bool(result.radiation)
     header = ["", "area, cm²", "heat out, W", *(f"{part}, W" for part in parts), f"mean, {degrees.symbol}"]
     rows = [
-        [name, figure(b.area, 5, 1e4), *(figure(b[key], 5) for key in ("heat_rate", *parts)), degrees(b.mean_temperature)]
+        [
+            name,
+            figure(b.area, 5, 1e4),
+            *(figure(b[key], 5) for key in ("heat_rate", *parts)),
+            degrees(b.mean_temperature),
+        ]
         for name, b in result.boundaries.items()
         if b.area
     ]
@@ -84,12 +90,23 @@ def _convection(found: dict[str, Any], degrees: Degrees) -> str:
 def result_document(result: Result) -> Document:
     degrees, findings = Degrees(result.case.output.temperature_unit), []
     points = [[", ".join(map(millimetres, point.at)), degrees(point.temperature)] for point in result.points]
-    tables = [_answer(result, degrees), _sections(result, degrees), Table("Points", ["at", degrees.symbol], points), _boundaries(result, degrees)]
+    tables = [
+        _answer(result, degrees),
+        _sections(result, degrees),
+        Table("Points", ["at", degrees.symbol], points),
+        _boundaries(result, degrees),
+    ]
     if result.convection:
         findings += [_convection(found, degrees) for found in (result.convection, result.convection["other"]) if found]
     if result.one_d and result.one_d.error is not None and abs(result.one_d.error) <= 0.01:
-        findings.append(f"The 1D model is adequate here: its heat rate per kelvin is {figure(abs(result.one_d.error), 2, 100)}% off.")
+        findings.append(
+            "The 1D model is adequate here: its heat rate per kelvin is "
+            f"{figure(abs(result.one_d.error), 2, 100)}% off."
+        )
     subtitle = "The thin-fin model alone."
     if result.model == "3d":
-        subtitle = f"{result.unknowns:,} unknowns, tolerance {result.case.tolerance:g}, energy imbalance {result.energy_imbalance:.0e}."
+        subtitle = (
+            f"{result.unknowns:,} unknowns, tolerance {result.case.tolerance:g}, energy imbalance "
+            f"{result.energy_imbalance:.0e}."
+        )
     return Document(result.case.title, subtitle, findings, tables, list(result.warnings), case_text(result.case))

@@ -21,8 +21,12 @@ def _rich(table: Table) -> RichTable:
     shown = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for index, name in enumerate(table.header):
         widest = max((len(row[index]) for row in table.rows), default=0)
-        heading = printable(name).replace(", ", "\n", 1) if len(table.header) > 4 and len(name) > widest else printable(name)
-        shown.add_column(Text(heading), justify="left" if index < table.labels else "right", overflow="fold", no_wrap=widest < 26)
+        heading = (
+            printable(name).replace(", ", "\n", 1) if len(table.header) > 4 and len(name) > widest else printable(name)
+        )
+        shown.add_column(
+            Text(heading), justify="left" if index < table.labels else "right", overflow="fold", no_wrap=widest < 26
+        )
     for row in table.rows:
         shown.add_row(*(Text(printable(cell)) for cell in row))
     return shown
@@ -45,7 +49,9 @@ def show(document: Document) -> None:
     for index, finding in enumerate(document.findings):
         console.print("\n" * (index == 0) + printable(finding), soft_wrap=not sys.stdout.isatty())
     for index, warning in enumerate(document.warnings):
-        console.print(Text("\n" * (index == 0) + f"Warning: {printable(warning)}", "yellow"), soft_wrap=not sys.stdout.isatty())
+        console.print(
+            Text("\n" * (index == 0) + f"Warning: {printable(warning)}", "yellow"), soft_wrap=not sys.stdout.isatty()
+        )
     if document.listing_title:
         console.print(Text(f"\n{document.listing_title}\n", "bold"))
         console.print(document.listing, soft_wrap=True)

@@ -18,7 +18,9 @@ def view(source: CaseLike | Result, *, progress: Progress = silent) -> None:
     case = source.case if isinstance(source, Result) else load_case(source)
     has_screen = any(os.environ.get(name) for name in ("DISPLAY", "WAYLAND_DISPLAY", "PYVISTA_OFF_SCREEN"))
     if sys.platform == "linux" and not has_screen:
-        raise SolveError("There is no display to open a window on. `fem3d solve CASE --out DIR` draws pictures without one.")
+        raise SolveError(
+            "There is no display to open a window on. `fem3d solve CASE --out DIR` draws pictures without one."
+        )
     import pyvista
 
     from fem3d.output.render import COLOUR_MAP

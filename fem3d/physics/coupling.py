@@ -51,7 +51,9 @@ class Solution:
         return 0.0 - self.exchanges["base"].heat_rate
 
 
-def solve_problem(problem: Problem, space: Space, start: Solution | None = None, guess: Floats | None = None) -> Solution:
+def solve_problem(
+    problem: Problem, space: Space, start: Solution | None = None, guess: Floats | None = None
+) -> Solution:
     """Solve on a space. `start` is a solution on another space, and `guess` a field on this one."""
     return _Rounds(problem, space).run(start, guess)
 
@@ -198,9 +200,14 @@ class _Rounds:
         )
 
     def _solution(
-        self, steady: Steady, exchanges: dict[str, Exchange], shift: float, laws: dict[str, Law],
-        found: dict[str, Convection], state: State,
-    ) -> Solution:  # fmt: skip
+        self,
+        steady: Steady,
+        exchanges: dict[str, Exchange],
+        shift: float,
+        laws: dict[str, Law],
+        found: dict[str, Convection],
+        state: State,
+    ) -> Solution:
         coldest = self.problem.datum + min(steady.theta.min(), shift)
         if coldest < -1e-3 * np.abs(steady.theta).max():
             raise SolveError(

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -11,7 +10,6 @@ from fem3d.case.case import Case
 from fem3d.case.conditions import Boundary
 from fem3d.case.sinks import Array
 from fem3d.physics.radiation import array_views, effective_emissivity
-
 
 # From the boundaries' areas to the view factor of each one that lacks a full view of the surroundings
 Views = Callable[[Mapping[str, float]], Mapping[str, float]]
@@ -83,7 +81,7 @@ class Problem:
         )
         if isinstance(condition.h, tuple) and any(row[1] for row in condition.h):
             x, h = np.array(condition.h).T
-            return replace(law, h=partial(np.interp, xp=x, fp=h))
+            return replace(law, h=lambda at: np.asarray(np.interp(at, x, h)))
         return law
 
     def held_base(self, source: float) -> Law:

@@ -21,7 +21,7 @@ from fem3d.meshing.worker import ChildError, in_child
 from fem3d.physics.problem import Problem
 from fem3d.solver.hints import mesh_hints
 from fem3d.solver.refine import refine
-from fem3d.solver.run import guarded, solve, thin_or_none
+from fem3d.solver.run import guarded, require_no_fixed_cells, solve, thin_or_none
 from fem3d.solver.solid import MeshField
 
 SOLIDS = {".step": ".step", ".stp": ".step", ".brep": ".brep"}
@@ -40,6 +40,7 @@ def _mesh_of(case: Case, progress: Progress) -> Mesh:
     hints = mesh_hints(problem, shape, thin, case.tolerance)
     if case.mesh and case.mesh.size:
         return uniform_mesh(shape, case.mesh, hints, limit)
+    require_no_fixed_cells(case)
     best = refine(problem, shape, hints, case.tolerance, limit, thin, progress, whole_field=False)
     # Splitting into tetrahedra costs some accuracy, which a small mesh makes up with a finer level.
     level, large = best.level, best.answer.unknowns > 15_000

@@ -23,7 +23,9 @@ def exposed_area(answer: Answer) -> float:
 
 def mass_of(answer: Answer) -> float | None:
     densities = [answer.problem.case.material_of(region).density for region in answer.volumes]
-    return sum((own or 0) * volume for own, volume in zip(densities, answer.volumes.values())) if all(densities) else None
+    return (
+        sum((own or 0) * volume for own, volume in zip(densities, answer.volumes.values())) if all(densities) else None
+    )
 
 
 def performance(answer: Answer) -> tuple[float | None, float | None, float | None]:

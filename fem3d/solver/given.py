@@ -5,6 +5,7 @@ large one gets the cheaper estimate of `fem.residuals`.
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -72,7 +73,9 @@ def read_cells(answer: Answer, mesh: Mesh) -> Mask:
     marked[[theta.argmin(), theta.argmax()]] = True
     assert isinstance(answer.field, MeshField)
     for x in answer.positions:
-        cut = np.concatenate([np.zeros(0, int), *(block.nodes[cells].ravel() for block, cells in answer.field.slicer.crossed(x))])
+        cut = np.concatenate(
+            [np.zeros(0, int), *(block.nodes[cells].ravel() for block, cells in answer.field.slicer.crossed(x))]
+        )
         if len(cut):
             distance = np.abs(mesh.along[cut] - x)
             cut = cut[distance <= np.quantile(distance, 0.3)]
@@ -87,7 +90,7 @@ def read_cells(answer: Answer, mesh: Mesh) -> Mask:
 def _by_residual(answer: Answer, mesh: Mesh, local: Indicators) -> Estimate:
     """The error's energy over the solution's is the relative error of the thermal resistance."""
     solution = answer.solution
-    levels = [*answer.extremes, solution.source, *(law.fluid for law in solution.laws.values() if law.loses)]
+    levels: list[Any] = [*answer.extremes, solution.source, *(law.fluid for law in solution.laws.values() if law.loses)]
     span = float(np.ptp(levels))
     gross = sum(abs(exchange.heat_rate) for exchange in solution.exchanges.values()) / 2
     error = RESIDUAL_SAFETY * float(local.energy.sum()) / (gross or 1.0)  # in kelvin

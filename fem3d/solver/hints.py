@@ -18,6 +18,26 @@ def wedge_error(hints: Hints, shape: BuiltIn) -> float:
     return (2 * math.pi / hints.sectors) ** 4 / 1280 * max(biot, 0.01)
 
 
+def _cusp_powers(shape: BuiltIn, decay: float) -> tuple[float, float]:
+    """At a distance s from a cusp the excess goes as s^a, and the last cell's error as s^b. Returns a and b."""
+    fin = shape.thin().fin
+    n = 3 if getattr(fin, "is_round", False) else 1
+    a = (math.hypot(n, 2 * decay * fin.outline.length) - n) / 2
+    return a, n + 2 * a
+
+
+def _cusp_share(shape: BuiltIn, decay: float) -> float:
+    """The last cell: no shorter than accuracy needs, nor too thin for its coordinates to hold."""
+    share = 1e-10 ** (1 / _cusp_powers(shape, decay)[1])
+    return min(max(share, 3e-4 if shape.is_array else 1e-5), 0.005) * shape.thin().fin.outline.cusped
+
+
+def cusp_error(hints: Hints, shape: BuiltIn) -> float:
+    """The heat rate's relative error from the last cell at a cusp, which no level refines."""
+    a, b = _cusp_powers(shape, hints.decay)
+    return float(0.5 * a * hints.cusp**b)
+
+
 def mesh_hints(problem: Problem, shape: BuiltIn, thin: Answer | None, tolerance: float) -> Hints:
     """Without a 1D answer, the hints come from the conditions alone."""
     case, fin = problem.case, shape.thin().fin
@@ -33,9 +53,11 @@ def mesh_hints(problem: Problem, shape: BuiltIn, thin: Answer | None, tolerance:
     sections = () if shape.is_array else section_positions(problem, shape)
     along, across = fin_conductivity(problem, shape)
     fastest = 5 / fin.outline.base * math.sqrt(across / along)  # the decay with the flanks held
+    decay = min(decay_rate(problem, shape, laws, high), fastest)
     hints = Hints(
         grip={name: steepest(law, shape, high) / least for name, law in laws.items()},
-        decay=min(decay_rate(problem, shape, laws, high), fastest),
+        decay=decay,
+        cusp=_cusp_share(shape, decay),
         tip_share=1.0 if fin.outline.cusped else tip_share,
         stretch=(math.sqrt(kx / ky), math.sqrt(kx / kz)),
         stations=(*problem.h_stations(), *sections[:MAX_STATIONS]),

@@ -72,9 +72,15 @@ def hull_views(mesh: Mesh) -> dict[str, float]:
 
     corners = [mesh.points[block.nodes[:, mesh.reference(block).corners]] for block in mesh.faces]
     hull = ConvexHull(np.unique(np.vstack([points.reshape(-1, 3) for points in corners]), axis=0))
-    planes, areas, inner = np.unique(hull.equations.round(9), axis=0), dict.fromkeys(mesh.boundaries, 0.0), {}
+    planes, areas, inner = (
+        np.unique(hull.equations.round(9), axis=0),
+        dict.fromkeys(mesh.boundaries, 0.0),
+        dict[str, float](),
+    )
     for block, points in zip(mesh.faces, corners):
-        own = face_weights(points.reshape(-1, 3), np.arange(points[..., 0].size).reshape(len(points), -1), rule(block.kind, 1)).sum(axis=1)
+        own = face_weights(
+            points.reshape(-1, 3), np.arange(points[..., 0].size).reshape(len(points), -1), rule(block.kind, 1)
+        ).sum(axis=1)
         centres = np.array_split(points.mean(axis=1), 1 + len(points) * len(planes) // 2_000_000)
         depth = -np.concatenate([(part @ planes[:, :3].T + planes[:, 3]).max(axis=1) for part in centres])
         areas[block.name] += own.sum()
@@ -170,7 +176,9 @@ def _solve_cad(case: Case, geometry: Geometry, progress: Progress) -> tuple[Answ
 def check_settings(case: Case, source: Source) -> None:
     """Refuse [mesh] keys that a kind of file cannot honour."""
     if case.mesh and not source.is_cad and (case.mesh.size or case.mesh.cells):
-        raise InputError(f"mesh.size and mesh.cells do not apply: {source.path.name} is a mesh already. Leave them out.")
+        raise InputError(
+            f"mesh.size and mesh.cells do not apply: {source.path.name} is a mesh already. Leave them out."
+        )
     if case.mesh and source.is_cad and case.mesh.cells == "hex":
         raise InputError('mesh.cells = "hex" is not possible for a CAD file. Use "tet", or leave it out.')
     if case.mesh and source.is_cad and case.mesh.order == 1 and not case.mesh.size:

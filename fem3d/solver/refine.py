@@ -19,9 +19,10 @@ from fem3d.meshing.grading import Hints, Spacing
 from fem3d.meshing.mesh import Mesh, TangledError
 from fem3d.physics.problem import Problem
 from fem3d.solver.answer import Answer, Estimate
-from fem3d.solver.hints import wedge_error
+from fem3d.solver.hints import cusp_error, wedge_error
 from fem3d.solver.solid import MeshField, solve_shape
 
+THIN = 0.03  # the Biot number below which the singularity at the root is faint
 SAFETY = 1.5
 ROUND_OFF = 1e-9  # no estimate is smaller than this share
 LARGEST_DIRECT = 420_000  # unknowns of a solid block whose factor still fits in memory
@@ -72,7 +73,7 @@ def _assumed_orders(shape: BuiltIn, hints: Hints) -> tuple[float, float]:
     if shape.is_array:
         return 2.0, 2.0  # the corner at each root limits both
     # In a thin fin, the faint singularity at the root is the whole of the heat rate's error and is never resolved.
-    return 1.5 if hints.grip["side"] * shape.thin().fin.outline.base < 0.03 else 3.0, 2.5
+    return 1.5 if hints.grip["side"] * shape.thin().fin.outline.base < THIN else 3.0, 2.5
 
 
 def _is_bulky(mesh: Mesh) -> bool:
@@ -95,7 +96,9 @@ def shares(shape: BuiltIn, hints: Hints, coarse: int, fine: int) -> tuple[float,
     return heat, temperature
 
 
-def _compare(coarse: Answer, fine: Answer, parts: tuple[float, float], floor: float, tolerance: float) -> tuple[Estimate, float]:
+def _compare(
+    coarse: Answer, fine: Answer, parts: tuple[float, float], floor: float, tolerance: float
+) -> tuple[Estimate, float]:
     """The finer answer's estimate, and its shortfall in what is refined for only while that is cheap."""
     heat_share, share = parts
     (heat, temperature), scale = fine.differences(coarse), fine.temperature_scale
@@ -116,11 +119,18 @@ def _next_levels(level: int, shortfall: float) -> list[int]:
 
 
 def refine(
-    problem: Problem, shape: BuiltIn, hints: Hints, tolerance: float, limit: int, start: Answer | None,
-    progress: Progress = silent, whole_field: bool = True,
-) -> Refined:  # fmt: skip
+    problem: Problem,
+    shape: BuiltIn,
+    hints: Hints,
+    tolerance: float,
+    limit: int,
+    start: Answer | None,
+    progress: Progress = silent,
+    whole_field: bool = True,
+) -> Refined:
     """Solve on finer and finer levels. At the size limit, returns the best so far."""
     floor = ROUND_OFF + (0.0 if shape.is_array else wedge_error(hints, shape))
+    cusp = cusp_error(hints, shape)
     best: Refined | None = None
     # A single fin starts at level 2, unless that is too large.
     levels, tangled = [1] if shape.is_array or limit < 5000 else [2, 1], 0
@@ -145,13 +155,18 @@ def refine(
         except SolveError as error:
             if best is None:
                 raise
-            return replace(best, answer=best.answer.noting(f"A finer mesh failed. {error}"))
+            met = best.answer.shortfall(best.estimate, tolerance) <= 1
+            return best if met else replace(best, answer=best.answer.noting(f"A finer mesh failed. {error}"))
         if best is None:
-            best, levels = Refined(answer, Estimate(), level, None), _next_levels(level, 2.0 if _is_bulky(mesh) else 8.0)
+            best, levels = (
+                Refined(answer, Estimate(), level, None),
+                _next_levels(level, 2.0 if _is_bulky(mesh) else 8.0),
+            )
             continue
         estimate, extra = _compare(best.answer, answer, shares(shape, hints, best.level, level), floor, tolerance)
+        estimate = replace(estimate, heat_rate=(estimate.heat_rate or 0.0) + cusp)
         best = Refined(answer, estimate, level, best.level)
-        shortfall = answer.shortfall(estimate, max(tolerance, 3 * floor))
+        shortfall = answer.shortfall(estimate, max(tolerance, 3 * floor, 1.5 * cusp))
         cheap = quick_unknowns(mesh) * whole_field
         if shortfall <= 1 and (extra <= 1 or answer.unknowns > cheap / 2):
             break

@@ -14,7 +14,7 @@ from fem3d.solver.figures import result_of
 from fem3d.solver.result import Result
 from fem3d.solver.thin import solve_thin
 
-REFERENCE_UNKNOWNS = 400_000  # the most spent on the graded answer that a fixed mesh is measured against
+REFERENCE_UNKNOWNS = 80_000  # what may always be spent on the graded answer that a fixed mesh is measured against
 
 
 def solve(case: CaseLike, model: str = "3d", *, progress: Progress = silent) -> Result:
@@ -58,6 +58,12 @@ def guarded(case: Case) -> Iterator[None]:
         raise SolveError("The machine ran out of memory. Lower solver.max_unknowns.") from None
 
 
+def require_no_fixed_cells(case: Case) -> None:
+    """Refuse a [mesh] table that would otherwise be passed over."""
+    if case.mesh and case.mesh.lacks_size:
+        raise InputError("mesh.size is missing. Linear cells and tetrahedra need a fixed mesh: give its cell size.")
+
+
 def thin_or_none(problem: Problem, shape: BuiltIn) -> Answer | None:
     """The 1D answer, where that model can take the conditions. A plate held at two temperatures, say, it cannot."""
     try:
@@ -75,6 +81,7 @@ def _solve_built_in(case: Case, shape: BuiltIn, progress: Progress) -> Result:
     problem, limit = Problem.of(case), case.solver.max_unknowns
     thin = thin_or_none(problem, shape)
     if not (case.mesh and case.mesh.size):
+        require_no_fixed_cells(case)
         hints = mesh_hints(problem, shape, thin, case.tolerance)
         best = refine(problem, shape, hints, case.tolerance, limit, thin, progress)
         return judged(best.answer, thin, best.estimate, fixed=False)
@@ -86,7 +93,8 @@ def _solve_built_in(case: Case, shape: BuiltIn, progress: Progress) -> Result:
     progress(f"solving, {len(mesh.points):,} unknowns")
     answer = solve_shape(problem, shape, mesh, thin)
     progress("estimating the error")
-    graded = refine(problem, shape, hints, tolerance, max(limit, REFERENCE_UNKNOWNS) if shape.is_array else REFERENCE_UNKNOWNS, thin)
+    most = max(limit, REFERENCE_UNKNOWNS) if shape.is_array else max(REFERENCE_UNKNOWNS, answer.unknowns // 2)
+    graded = refine(problem, shape, hints, tolerance, most, thin, whole_field=False)
     (heat, temperature), own = graded.answer.differences(answer), graded.estimate
     known = own.heat_rate is not None and own.temperature is not None
     estimate = Estimate(heat + (own.heat_rate or 0), temperature + (own.temperature or 0)) if known else own

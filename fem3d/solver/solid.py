@@ -110,5 +110,5 @@ def read_off(
 
 def solve_shape(problem: Problem, shape: BuiltIn, mesh: Mesh, start: Answer | None = None) -> Answer:
     """Solve a built-in shape on one mesh. `start` is an answer on another, or the 1D one."""
-    solution = solve_problem(problem, assemble(problem, mesh), start and start.solution)
+    solution = solve_problem(problem, assemble(problem, mesh), start.solution if start else None)
     return read_off(problem, mesh, solution, section_positions(problem, shape), shape.volumes())

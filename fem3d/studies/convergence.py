@@ -60,7 +60,9 @@ def _sizes(given: Sequence[float | str]) -> list[float]:
         except InputError as error:
             raise InputError(f"sizes: {error}") from None
     if len(set(found)) < max(len(found), 3):
-        raise InputError(f"sizes = {quoted(list(given))} needs three or more different cell sizes, such as 4mm,2mm,1mm.")
+        raise InputError(
+            f"sizes = {quoted(list(given))} needs three or more different cell sizes, such as 4mm,2mm,1mm."
+        )
     require_alike(given, "sizes")
     return sorted(found, reverse=True)
 
@@ -73,11 +75,17 @@ def _graded(case: Case, shape: BuiltIn, progress: Progress) -> Iterator[tuple[fl
     first, second = (hexahedra(shape, Spacing(level, limit=limit), hints) for level in (1, 2))
     growth, most = second.cell_count / first.cell_count, min(6 * quick_unknowns(second), limit)
     options = ((2, 4, 8), (2, 3, 5), (2, 3, 4))
-    levels = next((own for own in options if len(second.points) * (own[-1] / 2) ** (2 if growth < 6 else 3) <= most), (1, 2, 3))
+    levels = next(
+        (own for own in options if len(second.points) * (own[-1] / 2) ** (2 if growth < 6 else 3) <= most), (1, 2, 3)
+    )
     size = (sum(shape.volumes().values()) / (first.cell_count * first.symmetry.copies)) ** (1 / 3)
     for done, level in enumerate(levels):
         progress(f"{done} of {len(levels)} meshes")
-        yield size / level, size / level, solve_shape(problem, shape, hexahedra(shape, Spacing(level, limit=limit), hints), thin)
+        yield (
+            size / level,
+            size / level,
+            solve_shape(problem, shape, hexahedra(shape, Spacing(level, limit=limit), hints), thin),
+        )
 
 
 def _on_uniform(case: Case) -> Answer:
@@ -86,7 +94,9 @@ def _on_uniform(case: Case) -> Answer:
     if isinstance(shape, BuiltIn):
         problem = Problem.of(case)
         thin = thin_or_none(problem, shape)
-        return solve_shape(problem, shape, uniform_mesh(shape, case.mesh, mesh_hints(problem, shape, thin, 1e-4), limit), thin)
+        return solve_shape(
+            problem, shape, uniform_mesh(shape, case.mesh, mesh_hints(problem, shape, thin, 1e-4), limit), thin
+        )
     from fem3d.solver.imported import solve_uniform
 
     return solve_uniform(case)
@@ -101,7 +111,11 @@ def _uniform(case: Case, sizes: list[float], progress: Progress) -> Iterator[tup
         progress(f"{done} of {len(sizes)} meshes")
         answer = _on_uniform(own)
         assert isinstance(answer.field, MeshField)
-        yield size, (sum(answer.volumes.values()) / (answer.cells * answer.field.mesh.symmetry.copies)) ** (1 / 3), answer
+        yield (
+            size,
+            (sum(answer.volumes.values()) / (answer.cells * answer.field.mesh.symmetry.copies)) ** (1 / 3),
+            answer,
+        )
 
 
 def _default_sizes(case: Case) -> list[float] | None:
@@ -111,22 +125,42 @@ def _default_sizes(case: Case) -> list[float] | None:
 
         geometry = Geometry.of(case.geometry)
         if not geometry.source.is_cad:
-            raise InputError(f"{geometry.source.path.name} is one mesh, and a convergence study needs three. Give the STEP or BREP file.")
+            raise InputError(
+                f"{geometry.source.path.name} is one mesh, and a convergence study needs three. Give the "
+                "STEP or BREP file."
+            )
         if not (case.mesh and case.mesh.size):
             size = geometry.scale * (geometry.part()[1][3, ""] / 500) ** (1 / 3)
             return [size, size / 1.6, size / 1.6**2]
+    if isinstance(case.geometry, BuiltIn) and case.mesh and case.mesh.lacks_size:
+        size = case.geometry.thin().fin.outline.base / (1 if case.geometry.is_array else 2)
+        return [size, size / 2, size / 3]
     return [case.mesh.size / ratio for ratio in (1, 1.5, 2.25)] if case.mesh and case.mesh.size else None
 
 
-def _summary(sizes: list[float], values: list[Any], datum: float, exact: float | None, order: int, noise: float) -> dict[str, Any]:
+def _summary(
+    sizes: list[float], values: list[Any], datum: float, exact: float | None, order: int, noise: float
+) -> dict[str, Any]:
     """One quantity's order, limit and index. They are withheld unless the values converge steadily."""
     if any(value is None for value in values):
-        return {"order": None, "extrapolated": None, "gci": None, "status": "none", "note": "The case has none.", "exact": None}
+        return {
+            "order": None,
+            "extrapolated": None,
+            "gci": None,
+            "status": "none",
+            "note": "The case has none.",
+            "exact": None,
+        }
     excess = [value - datum for value in values]
     found = grid_convergence(excess, sizes, expected_order=2 * order, round_off=noise / (abs(excess[-1]) or 1.0))
     if found.status != "monotone":
-        found = replace(found, order=None, gci=None, extrapolated=found.extrapolated if found.status == "round-off" else None)
-    return found.to_dict() | {"extrapolated": None if found.extrapolated is None else datum + found.extrapolated, "exact": exact}
+        found = replace(
+            found, order=None, gci=None, extrapolated=found.extrapolated if found.status == "round-off" else None
+        )
+    return found.to_dict() | {
+        "extrapolated": None if found.extrapolated is None else datum + found.extrapolated,
+        "exact": exact,
+    }
 
 
 def converge(case: CaseLike, sizes: Sequence[float | str] | None = None, *, progress: Progress = silent) -> Convergence:
@@ -140,32 +174,55 @@ def converge(case: CaseLike, sizes: Sequence[float | str] | None = None, *, prog
     with guarded(case):
         automatic = _default_sizes(case) if given is None or case.geometry.from_file else None
         chosen, shape = given or automatic, case.geometry
-        runs = list(_graded(case, shape, progress) if chosen is None and isinstance(shape, BuiltIn) else _uniform(case, chosen or [], progress))
+        runs = list(
+            _graded(case, shape, progress)
+            if chosen is None and isinstance(shape, BuiltIn)
+            else _uniform(case, chosen or [], progress)
+        )
     for (coarse, _, first), (fine, _, second) in pairwise(runs):
         if second.cells <= first.cells:
             raise InputError(
-                f"sizes of {units.millimetres(coarse)} and {units.millimetres(fine)} give {first.cells} and {second.cells} "
+                f"sizes of {units.millimetres(coarse)} and {units.millimetres(fine)} give {first.cells} and "
+                f"{second.cells} "
                 "cells, so the second is no finer. Choose sizes further apart, or smaller than the part."
             )
-    finest, exact, levels = runs[-1][2], exact_solution(case), []
+    finest, exact, levels = runs[-1][2], exact_solution(case), list[dict[str, Any]]()
     datum, middle = finest.problem.datum, max(len(finest.positions) // 2 - 1, 0)
     at = finest.positions[middle] if finest.positions else None
     truth = {"heat_rate": exact.heat_rate, "tip_temperature": exact.tip_temperature} if exact else {}
     truth |= {"spread": exact.spread(at)} if exact and at is not None else {}
     for size, mean_size, answer in runs:
         section = answer.sections[middle] if answer.sections else None
-        level = {"size": size, "mean_size": mean_size, "cells": answer.cells, "unknowns": answer.unknowns}
+        level: dict[str, Any] = {
+            "size": size,
+            "mean_size": mean_size,
+            "cells": answer.cells,
+            "unknowns": answer.unknowns,
+        }
         level |= {"heat_rate": answer.solution.heat_rate, "source_temperature": datum + answer.solution.source}
-        level |= {"tip_temperature": None if answer.tip is None else datum + answer.tip, "spread": section and section[1] - section[0]}  # type: ignore[dict-item]
-        levels.append(level | {f"{key}_error": level[key] - truth[key] if key in truth else None for key in ("heat_rate", "tip_temperature", "spread")})
+        level |= {
+            "tip_temperature": None if answer.tip is None else datum + answer.tip,
+            "spread": section and section[1] - section[0],
+        }
+        levels.append(
+            level
+            | {
+                f"{key}_error": level[key] - truth[key] if key in truth else None
+                for key in ("heat_rate", "tip_temperature", "spread")
+            }
+        )
     order, steps = case.mesh.order if case.mesh else 2, [level["mean_size"] for level in levels]
     summaries = [
         _summary(
-            steps, [level[key] for level in levels], datum * key.endswith("temperature"), truth.get(key), order,
+            steps,
+            [level[key] for level in levels],
+            datum * key.endswith("temperature"),
+            truth.get(key),
+            order,
             ROUND_OFF * (finest.heat_scale if key == "heat_rate" else finest.temperature_scale),
         )
         for key in QUANTITIES
-    ]  # fmt: skip
+    ]
     warnings = list(finest.notes)
     if min(a / b for a, b in pairwise(steps)) < 1.2:
         warnings.append("Two meshes differ by less than 1.2 in cell size, so the order is sensitive to noise.")

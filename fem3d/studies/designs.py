@@ -18,9 +18,21 @@ from fem3d.tables.columns import Column, TableLike, naming, read_table
 
 MAX_DESIGNS = 100_000
 SCALARS = (
-    "heat_rate", "base_temperature", "tip_temperature", "source_temperature", "min_temperature", "max_temperature",
-    "resistance", "efficiency", "effectiveness", "area", "volume", "mass", "convected", "radiated",
-)  # fmt: skip
+    "heat_rate",
+    "base_temperature",
+    "tip_temperature",
+    "source_temperature",
+    "min_temperature",
+    "max_temperature",
+    "resistance",
+    "efficiency",
+    "effectiveness",
+    "area",
+    "volume",
+    "mass",
+    "convected",
+    "radiated",
+)
 
 
 @dataclass(frozen=True)
@@ -38,7 +50,9 @@ class Designs:
 
 def is_key_error(error: Exception) -> bool:
     """Whether an error is about a key's name, and so would be the same for every value."""
-    return bool(re.search(r"is not a (key|region|volume group)|is not among|not an index|goes below|is an item of", str(error)))
+    return bool(
+        re.search(r"is not a (key|region|volume group)|is not among|not an index|goes below|is an item of", str(error))
+    )
 
 
 def quantity(key: str, value: Any) -> float:
@@ -63,13 +77,19 @@ def _value(key: str, value: Any) -> Any:
 
 
 def _too_many(count: float) -> InputError:
-    return InputError(f"The sweep has {count:,.0f} designs, past the limit of {MAX_DESIGNS:,}. Vary fewer keys or values, or split it.")
+    return InputError(
+        f"The sweep has {count:,.0f} designs, past the limit of {MAX_DESIGNS:,}. Vary fewer keys or "
+        "values, or split it."
+    )
 
 
 def _range(key: str, text: str) -> list[Any]:
     match = re.fullmatch(r"([^:]+):([^:]+):\s*(\d+)\s*(:\s*log\s*)?", text, re.IGNORECASE)
     if not match or int(match[3]) < 1:
-        raise InputError(f"vary {key}={text} needs the form A,B,C or FROM:TO:N, where N is the number of values. Add :log for equal ratios.")
+        raise InputError(
+            f"vary {key}={text} needs the form A,B,C or FROM:TO:N, where N is the number of values. Add :log "
+            "for equal ratios."
+        )
     if int(match[3]) > MAX_DESIGNS:
         raise _too_many(int(match[3]))
     keys.require_alike(match.groups()[:2], key)
@@ -77,7 +97,9 @@ def _range(key: str, text: str) -> list[Any]:
     if match[4] and first * last <= 0:
         raise InputError(f"vary {key}={text} cannot be logarithmic, since it reaches zero. Leave out :log.")
     values = (np.geomspace if match[4] else np.linspace)(first, last, int(match[3])).tolist()
-    return list(dict.fromkeys(map(round, values))) if keys.is_whole(key) else [float(f"{value:.14g}") for value in values]
+    return (
+        list(dict.fromkeys(map(round, values))) if keys.is_whole(key) else [float(f"{value:.14g}") for value in values]
+    )
 
 
 def axis(key: str, given: Any) -> list[Any]:
@@ -85,7 +107,11 @@ def axis(key: str, given: Any) -> list[Any]:
     if isinstance(given, str):
         if ":" in given and keys.kind_of(key):
             return _range(key, given)
-        given = [keys.typed_value(text) for text in re.findall(r"(?:\[(?:[^\[\]]|\[[^\]]*\])*\]|\([^)]*\)|[^,])+", given) if text.strip()]
+        given = [
+            keys.typed_value(text)
+            for text in re.findall(r"(?:\[(?:[^\[\]]|\[[^\]]*\])*\]|\([^)]*\)|[^,])+", given)
+            if text.strip()
+        ]
     values = list(given) if is_list(given) or isinstance(given, range) else [given]
     if not values:
         raise InputError(f"vary {key} has no values. Give some, as in {key}=A,B,C.")
@@ -100,7 +126,7 @@ def _leaves(document: Any, path: str = "") -> list[str]:
 
 
 def _cells(column: Column) -> list[Any]:
-    key, values = column.key or "", []
+    key, values = column.key or "", list[Any]()
     kind = keys.kind_of(key) if key else None
     if kind:
         column.check_unit(kind)
@@ -108,13 +134,23 @@ def _cells(column: Column) -> list[Any]:
         if cell is None and key:
             raise InputError(f"row {row}, column {quoted(column.header)} is empty. Fill it in, or remove the row.")
         try:
-            values.append(_as_count(key, column.value(cell, kind)) if kind else cell if isinstance(cell, int | float | None) else str(cell))
+            values.append(
+                _as_count(key, column.value(cell, kind))
+                if kind
+                else cell
+                if isinstance(cell, int | float | None)
+                else str(cell)
+            )
         except ValueError as error:
             if "ambiguous" in str(error):
                 raise InputError(f"row {row}, column {quoted(column.header)}: {quoted(cell)} {error}.") from None
             listed = keys.typed_value(str(cell))
             unit = f" {column.unit}" * bool(column.unit)
-            values.append([f"{item}{unit}" for item in listed] if isinstance(listed, list) else f"{listed}{unit * bool(re.fullmatch(r'[-+0-9.e]+', listed))}")
+            values.append(
+                [f"{item}{unit}" for item in listed]
+                if isinstance(listed, list)
+                else f"{listed}{unit * bool(re.fullmatch(r'[-+0-9.e]+', listed))}"
+            )
     return values
 
 
@@ -127,7 +163,11 @@ def _from_table(source: TableLike, case: Case, sheet: str | None) -> Designs:
             return None
         if keys.is_case_key(name) and ("." in name or keys.canonical(name) == "name"):
             return keys.label(name)
-        same = [leaf for leaf in leaves if leaf.rpartition(".")[2] == keys.canonical(name) or leaf.replace(".", "_") == keys.canonical(name)]
+        same = [
+            leaf
+            for leaf in leaves
+            if leaf.rpartition(".")[2] == keys.canonical(name) or leaf.replace(".", "_") == keys.canonical(name)
+        ]
         return same[0] if len(same) == 1 else "material.name" if keys.canonical(name) == "material" else None
 
     with naming(source):
@@ -135,12 +175,18 @@ def _from_table(source: TableLike, case: Case, sheet: str | None) -> Designs:
         others = [column for column in table.columns if column.key is None]
         for column in others:
             if re.search(r"\w\.\w|[\[(]", column.header) or keys.kind_of(re.sub(r"\W", "_", column.header) or "_"):
-                raise InputError(f"column {quoted(column.header)} is not one key of this case. Name it in full, as in geometry.length.")
+                raise InputError(
+                    f"column {quoted(column.header)} is not one key of this case. Name it in full, as in "
+                    "geometry.length."
+                )
         rows = list(zip(*map(_cells, table.columns)))
     reserved = {*SCALARS, "status", "reason", "warnings", "converged", "unknowns", "method", "energy_imbalance", ""}
     names = [c.key or (c.header if c.header not in reserved else f"label {n + 1}") for n, c in enumerate(table.columns)]
     labels = frozenset(name for name, column in zip(names, table.columns) if column.key is None)
-    notes = [f"The column {quoted(column.header)} is no key of a case, so it is only carried along as a label." for column in others]
+    notes = [
+        f"The column {quoted(column.header)} is no key of a case, so it is only carried along as a label."
+        for column in others
+    ]
     return Designs(names, rows, labels, (*table.notes, *notes))
 
 
@@ -149,7 +195,9 @@ def designs_of(case: Case, axes: Mapping[str, Sequence[Any]], table: TableLike |
     if not axes and table is None:
         raise InputError("A sweep needs something to vary: give --vary KEY=A,B,C, or --table FILE.")
     listed = Designs([], [()]) if table is None else _from_table(table, case, sheet)
-    if twice := {keys.canonical(key) for key in axes} & {keys.canonical(key) for key in listed.columns if key not in listed.labels}:
+    if twice := {keys.canonical(key) for key in axes} & {
+        keys.canonical(key) for key in listed.columns if key not in listed.labels
+    }:
         raise InputError(f"{twice.pop()} is both varied and a column of the table. Keep one of them.")
     if (count := len(listed.rows) * math.prod(map(len, axes.values()))) > MAX_DESIGNS:
         raise _too_many(count)

@@ -47,6 +47,14 @@ def exact_solution(case: Case) -> Exact | None:
         series = ExactCylinder(length=length, conductivity=axes[0], h=h["side"], tip_h=h["tip"], diameter=size)
     else:
         series = ExactBar(
-            length=length, conductivity=axes[0], h=h["side"], tip_h=h["tip"], thickness=size, width=fin.breadth, ends_h=h.get("ends")
+            length=length,
+            conductivity=axes[0],
+            h=h["side"],
+            tip_h=h["tip"],
+            thickness=size,
+            width=fin.breadth,
+            ends_h=h.get("ends"),
         )
-    return Exact(series, problem.datum, base.temperature - problem.datum, (size / 2, 0.0 if fin.is_round else fin.breadth / 2))
+    return Exact(
+        series, problem.datum, base.temperature - problem.datum, (size / 2, 0.0 if fin.is_round else fin.breadth / 2)
+    )

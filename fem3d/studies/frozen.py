@@ -21,7 +21,9 @@ class Frozen:
     def answer(self, case: Case) -> Answer:
         """The answer to a case that differs from the result's only in materials and conditions."""
         first = self.result._answer
-        problem = replace(first.problem, case=case, conditions={name: case.condition(name) for name in first.problem.conditions})
+        problem = replace(
+            first.problem, case=case, conditions={name: case.condition(name) for name in first.problem.conditions}
+        )
         if first.problem.views is None and problem.radiates and isinstance(case.geometry, BuiltIn):
             problem = Problem.of(case)
         if isinstance(first.field, MeshField):

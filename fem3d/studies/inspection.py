@@ -58,13 +58,22 @@ def _starter(path: Path, unit: str | None, declared: bool, size: float, part: Pa
 
     named = [name for name, faces in part.surfaces.items() if name not in part.numbered and faces.any()]
     likely = [name for name in named if plain_name(name) in ("base", "bottom", "source", "chip", "hot", "left")]
-    choices = [*likely, *sorted(flat, key=lambda side: (-round(flat[side] / max(flat.values()), 6), "max" in side)), *named, *part.surfaces]
+    choices = [
+        *likely,
+        *sorted(flat, key=lambda side: (-round(flat[side] / max(flat.values()), 6), "max" in side)),
+        *named,
+        *part.surfaces,
+    ]
     lines = ["[geometry]", 'shape = "file"', f"path = {text(path.resolve())}"]
     if not declared:
         guess = "" if unit else f"    # a guess, so check it: the part measures {size:.5g} of these"
         lines.append(f"unit = {text(unit or ('mm' if size > 2 else 'm'))}{guess}")
     lines += ["", "[material]", 'name = "aluminium"', "", "[base]"]
-    lines.append(f"select = {text(choices[0])}    # the heated face: check it" if choices else '# No face can be selected: name one in the mesher, and add select = "its name".')
+    lines.append(
+        f"select = {text(choices[0])}    # the heated face: check it"
+        if choices
+        else '# No face can be selected: name one in the mesher, and add select = "its name".'
+    )
     return "\n".join([*lines, 'temperature = "80 degC"', "", "[ambient]", 'temperature = "25 degC"', "h = 10", ""])
 
 
@@ -80,7 +89,8 @@ def inspect(file: PathLike, unit: str | None = None) -> Inspection:
     mesh, back = part.mesh, 1.0 if known else 1e3
     sizes = {
         3: back**3 * np.concatenate([cell_volumes(mesh, block) for block in mesh.cells]),
-        2: back**2 * np.concatenate([face_weights(mesh.points, b.nodes, rule(b.kind, 2)).sum(axis=1) for b in mesh.faces]),
+        2: back**2
+        * np.concatenate([face_weights(mesh.points, b.nodes, rule(b.kind, 2)).sum(axis=1) for b in mesh.faces]),
     }
 
     def measure(dimension: int, name: str, members: Mask | slice) -> float:
@@ -89,7 +99,10 @@ def inspect(file: PathLike, unit: str | None = None) -> Inspection:
 
     def described(dimension: int, groups: dict[str, Mask], size: str, count: str) -> dict[str, dict[str, Any]]:
         names = sorted(groups, key=lambda name: name in part.numbered)
-        return {n: {size: measure(dimension, n, groups[n]), count: int(groups[n].sum()), "numbered": n in part.numbered} for n in names}
+        return {
+            n: {size: measure(dimension, n, groups[n]), count: int(groups[n].sum()), "numbered": n in part.numbered}
+            for n in names
+        }
 
     flat = {side: float(sizes[2][faces].sum()) for side in SIDES if (faces := flat_face(mesh, side)).any()}
     quality = np.concatenate([shape_quality(mesh.points, block.kind, 2, block.nodes) for block in mesh.cells])
@@ -97,11 +110,22 @@ def inspect(file: PathLike, unit: str | None = None) -> Inspection:
     warnings = [*geometry.notes, *part.notes]
     if pieces > 1:
         loose = np.argsort(-np.bincount(part.piece, sizes[3]))[1:6]
-        warnings.append(f"The file has {pieces} parts that do not touch. Loose from the largest: {'; '.join(describe_piece(part, n) for n in loose)}.")
+        warnings.append(
+            f"The file has {pieces} parts that do not touch. Loose from the largest: "
+            f"{'; '.join(describe_piece(part, n) for n in loose)}."
+        )
     if not flat:
-        groups = "Select one of its surface groups" if set(part.surfaces) - part.numbered else "Name a group of faces in the mesher"
+        groups = (
+            "Select one of its surface groups"
+            if set(part.surfaces) - part.numbered
+            else "Name a group of faces in the mesher"
+        )
         warnings.append(f"The part has no flat face to select as a base. {groups}.")
-    warnings += [f"The group {name} has no face on the outside of the part." for name, faces in part.surfaces.items() if not faces.any()]
+    warnings += [
+        f"The group {name} has no face on the outside of the part."
+        for name, faces in part.surfaces.items()
+        if not faces.any()
+    ]
     return Inspection(
         path=shape.path,
         file_format=source.format,
@@ -115,7 +139,11 @@ def inspect(file: PathLike, unit: str | None = None) -> Inspection:
         surfaces=described(2, part.surfaces, "area", "faces"),
         flat_faces=flat,
         pieces=pieces,
-        quality={"worst": float(quality.min()), "median": float(np.median(quality)), "below_0.1": int((quality < 0.1).sum())},
+        quality={
+            "worst": float(quality.min()),
+            "median": float(np.median(quality)),
+            "below_0.1": int((quality < 0.1).sum()),
+        },
         case_file=_starter(source.path, known, bool(declared), float(np.ptp(box, axis=0).max()), part, flat),
         warnings=warnings,
         _part=part,

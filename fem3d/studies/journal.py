@@ -37,7 +37,9 @@ class Journal:
             try:
                 fcntl.flock(self._stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
-                raise InputError(f"Another sweep is running in {folder.path}. Wait for it, or choose another output folder.") from None
+                raise InputError(
+                    f"Another sweep is running in {folder.path}. Wait for it, or choose another output folder."
+                ) from None
             except OSError:
                 pass  # a file system without locks
 

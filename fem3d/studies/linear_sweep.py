@@ -8,6 +8,7 @@ the mesh's error as well as its own bound on the basis's.
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from fem3d.solver.answer import Answer
 from fem3d.solver.figures import exposed_area, mass_of
 from fem3d.solver.hints import mesh_hints
 from fem3d.solver.refine import refine, shares
-from fem3d.solver.run import solve, thin_or_none
+from fem3d.solver.run import require_no_fixed_cells, solve, thin_or_none
 from fem3d.solver.solid import MeshField, assemble
 from fem3d.studies.designs import SCALARS, Designs
 from fem3d.studies.workers import Outcome
@@ -40,7 +41,7 @@ AIMS = (1.0, 0.7, 0.5, 0.3)  # shares of the tolerance to mesh for, each in turn
 
 def _suits(case: Case) -> bool:
     """Whether a case is a weighted sum of its terms, with only its base held."""
-    shape, tables = case.geometry, [case.ambient, *case.boundary.values()]
+    shape, tables = case.geometry, list[Any]([case.ambient, *case.boundary.values()])
     if isinstance(shape, BuiltIn) and (shape.outside_areas() or shape.thin().fin.outline.cusped):
         return False
     curved = any(material and material.curve for material in (case.material, *case.region.values()))
@@ -61,14 +62,20 @@ class _Family:
         return np.full(self.count, float(keys.lookup(self.case.to_dict(), key) or default or 0)) if own is None else own
 
     def _either(self, name: str, own: str, shared: str) -> Floats:
-        return self.value(f"boundary.{name}.{own}" if getattr(self.case.boundary.get(name), own, None) is not None else shared)
+        return self.value(
+            f"boundary.{name}.{own}" if getattr(self.case.boundary.get(name), own, None) is not None else shared
+        )
 
     def weights(self, problem: Problem, areas: dict[str, float], regions: Sequence[str]) -> Weights:
         case, datum, zero = self.case, self.value("ambient.temperature"), np.zeros(self.count)
         ratios, slopes, inflows = {}, {}, {}
         for region in regions:
             key = f"region.{region}.conductivity" if region in case.region else "material.conductivity"
-            ratios[region] = self.columns[key.lower()] / problem.case.material_of(region).axes[0] if key.lower() in self.columns else zero + 1
+            ratios[region] = (
+                self.columns[key.lower()] / problem.case.material_of(region).axes[0]
+                if key.lower() in self.columns
+                else zero + 1
+            )
 
         def inflow(table: str, name: str) -> Floats:
             return self.value(f"{table}.heat_flux") + self.value(f"{table}.power") / (areas[name] or 1.0)
@@ -90,7 +97,10 @@ def _extremes(mesh: Mesh, reduced: Reduced) -> tuple[Floats, Floats]:
     shapes = reduced.amounts / (np.linalg.norm(reduced.amounts, axis=1, keepdims=True) + 1e-300)
     chosen = {*np.linspace(0, len(shapes) - 1, 150).astype(int), *shapes.argmin(axis=0), *shapes.argmax(axis=0)}
     basis = reduced.basis[:, nodes]
-    ends = [np.argpartition(shape @ basis, (min(8, len(nodes) - 1), -min(8, len(nodes))))[np.r_[:8, -8:0] % len(nodes)] for shape in shapes[list(chosen)]]
+    ends = [
+        np.argpartition(shape @ basis, (min(8, len(nodes) - 1), -min(8, len(nodes))))[np.r_[:8, -8:0] % len(nodes)]
+        for shape in shapes[list(chosen)]
+    ]
     values = reduced.amounts @ basis[:, np.unique(ends)]
     return reduced.shift + values.min(axis=1), reduced.shift + values.max(axis=1)
 
@@ -109,7 +119,9 @@ def _readings(family: _Family, answer: Answer, mesh: Mesh, goal: float) -> dict[
     }
     if answer.tip is not None and "tip" not in means:
         slicer = Slicer(mesh)
-        means["tip"] = reduced.shift + reduced.amounts @ np.array([mean_of(slicer.facets(v, slicer.high)) for v in reduced.basis])
+        means["tip"] = reduced.shift + reduced.amounts @ np.array(
+            [mean_of(slicer.facets(v, slicer.high)) for v in reduced.basis]
+        )
     exposed = [name for name in problem.conditions if areas[name]]
 
     def lost(name: str, theta: Floats) -> Floats:
@@ -118,33 +130,49 @@ def _readings(family: _Family, answer: Answer, mesh: Mesh, goal: float) -> dict[
     losses = sum((lost(name, means[name]) for name in exposed), np.zeros(family.count))
     powered, contact = family.case.base.temperature is None, family.value("base.contact_resistance")
     heat = weights.inflows["base"] * areas["base"] if powered else losses
-    source = means["base"] + heat * contact / areas["base"] if powered else family.value("base.temperature") - family.value("ambient.temperature")
+    source = (
+        means["base"] + heat * contact / areas["base"]
+        if powered
+        else family.value("base.temperature") - family.value("ambient.temperature")
+    )
     cooled = [name for name in exposed if weights.slopes[name].any()]
     flank = "side" if "side" in cooled else max(cooled, key=areas.__getitem__, default=None)
     driven = any(weights.inflows[name].any() for name in exposed if name not in cooled)
     low, high = _extremes(mesh, reduced)
     with np.errstate(all="ignore"):  # what is not finite becomes None in the row
         return {
-            "heat_rate": heat, "base_temperature": means["base"], "tip_temperature": means.get("tip", np.nan * heat),
-            "source_temperature": source, "min_temperature": low, "max_temperature": high, "resistance": source / heat,
+            "heat_rate": heat,
+            "base_temperature": means["base"],
+            "tip_temperature": means.get("tip", np.nan * heat),
+            "source_temperature": source,
+            "min_temperature": low,
+            "max_temperature": high,
+            "resistance": source / heat,
             "efficiency": heat / sum(lost(name, source) for name in cooled) * (np.nan if driven else 1),
             "effectiveness": heat / (lost(flank, source) / areas[flank] * areas["base"]) if flank else np.nan * heat,
-            "convected": sum((lost(name, means[name]) for name in cooled), 0 * heat), "radiated": 0 * heat,
-            "energy_imbalance": np.abs(losses / heat - 1) if powered else np.nan * heat, "bound": reduced.bound,
+            "convected": sum((lost(name, means[name]) for name in cooled), 0 * heat),
+            "radiated": 0 * heat,
+            "energy_imbalance": np.abs(losses / heat - 1) if powered else np.nan * heat,
+            "bound": reduced.bound,
             "gross": np.abs(heat) + sum(np.abs(lost(name, means[name])) for name in exposed),
-        }  # fmt: skip
+        }
 
 
 def _hardest(family: _Family) -> int:
     """The design with the largest ratio of h to conductivity, which needs the finest mesh."""
     score = np.zeros(family.count)
     for key, column in family.columns.items():
-        score += {"h": 1, "conductivity": -1, "contact_resistance": -0.2}.get(key.rpartition(".")[2], 0) * np.log(np.abs(column) + 1e-300)
+        score += {"h": 1, "conductivity": -1, "contact_resistance": -0.2}.get(key.rpartition(".")[2], 0) * np.log(
+            np.abs(column) + 1e-300
+        )
     return int(score.argmax())
 
 
 def _solved(family: _Family, aim: float, progress: Progress) -> tuple[dict[str, Floats], Floats, Floats, Answer, bool]:
-    """The readings, their errors in heat rate and kelvin, the hardest design's answer, and whether a fixed mesh is accepted as it is."""
+    """The readings, and their errors in heat rate and in kelvin.
+
+    Also the hardest design's answer, and whether its mesh is a fixed one that is accepted as it is.
+    """
     case, shape = family.case, family.case.geometry
     fixed, goal = not isinstance(shape, BuiltIn) or bool(case.mesh and case.mesh.size), max(case.tolerance / 20, 3e-7)
     progress(f"building a reduced basis for {family.count:,} designs")
@@ -156,6 +184,7 @@ def _solved(family: _Family, aim: float, progress: Progress) -> tuple[dict[str, 
         # One mesh only: the hardest design's relative errors stand for all.
         share = (result.error.temperature or 0.0) / (answer.temperature_scale or 1.0)
         return found, np.full(family.count, result.error.heat_rate), share * _scale(found), answer, result.converged
+    require_no_fixed_cells(case)
     problem = Problem.of(case)
     thin = thin_or_none(problem, shape)
     hints = mesh_hints(problem, shape, thin, case.tolerance)
@@ -166,7 +195,9 @@ def _solved(family: _Family, aim: float, progress: Progress) -> tuple[dict[str, 
         return found, np.inf + found["bound"], np.inf + found["bound"], best.answer, False
     coarse = _readings(family, best.answer, hexahedra(shape, Spacing(best.coarser), hints), goal)
     heat_share, share = shares(shape, hints, best.coarser, best.level)
-    heat = np.abs(found["heat_rate"] - coarse["heat_rate"]) / (np.maximum(np.abs(found["heat_rate"]), 1e-3 * found["gross"]) + 1e-300)
+    heat = np.abs(found["heat_rate"] - coarse["heat_rate"]) / (
+        np.maximum(np.abs(found["heat_rate"]), 1e-3 * found["gross"]) + 1e-300
+    )
     change = np.nanmax([np.abs(found[key] - coarse[key]) for key in _TEMPERATURES], axis=0)
     return found, heat_share * heat, share * change, best.answer, False
 
@@ -186,9 +217,21 @@ def _rows(family: _Family, aim: float, progress: Progress) -> tuple[Mask, list[O
     found |= {"error.heat_rate": heat, "error.temperature": kelvin}
     names = [key for key in (*SCALARS, "energy_imbalance", "error.heat_rate", "error.temperature") if key in found]
     table = np.column_stack([found[key] for key in names])[good]
-    shared = {"area": exposed_area(answer), "volume": sum(answer.volumes.values()), "mass": mass_of(answer), "converged": True}
-    shared |= {"unknowns": answer.unknowns, "method": "reduced basis", "status": "ok", "warnings": " ".join(answer.notes) or None}
-    return good, [dict(zip(names, row)) | shared for row in np.where(np.isfinite(table), table, None).tolist()]  # type: ignore[call-overload]
+    cells = table.astype(object)
+    cells[~np.isfinite(table)] = None
+    shared: dict[str, Any] = {
+        "area": exposed_area(answer),
+        "volume": sum(answer.volumes.values()),
+        "mass": mass_of(answer),
+        "converged": True,
+    }
+    shared |= {
+        "unknowns": answer.unknowns,
+        "method": "reduced basis",
+        "status": "ok",
+        "warnings": " ".join(answer.notes) or None,
+    }
+    return good, [dict(zip(names, row)) | shared for row in cells.tolist()]
 
 
 def _numeric(designs: Designs, todo: Sequence[int]) -> tuple[Ints, dict[str, Floats]]:
@@ -196,7 +239,9 @@ def _numeric(designs: Designs, todo: Sequence[int]) -> tuple[Ints, dict[str, Flo
     columns, good = {}, np.ones(len(todo), bool)
     for n, key in enumerate(designs.columns):
         if key not in designs.labels:
-            column = np.array([value if isinstance(value := designs.rows[index][n], int | float) else np.nan for index in todo], float)
+            column = np.array(
+                [value if isinstance(value := designs.rows[index][n], int | float) else np.nan for index in todo], float
+            )
             leaf = key.rpartition(".")[2]
             least = -1e15 if leaf in ("power", "heat_flux") else 1e-12 if leaf in ("h", "conductivity") else 0.0
             good &= (column >= least) & (column <= 1e15)
@@ -204,7 +249,9 @@ def _numeric(designs: Designs, todo: Sequence[int]) -> tuple[Ints, dict[str, Flo
     return np.array(todo)[good], {key: column[good] for key, column in columns.items()}
 
 
-def by_reduced_basis(case: Case, designs: Designs, todo: Sequence[int], least: int, progress: Progress) -> Iterator[list[tuple[int, Outcome]]]:
+def by_reduced_basis(
+    case: Case, designs: Designs, todo: Sequence[int], least: int, progress: Progress
+) -> Iterator[list[tuple[int, Outcome]]]:
     """The outcomes of those designs that a reduced basis can give, if there are at least `least`."""
     if not all(_KEYS.fullmatch(key) for key in designs.columns if key not in designs.labels):
         return

@@ -48,7 +48,13 @@ def _value(result: Result, document: dict[str, Any], key: str) -> float:
     """A number of the result or, by its dotted key, of the case."""
     found = keys.lookup(document["case"] if keys.is_case_key(key) else document, key)
     if isinstance(found, bool) or not isinstance(found, int | float):
-        hint = "It needs material.density." if key == "mass" else "It does not apply to this case." if key in SCALARS else suggestion(key, SCALARS)
+        hint = (
+            "It needs material.density."
+            if key == "mass"
+            else "It does not apply to this case."
+            if key in SCALARS
+            else suggestion(key, SCALARS)
+        )
         raise InputError(f"{key} is not a number of this case's {result.model.upper()} result. {hint}")
     return float(found)
 
@@ -64,17 +70,25 @@ class _Limit:
     def parse(cls, text: str) -> "_Limit":
         match = re.fullmatch(r"\s*([^<>=]+?)\s*(<=|>=|==?|<|>)\s*([^<>=]+)", text.replace("≤", "<=").replace("≥", ">="))
         if not match:
-            raise InputError(f"subject-to {text!r} needs the form KEY<=VALUE, KEY>=VALUE or KEY=VALUE, as in 'mass<=50g'.")
+            raise InputError(
+                f"subject-to {text!r} needs the form KEY<=VALUE, KEY>=VALUE or KEY=VALUE, as in 'mass<=50g'."
+            )
         key = keys.canonical(match[1])
         if keys.kind_of(key) is None:
-            raise InputError(f"subject-to {text!r}: {key} is not a quantity of a result or a case. {suggestion(key, SCALARS)}")
+            raise InputError(
+                f"subject-to {text!r}: {key} is not a quantity of a result or a case. {suggestion(key, SCALARS)}"
+            )
         return cls(text.strip(), key, match[2][0], float(quantity(key, match[3])))
 
     def excess(self, value: float, ambient: float) -> float:
         """How far a value is past the bound, as a share; negative inside it."""
         datum = ambient if keys.kind_of(self.key) is units.TEMPERATURE and self.bound != ambient else 0.0
         value, bound = value - datum, self.bound - datum
-        above = math.copysign(1, bound) * math.log(value / bound) if value * bound > 0 else (value - bound) / (abs(bound) or 1) * 10
+        above = (
+            math.copysign(1, bound) * math.log(value / bound)
+            if value * bound > 0
+            else (value - bound) / (abs(bound) or 1) * 10
+        )
         return -above if self.relation == ">" else above
 
 
@@ -137,7 +151,10 @@ class _Search:
         document, ambient = result.to_dict(), result.case.ambient.temperature
         found = {key: _value(result, document, key) for key in (self.goal, *(limit.key for limit in self.limits))}
         excesses = tuple(limit.excess(found[limit.key], ambient) for limit in self.limits)
-        violation = sum(max(abs(e) - 5 * MARGIN if limit.relation == "=" else e - 1e-12, 0) for e, limit in zip(excesses, self.limits))
+        violation = sum(
+            max(abs(e) - 5 * MARGIN if limit.relation == "=" else e - 1e-12, 0)
+            for e, limit in zip(excesses, self.limits)
+        )
         cost = self.sign * (found[self.goal] - ambient * (keys.kind_of(self.goal) is units.TEMPERATURE))
         trial = _Trial(values, cost, excesses, violation, record | found | {"feasible": violation == 0, "reason": None})
         if self.leader is None or trial.rank < self.leader[0].rank:
@@ -148,7 +165,9 @@ class _Search:
         """The best of the middle of the box, two of its corners, and evenly spread designs."""
         from scipy.stats import qmc
 
-        points = [np.full(len(self.low), at) for at in (0.5, 0, 1)] + list(qmc.Halton(len(self.low), scramble=False).random(count + 1)[1:])
+        points = [np.full(len(self.low), at) for at in (0.5, 0, 1)] + list(
+            qmc.Halton(len(self.low), scramble=False).random(count + 1)[1:]
+        )
         return min(map(self.trial, points), key=lambda trial: trial.rank)
 
     def polish(self, start: _Trial, radius: float) -> _Trial:
@@ -170,12 +189,21 @@ class _Search:
         constraints = NonlinearConstraint(
             lambda x: at(x).excesses or [1.0] * len(equal), np.where(equal, 0, -np.inf), np.where(equal, 0, -MARGIN)
         )
-        options = {"initial_tr_radius": radius, "final_tr_radius": 3e-4, "maxfev": 40 * (1 + int(free.sum())), "feasibility_tol": MARGIN / 2}
+        options = {
+            "initial_tr_radius": radius,
+            "final_tr_radius": 3e-4,
+            "maxfev": 40 * (1 + int(free.sum())),
+            "feasibility_tol": MARGIN / 2,
+        }
         # An invalid design counts as somewhat worse than the start, which turns the search back.
         minimize(
-            lambda x: min(at(x).cost / scale, start.cost / scale + 3), origin[free], method="COBYQA",
-            bounds=[(0, 1)] * free.sum(), constraints=[constraints] * bool(self.limits), options=options,
-        )  # fmt: skip
+            lambda x: min(at(x).cost / scale, start.cost / scale + 3),
+            origin[free],
+            method="COBYQA",
+            bounds=[(0, 1)] * free.sum(),
+            constraints=[constraints] * bool(self.limits),
+            options=options,
+        )
         return min(seen, key=lambda trial: trial.rank)
 
     def climb(self, start: _Trial, radius: float) -> _Trial:
@@ -188,7 +216,9 @@ class _Search:
             improved = False
             for move in moves:
                 stride = 1
-                while (counts := tuple((values := np.clip(best.values + stride * move, self.low, self.high))[self.whole])) not in tried:
+                while (
+                    counts := tuple((values := np.clip(best.values + stride * move, self.low, self.high))[self.whole])
+                ) not in tried:
                     tried.add(counts)
                     if (other := self.polish(self._valid_near(values), radius / 2)).rank >= best.rank:
                         break
@@ -207,25 +237,39 @@ class _Search:
 def _bounds(key: str, given: Any) -> tuple[float, float]:
     ends = given.split(":") if isinstance(given, str) else list(given)
     if len(ends) != 2 or keys.kind_of(key) is None:
-        raise InputError(f"vary {key} = {given} needs a key that holds a number, and two bounds, as in geometry.length=10mm:50mm.")
+        raise InputError(
+            f"vary {key} = {given} needs a key that holds a number, and two bounds, as in geometry.length=10mm:50mm."
+        )
     keys.require_alike(ends, key)
     low, high = (quantity(key, end) for end in ends)
     if not low < high or (keys.is_whole(key) and (low != int(low) or high != int(high))):
-        raise InputError(f"vary {key} = {given} needs a lower bound below its upper one{', both whole numbers' * keys.is_whole(key)}.")
+        raise InputError(
+            f"vary {key} = {given} needs a lower bound below its upper "
+            f"one{', both whole numbers' * keys.is_whole(key)}."
+        )
     return (int(low), int(high)) if keys.is_whole(key) else (low, high)
 
 
 def optimize(
-    case: CaseLike, vary: Mapping[str, Any], *, minimize: str | None = None, maximize: str | None = None,
-    subject_to: str | Sequence[str] = (), model: str = "3d", changes: Mapping[str, Any] | None = None, progress: Progress = silent,
-) -> Optimum:  # fmt: skip
+    case: CaseLike,
+    vary: Mapping[str, Any],
+    *,
+    minimize: str | None = None,
+    maximize: str | None = None,
+    subject_to: str | Sequence[str] = (),
+    model: str = "3d",
+    changes: Mapping[str, Any] | None = None,
+    progress: Progress = silent,
+) -> Optimum:
     """Find the design within bounds that minimises or maximises one number of the result.
 
     `vary` maps keys to (low, high) or "LOW:HIGH". `subject_to` holds limits such as "mass<=50g".
     With `model="1d"` the search uses the 1D model, and only the winner is solved in 3D.
     """
     if (minimize is None) == (maximize is None) or not vary:
-        raise InputError("Give at least one key to vary, and exactly one of minimize and maximize, as in --minimize resistance.")
+        raise InputError(
+            "Give at least one key to vary, and exactly one of minimize and maximize, as in --minimize resistance."
+        )
     bounds = {keys.label(key): _bounds(key, given) for key, given in vary.items()}
     case = load_with_defaults(case, changes, {key: high for key, (_, high) in bounds.items()})
     limits = [_Limit.parse(text) for text in ([subject_to] if isinstance(subject_to, str) else subject_to)]
@@ -237,12 +281,18 @@ def optimize(
             start = search.trial(thin.place(thin.climb(thin.screen(20 * len(bounds)), 0.2).values))
         except InputError:  # a figure that only the 3D model has; a true fault is met again below
             start = None
-    screened = search.screen((20 if model.lower() == "1d" else 2) * len(bounds) if start is None or start.cost == math.inf else 0)
+    screened = search.screen(
+        (20 if model.lower() == "1d" else 2) * len(bounds) if start is None or start.cost == math.inf else 0
+    )
     if screened.cost == math.inf and (start is None or start.cost == math.inf):
         screened = search.screen(40 * len(bounds))
     search.climb(min(filter(None, (start, screened)), key=lambda trial: trial.rank), 0.15)
     if search.leader is None:
-        error = InputError if all("did not converge" not in t.record["reason"] for t in search.trials.values()) else SolveError
+        error = (
+            InputError
+            if all("did not converge" not in t.record["reason"] for t in search.trials.values())
+            else SolveError
+        )
         raise error(f"No design within the bounds could be solved. For one: {screened.record['reason']}")
     confirm = search if model.lower() != "1d" else _Search(case, bounds, goal, sign, limits, "3d", progress)
     failure = confirm.trial(search.place(search.leader[0].values)).record["reason"]
@@ -251,10 +301,16 @@ def optimize(
     winner, result = confirm.leader
     best, feasible = dict(zip(bounds, winner.values)), winner.violation == 0
     states = [
-        {"constraint": limit.text, "key": limit.key, "limit": limit.bound, "value": winner.record[limit.key],
-         "satisfied": abs(excess) <= 5 * MARGIN if limit.relation == "=" else excess <= 1e-12, "active": abs(excess) < 2e-3}
+        {
+            "constraint": limit.text,
+            "key": limit.key,
+            "limit": limit.bound,
+            "value": winner.record[limit.key],
+            "satisfied": abs(excess) <= 5 * MARGIN if limit.relation == "=" else excess <= 1e-12,
+            "active": abs(excess) < 2e-3,
+        }
         for limit, excess in zip(limits, winner.excesses)
-    ]  # fmt: skip
+    ]
     warnings = [
         f"{key} ended at its bound, so a better design may lie beyond it."
         for key, u in zip(bounds, search.place(winner.values))
@@ -262,8 +318,25 @@ def optimize(
     ]
     if not feasible:
         missed = ", ".join(str(state["constraint"]) for state in states if not state["satisfied"])
-        warnings.insert(0, f"No feasible design was found: in 3D the nearest, shown here, misses {missed}. Widen the bounds or relax a limit.")
-    history = [trial.record for own in ([search] if confirm is search else [search, confirm]) for trial in own.trials.values()]
+        warnings.insert(
+            0,
+            f"No feasible design was found: in 3D the nearest, shown here, misses {missed}. Widen the bounds "
+            "or relax a limit.",
+        )
+    history = [
+        trial.record for own in ([search] if confirm is search else [search, confirm]) for trial in own.trials.values()
+    ]
     objective = {"key": goal, "sense": "minimize" if minimize else "maximize", "value": winner.record[goal]}
     ranges = {key: list(ends) for key, ends in bounds.items()}
-    return Optimum(best, objective, states, feasible, ranges, result.case, result, history, feasible and result.converged, warnings + result.warnings)
+    return Optimum(
+        best,
+        objective,
+        states,
+        feasible,
+        ranges,
+        result.case,
+        result,
+        history,
+        feasible and result.converged,
+        warnings + result.warnings,
+    )

@@ -25,7 +25,9 @@ from fem3d.theory.fluids import fluid_at
 _NAMES = {
     "power": "q p heat heat_rate heater_power",
     "base_temperature": "base t_base tb t_b base.temperature base_temp wall t_wall tw wall_temperature",
-    "ambient_temperature": "ambient t_ambient t_amb ta ambient.temperature ambient_temp t_inf tank fluid_temperature air_temperature",
+    "ambient_temperature": (
+        "ambient t_ambient t_amb ta ambient.temperature ambient_temp t_inf tank fluid_temperature air_temperature"
+    ),
 }
 H_RANGE = 1e-4, 1e7
 
@@ -57,7 +59,9 @@ def _positive(name: str, value: Any, kind: units.Kind) -> float:
 def _length(case: Case) -> float:
     """A horizontal pin's diameter, and otherwise the height along gravity."""
     if not isinstance(case.geometry, BuiltIn):
-        raise InputError('length is missing. shape = "file" has no natural length for Nu and Gr: give one, as in --length 65mm.')
+        raise InputError(
+            'length is missing. shape = "file" has no natural length for Nu and Gr: give one, as in --length 65mm.'
+        )
     flow, gravity = case.geometry.flow(), case.ambient.gravity
     upright = flow.kind == "channel" and gravity[1] != flow.normal
     return flow.extent["xyz".index(gravity[1])] if upright else natural_length(flow, gravity)
@@ -73,8 +77,14 @@ def _matching(model: Frozen, case: Case, power: float, h: float, row: int) -> tu
         if abs(miss) < 1e-8:
             return h, answer
         if (h <= H_RANGE[0] and miss > 0) or (h >= H_RANGE[1] and miss < 0):
-            cause = "radiation or the fixed boundaries alone carry more" if miss > 0 else "conduction cannot carry that much"
-            raise InputError(f"row {row}: no h gives {power:g} W at these temperatures, because {cause}. Check that row.")
+            cause = (
+                "radiation or the fixed boundaries alone carry more"
+                if miss > 0
+                else "conduction cannot carry that much"
+            )
+            raise InputError(
+                f"row {row}: no h gives {power:g} W at these temperatures, because {cause}. Check that row."
+            )
         slope = max((miss - last[1]) / math.log(h / last[0]), 1e-6) if last else slope
         last, h = (h, miss), float(np.clip(h * math.exp(np.clip(-miss / slope, -3, 3)), *H_RANGE))
     raise SolveError(f"The search for h did not converge in row {row}.")
@@ -90,31 +100,53 @@ def _power_law(rayleigh: Floats, nusselt: Floats) -> dict[str, Any] | None:
     noise = math.sqrt(misfit @ misfit / (count - 2)) if count > 2 else math.nan
     errors = noise / math.sqrt(spread), noise * math.sqrt(np.mean(x**2) / spread)
     c = math.exp(min(log_c, 700))
-    found = {"C": c, "n": n, "C_standard_error": c * errors[1], "n_standard_error": errors[0], "log_C_standard_error": errors[1], "scatter": noise}
-    return {key: float(value) if math.isfinite(value) else None for key, value in found.items()} | {"rayleigh_range": [float(rayleigh.min()), float(rayleigh.max())]}
+    found = {
+        "C": c,
+        "n": n,
+        "C_standard_error": c * errors[1],
+        "n_standard_error": errors[0],
+        "log_C_standard_error": errors[1],
+        "scatter": noise,
+    }
+    return {key: float(value) if math.isfinite(value) else None for key, value in found.items()} | {
+        "rayleigh_range": [float(rayleigh.min()), float(rayleigh.max())]
+    }
 
 
 def reduce(
-    case: CaseLike, runs: TableLike, *, model: str = "3d", length: float | str | None = None,
-    fluid_conductivity: float | str | None = None, sheet: str | None = None, changes: Mapping[str, Any] | None = None,
+    case: CaseLike,
+    runs: TableLike,
+    *,
+    model: str = "3d",
+    length: float | str | None = None,
+    fluid_conductivity: float | str | None = None,
+    sheet: str | None = None,
+    changes: Mapping[str, Any] | None = None,
     progress: Progress = silent,
-) -> Reduction:  # fmt: skip
+) -> Reduction:
     """Find the h at which the case carries each run's power, with the fin efficiency that this h implies.
 
     `runs` has the columns power, base_temperature and ambient_temperature. The power is a magnitude,
     and the temperatures give its direction. Properties are the ambient fluid's at the mean of the two
     temperatures; `fluid_conductivity` replaces one of them. The case's own h and temperatures are not used.
     """
-    case = load_with_defaults(case, changes, {"base.temperature": 310.0, "ambient.temperature": 300.0, "ambient.h": 10.0})
+    case = load_with_defaults(
+        case, changes, {"base.temperature": 310.0, "ambient.temperature": 300.0, "ambient.h": 10.0}
+    )
     size = _length(case) if length is None else _positive("length", length, units.LENGTH)
     k = None if fluid_conductivity is None else _positive("fluid_conductivity", fluid_conductivity, units.CONDUCTIVITY)
     with naming(runs):
-        table = read_table(runs, by_names(_NAMES), list(_NAMES), '"power [W], base_temperature [°C], ambient_temperature [°C]"', sheet)
+        table = read_table(
+            runs, by_names(_NAMES), list(_NAMES), '"power [W], base_temperature [°C], ambient_temperature [°C]"', sheet
+        )
         columns = [table[key].numbers(units.POWER if key == "power" else units.TEMPERATURE).tolist() for key in _NAMES]
         for row, power, base, ambient in zip(table.rows, *columns):
             if power == 0 or base == ambient or (power < 0 and base > ambient):
-                raise InputError(f"row {row}: {power:g} W with the base {base - ambient:+g} K from ambient gives no h. Check that row.")
-    found, warnings, converged = [], list(table.notes), True
+                raise InputError(
+                    f"row {row}: {power:g} W with the base {base - ambient:+g} K from ambient gives no h. "
+                    "Check that row."
+                )
+    found, warnings, converged = list[dict[str, Any]](), list(table.notes), True
     for row, power, base, ambient in zip(table.rows, *columns):
         progress(f"{len(found)} of {len(table.rows)} runs")
         own, h = case.replace({"base.temperature": base, "ambient.temperature": ambient}), 10.0
@@ -129,15 +161,23 @@ def reduce(
         fluid = fluid_at(case.ambient.fluid, (base + ambient) / 2)
         grashof = fluid.grashof(base - ambient, size)
         run = {"row": row, "power": power, "base_temperature": base, "ambient_temperature": ambient, "h": h}
-        run |= {"efficiency": performance(answer)[1], "fin_efficiency": _fin_efficiency(answer), "nusselt": h * size / (k or fluid.conductivity)}
+        run |= {
+            "efficiency": performance(answer)[1],
+            "fin_efficiency": _fin_efficiency(answer),
+            "nusselt": h * size / (k or fluid.conductivity),
+        }
         found.append(run | {"grashof": grashof, "rayleigh": grashof * fluid.prandtl, "prandtl": fluid.prandtl})
         warnings += [f"Row {row}: {note}" for note in range_warnings(case.ambient.fluid, base, ambient)]
-        warnings += [f"Row {row}: {note}" for note in meshed.warnings if "1D model" not in note and "effectiveness" not in note]
+        warnings += [
+            f"Row {row}: {note}" for note in meshed.warnings if "1D model" not in note and "effectiveness" not in note
+        ]
     law = _power_law(*(np.array([run[key] for run in found]) for key in ("rayleigh", "nusselt")))
     if law is None:
         warnings.append("A correlation needs runs at two or more Rayleigh numbers, and its errors need three.")
     elif (ratio := law["rayleigh_range"][1] / law["rayleigh_range"][0]) < 10:
-        warnings.append(f"Ra spans a factor of only {ratio:.2g}, so C and n are poorly known. Do not use them outside that range.")
+        warnings.append(
+            f"Ra spans a factor of only {ratio:.2g}, so C and n are poorly known. Do not use them outside that range."
+        )
     return Reduction(case, model.lower(), size, found, law, converged, warnings)
 
 

@@ -27,7 +27,18 @@ from fem3d.studies.study import Study, presenter
 from fem3d.studies.workers import Outcome
 from fem3d.tables.columns import TableLike
 
-OUTCOME = (*SCALARS, "converged", "unknowns", "energy_imbalance", "error.heat_rate", "error.temperature", "method", "status", "reason", "warnings")
+OUTCOME = (
+    *SCALARS,
+    "converged",
+    "unknowns",
+    "energy_imbalance",
+    "error.heat_rate",
+    "error.temperature",
+    "method",
+    "status",
+    "reason",
+    "warnings",
+)
 WORTH_A_BASIS = 8  # designs; with a cluster waiting, it takes many more
 WORTH_A_BASIS_ON_A_CLUSTER = 500
 
@@ -52,7 +63,9 @@ def _fingerprint(case: Case, designs: Designs, model: str) -> str:
     paths = {case.geometry.path} if isinstance(case.geometry, File) else set()
     paths |= {str(row[n]) for n, key in enumerate(designs.columns) if key == "geometry.path" for row in designs.rows}
     files = [digest(Path(path)) for path in sorted(paths) if Path(path).is_file()]
-    return hashlib.sha256(json.dumps([case.to_dict(), designs.columns, designs.rows, model, files], sort_keys=True).encode()).hexdigest()
+    return hashlib.sha256(
+        json.dumps([case.to_dict(), designs.columns, designs.rows, model, files], sort_keys=True).encode()
+    ).hexdigest()
 
 
 class _Jobs(Mapping[int, workers.Job]):
@@ -78,20 +91,32 @@ def _check_keys(case: Case, designs: Designs) -> None:
             try:
                 case.replace(changes)
             except InputError as error:
-                if is_key_error(error) and (len(changes) == len(designs.changes(index)) or not any(k.endswith("shape") for k in designs.columns)):
+                if is_key_error(error) and (
+                    len(changes) == len(designs.changes(index)) or not any(k.endswith("shape") for k in designs.columns)
+                ):
                     raise
 
 
 def _rows(designs: Designs, outcomes: Mapping[int, Outcome]) -> list[dict[str, Any]]:
     blank = dict.fromkeys([*designs.columns, *OUTCOME])
-    return [{**blank, **dict(zip(designs.columns, designs.rows[index])), **outcomes[index]} for index in sorted(outcomes)]
+    return [
+        {**blank, **dict(zip(designs.columns, designs.rows[index])), **outcomes[index]} for index in sorted(outcomes)
+    ]
 
 
 def sweep(
-    case: CaseLike, vary: Mapping[str, Any] | None = None, *, table: TableLike | None = None, out: PathLike | None = None,
-    jobs: int | None = None, scheduler: str | None = None, model: str = "3d", sheet: str | None = None,
-    changes: Mapping[str, Any] | None = None, progress: Progress = silent,
-) -> Sweep:  # fmt: skip
+    case: CaseLike,
+    vary: Mapping[str, Any] | None = None,
+    *,
+    table: TableLike | None = None,
+    out: PathLike | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    model: str = "3d",
+    sheet: str | None = None,
+    changes: Mapping[str, Any] | None = None,
+    progress: Progress = silent,
+) -> Sweep:
     """Solve every combination of the values in `vary`, for every row of `table`.
 
     `vary` maps keys to lists, or to "A,B,C" or "FROM:TO:N". With `out`, rows are saved there as they
@@ -102,7 +127,11 @@ def sweep(
     if model not in ("3d", "1d") or (jobs is not None and jobs < 1):
         raise InputError(f'jobs = {jobs} must be 1 or more, and model = {model!r} "3d" or "1d".')
     axes = {keys.label(key): axis(keys.label(key), values) for key, values in (vary or {}).items()}
-    case = load_with_defaults(case, changes, {key: values[-1] for key, values in axes.items() if key in ("ambient.h", "material.conductivity")})
+    case = load_with_defaults(
+        case,
+        changes,
+        {key: values[-1] for key, values in axes.items() if key in ("ambient.h", "material.conductivity")},
+    )
     designs, shown = designs_of(case, axes, table, sheet), presenter("sweep")
     _check_keys(case, designs)
     with ExitStack() as stack:
@@ -138,14 +167,25 @@ def sweep(
 
                 # Whatever stops the basis is met again, design by design, in the full solves.
                 with suppress(Fem3dError, np.linalg.LinAlgError), guarded(case):
-                    record(by_reduced_basis(case, designs, todo(), WORTH_A_BASIS_ON_A_CLUSTER if client else WORTH_A_BASIS, progress))
+                    record(
+                        by_reduced_basis(
+                            case, designs, todo(), WORTH_A_BASIS_ON_A_CLUSTER if client else WORTH_A_BASIS, progress
+                        )
+                    )
             work, count = _Jobs(case, designs, todo(), model), jobs or cores()
-            record(workers.on_cluster(work, client) if client else workers.locally(work, count, max(1, cores() // min(count, len(work) or 1))))
+            record(
+                workers.on_cluster(work, client)
+                if client
+                else workers.locally(work, count, max(1, cores() // min(count, len(work) or 1)))
+            )
         except BaseException:
             publish()
             raise
     rows = _rows(designs, outcomes)
-    bad, missed = [row for row in rows if row["status"] != "ok"], sum(row["status"] == "ok" and not row["converged"] for row in rows)
+    bad, missed = (
+        [row for row in rows if row["status"] != "ok"],
+        sum(row["status"] == "ok" and not row["converged"] for row in rows),
+    )
     warnings = list(designs.notes)
     warnings += [f"{len(bad):,} of {len(rows):,} designs have no result. The first: {bad[0]['reason']}"] if bad else []
     warnings += [f"{missed:,} designs missed their tolerance."] if missed else []

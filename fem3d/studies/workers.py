@@ -82,7 +82,11 @@ class _Worker:
                 if self._closed:
                     break
                 process = self._process = self._process or subprocess.Popen(
-                    python_calling(__name__), stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=self._environment
+                    python_calling(__name__),
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    stderr=subprocess.DEVNULL,
+                    env=self._environment,
                 )
             assert process.stdin and process.stdout
             try:
@@ -91,7 +95,10 @@ class _Worker:
                 return dict(pickle.load(process.stdout))
             except (EOFError, OSError, ValueError, pickle.UnpicklingError):
                 status = self._end()
-        return failed("crashed", f"This design crashed its worker twice (exit status {status}). It may need more memory than there is.")
+        return failed(
+            "crashed",
+            f"This design crashed its worker twice (exit status {status}). It may need more memory than there is.",
+        )
 
     def _end(self) -> int | None:
         with self._guard:
@@ -146,18 +153,23 @@ def connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError('scheduler needs Dask. Install fem3d with its cluster extra: pip install ".[cluster]".') from None
+        raise InputError(
+            'scheduler needs Dask. Install fem3d with its cluster extra: pip install ".[cluster]".'
+        ) from None
     try:
         return Client(address, timeout=8, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"scheduler = {address} cannot be reached ({error}). Start one with `dask scheduler`, and check the address.") from None
+        raise InputError(
+            f"scheduler = {address} cannot be reached ({error}). Start one with `dask scheduler`, and "
+            "check the address."
+        ) from None
 
 
 def on_cluster(jobs: Mapping[int, Job], client: Any) -> Batches:
     """Run jobs on a Dask cluster, which itself moves the work of a lost worker to the others."""
     from distributed import KilledWorker
 
-    waiting, running = list(jobs)[::-1], {}
+    waiting, running = list(jobs)[::-1], dict[Any, int]()
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
     while waiting or running:
         while waiting and len(running) < 2000:
@@ -168,13 +180,19 @@ def on_cluster(jobs: Mapping[int, Job], client: Any) -> Batches:
             future = finished.get(timeout=TICK)
         except queue.Empty:
             if client.status != "running":
-                raise SolveError("The Dask scheduler was lost. The finished rows are kept; run the same command to resume.") from None
+                raise SolveError(
+                    "The Dask scheduler was lost. The finished rows are kept; run the same command to resume."
+                ) from None
             yield []
             continue
         try:
             outcome = future.result()
         except KilledWorker:
-            outcome = failed("crashed", "This design crashed its worker on every try. It may need more memory than there is.")
+            outcome = failed(
+                "crashed", "This design crashed its worker on every try. It may need more memory than there is."
+            )
         except (Exception, CancelledError) as error:
-            raise SolveError(f"The cluster failed: {error!r}. Its workers need the same fem3d. Run the same command to resume.") from None
+            raise SolveError(
+                f"The cluster failed: {error!r}. Its workers need the same fem3d. Run the same command to resume."
+            ) from None
         yield [(running.pop(future), outcome)]

@@ -42,7 +42,11 @@ class Column:
             raise InputError(f"column {quoted(self.header)} {fault}. Correct the unit in the header.") from None
         parsed = [(row, *found) for row, cell in zip(self.rows, self.cells) if (found := self._parsed(cell))]
         bare = [row for row, number, unit in parsed if not unit and (number or kind is units.TEMPERATURE)]
-        if bare and not self.unit and (kind is units.TEMPERATURE or (kind is not units.NUMBER and any(unit for *_, unit in parsed))):
+        if (
+            bare
+            and not self.unit
+            and (kind is units.TEMPERATURE or (kind is not units.NUMBER and any(unit for *_, unit in parsed)))
+        ):
             example = "°C" if kind is units.TEMPERATURE else next(unit for *_, unit in parsed if unit)
             raise InputError(
                 f"column {quoted(self.header)} has no unit, and row {bare[0]} gives none. Put one in the header, "
@@ -104,7 +108,15 @@ def by_names(names: Mapping[str, str]) -> Recognise:
 
 
 def _is_unit(text: str) -> bool:
-    kinds = (units.LENGTH, units.POWER, units.COEFFICIENT, units.CONDUCTIVITY, units.VELOCITY, units.CONTACT, units.HEAT_FLUX)
+    kinds = (
+        units.LENGTH,
+        units.POWER,
+        units.COEFFICIENT,
+        units.CONDUCTIVITY,
+        units.VELOCITY,
+        units.CONTACT,
+        units.HEAT_FLUX,
+    )
     return bool(units.temperature_scale(text)) or any(units.is_common_unit(text, kind) for kind in kinds)
 
 
@@ -130,17 +142,25 @@ def _header(sheet: Sheet, recognise: Recognise) -> tuple[int, list[tuple[str | N
 
 def _marks(cells: Sequence[Any]) -> set[str]:
     """The decimal marks that some cells prove to be in use."""
-    numbers = [m[0] for cell in cells if isinstance(cell, str) and (m := re.match(r"[+-]?[\d.,]*[.,]\d+", units.tidy(cell)))]
+    numbers = [
+        m[0] for cell in cells if isinstance(cell, str) and (m := re.match(r"[+-]?[\d.,]*[.,]\d+", units.tidy(cell)))
+    ]
     sure = [text for text in numbers if not re.fullmatch(r"[+-]?[1-9]\d{0,2}(?:(?:\.\d{3})+|(?:,\d{3})+)", text)]
     return {re.findall("[.,]", text)[-1] for text in sure}
 
 
 def _table(rows: list[Row], at: int, headings: list[tuple[str | None, str]]) -> Table:
     names, body, notes = rows[at][1], rows[at + 1 :], []
-    if body and all(cell is None or (isinstance(cell, str) and _is_unit(cell.strip("[]()"))) or cell == "-" for cell in body[0][1]):
+    if body and all(
+        cell is None or (isinstance(cell, str) and _is_unit(cell.strip("[]()"))) or cell == "-" for cell in body[0][1]
+    ):
         own = [*body.pop(0)[1], *[None] * len(names)]  # a row of units under the names
         headings = [(key, unit or (cell or "").strip("[]()-")) for (key, unit), cell in zip(headings, own)]
-    if comments := [number for number, cells in body if isinstance(cells[0], str) and re.match(r"#(?![A-Z/0]+[!?A])", cells[0]) and len(cells) < max(len(names), 2)]:
+    if comments := [
+        number
+        for number, cells in body
+        if isinstance(cells[0], str) and re.match(r"#(?![A-Z/0]+[!?A])", cells[0]) and len(cells) < max(len(names), 2)
+    ]:
         notes.append(f"Row {listing(map(str, comments))} starts with # and was taken for a comment.")
     body = [row for row in body if row[0] not in comments]
     for number, cells in body:
@@ -161,7 +181,11 @@ def _table(rows: list[Row], at: int, headings: list[tuple[str | None, str]]) -> 
     for name, (key, unit), own in zip(names, headings, cells):
         marks = _marks(own) or overall
         columns.append(Column(str(name or ""), key, unit, own, numbers, next(iter(marks)) if len(marks) == 1 else None))
-    return Table([column for column in columns if column.header or any(cell is not None for cell in column.cells)], numbers, notes)
+    return Table(
+        [column for column in columns if column.header or any(cell is not None for cell in column.cells)],
+        numbers,
+        notes,
+    )
 
 
 def _from_mapping(source: Any, recognise: Recognise) -> Sheet:
@@ -187,10 +211,16 @@ def naming(source: TableLike) -> Iterator[None]:
         yield
     except InputError as error:
         text = str(error)
-        raise InputError(text if name in text.partition(" ")[0] or str(source) in text else f"{name}{'' if text.startswith(('is ', 'has ', 'must ')) else ':'} {text}") from None
+        raise InputError(
+            text
+            if name in text.partition(" ")[0] or str(source) in text
+            else f"{name}{'' if text.startswith(('is ', 'has ', 'must ')) else ':'} {text}"
+        ) from None
 
 
-def read_table(source: TableLike, recognise: Recognise, required: Sequence[str], wanted: str, sheet: str | None = None) -> Table:
+def read_table(
+    source: TableLike, recognise: Recognise, required: Sequence[str], wanted: str, sheet: str | None = None
+) -> Table:
     """Read a table that has the `required` keys, or any key if none are. `wanted` describes its header."""
     sheets = readings(Path(source)) if isinstance(source, str | os.PathLike) else [_from_mapping(source, recognise)]
     names = [own.name for own in sheets if own.name]
@@ -200,10 +230,18 @@ def read_table(source: TableLike, recognise: Recognise, required: Sequence[str],
     scored = [({key for key, _ in headings if key}, own, at, headings) for own, at, headings in found]
     usable = [entry for entry in scored if entry[0] and entry[0] >= set(required)]
     if len(usable) > 1 and names:
-        raise InputError(f"has such a table on several sheets: {listing(str(e[1].name) for e in usable)}. Choose one with --sheet.")
+        raise InputError(
+            f"has such a table on several sheets: {listing(str(e[1].name) for e in usable)}. Choose one with --sheet."
+        )
     keys, own, at, headings = max(usable or scored or [(set(), Sheet([]), 0, [])], key=lambda entry: len(entry[0]))
     if not usable:
         missing = [key for key in required if key not in keys]
-        seen = f" Row {own.rows[at][0]} has: {listing(str(cell) for cell in own.rows[at][1] if cell)[:200]}." if own.rows else ""
-        raise InputError(f"has no column for {listing(missing) or 'any key of a case'}. It needs a header row like {wanted}.{seen}")
+        seen = (
+            f" Row {own.rows[at][0]} has: {listing(str(cell) for cell in own.rows[at][1] if cell)[:200]}."
+            if own.rows
+            else ""
+        )
+        raise InputError(
+            f"has no column for {listing(missing) or 'any key of a case'}. It needs a header row like {wanted}.{seen}"
+        )
     return _table(own.rows, at, headings)

@@ -46,7 +46,10 @@ def _workbook(path: Path) -> list[Sheet]:
                 rows: list[Row] = []
                 for number, (values, sources) in enumerate(zip(sheet.values, written.values), 1):
                     # A formula that was never calculated has no value. Its text then draws the complaint.
-                    rows += _cleaned(number, [str(s) if v is None and s is not None and v != "" else v for v, s in zip(values, sources)])
+                    rows += _cleaned(
+                        number,
+                        [str(s) if v is None and s is not None and v != "" else v for v, s in zip(values, sources)],
+                    )
                     if number > MAX_ROWS + 100_000:
                         raise ValueError(f"it has more than {MAX_ROWS:,} rows")
                 sheets.append((sheet.sheet_state == "visible", Sheet(rows, sheet.title)))

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from fem3d.arrays import Floats
 from fem3d.errors import InputError
@@ -41,9 +40,16 @@ class FinSolution:
 
 
 def solution(
-    conductance: Any, ratio: Callable[[Floats], Any], excess: Any, h: Any, length: Any, root: Any, flank: Any,
-    tip: Any = 0.0, tip_h: Any = 0.0,
-) -> FinSolution:  # fmt: skip
+    conductance: Any,
+    ratio: Callable[[Floats], Any],
+    excess: Any,
+    h: Any,
+    length: Any,
+    root: Any,
+    flank: Any,
+    tip: Any = 0.0,
+    tip_h: Any = 0.0,
+) -> FinSolution:
     """Gather the figures from the heat rate per kelvin and θ/θb. `root`, `flank` and `tip` are areas."""
     values = np.broadcast_arrays(
         conductance * excess,
@@ -124,6 +130,8 @@ def uniform_fin(
 
 def _scaled(order: float, z: Floats) -> tuple[Floats, Floats]:
     """exp(−z) I(z) and exp(z) K(z). SciPy's give out near 1e9, where two terms of the expansion are exact."""
+    from scipy import special
+
     large, small = np.maximum(z, 1e8), np.minimum(z, 1e8)
     term = (4 * order**2 - 1) / (8 * large)
     i = np.where(z > 1e8, (1 - term) / np.sqrt(2 * np.pi * large), special.ive(order, small))

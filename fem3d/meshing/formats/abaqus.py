@@ -17,7 +17,12 @@ from fem3d.meshing.mesh import Mesh
 from fem3d.meshing.numbering import tags
 
 # The corners of the faces S1, S2, ...
-FACES = {"tet": "012 031 132 230", "hex": "0123 4765 0451 1562 2673 3740", "wedge": "012 354 0341 1452 2530", "pyramid": "0123 041 142 243 340"}
+FACES = {
+    "tet": "012 031 132 230",
+    "hex": "0123 4765 0451 1562 2673 3740",
+    "wedge": "012 354 0341 1452 2530",
+    "pyramid": "0123 041 142 243 340",
+}
 _SOLIDS = {4: "tet", 10: "tet", 8: "hex", 20: "hex", 6: "wedge", 15: "wedge", 5: "pyramid"}
 _SHELLS = {3: "tri", 6: "tri", 4: "quad", 8: "quad", 9: "quad"}
 _UNSUPPORTED = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY")
@@ -62,11 +67,15 @@ def _numbers(body: str, kind: type, width: int, what: str) -> Floats:
     try:
         return np.array(body.upper().replace("D", "E").replace(",", " ").split(), kind).reshape(-1, width)
     except (ValueError, OverflowError):
-        raise InputError(f"has an incomplete or unreadable line under {what}. It may be truncated: export it again") from None
+        raise InputError(
+            f"has an incomplete or unreadable line under {what}. It may be truncated: export it again"
+        ) from None
 
 
 def _words(body: str) -> list[list[str]]:
-    return [words for line in body.splitlines() if (words := [w.strip().strip('"') for w in line.split(",") if w.strip()])]
+    return [
+        words for line in body.splitlines() if (words := [w.strip().strip('"') for w in line.split(",") if w.strip()])
+    ]
 
 
 def _read_card(part: _Part, keyword: str, options: dict[str, str], body: str) -> None:
@@ -156,7 +165,9 @@ class _Deck:
         items = [item for own in lists for item in own] if depth < 20 else []
         plain = [int(item) for item in items if isinstance(item, str) and item.isdigit()]
         others = [item for item in items if not (isinstance(item, str) and item.isdigit())]
-        return np.concatenate([offset + np.array(plain, np.int64), *(self.members(kind, i, owner, depth + 1) for i in others)])
+        return np.concatenate(
+            [offset + np.array(plain, np.int64), *(self.members(kind, i, owner, depth + 1) for i in others)]
+        )
 
 
 def read(path: Path, limit: int) -> RawMesh:
@@ -169,8 +180,10 @@ def read(path: Path, limit: int) -> RawMesh:
     except ValueError as error:
         raise InputError(f"has a line that cannot be read ({error}). Export it again") from None
     deck, raw = _Deck(instances), RawMesh(points)
-    labels = np.concatenate([np.zeros(0, np.int64), *(offset + rows[:, 0].astype(np.int64) for offset, rows, _ in placed)])
-    rows_of, element_sets, faces = Labels(labels), {}, []
+    labels = np.concatenate(
+        [np.zeros(0, np.int64), *(offset + rows[:, 0].astype(np.int64) for offset, rows, _ in placed)]
+    )
+    rows_of, element_sets, faces = Labels(labels), dict[str, list[Ints]](), []
     for owner, (part, _) in instances.items():
         for kind, name in part.sets:
             members = deck.members(kind, name, owner)
@@ -217,11 +230,16 @@ def write(mesh: Mesh, path: Path) -> None:
     used = np.unique(np.concatenate([block.nodes[:, kept[block.kind]].ravel() for block in mesh.cells]))
     lines = ["*HEADING", "fem3d mesh, in metres", "*NODE, NSET=Nall"]
     # CalculiX reads 20 characters of a number.
-    lines += [f"{n + 1}, {x:.12e}, {y:.12e}, {z:.12e}" for n, (x, y, z) in zip(used.tolist(), mesh.points[used].tolist())]
+    lines += [
+        f"{n + 1}, {x:.12e}, {y:.12e}, {z:.12e}" for n, (x, y, z) in zip(used.tolist(), mesh.points[used].tolist())
+    ]
     own, count, sides = tags(len(mesh.points)), 0, []
     for block in mesh.cells:
         nodes, labels = block.nodes[:, kept[block.kind]], count + 1 + np.arange(len(block.nodes))
-        lines += [f"*ELEMENT, TYPE=DC3D{nodes.shape[1]}, ELSET={block.name}", *_lines(np.column_stack([labels, nodes + 1]))]
+        lines += [
+            f"*ELEMENT, TYPE=DC3D{nodes.shape[1]}, ELSET={block.name}",
+            *_lines(np.column_stack([labels, nodes + 1])),
+        ]
         count += len(labels)
         sides += [(n, labels, own[corners].sum(axis=1)) for n, corners in enumerate(_faces(block.kind, nodes, ""), 1)]
     for name in mesh.boundaries:

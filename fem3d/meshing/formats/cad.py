@@ -57,7 +57,12 @@ def mesh_model(gmsh: Any, sizing: Sizing) -> None:
         raise TooLargeError(nodes)
     gmsh.option.setNumber("Mesh.Algorithm", sizing.algorithm)
     smallest = min(largest, 0.7 * walls.min()) if sizing.size else walls.min() / (8 if sizing.field is None else 1000)
-    options = {"MeshSizeMax": largest, "MeshSizeMin": smallest, "MeshSizeFromPoints": 0, "MeshSizeFromCurvature": sizing.around}
+    options = {
+        "MeshSizeMax": largest,
+        "MeshSizeMin": smallest,
+        "MeshSizeFromPoints": 0,
+        "MeshSizeFromCurvature": sizing.around,
+    }
     fields = []
     if sizing.field is not None:
         view = gmsh.view.add("sizes")
@@ -138,10 +143,13 @@ def _joined(gmsh: Any, scale: float, own: dict[Entity, str]) -> dict[Entity, lis
             first, second = (" ".join([*given[source][:1], f"(solid{source[1]})"]) for source in sources[:2])
             x, y, z = np.array(occ.getCenterOfMass(*piece)) * scale * 1e3
             raise InputError(
-                f"has solids that overlap: {first} and {second} share {occ.getMass(*piece) * (scale * 1e3) ** 3:.4g} mm³ "
+                f"has solids that overlap: {first} and {second} share "
+                f"{occ.getMass(*piece) * (scale * 1e3) ** 3:.4g} mm³ "
                 f"around ({x:.5g}, {y:.5g}, {z:.5g}) mm. Unite them, or cut one from the other"
             )
-    return {piece: list(dict.fromkeys(n for source in sources for n in given[source])) for piece, sources in owners.items()}
+    return {
+        piece: list(dict.fromkeys(n for source in sources for n in given[source])) for piece, sources in owners.items()
+    }
 
 
 def read(path: str, scale: float, declared: float, sizing: Sizing) -> RawMesh:
@@ -155,5 +163,7 @@ def read(path: str, scale: float, declared: float, sizing: Sizing) -> RawMesh:
         solids = gmsh.model.getEntities(3)
         for dimension, tag in [*solids, *gmsh.model.getBoundary(solids, oriented=False)]:
             for name in ("", f"{'solid' if dimension == 3 else 'face'}{tag}", *names.get((dimension, tag), [])):
-                raw.exact[dimension, name] = raw.exact.get((dimension, name), 0) + gmsh.model.occ.getMass(dimension, tag)
+                raw.exact[dimension, name] = raw.exact.get((dimension, name), 0) + gmsh.model.occ.getMass(
+                    dimension, tag
+                )
         return raw

@@ -11,7 +11,14 @@ from fem3d.meshing.formats.raw import Labels, RawMesh, parents, vtk_order
 from fem3d.meshing.mesh import Mesh
 from fem3d.meshing.session import gmsh_model
 
-_KINDS = {"Triangle": "tri", "Quadrilateral": "quad", "Tetrahedron": "tet", "Hexahedron": "hex", "Prism": "wedge", "Pyramid": "pyramid"}
+_KINDS = {
+    "Triangle": "tri",
+    "Quadrilateral": "quad",
+    "Tetrahedron": "tet",
+    "Hexahedron": "hex",
+    "Prism": "wedge",
+    "Pyramid": "pyramid",
+}
 
 
 def _to_vtk(gmsh: Any, element_type: int) -> tuple[str, Ints]:

@@ -12,9 +12,18 @@ from fem3d.meshing.formats.raw import CORNERS, Labels, RawMesh
 
 # The kind, and the nodes of the quadratic element
 _ELEMENTS = {
-    "CTETRA": ("tet", 10), "CHEXA": ("hex", 20), "CPENTA": ("wedge", 15), "CPYRAM": ("pyramid", 13), "CPYRA": ("pyramid", 13),
-    "CTRIA3": ("tri", 3), "CTRIAR": ("tri", 3), "CTRIA6": ("tri", 6), "CQUAD4": ("quad", 4), "CQUADR": ("quad", 4), "CQUAD8": ("quad", 8),
-}  # fmt: skip
+    "CTETRA": ("tet", 10),
+    "CHEXA": ("hex", 20),
+    "CPENTA": ("wedge", 15),
+    "CPYRAM": ("pyramid", 13),
+    "CPYRA": ("pyramid", 13),
+    "CTRIA3": ("tri", 3),
+    "CTRIAR": ("tri", 3),
+    "CTRIA6": ("tri", 6),
+    "CQUAD4": ("quad", 4),
+    "CQUADR": ("quad", 4),
+    "CQUAD8": ("quad", 8),
+}
 # Nastran lists the upright edges before the top ones.
 _TO_VTK = {20: [*range(12), *range(16, 20), *range(12, 16)], 15: [*range(9), 12, 13, 14, 9, 10, 11]}
 # Property names as HyperMesh, ANSA, Femap and Patran put them in comments
@@ -89,13 +98,15 @@ def read(path: Path, limit: int) -> RawMesh:
         except InputError:
             raise
         except (ValueError, IndexError):
-            raise InputError(f"has an incomplete {name} card, number {card[0]}. It may be truncated: export it again") from None
+            raise InputError(
+                f"has an incomplete {name} card, number {card[0]}. It may be truncated: export it again"
+            ) from None
     names = {int(number): name.strip() for pattern in _NAMES for number, name in re.findall(pattern, text)}
     raw, rows_of = RawMesh(np.array(points).reshape(-1, 3)), Labels(np.array(labels, np.int64))
     for (kind, count), table in elements.items():
         rows = np.array(table)
-        nodes = rows_of(rows[:, 1:])[:, _TO_VTK.get(count, slice(None))]
-        raw.add(kind, nodes, {names.get(n, str(n)): rows[:, 0] == n for n in np.unique(rows[:, 0]).tolist()})
+        cells = rows_of(rows[:, 1:])[:, _TO_VTK.get(count, slice(None))]
+        raw.add(kind, cells, {names.get(n, str(n)): rows[:, 0] == n for n in np.unique(rows[:, 0]).tolist()})
     if not ended:
         raw.notes.append("The Nastran file has no ENDDATA, so fem3d cannot tell whether it is complete.")
     return raw

@@ -1,5 +1,6 @@
 """A mesh as a file holds it, with each cell's nodes in VTK's order."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cache
 
@@ -10,7 +11,7 @@ from fem3d.errors import InputError
 from fem3d.meshing.cells import reference
 
 _SQUARE = [(0, 0), (1, 0), (1, 1), (0, 1)]
-CORNERS = {
+CORNERS: dict[str, Sequence[tuple[float, ...]]] = {
     "tri": [(0, 0), (1, 0), (0, 1)],
     "quad": _SQUARE,
     "tet": [(0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1)],
@@ -27,7 +28,14 @@ _BETWEEN = {
     "wedge": "01 12 20 34 45 53 03 14 25 0143 1254 2035",
     "pyramid": "01 12 23 30 04 14 24 34 0123",
 }
-NODE_COUNTS = {"tri": (3, 6), "quad": (4, 8, 9), "tet": (4, 10), "hex": (8, 20, 27), "wedge": (6, 15, 18), "pyramid": (5, 13, 14)}
+NODE_COUNTS = {
+    "tri": (3, 6),
+    "quad": (4, 8, 9),
+    "tet": (4, 10),
+    "hex": (8, 20, 27),
+    "wedge": (6, 15, 18),
+    "pyramid": (5, 13, 14),
+}
 _PYRAMID_AS_HEX = [0, 1, 2, 3, 4, 4, 4, 4, 5, 6, 7, 8, 4, 4, 4, 4, 9, 10, 11, 12]
 
 
@@ -87,7 +95,7 @@ class RawMesh:
         self.types[label] = self.types.get(label, 0) + len(nodes)
         if kind in ("tri", "quad"):
             for name, rows in groups.items():
-                self.surfaces.setdefault(name, []).append(nodes[rows, : len(CORNERS[kind])])
+                self.surfaces.setdefault(name, []).append(nodes[:, : len(CORNERS[kind])][rows])
             return
         numbers = sum(len(own) for _, own in self.cells) + np.arange(len(nodes))
         for name, rows in groups.items():
@@ -113,5 +121,7 @@ class Labels:
         gapless = known[-1] - known[0] == len(known) - 1
         at = np.clip(labels - known[0] if gapless else np.searchsorted(known, labels), 0, len(known) - 1)
         if (missing := known[at] != labels).any():
-            raise InputError(f"uses node {labels[missing][0]}, which it does not define. It may be truncated: export it again")
+            raise InputError(
+                f"uses node {labels[missing][0]}, which it does not define. It may be truncated: export it again"
+            )
         return self._order[at]

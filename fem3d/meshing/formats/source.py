@@ -16,9 +16,20 @@ from fem3d.meshing.worker import ChildError, in_child
 
 MAX_BYTES = 1_000_000_000
 FORMATS = {
-    ".step": "step", ".stp": "step", ".brep": "brep", ".brp": "brep", ".msh": "msh", ".med": "med", ".vtu": "vtu",
-    ".vtk": "vtk", ".inp": "inp", ".bdf": "bdf", ".nas": "bdf", ".dat": "bdf", ".fem": "bdf",
-}  # fmt: skip
+    ".step": "step",
+    ".stp": "step",
+    ".brep": "brep",
+    ".brp": "brep",
+    ".msh": "msh",
+    ".med": "med",
+    ".vtu": "vtu",
+    ".vtk": "vtk",
+    ".inp": "inp",
+    ".bdf": "bdf",
+    ".nas": "bdf",
+    ".dat": "bdf",
+    ".fem": "bdf",
+}
 # How a file must start, and what it must still hold near its end
 _MARKS = {
     "step": (rb"\s*(/\*.*?\*/\s*)*ISO-10303-21", b"END-ISO-10303-21"),
@@ -48,7 +59,9 @@ class Source:
                 f"If you trust it, mesh it with `gmsh -3 {path.name}` and give the .msh file."
             )
         if suffix in (".stl", ".obj", ".ply", ".vtp"):
-            raise InputError(f"{path.name} is {suffix[1:].upper()}, a surface with no volume cells. Export the solid as STEP.")
+            raise InputError(
+                f"{path.name} is {suffix[1:].upper()}, a surface with no volume cells. Export the solid as STEP."
+            )
         if suffix not in FORMATS:
             raise InputError(f"{path.name} is not a kind of file that fem3d reads. Use one of: {', '.join(FORMATS)}.")
         require_file(path, MAX_BYTES)

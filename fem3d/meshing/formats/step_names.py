@@ -36,7 +36,9 @@ def _named_items(text: str) -> Iterator[tuple[int, str, Floats]]:
 
     for number, (kind, name, _) in entities.items():
         if kind in _DIMENSIONS and name.strip() not in ("", "NONE"):
-            points = [re.findall(r"[-+.\dE]+", entities[point][2])[:3] for point in vertices(number) if point in entities]
+            points = [
+                re.findall(r"[-+.\dE]+", entities[point][2])[:3] for point in vertices(number) if point in entities
+            ]
             yield _DIMENSIONS[kind], _unescaped(name), np.array(points, float).reshape(-1, 3)
 
 

@@ -15,7 +15,14 @@ from fem3d.errors import InputError
 from fem3d.meshing.formats.raw import RawMesh, vtk_order
 from fem3d.meshing.mesh import Mesh
 
-_NAMES = {"tri": "triangle", "quad": "quad", "tet": "tetra", "hex": "hexahedron", "wedge": "wedge", "pyramid": "pyramid"}
+_NAMES = {
+    "tri": "triangle",
+    "quad": "quad",
+    "tet": "tetra",
+    "hex": "hexahedron",
+    "wedge": "wedge",
+    "pyramid": "pyramid",
+}
 _TAGS = ("gmsh:physical", "cellentityids", "medit:ref", "cell_tags", "materialids")  # groups go by their number
 MAX_GROUPS = 200
 
@@ -30,7 +37,7 @@ def _meshio() -> Any:
 
 def _groups(source: Any, index: int) -> dict[str, Ints | slice]:
     """The groups that one block's cells are in."""
-    dimension, groups = source.cells[index].dim, {}
+    dimension, groups = source.cells[index].dim, dict[str, Ints | slice]()
     named = {int(v[0]): name for name, v in source.field_data.items() if np.shape(v) == (2,) and v[1] == dimension}
     for array, blocks in source.cell_data.items():
         every, values = np.concatenate([np.ravel(block) for block in blocks]), np.ravel(blocks[index])

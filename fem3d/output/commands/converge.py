@@ -32,7 +32,12 @@ def _tables(study: Convergence) -> list[Table]:
     shown = _quantities(study)
     header = ["size, mm", "cells", "unknowns", *(f"{name}, {unit}" for name, unit, _ in shown.values())]
     meshes = [
-        [figure(level["size"], 4, 1e3), f"{level['cells']:,}", f"{level['unknowns']:,}", *(form(level[key]) for key, (*_, form) in shown.items())]
+        [
+            figure(level["size"], 4, 1e3),
+            f"{level['cells']:,}",
+            f"{level['unknowns']:,}",
+            *(form(level[key]) for key, (*_, form) in shown.items()),
+        ]
         for level in study.levels
     ]
     rows = []
@@ -41,8 +46,20 @@ def _tables(study: Convergence) -> list[Table]:
         datum = study.case.ambient.temperature * key.endswith("temperature")
         error = (finest - own["exact"]) / (own["exact"] - datum) if own["exact"] not in (None, datum) else None
         shares = [DASH if value is None else f"{figure(abs(value), 2, 100)}%" for value in (own["gci"], error)]
-        rows.append([f"{name}, {unit}", figure(own["order"], 3), form(own["extrapolated"]), shares[0], form(own["exact"]), shares[1]])
-    note = "The GCI, with a safety factor of 1.25, and the true error are the finest mesh's. For a temperature they are shares of its excess."
+        rows.append(
+            [
+                f"{name}, {unit}",
+                figure(own["order"], 3),
+                form(own["extrapolated"]),
+                shares[0],
+                form(own["exact"]),
+                shares[1],
+            ]
+        )
+    note = (
+        "The GCI, with a safety factor of 1.25, and the true error are the finest mesh's. For a temperature "
+        "they are shares of its excess."
+    )
     graded = "The cells are graded, so size is their mean. The counts are those of the symmetric piece that is solved."
     return [
         Table("Meshes", header, meshes, graded * (study.meshes == "graded"), labels=0),
@@ -64,13 +81,23 @@ def _figure(study: Convergence) -> Any:
         references = {"exact": own["exact"], "extrapolated": own["extrapolated"], "finest": values[-1]}
         against = next(word for word, value in references.items() if value is not None)
         errors = np.abs(values - references[against])
-        axis.set(title=name, xlabel="mean cell size, mm", ylabel=f"distance from the {against} value, {'W' if key == 'heat_rate' else 'K'}")
+        axis.set(
+            title=name,
+            xlabel="mean cell size, mm",
+            ylabel=f"distance from the {against} value, {'W' if key == 'heat_rate' else 'K'}",
+        )
         if errors.any():
             axis.loglog(sizes[errors > 0], errors[errors > 0], "o-", color=BLUE)
             axis.set_xticks(sizes, [f"{size:.3g}" for size in sizes])
             axis.set_xticks([], minor=True)
         if own["order"]:
-            axis.plot(sizes, 0.5 * errors[-1] * (sizes / sizes[-1]) ** own["order"], "--", color=GREY, label=f"order {own['order']:.2f}")
+            axis.plot(
+                sizes,
+                0.5 * errors[-1] * (sizes / sizes[-1]) ** own["order"],
+                "--",
+                color=GREY,
+                label=f"order {own['order']:.2f}",
+            )
             axis.legend(frameon=False)
         else:
             axis.set_title(f"{name} ({own['status']})")
@@ -81,6 +108,15 @@ def _figure(study: Convergence) -> Any:
 def fill(report: Report, study: Convergence, progress: Progress) -> None:
     tables = _tables(study)
     report.text("convergence.csv", csv_text(study.levels[0], (level.values() for level in study.levels)))
-    report.text("convergence.md", "\n".join([*(table.markdown() for table in tables), tables[1].note + "\n", *(line + "\n" for line in document(study).findings)]))
+    report.text(
+        "convergence.md",
+        "\n".join(
+            [
+                *(table.markdown() for table in tables),
+                tables[1].note + "\n",
+                *(line + "\n" for line in document(study).findings),
+            ]
+        ),
+    )
     report.text("convergence.tex", "\n".join(table.latex() for table in tables))
     report.picture("convergence.png", "Each quantity's error against the cell size.", partial(_figure, study))

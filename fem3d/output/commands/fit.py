@@ -7,11 +7,11 @@ import numpy as np
 
 from fem3d.arrays import Progress
 from fem3d.case.load import case_text
+from fem3d.output.commands.keys import Shown
+from fem3d.output.commands.solve import profile
 from fem3d.output.document import DASH, Degrees, Document, Table, csv_text, figure
 from fem3d.output.plots import BLUE, GREY, ORANGE, figure_with, literal
 from fem3d.output.report import Report
-from fem3d.output.commands.solve import profile
-from fem3d.output.commands.keys import Shown
 from fem3d.studies.fitting import Fit
 
 FILES = ("fitted.toml", "residuals.csv", "fit.png")
@@ -21,11 +21,33 @@ def document(study: Fit) -> Document:
     degrees, rows = Degrees(study.case.output.temperature_unit), []
     for found in study.parameters.values():
         shown, interval = Shown.of(found["key"], study.case), found["interval_95"]
-        rows.append([shown.label, shown(found["value"]), figure(found["standard_error"], 2, shown.factor), " to ".join(shown(end, 5) for end in interval) if interval else DASH])
-    residuals = [[str(r["row"]), figure(r["x"], scale=1e3), degrees(r["measured"], 3), degrees(r["fitted"], 3), f"{r['residual']:+.3f}"] for r in study.residuals]
-    note = f"The residuals have a root mean square of {study.rms_residual:.3g} K, with {study.degrees_of_freedom} degrees of freedom."
+        rows.append(
+            [
+                shown.label,
+                shown(found["value"]),
+                figure(found["standard_error"], 2, shown.factor),
+                " to ".join(shown(end, 5) for end in interval) if interval else DASH,
+            ]
+        )
+    residuals = [
+        [
+            str(r["row"]),
+            figure(r["x"], scale=1e3),
+            degrees(r["measured"], 3),
+            degrees(r["fitted"], 3),
+            f"{r['residual']:+.3f}",
+        ]
+        for r in study.residuals
+    ]
+    note = (
+        f"The residuals have a root mean square of {study.rms_residual:.3g} K, with {study.degrees_of_freedom} "
+        "degrees of freedom."
+    )
     header = ["row", "x, mm", f"measured, {degrees.symbol}", f"fitted, {degrees.symbol}", "residual, K"]
-    tables = [Table("", ["", "value", "standard error", "95% interval"], rows, note), Table("Residuals", header, residuals, labels=0, brief=len(residuals) <= 25)]
+    tables = [
+        Table("", ["", "value", "standard error", "95% interval"], rows, note),
+        Table("Residuals", header, residuals, labels=0, brief=len(residuals) <= 25),
+    ]
     subtitle = f"The {study.result.model.upper()} model, fitted to {len(residuals)} temperatures."
     return Document(study.case.title, subtitle, [], tables, list(study.warnings), case_text(study.case))
 
@@ -33,7 +55,9 @@ def document(study: Fit) -> Document:
 def _figure(study: Fit) -> Any:
     degrees = Degrees(study.case.output.temperature_unit)
     x, measured, residual = np.array([[row[key] for key in ("x", "measured", "residual")] for row in study.residuals]).T
-    along, low, high, mean = np.array([[s[key] for key in ("x", "min", "max", "mean")] for s in profile(study.result)], float).T
+    along, low, high, mean = np.array(
+        [[s[key] for key in ("x", "min", "max", "mean")] for s in profile(study.result)], float
+    ).T
     figure, (top, bottom) = figure_with(2, size=(7.5, 6), sharex=True, height_ratios=[2, 1])
     top.fill_between(1e3 * along, degrees.value(low), degrees.value(high), color=BLUE, alpha=0.18, linewidth=0)
     top.plot(1e3 * along, degrees.value(mean), color=BLUE, label="fitted model")

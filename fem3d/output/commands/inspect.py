@@ -22,24 +22,44 @@ def document(study: Inspection) -> Document:
 
     def groups(title: str, found: dict[str, dict[str, Any]], size: str, count: str, power: int) -> Table:
         names = [name for name, group in found.items() if not group["numbered"]] or list(found)
-        rows = [[name, f"{found[name][count]:,}", figure(found[name][size], 6, scale**power)] for name in names[:MAX_ROWS]]
+        rows = [
+            [name, f"{found[name][count]:,}", figure(found[name][size], 6, scale**power)] for name in names[:MAX_ROWS]
+        ]
         more = f"{len(found) - len(rows)} more can be selected; --json lists all." if len(found) > len(rows) else ""
         return Table(title, ["name", count, f"{size}, {unit}{'²³'[power - 2]}"], rows, more)
 
-    box = [[axis, *(figure(v, 6, scale) for v in np.round([low, high, high - low], 12))] for axis, low, high in zip("xyz", *study.bounding_box)]
+    box = [
+        [axis, *(figure(v, 6, scale) for v in np.round([low, high, high - low], 12))]
+        for axis, low, high in zip("xyz", *study.bounding_box)
+    ]
     quality = study.quality
     tables = [
-        Table("Cells", ["type", "count"], [[name, f"{count:,}"] for name, count in study.cells.items()],
-              f"Quality, 1 for a regular cell and 0 for a flat one: median {quality['median']:.2f}, worst {quality['worst']:.2g}, {quality['below_0.1']:,} below 0.1."),
-        Table(f"Bounding box, {unit}", ["", "min", "max", "size"], box,
-              f"Volume {figure(study.volume, 6, scale**3)} {unit}³, surface {figure(study.area, 6, scale**2)} {unit}²."),
+        Table(
+            "Cells",
+            ["type", "count"],
+            [[name, f"{count:,}"] for name, count in study.cells.items()],
+            f"Quality, 1 for a regular cell and 0 for a flat one: median {quality['median']:.2f}, worst "
+            f"{quality['worst']:.2g}, {quality['below_0.1']:,} below 0.1.",
+        ),
+        Table(
+            f"Bounding box, {unit}",
+            ["", "min", "max", "size"],
+            box,
+            f"Volume {figure(study.volume, 6, scale**3)} {unit}³, surface {figure(study.area, 6, scale**2)} {unit}².",
+        ),
         groups("Volume groups", study.volumes, "volume", "cells", 3),
         groups("Surface groups", study.surfaces, "area", "faces", 2),
-        Table("Flat faces", ["select", f"area, {unit}²"], [[side, figure(area, 6, scale**2)] for side, area in study.flat_faces.items()]),
-    ]  # fmt: skip
+        Table(
+            "Flat faces",
+            ["select", f"area, {unit}²"],
+            [[side, figure(area, 6, scale**2)] for side, area in study.flat_faces.items()],
+        ),
+    ]
     about = f"in {study.unit}" if study.unit else "with no unit declared, so sizes are the file's own numbers"
     subtitle = f"{study.file_format.upper()}, {study.nodes:,} nodes, {about}."
-    return Document(Path(study.path).name, subtitle, [], tables, list(study.warnings), study.case_file, "A case file to start from")
+    return Document(
+        Path(study.path).name, subtitle, [], tables, list(study.warnings), study.case_file, "A case file to start from"
+    )
 
 
 def _figure(study: Inspection) -> Any:
@@ -66,7 +86,13 @@ def _figure(study: Inspection) -> Any:
         axis.set(title=f"{title}, with z up")
         axis.set_axis_off()
     labels = [*map(literal, names), "other"][: len(names) + bool((owner < 0).any())]
-    figure.legend([Patch(color=colour) for colour in colours[: len(labels)]], labels, loc="outside lower center", ncols=min(len(labels), 6), frameon=False)
+    figure.legend(
+        [Patch(color=colour) for colour in colours[: len(labels)]],
+        labels,
+        loc="outside lower center",
+        ncols=min(len(labels), 6),
+        frameon=False,
+    )
     return figure
 
 

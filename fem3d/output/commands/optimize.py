@@ -7,11 +7,11 @@ import numpy as np
 
 from fem3d.arrays import Progress
 from fem3d.case.load import case_text
+from fem3d.output.commands.keys import Shown
 from fem3d.output.document import Document, Table, csv_text
 from fem3d.output.plots import BLUE, GREY, RED, figure_with, literal
 from fem3d.output.report import Report
 from fem3d.output.solve_text import result_document
-from fem3d.output.commands.keys import Shown
 from fem3d.studies.optimization import Optimum
 
 FILES = ("best.toml", "history.csv", "search.png")
@@ -20,17 +20,32 @@ FILES = ("best.toml", "history.csv", "search.png")
 def document(study: Optimum) -> Document:
     own, goal = result_document(study.result), Shown.of(study.objective["key"], study.case)
     shown = {key: Shown.of(key, study.case) for key in (*study.best, *(state["key"] for state in study.constraints))}
-    best = [[shown[key].label, shown[key](value, 5), *map(shown[key], study.bounds[key])] for key, value in study.best.items()]
+    best = [
+        [shown[key].label, shown[key](value, 5), *map(shown[key], study.bounds[key])]
+        for key, value in study.best.items()
+    ]
     limits = [
-        [s["constraint"], f"{shown[s['key']](s['value'])} {shown[s['key']].unit}", "missed" if not s["satisfied"] else "at the limit" if s["active"] else "met"]
+        [
+            s["constraint"],
+            f"{shown[s['key']](s['value'])} {shown[s['key']].unit}",
+            "missed" if not s["satisfied"] else "at the limit" if s["active"] else "met",
+        ]
         for s in study.constraints
     ]
-    tables = [Table("The best design", ["", "best", "from", "to"], best), Table("Constraints", ["", "value", "state"], limits)]
+    tables = [
+        Table("The best design", ["", "best", "from", "to"], best),
+        Table("Constraints", ["", "value", "state"], limits),
+    ]
     tables.append(Table("Its 3D result", own.tables[0].header, own.tables[0].rows, own.tables[0].note))
     extreme = "least" if study.objective["sense"] == "minimize" else "greatest"
-    found = f"The {extreme} {goal.key} found is {goal(study.objective['value'])} {goal.unit}".strip() + ", confirmed by a full 3D solve."
+    found = (
+        f"The {extreme} {goal.key} found is {goal(study.objective['value'])} {goal.unit}".strip()
+        + ", confirmed by a full 3D solve."
+    )
     subtitle = f"An optimisation over {len(study.history)} designs."
-    return Document(study.case.title, subtitle, [found] * study.feasible + own.findings, tables, list(study.warnings), own.listing)
+    return Document(
+        study.case.title, subtitle, [found] * study.feasible + own.findings, tables, list(study.warnings), own.listing
+    )
 
 
 def _figure(study: Optimum) -> Any:
@@ -44,18 +59,20 @@ def _figure(study: Optimum) -> Any:
             if points := [(row[key], row[goal.key]) for row in solved if row["feasible"] == feasible]:
                 x, y = np.array(points, float).T
                 axis.plot(across.value(x), goal.value(y), style, color=colour, markersize=4, label=label)
-        axis.plot(across.value(value), goal.value(study.objective["value"]), "*", color=RED, markersize=14, label="best")
+        axis.plot(
+            across.value(value), goal.value(study.objective["value"]), "*", color=RED, markersize=14, label="best"
+        )
         axis.set_xlabel(literal(across.label))
     for axis in axes[len(study.best) :]:
         axis.set_axis_off()
     axes[0].set_ylabel(literal(goal.label))
-    axes[0].legend(frameon=False)
+    axes[0].legend()
     figure.suptitle(literal(study.case.title))
     return figure
 
 
 def fill(report: Report, study: Optimum, progress: Progress) -> None:
-    header = list(max(study.history, key=len))
+    header = list(sorted(study.history, key=len)[-1])
     report.text("best.toml", case_text(study.case))
     report.text("history.csv", csv_text(header, ([row.get(key) for key in header] for row in study.history)))
     report.picture("search.png", "Every design that the search solved.", partial(_figure, study))

@@ -17,21 +17,52 @@ FILES = ("runs.csv", "correlation.png")
 
 def document(study: Reduction) -> Document:
     degrees, law, findings = Degrees(study.case.output.temperature_unit), study.correlation, []
-    header = ["row", "power, W", f"base, {degrees.symbol}", f"ambient, {degrees.symbol}", "h, W/(m² K)", "efficiency", "Nu", "Gr", "Ra"]
+    header = [
+        "row",
+        "power, W",
+        f"base, {degrees.symbol}",
+        f"ambient, {degrees.symbol}",
+        "h, W/(m² K)",
+        "efficiency",
+        "Nu",
+        "Gr",
+        "Ra",
+    ]
     rows = [
-        [str(run["row"]), figure(run["power"]), degrees(run["base_temperature"], 2), degrees(run["ambient_temperature"], 2),
-         figure(run["h"], 5), percent(run["efficiency"]), *(figure(run[key], 4) for key in ("nusselt", "grashof", "rayleigh"))]
+        [
+            str(run["row"]),
+            figure(run["power"]),
+            degrees(run["base_temperature"], 2),
+            degrees(run["ambient_temperature"], 2),
+            figure(run["h"], 5),
+            percent(run["efficiency"]),
+            *(figure(run[key], 4) for key in ("nusselt", "grashof", "rayleigh")),
+        ]
         for run in study.runs
-    ]  # fmt: skip
+    ]
     if law:
-        findings.append(f"Nu = {figure(law['C'], 4)} Ra^{figure(law['n'], 4)}, for Ra from {' to '.join(figure(end, 3) for end in law['rayleigh_range'])}.")
+        findings.append(
+            f"Nu = {figure(law['C'], 4)} Ra^{figure(law['n'], 4)}, for Ra from "
+            f"{' to '.join(figure(end, 3) for end in law['rayleigh_range'])}."
+        )
     if law and law["scatter"] is not None:
         findings.append(
-            f"The standard errors are {law['n_standard_error']:.2g} in n and {law['log_C_standard_error']:.2g} in ln C, and the two "
+            f"The standard errors are {law['n_standard_error']:.2g} in n and "
+            f"{law['log_C_standard_error']:.2g} in ln C, and the two "
             f"move together. The runs scatter by {percent(law['scatter'])} about the line."
         )
-    subtitle = f"{len(rows)} runs in {study.case.ambient.fluid}, reduced with the {study.model.upper()} model. Nu, Gr and Ra are on {study.length * 1e3:.4g} mm."
-    return Document(study.case.title, subtitle, findings, [Table("", header, rows, labels=0)], list(study.warnings), case_text(study.case))
+    subtitle = (
+        f"{len(rows)} runs in {study.case.ambient.fluid}, reduced with the {study.model.upper()} model. Nu, Gr "
+        f"and Ra are on {study.length * 1e3:.4g} mm."
+    )
+    return Document(
+        study.case.title,
+        subtitle,
+        findings,
+        [Table("", header, rows, labels=0)],
+        list(study.warnings),
+        case_text(study.case),
+    )
 
 
 def _figure(study: Reduction) -> Any:
@@ -43,10 +74,14 @@ def _figure(study: Reduction) -> Any:
         line = np.exp(np.log(nusselt).mean() + law["n"] * (np.log(x) - logs.mean()))
         axis.plot(x, line, color=BLUE, label=f"Nu = {law['C']:.3g} Ra^{law['n']:.3g}")
         if law["scatter"] is not None:
-            band = np.exp(np.hypot(law["scatter"] / np.sqrt(len(logs)), law["n_standard_error"] * (np.log(x) - logs.mean())))
-            axis.fill_between(x, line / band, line * band, color=BLUE, alpha=0.15, linewidth=0, label="one standard error")
+            band = np.exp(
+                np.hypot(law["scatter"] / np.sqrt(len(logs)), law["n_standard_error"] * (np.log(x) - logs.mean()))
+            )
+            axis.fill_between(
+                x, line / band, line * band, color=BLUE, alpha=0.15, linewidth=0, label="one standard error"
+            )
     axis.set(xlabel="Ra", ylabel="Nu", title=literal(study.case.title))
-    axis.legend(frameon=False)
+    axis.legend()
     return figure
 
 

@@ -28,7 +28,12 @@ def _watts(value: float | None, decimals: int = 6) -> str:
 
 
 def _by_pin(title: str, pins: list[Pin], columns: dict[str, Callable[[Pin], str]], note: str = "") -> Table:
-    return Table(title, ["", *columns], [[f"{pin.shape}, {pin.material}", *(cell(pin) for cell in columns.values())] for pin in pins], note)
+    return Table(
+        title,
+        ["", *columns],
+        [[f"{pin.shape}, {pin.material}", *(cell(pin) for cell in columns.values())] for pin in pins],
+        note,
+    )
 
 
 def _sharp(pin: Pin, key: str) -> float | None:
@@ -55,7 +60,9 @@ def _summaries(pins: list[Pin]) -> list[Table]:
         "published, 1D": lambda p: _watts(p.published.get("heat_rate_insulated"), 3),
         "our 1D": lambda p: _watts(p.insulated_tip["one_d_heat_rate"]),
         "our 3D": lambda p: _watts(p.insulated_tip["heat_rate"]),
-        "against, convective": lambda p: percent(p.result.heat_rate and (p.insulated_tip["heat_rate"] or 0) / p.result.heat_rate - 1, 2),
+        "against, convective": lambda p: percent(
+            p.result.heat_rate and (p.insulated_tip["heat_rate"] or 0) / p.result.heat_rate - 1, 2
+        ),
         "3D tip, K": lambda p: _fixed(p.insulated_tip["tip_temperature"], 4),
     }
     share: dict[str, Callable[[Pin], str]] = {
@@ -69,11 +76,23 @@ def _summaries(pins: list[Pin]) -> list[Table]:
         for n, section in enumerate(pins[0].result.sections)
     }
     return [
-        _by_pin("Tip temperature, K", pins, tips, "The published 1D cone is sharp; the ANSYS cone and ours are truncated."),
-        _by_pin("Heat rate, W", pins, heat, "Magnitudes, as the chapter prints them. The pins are cooled, so their heat rates are negative."),
+        _by_pin(
+            "Tip temperature, K", pins, tips, "The published 1D cone is sharp; the ANSYS cone and ours are truncated."
+        ),
+        _by_pin(
+            "Heat rate, W",
+            pins,
+            heat,
+            "Magnitudes, as the chapter prints them. The pins are cooled, so their heat rates are negative.",
+        ),
         _by_pin("Spread within a cross-section, mK", pins, dict(spreads)),
         _by_pin("Heat rate with an insulated tip, W", pins, insulated),
-        _by_pin("Share of an infinite pin, tanh(mL)", pins, share, "For the cone, m is the chapter's sqrt(2h/kD), and the share only a rough guide."),
+        _by_pin(
+            "Share of an infinite pin, tanh(mL)",
+            pins,
+            share,
+            "For the cone, m is the chapter's sqrt(2h/kD), and the share only a rough guide.",
+        ),
     ]
 
 
@@ -81,15 +100,34 @@ def _ansys_sections(study: Reproduction) -> Table:
     ours, rows = {round(section.x, 9): section for section in study.pins[0].result.sections}, []
     for x, low, high in zip(*(study.ansys_sections[key] for key in ("x", "min", "max"))):
         if section := ours.get(x):
-            rows.append([figure(x, scale=1e3), _fixed(low, 3), _fixed(high, 3), *(_fixed(section[key], 5) for key in ("one_d", "min", "max"))])
-    return Table("Cross-sections of the square aluminium pin, K", ["x, mm", "ANSYS, min", "ANSYS, max", "our 1D", "our 3D, min", "our 3D, max"], rows, labels=0)
+            rows.append(
+                [
+                    figure(x, scale=1e3),
+                    _fixed(low, 3),
+                    _fixed(high, 3),
+                    *(_fixed(section[key], 5) for key in ("one_d", "min", "max")),
+                ]
+            )
+    return Table(
+        "Cross-sections of the square aluminium pin, K",
+        ["x, mm", "ANSYS, min", "ANSYS, max", "our 1D", "our 3D, min", "our 3D, max"],
+        rows,
+        labels=0,
+    )
 
 
 def _profile(profile: dict[str, Any]) -> Table:
     columns = {"published": "published", "one_d": "1D", "three_d": "3D"}
     header = ["x, mm", *(f"{material}, {name}" for material in profile["materials"] for name in columns.values())]
     rows = [
-        [figure(x, scale=1e3), *(_fixed(own[key][n], 2 if key == "published" else 3) for own in profile["materials"].values() for key in columns)]
+        [
+            figure(x, scale=1e3),
+            *(
+                _fixed(own[key][n], 2 if key == "published" else 3)
+                for own in profile["materials"].values()
+                for key in columns
+            ),
+        ]
         for n, x in enumerate(profile["x"])
     ]
     return Table(f"The chapter's table {profile['table']}: {profile['title']}, K", header, rows, labels=0, brief=False)
@@ -98,21 +136,45 @@ def _profile(profile: dict[str, Any]) -> Table:
 def _agreement(study: Reproduction) -> Table:
     rows = []
     for profile in study.profiles:
-        values = np.array([[own[key] for own in profile["materials"].values()] for key in ("published", "one_d", "three_d")], float)
+        values = np.array(
+            [[own[key] for own in profile["materials"].values()] for key in ("published", "one_d", "three_d")], float
+        )
         gaps = np.nanmax(np.abs(np.diff(values, axis=0)), axis=(1, 2))
-        rows.append([f"table {profile['table']}: {profile['title']}", str(values[0].size), _fixed(gaps[0], 3), _fixed(gaps[1], 4)])
-    return Table("Profile tables: the largest differences, K", ["", "values", "published and our 1D", "our 1D and 3D"], rows, "With --out, the report has them in full.")
+        rows.append(
+            [
+                f"table {profile['table']}: {profile['title']}",
+                str(values[0].size),
+                _fixed(gaps[0], 3),
+                _fixed(gaps[1], 4),
+            ]
+        )
+    return Table(
+        "Profile tables: the largest differences, K",
+        ["", "values", "published and our 1D", "our 1D and 3D"],
+        rows,
+        "With --out, the report has them in full.",
+    )
 
 
 def document(study: Reproduction) -> Document:
     meshes = [
-        [figure(m["size"], scale=1e3), f"{m['cells']:,}", _watts(m["heat_rate"], 7), figure(m["heat_rate_error"], 2),
-         _fixed(m["tip_temperature"], 6), figure(m["tip_error"], 2, 1e3), figure(m["spread"], 5, 1e3)]
+        [
+            figure(m["size"], scale=1e3),
+            f"{m['cells']:,}",
+            _watts(m["heat_rate"], 7),
+            figure(m["heat_rate_error"], 2),
+            _fixed(m["tip_temperature"], 6),
+            figure(m["tip_error"], 2, 1e3),
+            figure(m["spread"], 5, 1e3),
+        ]
         for m in study.meshes
-    ]  # fmt: skip
+    ]
     header = ["size, mm", "cells", "heat rate, W", "true, error", "tip, K", "true error, mK", "spread at 100 mm, mK"]
     tables = [*_summaries(study.pins), _ansys_sections(study), _agreement(study)]
-    tables += [Table("The chapter's meshes of the square aluminium pin, with linear hexahedra", header, meshes, labels=0), *map(_profile, study.profiles)]
+    tables += [
+        Table("The chapter's meshes of the square aluminium pin, with linear hexahedra", header, meshes, labels=0),
+        *map(_profile, study.profiles),
+    ]
     source = "M. Wojtas, Analysis of heat transfer in pin fins of constant and non-constant cross sections."
     return Document("The published pin study, recomputed", source, study.conclusions, tables, list(study.warnings))
 
@@ -122,7 +184,9 @@ def _profiles_figure(study: Reproduction) -> Any:
     for axis, profile in zip(axes, study.profiles):
         x = 1e3 * np.array(profile["x"])
         for colour, (material, own) in zip(COLOURS, profile["materials"].items()):
-            axis.plot(x, np.array(own["three_d"], float), color=colour, linewidth=3, alpha=0.45, label=f"{material}, our 3D")
+            axis.plot(
+                x, np.array(own["three_d"], float), color=colour, linewidth=3, alpha=0.45, label=f"{material}, our 3D"
+            )
             axis.plot(x, np.array(own["one_d"], float), "--", color=colour, linewidth=1)
             axis.plot(x, own["published"], "o", color=colour, markersize=3)
         axis.set(title=profile["title"], xlabel="x, mm")
@@ -152,16 +216,44 @@ def _tips_figure(study: Reproduction) -> Any:
 
 
 def fill(report: Report, study: Reproduction, progress: Progress) -> None:
-    header = ["shape", "material", "published_heat_rate", "one_d_heat_rate", "heat_rate", "published_tip_1d", "published_tip_ansys", "one_d_tip_temperature", "tip_temperature"]
+    header = [
+        "shape",
+        "material",
+        "published_heat_rate",
+        "one_d_heat_rate",
+        "heat_rate",
+        "published_tip_1d",
+        "published_tip_ansys",
+        "one_d_tip_temperature",
+        "tip_temperature",
+    ]
     rows = [
-        [p.shape, p.material, p.published["heat_rate"], p.result["one_d"]["heat_rate"], p.result.heat_rate, p.published["tip_1d"],
-         p.published["tip_ansys"], p.result["one_d"]["tip_temperature"], p.result.tip_temperature]
+        [
+            p.shape,
+            p.material,
+            p.published["heat_rate"],
+            p.result["one_d"]["heat_rate"],
+            p.result.heat_rate,
+            p.published["tip_1d"],
+            p.published["tip_ansys"],
+            p.result["one_d"]["tip_temperature"],
+            p.result.tip_temperature,
+        ]
         for p in study.pins
-    ]  # fmt: skip
+    ]
     report.text("summary.csv", csv_text(header, rows))
-    points = [[p["table"], material, *row] for p in study.profiles for material, own in p["materials"].items() for row in zip(p["x"], *own.values())]
+    points = [
+        [p["table"], material, *row]
+        for p in study.profiles
+        for material, own in p["materials"].items()
+        for row in zip(p["x"], *own.values())
+    ]
     report.text("profiles.csv", csv_text(["table", "material", "x", "published", "one_d", "three_d"], points))
-    report.picture("profiles.png", "The chapter's three profile tables, with our 1D and 3D profiles.", partial(_profiles_figure, study))
+    report.picture(
+        "profiles.png",
+        "The chapter's three profile tables, with our 1D and 3D profiles.",
+        partial(_profiles_figure, study),
+    )
     report.picture("tips.png", "How far each tip temperature lies from our 3D one.", partial(_tips_figure, study))
     for done, pin in enumerate(study.pins):
         progress(f"{done} of {len(study.pins)} pins saved")
@@ -170,4 +262,6 @@ def fill(report: Report, study: Reproduction, progress: Progress) -> None:
         report.written += own.finish(result_document(pin.result))
         report.failures += [failure for failure in own.failures if failure not in report.failures]
         if pin.material == study.pins[0].material:
-            report.pictures += [(f"{pin.name.capitalize()}. {caption}", data) for caption, data in own.pictures[: len(_PICTURED)]]
+            report.pictures += [
+                (f"{pin.name.capitalize()}. {caption}", data) for caption, data in own.pictures[: len(_PICTURED)]
+            ]

@@ -15,7 +15,16 @@ from fem3d.output.solve_text import result_document
 from fem3d.solver.figures import section_result
 from fem3d.solver.result import Result, SectionResult
 
-FILES = ("profile.csv", "field.vtu", "profile.png", "temperature.png", "mesh.png", "sections.png", "cut.png", "underside.png")
+FILES = (
+    "profile.csv",
+    "field.vtu",
+    "profile.png",
+    "temperature.png",
+    "mesh.png",
+    "sections.png",
+    "cut.png",
+    "underside.png",
+)
 document = result_document
 _COLUMNS = ("x", "min", "max", "mean", "spread", "one_d")
 
@@ -24,23 +33,38 @@ def profile(result: Result) -> list[SectionResult]:
     """Evenly spaced sections from end to end; fewer on a large mesh, where each takes a while."""
     answer = result._answer
     positions = np.linspace(*answer.field.span, 101 if result.unknowns < 60_000 else 41)
-    return [section_result(answer, result._thin, x, answer.field.section(x)) for x in (float(f"{x:.15g}") for x in positions)]
+    return [
+        section_result(answer, result._thin, x, answer.field.section(x))
+        for x in (float(f"{x:.15g}") for x in positions)
+    ]
 
 
 def profile_figure(result: Result, sections: list[SectionResult]) -> Any:
     """The temperature along the part, and below it what the 1D model misses."""
     degrees, solid = Degrees(result.case.output.temperature_unit), result.model == "3d"
     x, low, high, mean, spread, one_d = np.array([[s[key] for key in _COLUMNS] for s in sections], float).T
-    figure, axes = figure_with(1 + solid, size=(7.5, 6 if solid else 4.5), sharex=True, height_ratios=[2, 1][: 1 + solid])
+    figure, axes = figure_with(
+        1 + solid, size=(7.5, 6 if solid else 4.5), sharex=True, height_ratios=[2, 1][: 1 + solid]
+    )
     if solid:
-        axes[0].fill_between(1e3 * x, degrees.value(low), degrees.value(high), color=BLUE, alpha=0.18, linewidth=0, label="3D, min to max")
+        axes[0].fill_between(
+            1e3 * x,
+            degrees.value(low),
+            degrees.value(high),
+            color=BLUE,
+            alpha=0.18,
+            linewidth=0,
+            label="3D, min to max",
+        )
         axes[0].plot(1e3 * x, degrees.value(mean), color=BLUE, linewidth=2.2, label="3D, section mean")
         factor, unit = small_unit(np.nanmax(np.abs([spread, mean - one_d])))
         axes[1].plot(1e3 * x, factor * spread, color=GREEN, label="spread in a section")
         if result.one_d:
             gap, error = factor * (mean - one_d), factor * (result.error.field or result.error.temperature or 0)
             axes[1].plot(1e3 * x, gap, color=ORANGE, label="3D mean − 1D")
-            axes[1].fill_between(1e3 * x, gap - error, gap + error, color=ORANGE, alpha=0.12, linewidth=0, label="its estimated error")
+            axes[1].fill_between(
+                1e3 * x, gap - error, gap + error, color=ORANGE, alpha=0.12, linewidth=0, label="its estimated error"
+            )
         axes[1].set_ylabel(unit)
     if result.one_d:
         axes[0].plot(1e3 * x, degrees.value(one_d), "--", color=ORANGE, label="1D")

@@ -8,10 +8,10 @@ import numpy as np
 from fem3d.arrays import Progress
 from fem3d.case import keys
 from fem3d.case.load import case_text
+from fem3d.output.commands.keys import Shown
 from fem3d.output.document import Document, Table, csv_text, figure
 from fem3d.output.plots import BLUE, figure_with, literal
 from fem3d.output.report import Report
-from fem3d.output.commands.keys import Shown
 from fem3d.studies.sweeping import Sweep
 
 FILES = ("sweep.csv", "sweep.png")
@@ -19,23 +19,38 @@ MAX_ROWS, MAX_LINES = 40, 10
 
 
 def table_text(rows: list[dict[str, Any]]) -> str:
-    return csv_text(rows[0], ([str(value) if isinstance(value, list) else value for value in row.values()] for row in rows))
+    return csv_text(
+        rows[0], ([str(value) if isinstance(value, list) else value for value in row.values()] for row in rows)
+    )
 
 
 def _headline(study: Sweep) -> str:
     """What the designs are judged by: the heat rate, or the source's temperature if the power is given."""
-    powered = study.case.base.temperature is None or any(key in ("base.power", "base.heat_flux") for key in study.varied)
+    powered = study.case.base.temperature is None or any(
+        key in ("base.power", "base.heat_flux") for key in study.varied
+    )
     return "source_temperature" if powered and "base.temperature" not in study.varied else "heat_rate"
 
 
 def document(study: Sweep) -> Document:
     good = [row for row in study.rows if row["status"] == "ok"]
-    figures = [key for key in (_headline(study), "tip_temperature", "resistance", "efficiency", "mass") if any(row[key] is not None for row in good)]
-    columns = [Shown.of(key, study.case) if keys.is_case_key(key) or key in figures else Shown(key) for key in (*study.varied, *figures)]
+    figures = [
+        key
+        for key in (_headline(study), "tip_temperature", "resistance", "efficiency", "mass")
+        if any(row[key] is not None for row in good)
+    ]
+    columns = [
+        Shown.of(key, study.case) if keys.is_case_key(key) or key in figures else Shown(key)
+        for key in (*study.varied, *figures)
+    ]
     picked = [study.rows[n] for n in np.unique(np.linspace(0, len(study.rows) - 1, MAX_ROWS).round().astype(int))]
     status = ["status"] * (len(good) < len(study.rows))
     rows = [[*(column(row[column.key]) for column in columns), *(row[key] for key in status)] for row in picked]
-    note = f"{len(picked)} of the {len(study.rows):,} rows. --out and --json give them all." if len(picked) < len(study.rows) else ""
+    note = (
+        f"{len(picked)} of the {len(study.rows):,} rows. --out and --json give them all."
+        if len(picked) < len(study.rows)
+        else ""
+    )
 
     def design(row: dict[str, Any]) -> str:
         return ", ".join(f"{c.key} = {c(row[c.key])} {c.unit}".strip() for c in columns[: len(study.varied)])
@@ -45,19 +60,30 @@ def document(study: Sweep) -> Document:
         best = min(ranked, key=lambda row: abs(row["resistance"]))
         findings.append(f"The lowest resistance, {figure(best['resistance'], 5)} K/W, is at {design(best)}.")
     if reduced := sum(row["method"] == "reduced basis" for row in good):
-        findings.append(f"{reduced:,} designs came from a reduced basis, each with its error checked against the tolerance.")
+        findings.append(
+            f"{reduced:,} designs came from a reduced basis, each with its error checked against the tolerance."
+        )
     failures = [[design(row), row["reason"]] for row in study.rows if row["status"] != "ok"]
     noted = [row for row in good if row["warnings"]]
-    warnings = [*study.warnings, *([f"{len(noted):,} designs have warnings in their rows. The first: {noted[0]['warnings']}"] if noted else [])]
+    warnings = [
+        *study.warnings,
+        *([f"{len(noted):,} designs have warnings in their rows. The first: {noted[0]['warnings']}"] if noted else []),
+    ]
     tables = [Table("", [*(column.label for column in columns), *status], rows, note, labels=0)]
     tables.append(Table("Designs with no result", ["design", "reason"], failures[:200], labels=2, brief=False))
-    return Document(study.case.title, f"A sweep of {len(study.rows):,} designs.", findings, tables, warnings, case_text(study.case))
+    return Document(
+        study.case.title, f"A sweep of {len(study.rows):,} designs.", findings, tables, warnings, case_text(study.case)
+    )
 
 
 def _spread(values: Any) -> str:
     """The scale that suits some values."""
     distinct = np.unique(values)
-    return "log" if distinct[0] > 0 and distinct[-1] > 20 * distinct[0] and np.median(distinct) < distinct[-1] / 4 else "linear"
+    return (
+        "log"
+        if distinct[0] > 0 and distinct[-1] > 20 * distinct[0] and np.median(distinct) < distinct[-1] / 4
+        else "linear"
+    )
 
 
 def _figure(study: Sweep) -> Any:
@@ -65,7 +91,9 @@ def _figure(study: Sweep) -> Any:
 
     rows = [row for row in study.rows if row["status"] == "ok"]
     counts = {key: len({str(row[key]) for row in rows}) for key in study.varied if keys.is_case_key(key)}
-    numeric = sorted((key for key in counts if all(isinstance(row[key], int | float) for row in rows)), key=lambda key: -counts[key])
+    numeric = sorted(
+        (key for key in counts if all(isinstance(row[key], int | float) for row in rows)), key=lambda key: -counts[key]
+    )
     across = Shown.of(numeric[0] if numeric else study.varied[0], study.case)
     others = [Shown.of(key, study.case) for key, count in counts.items() if key != across.key and count > 1]
     lines: dict[str, list[dict[str, Any]]] = {}
@@ -83,7 +111,13 @@ def _figure(study: Sweep) -> Any:
 
         if len(lines) <= MAX_LINES:
             for label, own in lines.items():
-                axis.plot(*points(own), "o" * (len(own) < 30) + "-" * bool(numeric), markersize=4, label=literal(label), color=None if others else BLUE)
+                axis.plot(
+                    *points(own),
+                    "o" * (len(own) < 30) + "-" * bool(numeric),
+                    markersize=4,
+                    label=literal(label),
+                    color=None if others else BLUE,
+                )
         elif len(others) == 1 and others[0].key in numeric:
             shades = [others[0].value(row[others[0].key]) for row in sorted(rows, key=lambda row: row[across.key])]
             dots = axis.scatter(*points(rows), c=shades, s=10, cmap=colormaps["viridis"], norm=_spread(shades))

@@ -1,0 +1,35 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: run test bench libraries
+
+run: $(VENV)/installed
+	$(BIN)/fem3d reproduce --out results/chapter
+
+test: $(VENV)/installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+bench: $(VENV)/installed .venv-peers/installed
+	@PYTHON=$(PYTHON) bash scripts/system-libraries.sh calculix-ccx
+	$(BIN)/python benchmarks/run.py .venv-peers/bin/python $(BENCH)
+
+libraries:
+	@PYTHON=$(PYTHON) bash scripts/system-libraries.sh
+
+$(VENV)/installed: pyproject.toml | libraries
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+$(VENV)/installed-test: $(VENV)/installed
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[test]'
+	touch $@
+
+.venv-peers/installed: benchmarks/requirements.txt | libraries
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/python -m pip install --quiet --disable-pip-version-check -r $<
+	touch $@

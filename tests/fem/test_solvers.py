@@ -1,0 +1,92 @@
+"""Every fast path against the plain one: the assembled matrix and SuperLU."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import BAR, PLATES, ROD, SINK, TUBES, case
+
+from fem3d.balance.space import sparse_lu
+from fem3d.fem import multigrid, skeleton, spaces
+from fem3d.fem.frontal import Cholesky
+from fem3d.fem.tiled import cell_groups
+from fem3d.meshing.build import hexahedra, uniform_mesh
+from fem3d.meshing.grading import Spacing
+from fem3d.meshing.numbering import raised_numbers, ranked_keys, sparse_numbers
+from fem3d.physics.problem import Problem
+from fem3d.solver.hints import mesh_hints
+
+
+def meshed(geometry, level=2, **settings):
+    own = case(geometry, h=500, **({"mesh": settings} if settings else {}))
+    hints = mesh_hints(Problem.of(own), own.geometry, None, 1e-3)
+    return uniform_mesh(own.geometry, own.mesh, hints, 10**6) if settings else hexahedra(own.geometry, Spacing(level), hints)
+
+
+def compare(mesh, held, accuracy=1e-8):
+    k, rng = dict(zip(mesh.regions, ([50, 20, 30], [90, 90, 90]))), np.random.default_rng(0)
+    fast, plain = spaces.space_of(mesh, k), spaces.space_of(replace(mesh, tiles=(), lattice=None), k)
+    ratios, slopes = dict(zip(mesh.regions, (1.5, 0.7))), {name: rng.uniform(100, 900) for name in mesh.boundaries}
+    free, values = np.ones(fast.size, bool), rng.normal(size=fast.size)
+    for name in held:
+        free[fast.nodes(name)] = False
+    for name in mesh.regions:
+        expected = plain.conduction[name] @ values
+        for found in (fast.conduction[name] @ values, fast.conduction[name].flow(values)):
+            assert np.abs(found - expected).max() < 1e-11 * np.abs(expected).max()
+    load = sum(surface.load(surface.x + 1) for own in plain.surfaces.values() for surface in own) * free
+    expected = sparse_lu(plain.matrix(ratios, slopes), free).solve(load)
+    assert np.abs(fast.inverse(ratios, slopes, free).solve(load) - expected).max() < accuracy * np.abs(expected).max()
+
+
+@pytest.mark.parametrize("held", [(), ("base",), ("base", "tip"), ("side",)])
+def test_the_box_solver(held):
+    mesh = meshed(BAR)
+    assert mesh.lattice.is_box
+    compare(mesh, held)
+
+
+@pytest.mark.parametrize("direct", [0, 10**6])
+@pytest.mark.parametrize("held", [(), ("base",), ("rim",)])
+@pytest.mark.parametrize(("geometry", "level"), [(SINK | {"source": [0.007, 0.011]}, 2), (SINK | {"layout": "staggered"}, 1), (PLATES, 2), (TUBES | {"tubes": [3, 2]}, 2)])
+def test_condensed_tiles(geometry, level, held, direct, monkeypatch):
+    monkeypatch.setattr(skeleton, "DIRECT", direct)
+    mesh = meshed(geometry, level)
+    assert mesh.tiles
+    compare(mesh, held)
+
+
+def test_a_uniform_sink_has_one_distinct_tile():
+    assert [len(tile.nodes) for tile in meshed(SINK | {"count": [4, 4]}).tiles] == [4]
+
+
+@pytest.mark.parametrize("iterations", [100, 1])
+@pytest.mark.parametrize("settings", [{"size": 0.002, "order": 1}, {"size": 0.004}, {"size": 0.004, "cells": "tet"}])
+def test_multigrid_and_its_fallback(settings, iterations, monkeypatch):
+    monkeypatch.setattr(spaces, "SMALL", 0)
+    monkeypatch.setattr(spaces, "LARGE", 0)
+    monkeypatch.setattr(multigrid, "MAX_ITERATIONS", iterations)
+    compare(meshed(ROD, **settings), ("base",), 1e-6)
+
+
+def test_the_schur_complement():
+    mesh = meshed(ROD, size=0.01)
+    space = spaces.space_of(mesh, {"solid": [1, 1, 1]})
+    matrix, keep = space.matrix({"solid": 1}, {"side": 50}), np.unique(space.nodes("base"))
+    found = Cholesky(matrix, np.ones(space.size, bool), *cell_groups(mesh), keep=keep).remainder
+    assert found == pytest.approx(np.linalg.inv(np.linalg.inv(matrix.toarray())[np.ix_(keep, keep)]), abs=1e-12)
+
+
+def test_keys_that_differ_only_in_their_low_bits_are_sorted():
+    keys = np.random.default_rng(0).integers(0, 40, 500).astype(np.uint64) + (np.arange(500, dtype=np.uint64) % np.uint64(3) << np.uint64(62))
+    order, ranked = ranked_keys(keys)
+    assert (order == np.argsort(keys, kind="stable")).all()
+    assert (ranked == np.sort(keys)).all()
+
+
+@pytest.mark.parametrize("cells", ["hex", "tet"])
+def test_the_quick_cubic_numbering_is_the_plain_one(cells):
+    mesh = meshed(BAR, size=0.006, cells=cells)
+    (quick, _), (plain, count) = sparse_numbers(mesh), raised_numbers(mesh, 3)
+    pairs = np.array([np.concatenate([block.ravel() for block in numbers]) for numbers in (quick, plain)])
+    assert len(np.unique(pairs, axis=1).T) == len(np.unique(pairs[0])) == count
