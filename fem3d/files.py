@@ -4,6 +4,7 @@ import codecs
 import hashlib
 import json
 import os
+import re
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -49,14 +50,35 @@ def _encoding(data: bytes) -> str:
     return "utf-8"
 
 
+def _code_page(data: bytes) -> str:
+    """The likeliest encoding of text that is not valid UTF-8.
+
+    The one-byte Windows pages agree on digits and on the degree sign, so a wrong guess among them
+    can only garble a name.
+    """
+    loose = data.decode("utf-8", errors="replace")
+    if sum(c > "\x7f" for c in loose) >= 2 * loose.count("\ufffd"):
+        return "utf-8"  # with a stray byte
+    for page in ("cp932", "gbk", "cp949", "cp950"):
+        if any(sign.encode(page) in data for sign in ("°C", "°F", "℃")) and b"\xb0C" not in data:
+            return page
+    if not re.search(rb"[\x80-\xff]{3}", data):
+        return "cp1252"  # Western text has its accents far apart
+    from charset_normalizer import from_bytes
+
+    words = b" ".join(re.findall(rb"[\x80-\xff][\x40-\xff]*", data)[:2000])
+    best = from_bytes(words, cp_isolation=["cp1251", "cp932", "gbk", "cp949", "cp950", "cp1250", "cp1253"]).best()
+    return best.encoding if best and (b"\xb0C" not in data or best.encoding.startswith("cp125")) else "cp1251"
+
+
 def read_text(path: Path, limit: int = 100_000_000) -> str:
-    """A file's text with plain newlines, from UTF-8, UTF-16, UTF-32 or the Western Windows code page."""
+    """A file's text with plain newlines, from UTF-8, UTF-16, UTF-32 or a Windows code page."""
     require_file(path, limit)
     data = path.read_bytes()
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
+        text = data.decode(_code_page(data), errors="replace")
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
         raise InputError(f"{path} is not a text file. Save it as UTF-8 text.")

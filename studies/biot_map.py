@@ -39,10 +39,18 @@ def draw() -> Any:
     logs = np.log10(100 * np.reshape([row["error"] for row in rows], (len(SLENDERNESS), -1)))
     levels = np.array([0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30])
     bands = axis.contourf(BIOT, SLENDERNESS, logs, np.log10(levels), cmap="YlGnBu", extend="both")
-    figure.colorbar(bands, label="1D heat rate too high by").set_ticks(np.log10(levels), labels=[f"{v:g}%" for v in levels])
+    figure.colorbar(bands, label="1D heat rate too high by").set_ticks(
+        np.log10(levels), labels=[f"{v:g}%" for v in levels]
+    )
     axis.plot([limit[2] for limit in limits], SLENDERNESS, color="black", label="1D is 1% off")
     axis.axvline(RULE, color=RED, linestyle="--", label=f"the rule, hD/k = {RULE}")
-    axis.set(xscale="log", yscale="log", xlabel="Biot number hD/k", ylabel="length / diameter", title="A cylinder with a convective tip")
+    axis.set(
+        xscale="log",
+        yscale="log",
+        xlabel="Biot number hD/k",
+        ylabel="length / diameter",
+        title="A cylinder with a convective tip",
+    )
     axis.set_yticks(SLENDERNESS, [f"{ratio:g}" for ratio in SLENDERNESS])
     axis.legend(loc="upper left")
     return figure

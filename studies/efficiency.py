@@ -33,7 +33,9 @@ def three_d(profile: str, ml: float) -> float:
     return fem3d.solve(case).efficiency
 
 
-rows = [{"profile": p, "mL": ml, "one_d": float(one_d(p, ml)), "three_d": three_d(p, ml)} for p in PROFILES for ml in ML]
+rows = [
+    {"profile": p, "mL": ml, "one_d": float(one_d(p, ml)), "three_d": three_d(p, ml)} for p in PROFILES for ml in ML
+]
 
 
 def draw() -> Any:
@@ -42,7 +44,9 @@ def draw() -> Any:
     for colour, profile in zip(COLOURS, PROFILES):
         axis.plot(curve, one_d(profile, curve), color=colour, label=profile)
         axis.plot(ML, [row["three_d"] for row in rows if row["profile"] == profile], "o", color=colour, markersize=5)
-    axis.set(xlabel="mL", ylabel="efficiency", xlim=(0, 4.2), ylim=(0, 1.02), title="Lines are 1D theory, and points are 3D")
+    axis.set(
+        xlabel="mL", ylabel="efficiency", xlim=(0, 4.2), ylim=(0, 1.02), title="Lines are 1D theory, and points are 3D"
+    )
     axis.legend(frameon=False)
     return figure
 

@@ -46,7 +46,9 @@ def draw() -> Any:
         ("annular_h", "+", ORANGE, "corrected, with an equal-area annular fin"),
         ("h", "o", BLUE, "corrected, in 3D"),
     ):
-        axis.plot(power, [row[key] for row in rows], style, color=colour, markerfacecolor="none", markersize=8, label=label)
+        axis.plot(
+            power, [row[key] for row in rows], style, color=colour, markerfacecolor="none", markersize=8, label=label
+        )
     axis.set(xlabel="power, W", ylabel="h, W/(m² K)", ylim=(0, 200))
     axis.legend(loc="lower right")
     return figure
@@ -68,10 +70,24 @@ document = Document(
     [
         table(
             f"Under the published assumptions, with an area of {area:.4f} m²",
-            {"published h": ("published_h", ".3f"), "our h": ("h_as_published", ".3f"), "published Nu": ("published_nusselt", ".3f"),
-             "our Nu": ("nusselt_as_published", ".3f"), "published Gr": ("published_grashof", ".3e"), "our Gr": ("grashof", ".3e")},
+            {
+                "published h": ("published_h", ".3f"),
+                "our h": ("h_as_published", ".3f"),
+                "published Nu": ("published_nusselt", ".3f"),
+                "our Nu": ("nusselt_as_published", ".3f"),
+                "published Gr": ("published_grashof", ".3e"),
+                "our Gr": ("grashof", ".3e"),
+            },
         ),
-        table("Corrected", {"annular h": ("annular_h", ".1f"), "3D h": ("h", ".1f"), "fin efficiency": ("fin_efficiency", ".3f"), "Nu": ("nusselt", ".2f")}),
+        table(
+            "Corrected",
+            {
+                "annular h": ("annular_h", ".1f"),
+                "3D h": ("h", ".1f"),
+                "fin efficiency": ("fin_efficiency", ".3f"),
+                "Nu": ("nusselt", ".2f"),
+            },
+        ),
     ],
     solid.warnings,
 )

@@ -50,7 +50,14 @@ def draw() -> Any:
     places = range(len(rows))
     axis.barh(places, [row["total_h"] for row in rows], 0.6, color=ORANGE, label="radiation")
     axis.barh(places, [row["convective_h"] for row in rows], 0.6, color=BLUE, label="convection")
-    axis.plot([row["natural_h"] for row in rows], places, "D", color=GREEN, markeredgecolor="white", label="still air, by correlation")
+    axis.plot(
+        [row["natural_h"] for row in rows],
+        places,
+        "D",
+        color=GREEN,
+        markeredgecolor="white",
+        label="still air, by correlation",
+    )
     axis.axvline(5, color=GREY, linestyle="--", label="the chapter's h = 5")
     axis.set_yticks(places, [f"{row['rod']}, figure {row['figure']}, base {row['base']:g} K" for row in rows])
     axis.set(xlabel="implied h, W/(m² K)", ylim=(len(rows) - 0.5, -0.5))
@@ -61,14 +68,21 @@ def draw() -> Any:
 totals = [row["total_h"] for row in rows]
 header = ["rod", "figure", "base, K", "tip, K", "total h", "convective h", "still-air h"]
 cells = [
-    [row["rod"], str(row["figure"]), f"{row['base']:.2f}", f"{row['tip']:.2f}", *(figure(row[key], 3) for key in ("total_h", "convective_h", "natural_h"))]
+    [
+        row["rod"],
+        str(row["figure"]),
+        f"{row['base']:.2f}",
+        f"{row['tip']:.2f}",
+        *(figure(row[key], 3) for key in ("total_h", "convective_h", "natural_h")),
+    ]
     for row in rows
 ]
 document = Document(
     "What h the infrared measurements imply",
     "In W/(m² K), with the sizes of the chapter's computed pins assumed for its rods.",
     [
-        f"The rods imply a total h from {min(totals):.0f} to {max(totals):.0f}, a factor of {max(totals) / min(totals):.1f} "
+        f"The rods imply a total h from {min(totals):.0f} to {max(totals):.0f}, a factor of "
+        f"{max(totals) / min(totals):.1f} "
         "in one room, where the chapter computes with 5.",
         "Each h rests on one temperature and on assumed sizes, so none has an error bar.",
     ],

@@ -15,7 +15,14 @@ BAR = {"shape": "square", "side": 0.01, "length": 0.04}
 PIN = {"shape": "cylinder", "diameter": 0.003, "length": 0.012}
 SINK = {"shape": "pin_array", "plate": [0.003, 0.018, 0.018], "count": [3, 3], "pin": PIN}
 PLATES = {"shape": "plate_fin", "plate": [0.004, 0.03, 0.04], "count": 4, "fin": {"thickness": 0.0015, "length": 0.02}}
-TUBES = {"shape": "finned_tube", "fin": [0.001, 0.04, 0.03], "fin_count": 3, "tubes": [2, 1], "tube_diameter": 0.01, "tube_length": 0.012}
+TUBES = {
+    "shape": "finned_tube",
+    "fin": [0.001, 0.04, 0.03],
+    "fin_count": 3,
+    "tubes": [2, 1],
+    "tube_diameter": 0.01,
+    "tube_length": 0.012,
+}
 INSULATED = {"insulated": True}
 
 
@@ -48,7 +55,9 @@ def command(*arguments):
 
 
 def cli(*arguments, cwd=None, **environment):
-    done = subprocess.run(command(*arguments), capture_output=True, text=True, cwd=cwd, env=os.environ | environment, check=False)
+    done = subprocess.run(
+        command(*arguments), capture_output=True, text=True, cwd=cwd, env=os.environ | environment, check=False
+    )
     assert "Traceback" not in done.stderr
     return done
 

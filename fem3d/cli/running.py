@@ -7,7 +7,7 @@ from typing import Any
 
 import typer
 
-from fem3d.arrays import Progress
+Progress = Callable[[str], None]  # as in fem3d.arrays, which would load NumPy for --help
 
 
 def changes_of(flags: list[str] | None) -> dict[str, Any]:

@@ -214,6 +214,22 @@ def _built(raw: RawMesh, points: Floats, raw_tags: Ints) -> Part:
     return Part(mesh, volumes, _surfaces(raw, raw_tags, mesh, own), piece, behind, raw.numbered, tuple(notes))
 
 
+def _check_whole(raw: RawMesh, part: Part) -> Part:
+    """Look for what a list of cells that was cut short leaves: a ragged surface, or nodes in no cell."""
+    faces = [(block.nodes, part.mesh.reference(block).corner_weights) for block in part.mesh.faces]
+    edges = np.concatenate([nodes[:, np.count_nonzero(weights, axis=1) == 2].ravel() for nodes, weights in faces])
+    used = np.zeros(len(raw.points), bool)
+    for _, nodes in raw.cells:
+        used[nodes] = True
+    if (np.bincount(edges) > 2).any() or used.mean() < 0.75:
+        raise InputError(
+            "ends in its list of cells and seems to lack some, so it is probably truncated. Export it again. "
+            "If it is complete, add a set or a step after the elements, or ENDDATA in a Nastran file"
+        )
+    note = f"{(~used).sum():,} nodes are in no cell, and the file has no end mark. Check that it is not truncated."
+    return part if used.all() else replace(part, notes=(*part.notes, note))
+
+
 def part_of(raw: RawMesh, scale: float, name: str) -> Part:
     """Check and repair the mesh of the file called `name`, whose unit is `scale` metres."""
     try:
@@ -225,9 +241,9 @@ def part_of(raw: RawMesh, scale: float, name: str) -> Part:
             same, kept = coincident(points, 1e-7 * np.ptp(part.mesh.points, axis=0).max())
             welded = _built(raw, points, tags(len(kept))[same]) if len(kept) < len(points) else part
             if welded.piece.max() < part.piece.max():
-                return replace(
+                part = replace(
                     welded, notes=(*welded.notes, "Pieces that touch were joined at their coincident nodes.")
                 )
+        return _check_whole(raw, part) if raw.open_ended else part
     except InputError as error:
         raise InputError(f"{name} {error}.") from None
-    return part

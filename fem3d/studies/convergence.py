@@ -73,7 +73,7 @@ def _graded(case: Case, shape: BuiltIn, progress: Progress) -> Iterator[tuple[fl
     thin = thin_or_none(problem, shape)
     hints = mesh_hints(problem, shape, thin, 1e-9)
     first, second = (hexahedra(shape, Spacing(level, limit=limit), hints) for level in (1, 2))
-    growth, most = second.cell_count / first.cell_count, min(6 * quick_unknowns(second), limit)
+    growth, most = second.cell_count / first.cell_count, min(3 * quick_unknowns(second), limit)
     options = ((2, 4, 8), (2, 3, 5), (2, 3, 4))
     levels = next(
         (own for own in options if len(second.points) * (own[-1] / 2) ** (2 if growth < 6 else 3) <= most), (1, 2, 3)

@@ -60,7 +60,8 @@ def _workbook(path: Path) -> list[Sheet]:
 
 def _delimited(text: str, delimiter: str) -> Sheet:
     if delimiter == " ":  # columns lined up with spaces; a unit in brackets stays with its name
-        lines = [re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?|[(\[][^)\]]*[)\]]", line) for line in text.split("\n")]
+        cell = re.compile(r"(?:# *)?[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?|[(\[][^)\]]*[)\]]")
+        lines = map(cell.findall, text.split("\n"))
         return Sheet([row for number, cells in enumerate(lines, 1) for row in _cleaned(number, cells)])
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != "\t")
     try:

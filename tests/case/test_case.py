@@ -42,7 +42,10 @@ import fem3d
         ({"geometry": PLATES | {"count": 20}}, "fins overlap"),
         ({"geometry": TUBES | {"fin_count": 12}}, "fins overlap"),
         ({"geometry": {"shape": "straight", "thickness": 1e-3, "length": 0.1}}, "geometry.width is missing"),
-        ({"geometry": {"shape": "annular", "inner_diameter": 0.2, "outer_diameter": 0.1, "thickness": 1e-3}}, "must exceed"),
+        (
+            {"geometry": {"shape": "annular", "inner_diameter": 0.2, "outer_diameter": 0.1, "thickness": 1e-3}},
+            "must exceed",
+        ),
         ({"geometry": {"shape": "spine", "profile": [[0, 0.01], [0.1, 0], [0.2, 0.01]]}}, "zero before the tip"),
     ],
 )
@@ -53,19 +56,25 @@ def test_bad_input_names_the_key_and_the_mend(changes, message):
 
 
 def test_each_class_checks_its_own_keys():
-    with pytest.raises(fem3d.InputError, match="geometry.side = -1"):
+    with pytest.raises(fem3d.InputError, match=r"geometry\.side = -1"):
         fem3d.Square(side=-1, length=1)
     assert fem3d.Square(side=np.float32(0.5), length="1 m") == fem3d.Square(side=0.5, length=1)
 
 
 def test_setting_a_key_replaces_its_rivals():
-    steel = case(BAR, boundary={"tip": INSULATED}).replace({"material.name": "steel", "base.power": "2 W", "boundary.tip.h": 9})
+    steel = case(BAR, boundary={"tip": INSULATED}).replace(
+        {"material.name": "steel", "base.power": "2 W", "boundary.tip.h": 9}
+    )
     assert (steel.material.conductivity, steel.base.temperature, steel.condition("tip").h) == (49.8, None, 9)
     assert steel.replace({"material.name": "Aluminum"}).material.conductivity == 202.4
 
 
 def test_items_of_lists_can_be_set():
-    assert case(SINK).replace({"geometry.plate[0]": "4 mm", "geometry.count": 2}).geometry.plate == (0.004, 0.018, 0.018)
+    assert case(SINK).replace({"geometry.plate[0]": "4 mm", "geometry.count": 2}).geometry.plate == (
+        0.004,
+        0.018,
+        0.018,
+    )
 
 
 def test_staggered_pins_keep_their_count_and_stay_on_the_plate():

@@ -37,6 +37,12 @@ def test_any_encoding_gives_the_same_case(tmp_path, encoding, newline):
     assert (found.name, found.base.temperature, found.ambient.h) == ("Kühlrippe", 278.15, 5)
 
 
+@pytest.mark.parametrize(("encoding", "name"), [("cp1251", "Стальной конус"), ("cp932", "表の円錐"), ("gbk", "钢制圆锥"), ("cp949", "강철 원뿔")])
+def test_other_windows_code_pages(tmp_path, encoding, name):
+    found = load(tmp_path, TEXT.replace("Kühlrippe", name).replace("²", "2").encode(encoding))
+    assert (found.name, found.base.temperature) == (name, 278.15)
+
+
 @pytest.mark.parametrize("change", [str.upper, str.title, lambda text: text.replace('"', "“").replace(" = ", "\xa0= ")])
 def test_letter_case_and_word_processors(tmp_path, change):
     body = TEXT.partition("\n")[2]
@@ -58,10 +64,18 @@ def test_faults_in_a_file(tmp_path, old, new, message):
 
 
 def test_what_is_not_a_case(tmp_path):
-    for source, message in ((tmp_path / "none.toml", "does not exist"), ("kone", "Did you mean cone"), (tmp_path, "not a file")):
+    for source, message in (
+        (tmp_path / "none.toml", "does not exist"),
+        ("kone", "Did you mean cone"),
+        (tmp_path, "not a file"),
+    ):
         with pytest.raises(fem3d.InputError, match=message):
             fem3d.load_case(source)
-    for data, message in ((b"", "empty"), (b"\x89PNG\0\0\1" + bytes(range(256)), "not a text file"), (b'{"format": 2}', "Upgrade")):
+    for data, message in (
+        (b"", "empty"),
+        (b"\x89PNG\0\0\1" + bytes(range(256)), "not a text file"),
+        (b'{"format": 2}', "Upgrade"),
+    ):
         with pytest.raises(fem3d.InputError, match=message):
             load(tmp_path, data)
 
@@ -78,4 +92,6 @@ def test_a_stored_result_of_format_1_runs_again():
     stored, again = json.loads(path.read_text()), fem3d.solve(path).to_dict()
     assert again["source_temperature"] == pytest.approx(stored["source_temperature"], abs=0.01)
     assert set(stored) <= set(again)
-    assert all(again["case"][table].items() >= keys.items() for table, keys in stored["case"].items() if table != "name")
+    assert all(
+        again["case"][table].items() >= keys.items() for table, keys in stored["case"].items() if table != "name"
+    )

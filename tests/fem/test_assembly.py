@@ -14,8 +14,10 @@ from fem3d.meshing.cells import jacobians, reference
 from fem3d.meshing.mesh import Block, Mesh, TangledError
 
 STOCK = {
-    ("hex", 1): (skfem.MeshHex1, skfem.ElementHex1), ("hex", 2): (skfem.MeshHex2, skfem.ElementHex2),
-    ("tet", 1): (skfem.MeshTet1, skfem.ElementTetP1), ("tet", 2): (skfem.MeshTet2, skfem.ElementTetP2),
+    ("hex", 1): (skfem.MeshHex1, skfem.ElementHex1),
+    ("hex", 2): (skfem.MeshHex2, skfem.ElementHex2),
+    ("tet", 1): (skfem.MeshTet1, skfem.ElementTetP1),
+    ("tet", 2): (skfem.MeshTet2, skfem.ElementTetP2),
 }
 K = np.array([3.0, 1.0, 2.0])
 
@@ -34,7 +36,16 @@ def cube(kind, order, n, curved):
     nodes = stock.dofs.element_dofs.T[:, np.argsort(cell.find(element.doflocs))]
     faces = np.vstack([nodes[:, local] for _, local in cell.faces])
     outer = np.any([np.isclose(unbent[faces], side).all(axis=1).any(axis=1) for side in (0, 1)], axis=0)
-    return stock, element, Mesh(stock.doflocs.T.copy(), order, (Block("solid", kind, nodes),), (Block("skin", cell.faces[0][0], faces[outer]),))
+    return (
+        stock,
+        element,
+        Mesh(
+            stock.doflocs.T.copy(),
+            order,
+            (Block("solid", kind, nodes),),
+            (Block("skin", cell.faces[0][0], faces[outer]),),
+        ),
+    )
 
 
 @pytest.mark.parametrize("curved", [False, True])
@@ -75,9 +86,14 @@ def errors(kind, order, n, curved):
 
     fine = rule(kind, order, 6)
     jacobian = jacobians(mesh.points, cells.nodes, fine.gradients).transpose(3, 2, 0, 1)
-    weights, (value, slope) = np.abs(np.linalg.det(jacobian)) * fine.weights, exact(fine.values @ mesh.points[cells.nodes])
+    weights, (value, slope) = (
+        np.abs(np.linalg.det(jacobian)) * fine.weights,
+        exact(fine.values @ mesh.points[cells.nodes]),
+    )
     own_slope = np.linalg.solve(jacobian, np.einsum("qan,cn->cqa", fine.gradients, found)[..., None])[..., 0]
-    return np.sqrt([(weights * (found @ fine.values.T - value) ** 2).sum(), (weights[..., None] * (own_slope - slope) ** 2).sum()])
+    return np.sqrt(
+        [(weights * (found @ fine.values.T - value) ** 2).sum(), (weights[..., None] * (own_slope - slope) ** 2).sum()]
+    )
 
 
 @pytest.mark.parametrize("curved", [False, True])

@@ -28,7 +28,12 @@ def test_a_quadratic_field_is_read_exactly(cells):
 @pytest.mark.parametrize("mesh", [None, {"size": 0.004, "cells": "tet"}, {"size": 0.004, "order": 1}])
 def test_points_on_a_curved_surface_and_on_the_axis(mesh):
     result, turns = solved(ROD, mesh=mesh), np.linspace(0, 7, 30)
-    points = np.vstack([np.column_stack([0.03 + 0 * turns, 0.005 * np.cos(turns), 0.005 * np.sin(turns)]), [[0.08, 0, 0], [0.01, 0, 0]]])
+    points = np.vstack(
+        [
+            np.column_stack([0.03 + 0 * turns, 0.005 * np.cos(turns), 0.005 * np.sin(turns)]),
+            [[0.08, 0, 0], [0.01, 0, 0]],
+        ]
+    )
     exact = fem3d.theory.ExactCylinder(length=0.08, conductivity=50, h=50, diameter=0.01).excess(points)
     assert np.abs(result.temperature(points) - 300 - exact).max() <= result.error.temperature
 

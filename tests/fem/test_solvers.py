@@ -20,7 +20,11 @@ from fem3d.solver.hints import mesh_hints
 def meshed(geometry, level=2, **settings):
     own = case(geometry, h=500, **({"mesh": settings} if settings else {}))
     hints = mesh_hints(Problem.of(own), own.geometry, None, 1e-3)
-    return uniform_mesh(own.geometry, own.mesh, hints, 10**6) if settings else hexahedra(own.geometry, Spacing(level), hints)
+    return (
+        uniform_mesh(own.geometry, own.mesh, hints, 10**6)
+        if settings
+        else hexahedra(own.geometry, Spacing(level), hints)
+    )
 
 
 def compare(mesh, held, accuracy=1e-8):
@@ -48,7 +52,15 @@ def test_the_box_solver(held):
 
 @pytest.mark.parametrize("direct", [0, 10**6])
 @pytest.mark.parametrize("held", [(), ("base",), ("rim",)])
-@pytest.mark.parametrize(("geometry", "level"), [(SINK | {"source": [0.007, 0.011]}, 2), (SINK | {"layout": "staggered"}, 1), (PLATES, 2), (TUBES | {"tubes": [3, 2]}, 2)])
+@pytest.mark.parametrize(
+    ("geometry", "level"),
+    [
+        (SINK | {"source": [0.007, 0.011]}, 2),
+        (SINK | {"layout": "staggered"}, 1),
+        (PLATES, 2),
+        (TUBES | {"tubes": [3, 2]}, 2),
+    ],
+)
 def test_condensed_tiles(geometry, level, held, direct, monkeypatch):
     monkeypatch.setattr(skeleton, "DIRECT", direct)
     mesh = meshed(geometry, level)
@@ -78,7 +90,9 @@ def test_the_schur_complement():
 
 
 def test_keys_that_differ_only_in_their_low_bits_are_sorted():
-    keys = np.random.default_rng(0).integers(0, 40, 500).astype(np.uint64) + (np.arange(500, dtype=np.uint64) % np.uint64(3) << np.uint64(62))
+    keys = np.random.default_rng(0).integers(0, 40, 500).astype(np.uint64) + (
+        np.arange(500, dtype=np.uint64) % np.uint64(3) << np.uint64(62)
+    )
     order, ranked = ranked_keys(keys)
     assert (order == np.argsort(keys, kind="stable")).all()
     assert (ranked == np.sort(keys)).all()

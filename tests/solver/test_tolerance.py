@@ -28,7 +28,13 @@ def test_bars_and_cylinders_against_the_exact_series(seed):
         size, tolerance = 10 ** rng.uniform(-4, 0), rng.choice([1e-3, 1e-4, 1e-4, 1e-5])
         shape = {"shape": "square", "side": size} if index // 4 % 2 else {"shape": "cylinder", "diameter": size}
         point = [size * slenderness * rng.uniform(0.05, 1), size / 2, 0]
-        result = solved(shape | {"length": size * slenderness}, 100, 100 * biot / size, solver={"tolerance": tolerance}, output={"points": [point]})
+        result = solved(
+            shape | {"length": size * slenderness},
+            100,
+            100 * biot / size,
+            solver={"tolerance": tolerance},
+            output={"points": [point]},
+        )
         heat, temperature = true_errors(result)
         assert max(heat, temperature) <= tolerance, (shape, slenderness, biot)
         covered += heat <= result.error.heat_rate and temperature <= result.error.temperature

@@ -14,7 +14,14 @@ def test_published_check_values():
 
 @pytest.mark.parametrize(
     ("staggered", "reynolds", "factor", "power"),
-    [(False, 50, 0.9, 0.4), (False, 400, 0.52, 0.5), (False, 5e3, 0.27, 0.63), (True, 200, 1.04, 0.4), (True, 700, 0.71, 0.5), (True, 5e3, 0.35 * 1.5**0.2, 0.6)],
+    [
+        (False, 50, 0.9, 0.4),
+        (False, 400, 0.52, 0.5),
+        (False, 5e3, 0.27, 0.63),
+        (True, 200, 1.04, 0.4),
+        (True, 700, 0.71, 0.5),
+        (True, 5e3, 0.35 * 1.5**0.2, 0.6),
+    ],
 )
 def test_every_branch_of_the_pin_bank(staggered, reynolds, factor, power):
     deep = c.pin_bank(reynolds, 0.7, 30, staggered, 1.5)
@@ -56,8 +63,16 @@ def test_every_branch_of_the_forced_channel():
 
 @pytest.mark.parametrize(
     "found",
-    [c.horizontal_cylinder(1e13, 0.7), c.vertical_plate(1e13, 0.7), c.vertical_cylinder(1e10, 0.7, 5), c.horizontal_plate(100), c.vertical_channel(0.1, 0.1),
-     c.cylinder_in_cross_flow(0.1, 0.7), c.flat_plate(10, 0.7), c.pin_bank(3e5, 0.7, 5, False, 1)],
+    [
+        c.horizontal_cylinder(1e13, 0.7),
+        c.vertical_plate(1e13, 0.7),
+        c.vertical_cylinder(1e10, 0.7, 5),
+        c.horizontal_plate(100),
+        c.vertical_channel(0.1, 0.1),
+        c.cylinder_in_cross_flow(0.1, 0.7),
+        c.flat_plate(10, 0.7),
+        c.pin_bank(3e5, 0.7, 5, False, 1),
+    ],
 )
 def test_a_warning_outside_each_range(found):
     assert f"outside the range of the {found.name}" in found.warnings[0]
@@ -65,5 +80,9 @@ def test_a_warning_outside_each_range(found):
 
 def test_fluid_properties_at_300_k():
     air, water = fluid_at("air", 300), fluid_at("water", 300)
-    assert (air.conductivity, air.viscosity, air.prandtl, air.expansion) == pytest.approx((0.0263, 15.8e-6, 0.707, 1 / 300), rel=0.01)
-    assert (water.conductivity, water.viscosity, water.prandtl, water.expansion) == pytest.approx((0.613, 0.858e-6, 5.83, 276e-6), rel=0.01)
+    assert (air.conductivity, air.viscosity, air.prandtl, air.expansion) == pytest.approx(
+        (0.0263, 15.8e-6, 0.707, 1 / 300), rel=0.01
+    )
+    assert (water.conductivity, water.viscosity, water.prandtl, water.expansion) == pytest.approx(
+        (0.613, 0.858e-6, 5.83, 276e-6), rel=0.01
+    )

@@ -19,7 +19,16 @@ def agree(closed, general):
 @pytest.mark.parametrize("tip", ["convective", "insulated"])
 @pytest.mark.parametrize(
     ("profile", "power", "end"),
-    [("rectangular", 0, 0), ("triangular", 1, 0), ("concave", 2, 0), ("convex", 0.5, 0), ("trapezoidal", 1, 0.6), ("trapezoidal", 1, 5), ("trapezoidal", 1, 2 - 1e-6), ("trapezoidal", 1, 2)],
+    [
+        ("rectangular", 0, 0),
+        ("triangular", 1, 0),
+        ("concave", 2, 0),
+        ("convex", 0.5, 0),
+        ("trapezoidal", 1, 0.6),
+        ("trapezoidal", 1, 5),
+        ("trapezoidal", 1, 2 - 1e-6),
+        ("trapezoidal", 1, 2),
+    ],
 )
 def test_straight_fins_match_the_general_solver(profile, power, end, tip):
     closed = theory.straight_fin(profile, 1, 2, 1, ML**2, tip_thickness=end, tip=tip)
@@ -27,7 +36,10 @@ def test_straight_fins_match_the_general_solver(profile, power, end, tip):
 
 
 @pytest.mark.parametrize("tip", ["convective", "insulated"])
-@pytest.mark.parametrize(("profile", "power", "end"), [("cylinder", 0, 0), ("cone", 1, 0), ("cone", 1, 0.6), ("cone", 1, 9), ("concave", 2, 0), ("convex", 0.5, 0)])
+@pytest.mark.parametrize(
+    ("profile", "power", "end"),
+    [("cylinder", 0, 0), ("cone", 1, 0), ("cone", 1, 0.6), ("cone", 1, 9), ("concave", 2, 0), ("convex", 0.5, 0)],
+)
 def test_spines_match_the_general_solver(profile, power, end, tip):
     def size(x):
         return end + (4 - end) * (1 - x) ** power
@@ -61,19 +73,27 @@ def test_infinite_and_corrected_tips():
 @pytest.mark.parametrize(
     ("profile", "values"),
     [
-        ("rectangular", [0.924234, 0.761594, 0.482014, 0.249832]), ("convex", [0.911089, 0.732577, 0.456366, 0.241392]),
-        ("triangular", [0.892780, 0.697775, 0.431761, 0.233809]), ("concave", [0.828427, 0.618034, 0.390388, 0.220696]),
+        ("rectangular", [0.924234, 0.761594, 0.482014, 0.249832]),
+        ("convex", [0.911089, 0.732577, 0.456366, 0.241392]),
+        ("triangular", [0.892780, 0.697775, 0.431761, 0.233809]),
+        ("concave", [0.828427, 0.618034, 0.390388, 0.220696]),
     ],
 )
 def test_tabulated_efficiencies(profile, values):
     ml = np.array([0, 0.5, 1, 2, 4])
-    assert theory.straight_fin(profile, 1, 2, 1, ml**2, tip="insulated").efficiency == pytest.approx([1, *values], abs=5e-7)
+    assert theory.straight_fin(profile, 1, 2, 1, ml**2, tip="insulated").efficiency == pytest.approx(
+        [1, *values], abs=5e-7
+    )
 
 
 def test_power_series_of_the_efficiency():
     z = 0.1
-    assert theory.straight_fin("triangular", 1, 2, 1, z**2).efficiency == pytest.approx(1 - z**2 / 2 + z**4 / 3 - 11 * z**6 / 48 + 19 * z**8 / 120, abs=2e-11)
-    assert theory.straight_fin("convex", 1, 2, 1, z**2).efficiency == pytest.approx(1 - 2 * z**2 / 5 + z**4 / 5 - 28 * z**6 / 275 + 4 * z**8 / 77, abs=2e-11)
+    assert theory.straight_fin("triangular", 1, 2, 1, z**2).efficiency == pytest.approx(
+        1 - z**2 / 2 + z**4 / 3 - 11 * z**6 / 48 + 19 * z**8 / 120, abs=2e-11
+    )
+    assert theory.straight_fin("convex", 1, 2, 1, z**2).efficiency == pytest.approx(
+        1 - 2 * z**2 / 5 + z**4 / 5 - 28 * z**6 / 275 + 4 * z**8 / 77, abs=2e-11
+    )
 
 
 def test_the_worked_example_of_a_sink_with_contact():
@@ -82,7 +102,9 @@ def test_the_worked_example_of_a_sink_with_contact():
     assert (theory.source_temperature(power, air, sink), efficiency) == pytest.approx((70, 0.8))
     assert theory.source_temperature(power, air, sink, contact) == pytest.approx(100)
     assert theory.efficiency_with_contact(efficiency, h, area, 1e-3, contact * 1e-3) == pytest.approx(0.5)
-    assert (80 - air) / theory.finned_wall(1, efficiency, h, area, 1e-3, 0, contact * 1e-3).resistance == pytest.approx(75)
+    assert (80 - air) / theory.finned_wall(1, efficiency, h, area, 1e-3, 0, contact * 1e-3).resistance == pytest.approx(
+        75
+    )
 
 
 def test_design_figures():

@@ -14,7 +14,12 @@ import fem3d
 )
 def test_the_tables_of_celik(cells, values, order, limit, gci, status):
     found = fem3d.grid_convergence(values, cells=cells, dimension=2)
-    assert (round(found.order, 2), round(found.extrapolated, 4), round(found.gci, 3), found.status) == (order, limit, gci, status)
+    assert (round(found.order, 2), round(found.extrapolated, 4), round(found.gci, 3), found.status) == (
+        order,
+        limit,
+        gci,
+        status,
+    )
 
 
 def test_the_example_of_nasa():
@@ -32,7 +37,12 @@ def test_unequal_ratios_recover_any_power_law():
 
 @pytest.mark.parametrize(
     ("values", "keys", "status"),
-    [([1, 1, 1], {}, "round-off"), ([1 + 1e-15, 1, 2], {}, "round-off"), ([1, 2, 2.5], {}, "not asymptotic"), ([1, 1.001, 2], {"expected_order": 2}, "not asymptotic")],
+    [
+        ([1, 1, 1], {}, "round-off"),
+        ([1 + 1e-15, 1, 2], {}, "round-off"),
+        ([1, 2, 2.5], {}, "not asymptotic"),
+        ([1, 1.001, 2], {"expected_order": 2}, "not asymptotic"),
+    ],
 )
 def test_values_that_have_no_order(values, keys, status):
     assert fem3d.grid_convergence(values, [1, 2, 4], **keys).status == status

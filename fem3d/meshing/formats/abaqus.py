@@ -26,6 +26,7 @@ FACES = {
 _SOLIDS = {4: "tet", 10: "tet", 8: "hex", 20: "hex", 6: "wedge", 15: "wedge", 5: "pyramid"}
 _SHELLS = {3: "tri", 6: "tri", 4: "quad", 8: "quad", 9: "quad"}
 _UNSUPPORTED = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY")
+START, END = "** Start of a mesh from fem3d", "** End of the mesh from fem3d"
 _CARD = re.compile(r"^[ \t]*\*", re.MULTILINE)
 
 
@@ -170,7 +171,17 @@ class _Deck:
         )
 
 
+def _ending(text: str) -> tuple[bool, list[str]]:
+    """Whether a deck stops among its elements, and a warning if it stops within a line. It has no end mark."""
+    if text.startswith(START) and END not in text:
+        raise InputError("is truncated: it stops before its end. Export or copy it again")
+    last = text[text.rfind("\n*") + 1 :].upper()
+    cut = last.startswith(("*ELEMENT,", "*ELSET", "*NSET", "*SURFACE")) and not text.endswith("\n")
+    return last.startswith("*ELEMENT,"), ["The file stops within a line of data, so it may be truncated."] * cut
+
+
 def read(path: Path, limit: int) -> RawMesh:
+    open_ended, notes = _ending(read_text(path, limit))
     try:
         instances = _instances(path, limit)
         placed = [(n << 40, np.vstack(p.nodes), place) for n, (p, place) in enumerate(instances.values()) if p.nodes]
@@ -179,7 +190,7 @@ def read(path: Path, limit: int) -> RawMesh:
         raise
     except ValueError as error:
         raise InputError(f"has a line that cannot be read ({error}). Export it again") from None
-    deck, raw = _Deck(instances), RawMesh(points)
+    deck, raw = _Deck(instances), RawMesh(points, notes=notes, open_ended=open_ended)
     labels = np.concatenate(
         [np.zeros(0, np.int64), *(offset + rows[:, 0].astype(np.int64) for offset, rows, _ in placed)]
     )
@@ -228,7 +239,7 @@ def write(mesh: Mesh, path: Path) -> None:
     """Write heat-transfer elements, an element set for each region, and a surface and a node set for each boundary."""
     kept = {kind: vtk_order(kind, mesh.order)[: {"hex": 20, "wedge": 15}.get(kind)] for kind in ("tet", "hex", "wedge")}
     used = np.unique(np.concatenate([block.nodes[:, kept[block.kind]].ravel() for block in mesh.cells]))
-    lines = ["*HEADING", "fem3d mesh, in metres", "*NODE, NSET=Nall"]
+    lines = [START, "*HEADING", "fem3d mesh, in metres", "*NODE, NSET=Nall"]
     # CalculiX reads 20 characters of a number.
     lines += [
         f"{n + 1}, {x:.12e}, {y:.12e}, {z:.12e}" for n, (x, y, z) in zip(used.tolist(), mesh.points[used].tolist())
@@ -249,4 +260,4 @@ def write(mesh: Mesh, path: Path) -> None:
         lines += [f"{label}, S{n}" for n, labels, key in sides for label in labels[np.isin(key, keys)]]
         nodes = np.intersect1d(np.concatenate([block.nodes.ravel() for block in blocks]), used)
         lines += [f"*NSET, NSET={name}", *_lines(nodes[None] + 1)]
-    path.write_text("\n".join(lines) + "\n", "utf-8")
+    path.write_text("\n".join([*lines, END, ""]), "utf-8")

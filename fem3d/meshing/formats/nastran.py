@@ -108,5 +108,6 @@ def read(path: Path, limit: int) -> RawMesh:
         cells = rows_of(rows[:, 1:])[:, _TO_VTK.get(count, slice(None))]
         raw.add(kind, cells, {names.get(n, str(n)): rows[:, 0] == n for n in np.unique(rows[:, 0]).tolist()})
     if not ended:
+        raw.open_ended = True
         raw.notes.append("The Nastran file has no ENDDATA, so fem3d cannot tell whether it is complete.")
     return raw

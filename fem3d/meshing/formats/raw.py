@@ -84,6 +84,7 @@ class RawMesh:
     exact: dict[tuple[int, str], float] = field(default_factory=dict)
     types: dict[str, int] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    open_ended: bool = False  # nothing in the file shows that its list of cells is complete
 
     def add(self, kind: str, nodes: Ints, groups: dict[str, Ints | slice]) -> None:
         """Add cells or faces of one type, and put some rows of them in each of the `groups`."""

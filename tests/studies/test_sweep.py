@@ -1,0 +1,163 @@
+import csv
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+from helpers import AMBIENT, BAR, ROD, ROOT, SINK, case, cli, command, on_file
+
+import fem3d
+from fem3d.studies import workers
+from fem3d.studies.designs import SCALARS
+
+LENGTHS = ["stubby-pin", "--vary", "geometry.length=10mm:40mm:24", "--jobs", "2"]
+
+
+def rows_of(path):
+    return list(csv.DictReader(path.read_text("utf-8").splitlines())) if path.exists() else []
+
+
+@pytest.mark.parametrize(
+    ("own", "vary"),
+    [
+        (case(SINK), {"material.conductivity": "20:400:9:log", "ambient.h": "5:300:9"}),
+        (
+            case(SINK | {"source": [0.012, 0.012]}, 200, base={"power": 3}, region={"plate": {"conductivity": 400}}),
+            {
+                "region.plate.conductivity": [100, 400],
+                "base.power": [-1, 5],
+                "base.contact_resistance": [0, 1e-4],
+                "ambient.h": "10:90:3",
+            },
+        ),
+        (
+            case(ROD | {"shape": "cone"}),
+            {
+                "ambient.h": "0:3000:7",
+                "base.temperature": ["280 K", "350 K"],
+                "base.contact_resistance": [0, 1e-5, 1e-3],
+            },
+        ),
+        (
+            case(BAR, boundary={"tip": {"h": 9, "ambient_temperature": 320.0}}),
+            {"boundary.tip.h": [1, 900], "ambient.temperature": "290K:310K:5"},
+        ),
+        (case(BAR, boundary={"tip": {"power": 0.1}}), {"boundary.tip.power": "-0.2:0.5:9"}),
+        (case(on_file(ROOT / "meshes" / "square.msh")), {"ambient.h": "5:50:9"}),
+    ],
+)
+def test_the_reduced_basis_gives_what_full_solves_do(own, vary):
+    study = fem3d.sweep(own, vary)
+    assert study.converged
+    assert sum(row["method"] == "reduced basis" for row in study.rows) > 0.8 * len(study.rows)
+    for row in (*study.rows[:: len(study.rows) // 3], study.rows[-1]):
+        full = fem3d.solve(own.replace({key: row[key] for key in vary}))
+        excess = max(abs(full[key] - full.case.ambient.temperature) for key in ("min_temperature", "max_temperature"))
+        for key in SCALARS:
+            close = {"abs": own.tolerance * excess} if key.endswith("temperature") else {"rel": 2 * own.tolerance}
+            assert row[key] == (None if full[key] is None else pytest.approx(full[key], **close)), key
+
+
+def test_an_invalid_design_is_a_row_with_its_reason(tmp_path):
+    study = fem3d.sweep(
+        case(ROD), {"geometry.length": "20mm,-3mm,40mm", "material.name": "copper,=cmd()"}, out=tmp_path
+    )
+    assert [row["status"] for row in study.rows] == ["ok", "invalid", "invalid", "invalid", "ok", "invalid"]
+    saved = rows_of(tmp_path / "sweep.csv")
+    assert list(saved[0])[:3] == ["geometry.length", "material.name", "heat_rate"]
+    assert (saved[1]["material.name"], saved[2]["geometry.length"]) == ("'=cmd()", "-0.003")
+    assert "greater than zero" in saved[2]["reason"]
+    assert float(saved[4]["heat_rate"]) == pytest.approx(fem3d.solve(case(ROD | {"length": 0.04}, 401)).heat_rate)
+
+
+def test_a_table_of_designs(tmp_path):
+    (tmp_path / "a.csv").write_bytes(
+        "My designs\nLabel;Geometry.Length [mm];h;base.temperature (°C)\n\nshort;20,5;10;80\nlong;60;25,5;50\n".encode(
+            "cp1252"
+        )
+    )
+    study = fem3d.sweep(case(ROD), {"material.conductivity": [50, 60]}, table=tmp_path / "a.csv", model="1d")
+    assert [list(row.values())[:5] for row in study.rows[1:3]] == [
+        ["short", 0.0205, 10, 353.15, 60],
+        ["long", 0.06, 25.5, 323.15, 50],
+    ]
+    assert study.rows[2]["heat_rate"] == pytest.approx(
+        fem3d.theory.spine("cylinder", 0.06, 0.01, 50, 25.5, base_excess=323.15 - AMBIENT).heat_rate
+    )
+
+
+@pytest.mark.parametrize(
+    ("vary", "message"),
+    [
+        ({"geometry.lenght": "1mm,2mm"}, "Did you mean length"),
+        ({"ambient.h": "1:9:1000", "geometry.length": "1:9:1000"}, "limit of 100,000"),
+        ({"ambient.h": "1:9:99999999999"}, "limit"),
+        ({"base.temperature": "50,60"}, "no unit"),
+        ({"geometry.length": "10,20,30mm"}, "10 has no unit"),
+        ({"ambient.h": "1:9"}, "FROM:TO:N"),
+        ({}, "something to vary"),
+    ],
+)
+def test_a_faulty_sweep_is_refused_at_once(vary, message):
+    with pytest.raises(fem3d.InputError, match=message):
+        fem3d.sweep(case(ROD), vary)
+
+
+def test_a_design_that_crashes_its_worker(monkeypatch):
+    script = (
+        "import os; from fem3d.studies import workers as w; run = w.evaluate; "
+        "w.evaluate = lambda job: os.abort() if job[0]['geometry']['length'] == 0.02 else run(job); w.serve()"
+    )
+    monkeypatch.setattr(workers, "python_calling", lambda module: [sys.executable, "-c", script])
+    study = fem3d.sweep(case(ROD), {"geometry.length": [0.01, 0.02, 0.03]}, jobs=1, model="1d")
+    assert [row["status"] for row in study.rows] == ["ok", "crashed", "ok"]
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+def test_an_interrupted_sweep_resumes_and_loses_nothing(tmp_path, stop):
+    def restore():
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    with subprocess.Popen(
+        command("sweep", *LENGTHS, "--out", tmp_path), stderr=subprocess.PIPE, text=True, preexec_fn=restore
+    ) as running:
+        wait_for(lambda: len(rows_of(tmp_path / "sweep.csv")) >= 3)
+        running.send_signal(stop)
+        assert "Traceback" not in running.communicate()[1]
+    before, journal = rows_of(tmp_path / "sweep.csv"), tmp_path / "sweep.jsonl"
+    assert len(before) < 24
+    with journal.open("a") as stream:
+        stream.write('[23, {"heat_ra')
+    other = cli("sweep", *LENGTHS, "--set", "ambient.h=7", "--out", tmp_path)
+    assert (other.returncode, "different sweep" in other.stderr) == (2, True)
+    assert cli("sweep", *LENGTHS, "--out", tmp_path).returncode == 0
+    after = rows_of(tmp_path / "sweep.csv")
+    assert len(after) == len(journal.read_text().splitlines()) - 1 == 24
+    assert all(row in after for row in before)
+
+
+def test_a_cluster_that_loses_a_worker():
+    from distributed import LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+        victims = [next(iter(cluster.workers.values())).process.process]
+
+        def progress(message):
+            if victims and int(message.split()[0]) >= 3:
+                victims.pop().kill()
+
+        study = fem3d.sweep(
+            "stubby-pin", {"geometry.length": "10mm:30mm:16"}, scheduler=cluster.scheduler_address, progress=progress
+        )
+    assert not victims
+    assert [row["status"] for row in study.rows] == ["ok"] * 16
+    assert study.rows[-1]["heat_rate"] == pytest.approx(62.1205, rel=1e-5)
