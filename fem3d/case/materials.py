@@ -20,7 +20,7 @@ from fem3d.case.model import (
     table,
 )
 
-# Conductivity in W/(m K) and density in kg/m³, near 300 K. docs/case-file.md gives the sources.
+# Conductivity in W/(m K) and density in kg/m³, near 300 K. docs/case-file.md says where they come from.
 MATERIALS = {
     "aluminium": (202.4, 2700.0),
     "copper": (401.0, 8933.0),

@@ -53,7 +53,7 @@ class Cholesky:
 
     `groups` is (groups, n), padded with repeats: the nodes of each cell or tile, centred at
     `centres`. The matrix is `matrix` plus, if given, one dense (nodes, values) block for each group.
-    `remainder` is the Schur complement on `keep`.
+    `remainder` is the Schur complement on `keep`. The factor may take `share` of the memory allowed.
     """
 
     def __init__(
@@ -64,6 +64,7 @@ class Cholesky:
         centres: Floats,
         keep: Ints | None = None,
         blocks: Sequence[tuple[Ints, Floats]] = (),
+        share: float = 1.0,
     ) -> None:
         keep = np.zeros(0, int) if keep is None else keep
         self._groups, self._centres, self._size = groups, centres, len(free)
@@ -79,7 +80,7 @@ class Cholesky:
         for front in self._fronts:
             nodes = np.concatenate([c.border for c in front.children] or [number[groups[front.groups]].ravel()])
             front.border = np.unique(nodes[nodes >= front.stop])
-        if sum((f.stop - f.start) * (f.stop - f.start + len(f.border)) for f in self._fronts) > MAX_ENTRIES:
+        if sum((f.stop - f.start) * (f.stop - f.start + len(f.border)) for f in self._fronts) > share * MAX_ENTRIES:
             raise TooLargeError(len(free), "the 4 GB that the direct solver may use")
         ordered = matrix[self._order][:, self._order]
         self.remainder = self._eliminate(ordered, number, blocks)

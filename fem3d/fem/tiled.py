@@ -75,7 +75,8 @@ class TiledSpace(Space):
             # A border node that only a neighbour holds stays in the tile's system; it is dropped below.
             loose = np.array(free[tile.nodes].any(axis=0))
             keep = tile.border[loose[tile.border]]
-            return Cholesky(space.matrix(ratios, slopes), loose, *cell_groups(tile.mesh), keep=keep), keep
+            share = (space.size / sum(own.size for _, own in self.tiles)) ** 0.8
+            return Cholesky(space.matrix(ratios, slopes), loose, *cell_groups(tile.mesh), keep=keep, share=share), keep
 
         factors = in_parallel(condense, self.tiles, are_large(tile for tile, _ in self.tiles))
         seams = [tile.nodes[:, keep] for (tile, _), (_, keep) in zip(self.tiles, factors)]

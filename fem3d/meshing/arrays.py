@@ -137,7 +137,8 @@ def _patch_edge(sink: Sink, hints: Hints) -> Feature | None:
         return None
     scale = min(*sink.patch, 4 * sink.plate[0] / min(hints.stretch)) / 2
     held = max(hints.grip["base"], hints.grip["underside"]) * scale > 3
-    return Feature(0, scale, 4, 0.6) if held else Feature(0, scale, 2, 0.7)
+    small = min(sink.patch) < 1.5 * sink.pattern.pitch[0]
+    return Feature(0, scale, 4, 0.9 if small else 0.75) if held else Feature(0, scale, 2, 1.4 if small else 0.7)
 
 
 def sink_mesh(sink: Sink, spacing: Spacing, hints: Hints) -> Mesh:

@@ -51,7 +51,9 @@ def along_fin(fin: Fin, spacing: Spacing, hints: Hints, root: list[Feature], sta
         held = "tip" in hints.driven
         share = 1.0 if held else _strength(hints.tip_share)
         width = shape.tip / 2 * max(hints.stretch)
-        features.append(Feature(length, min(width, length), 3 if held else 1.5, weight * share))
+        features.append(
+            Feature(length, min(width, length), 3 if held else 1.5, weight * share * (held or weight > FAINTEST))
+        )
         features.append(
             Feature(length, 2 * min(reach, length * shape.tip / shape.base), 1, 2.0 if held else 0.7 * share)
         )

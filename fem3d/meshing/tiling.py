@@ -53,26 +53,37 @@ class Plan:
 Placed = tuple[Hashable, Floats, Callable[[], Footprint]]
 
 
-def _patch_lines(plan: Plan, spacing: Spacing, axis: int) -> Floats:
+def _graded_lines(plan: Plan, spacing: Spacing, axis: int) -> Floats:
     """The patch's edges, and the graded lines beside them that are finer than a tile's own cells."""
-    edges = plan.edges(axis)
+    edges, pitch = plan.edges(axis), max(plan.pattern.pitch)
     if not edges or spacing.size:
         return np.array(edges)
-    ends = spacing.ends(distinct([plan.low[axis], plan.high[axis], 0, *edges]), plan.patch_features(axis))
-    fine = np.diff(ends) < max(plan.pattern.pitch) / (5 * spacing.level)
-    return np.union1d(ends[1:-1][fine[1:] | fine[:-1]], edges)
+    ends = spacing.ends(distinct([0, plan.high[axis], edges[-1]]), plan.patch_features(axis))
+    # Round a small patch the temperature falls as 1/r, which the tile's own cells follow badly.
+    fine = np.diff(ends) < pitch * (0.45 if plan.patch.min() < 0.75 * pitch else 0.2) / spacing.level
+    lines = np.union1d(ends[1:-1][fine[1:] | fine[:-1]], edges[-1:])
+    return lines if plan.mirrors[axis] else np.concatenate([-lines[::-1], [0.0] * bool(fine[0]), lines])
+
+
+def _patch_lines(plan: Plan, spacing: Spacing) -> Floats:
+    """Rows of (axis, coordinate, reach). The outermost lines cross the whole plate, and the others end on them."""
+    lines = [_graded_lines(plan, spacing, axis) for axis in (0, 1)]
+    box = [own.max() if len(own) else np.inf for own in lines]
+    rows = [(axis, at, np.inf if abs(at) == box[axis] else box[1 - axis]) for axis in (0, 1) for at in lines[axis]]
+    return np.array(sorted(rows, key=lambda row: -row[2])).reshape(-1, 3)
 
 
 def round_tiles(plan: Plan, radius: float, spacing: Spacing, solid: bool) -> Iterator[Placed]:
     """The tiles of round pins, or of the holes for tubes."""
     pattern, centres = plan.pattern, plan.pattern.centres()
     snap, near = SNAP * min(pattern.pitch), 1e-9 * plan.high.max()
-    lines = [_patch_lines(plan, spacing, axis) for axis in (0, 1)]
+    lines = _patch_lines(plan, spacing)
+    across = lines[:, 0].astype(int)
     edge = replace(plan.root, scale=plan.root.scale / radius)
 
-    def build(centre: Floats, polygon: Floats, crossing: list[Floats]) -> Footprint:
+    def build(centre: Floats, polygon: Floats, crossing: Floats) -> Footprint:
         tile = round_tile(centre, centre + polygon, radius, spacing, edge, solid)
-        cuts = [(axis, float(centre[axis] + at)) for axis in (0, 1) for at in crossing[axis]]
+        cuts = [(int(axis), at, -reach, reach) for axis, at, reach in crossing.tolist()]
         return cut(tile, cuts, snap) if cuts else replace(tile, bottom=tile.top)
 
     shapes: dict[Hashable, tuple[Floats, Floats, Floats, bytes]] = {}
@@ -88,10 +99,16 @@ def round_tiles(plan: Plan, radius: float, spacing: Spacing, solid: bool) -> Ite
             corners = np.unique(np.round(polygon / near / 10).astype(int), axis=0).tobytes()
             shapes[place] = polygon, polygon.min(axis=0), polygon.max(axis=0), corners
         polygon, low, high, corners = shapes[place]
-        moved = [lines[axis] - centre[axis] for axis in (0, 1)]
-        crossing = [at[(at > low[axis] + snap) & (at < high[axis] - snap)] for axis, at in enumerate(moved)]
-        key = corners, *(np.round(at / near / 10).astype(int).tobytes() for at in crossing)
-        yield (key, plan.heated_part(centre + low, centre + high)), centre, partial(build, centre, polygon, crossing)
+        at = lines[:, 1] - centre[across]
+        ends = lines[:, 2:] * [-1, 1] - centre[1 - across, None]
+        ends = np.clip(ends, low[1 - across, None] - 4 * snap, high[1 - across, None] + 4 * snap)
+        own = (at > low[across] + snap) & (at < high[across] - snap) & (ends[:, 1] > ends[:, 0])
+        key = np.round(np.column_stack([across, at, ends])[own] / near / 10).astype(int).tobytes()
+        yield (
+            (corners, key, plan.heated_part(centre + low, centre + high)),
+            centre,
+            partial(build, centre, polygon, lines[own]),
+        )
 
 
 def _grid_lines(plan: Plan, half: float, spacing: Spacing, axis: int, longest: float) -> tuple[Floats, list[float]]:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from fem3d.balance.laws import Law
 from fem3d.case.shape import BuiltIn
 from fem3d.meshing.grading import Hints
 from fem3d.physics.problem import Problem
@@ -45,7 +46,9 @@ def mesh_hints(problem: Problem, shape: BuiltIn, thin: Answer | None, tolerance:
         laws, (low, high) = thin.solution.laws, thin.extremes
         tip_share = abs(thin.tip or 0.0) / (max(-low, high) or 1.0)
     else:
-        laws = problem.laws(dict.fromkeys(problem.conditions, 1.0)) | {"base": problem.held_base(0.0)}
+        laws = problem.laws(dict.fromkeys(problem.conditions, 1.0)) | {
+            "base": problem.held_base(0.0) if case.base.temperature else Law(flux=1.0)
+        }
         high, tip_share = 0.0, 1.0
     materials = [case.material_of(region) for region in shape.regions]
     kx, ky, kz = case.material_of(shape.thin().region).axes

@@ -37,7 +37,10 @@ def test_any_encoding_gives_the_same_case(tmp_path, encoding, newline):
     assert (found.name, found.base.temperature, found.ambient.h) == ("Kühlrippe", 278.15, 5)
 
 
-@pytest.mark.parametrize(("encoding", "name"), [("cp1251", "Стальной конус"), ("cp932", "表の円錐"), ("gbk", "钢制圆锥"), ("cp949", "강철 원뿔")])
+@pytest.mark.parametrize(
+    ("encoding", "name"),
+    [("cp1251", "Стальной конус"), ("cp932", "表の円錐"), ("gbk", "钢制圆锥"), ("cp949", "강철 원뿔")],
+)
 def test_other_windows_code_pages(tmp_path, encoding, name):
     found = load(tmp_path, TEXT.replace("Kühlrippe", name).replace("²", "2").encode(encoding))
     assert (found.name, found.base.temperature) == (name, 278.15)
