@@ -73,16 +73,18 @@ class Balance:
         offset = np.zeros(self.space.size) if guess is None else guess - shift
         free = self._hold(laws, shift, offset)
         linear = not self.curves and not any(law.emissivity for law in laws.values())
-        trial, moved = self._trial(laws, shift, offset, free), np.inf
+        trial, moved, before = self._trial(laws, shift, offset, free), np.inf, np.inf
         for _ in range(MAX_STEPS):
             scale = np.abs(trial.offset).max() + abs(shift)
             settled = trial.size <= RESIDUAL * (100 if linear else 1) * trial.throughput or moved <= 1e-8 * scale
             if not np.isfinite(trial.size):
                 break
-            if (settled and trial.imbalance <= IMBALANCE) or moved <= 1e-14 * scale:
+            # In a nearly isothermal part, steps far below the rounding of the shift still mend the heat rate.
+            stalled = moved <= 1e-14 * scale and not 0 < moved < before / 2
+            if (settled and trial.imbalance <= IMBALANCE) or stalled:
                 return self._steady(laws, shift, trial)
             step = self._step(laws, shift, trial, free, linear)
-            moved = np.abs(step).max()
+            before, moved = moved, np.abs(step).max()
             for damping in 0.5 ** np.arange(12):
                 better = self._trial(laws, shift, trial.offset + damping * step, free)
                 if linear or better.size < 2 * trial.size or moved <= 1e-6 * scale:

@@ -164,6 +164,16 @@ def _connect(points: Floats, own: Ints, blocks: list[tuple[str, Ints]]) -> tuple
     return faces, np.concatenate(behind), connected_components(graph, directed=False)[1]
 
 
+def is_tangled(mesh: Mesh) -> bool:
+    """Whether a quadratic mesh would be refused for its tangled cells, if it came from a file."""
+    try:
+        cells = [(block.kind, _right_way_out(mesh.points, block.kind, block.nodes.copy())) for block in mesh.cells]
+        _connect(mesh.points, tags(len(mesh.points)), cells)
+    except InputError:
+        return True
+    return False
+
+
 def _face_keys(corner_tags: Ints) -> Ints:
     """The keys of faces, and of every triangle that a quadrilateral among them could be split into."""
     whole = corner_tags.sum(axis=1)

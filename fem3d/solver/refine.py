@@ -91,9 +91,8 @@ def quick_unknowns(mesh: Mesh) -> int:
 def shares(shape: BuiltIn, hints: Hints, coarse: int, fine: int) -> tuple[float, float]:
     """The finer level's error as a share of the change from the coarser, in heat rate and in temperatures."""
     # Level 1 is too coarse for errors to fall steadily, and can be near the answer by chance.
-    safety = SAFETY * (1.4 if coarse == 1 else 1.0)
-    heat, temperature = (safety / ((fine / coarse) ** order - 1) for order in _assumed_orders(shape, hints))
-    return heat, temperature
+    heat, temperature = (SAFETY / ((fine / coarse) ** order - 1) for order in _assumed_orders(shape, hints))
+    return (1.4 * heat, 2 * temperature) if coarse == 1 else (heat, temperature)
 
 
 def _compare(
