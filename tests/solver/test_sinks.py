@@ -125,8 +125,8 @@ def test_any_pin_array_meshes_to_its_true_volume_and_areas(seed):
     ("geometry", "base"),
     [
         (SINK | {"source": [0.007, 0.007]}, POWER),
-        (SINK | {"count": [2, 2], "source": [0.008, 0.008]}, None),
-        (PLATES | {"source": [0.01, 0.01]}, POWER),
+        (SINK | {"count": [1, 1], "plate": [0.003, 0.008, 0.008], "pin": SQUARE, "source": [0.005, 0.005]}, None),
+        (PLATES | {"count": 2, "plate": [0.004, 0.015, 0.016], "source": [0.008, 0.01]}, POWER),
         (PLATES | {"pitch": 0.0095, "fin": {"thickness": 0.0015, "length": 0.02, "profile": "concave"}}, None),
         (TUBES, None),
         (SINK | {"pin": {"shape": "spine", "diameter": 0.003, "length": 0.012, "profile": "concave"}}, POWER),
