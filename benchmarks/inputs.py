@@ -12,7 +12,7 @@ from fem3d.meshing.formats.raw import vtk_order
 from fem3d.meshing.quality import right_way_out
 from fem3d.meshing.solids import tetrahedra
 
-SIZES = {"given": 1.3e-3, "large": 0.56e-3}  # cell sizes that give about 200,000 and 2,000,000 unknowns
+SIZES = {"given": 1.3e-3, "large": 0.525e-3}  # cell sizes that give about 200,000 and 2,000,000 unknowns
 
 CALCULIX_STEP = """\
 *MATERIAL, NAME=metal

@@ -151,21 +151,22 @@ def given_mesh(bench: Bench) -> None:
     case = bench.mesh("given")
     ours, theirs = bench.ours("given", case), bench.ngsolve("given", str(bench.scratch / "given.npz"))
     command = Program([sys.executable, "-m", "fem3d", "solve", case, "--json"])
-    decks = [Program(["ccx", name], bench.scratch).run() for name in ("spooles", "cholesky")]
-    calculix = min(decks, key=lambda deck: deck.process if deck.error(SINK) < 1e-3 else float("inf"))
+    direct, iterative = (Program(["ccx", name], bench.scratch) for name in ("spooles", "cholesky"))
     bench.timed(
         {
             "fem3d": ours,
             "NGSolve": theirs,
             "fem3d solve, from the file": command,
-            f"CalculiX, {calculix.command[1]}": calculix,
+            "CalculiX, direct": direct,
+            "CalculiX, iterative": iterative,
         },
         None,
         3e-4,
     )
     print(f"  {ours.answers[1]:,} unknowns, {ours.answers[0]:.6f} W")
     verdict("times faster than NGSolve", theirs.seconds / ours.seconds, "at least", 1)
-    verdict("times faster than CalculiX, as processes", calculix.process / command.process, "at least", 7)
+    for name, calculix in (("default direct", direct), ("iterative", iterative)):
+        verdict(f"times faster than CalculiX's {name} solver", calculix.process / command.process, "at least", 7)
 
 
 def large_mesh(bench: Bench) -> None:
@@ -181,7 +182,7 @@ def many_pins(bench: Bench) -> None:
     """5. 50 x 50 pins with a heated patch, to 1e-3"""
     programs = {count: bench.ours("patched", count) for count in ("10", "50")}
     for count, program in programs.items():
-        bench.timed({f"fem3d, {count} x {count}": program}, bench.ours("patched", count, "1e-4").run().answers, 1e-3)
+        bench.timed({f"fem3d, {count} x {count}": program}, bench.ours("patched", count, "3e-4").run().answers, 1e-3)
     verdict("times the time", programs["50"].seconds / programs["10"].seconds, "at most", 10)
     verdict("GB", programs["50"].memory / 1e9, "at most", 4)
 
