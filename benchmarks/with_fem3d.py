@@ -60,12 +60,12 @@ def sink() -> Work:
     return lambda: [checked(fem3d.solve(case(sink_of(10), 200, 25, temperature=301.0))).heat_rate]
 
 
-def patched(count: str, tolerance: str = "1e-3") -> Work:
+def patched(count: str, tolerance: str = "") -> Work:
     """20 W on a 12 mm chip. The answer is the resistance."""
     own = case(sink_of(int(count), source=[0.012, 0.012]), 200, 25, power=20.0)
-    return lambda: [
-        checked(fem3d.solve(own.replace({"solver": {"tolerance": tolerance, "max_unknowns": 20_000_000}}))).resistance
-    ]
+    if tolerance:
+        own = own.replace({"solver": {"tolerance": tolerance, "max_unknowns": 20_000_000}})
+    return lambda: [checked(fem3d.solve(own)).resistance]
 
 
 def given(path: str) -> Work:

@@ -11,16 +11,14 @@ from fem3d.case import keys, units
 from fem3d.case.case import Case
 from fem3d.case.load import CaseLike, load_with_defaults
 from fem3d.case.model import plain_name
-from fem3d.case.shape import BuiltIn
-from fem3d.errors import InputError, SolveError, listing, suggestion
-from fem3d.fem.slices import mean_of
-from fem3d.solver.answer import Answer
+from fem3d.errors import InputError, listing, suggestion
 from fem3d.solver.result import Result
 from fem3d.solver.run import guarded, solve
-from fem3d.solver.solid import MeshField
 from fem3d.studies.frozen import Frozen
+from fem3d.studies.readings import Readings, read_measurements
+from fem3d.studies.regression import Unknowns, covariance_of, search
 from fem3d.studies.study import Study
-from fem3d.tables.columns import TableLike, by_names, naming, read_table
+from fem3d.tables.columns import TableLike
 
 _SHORT = {"h": "ambient.h", "k": "material.conductivity", "conductivity": "material.conductivity"}
 _SHORT |= {"contact_resistance": "base.contact_resistance", "base_temperature": "base.temperature"}
@@ -28,16 +26,6 @@ _SHORT |= {"ambient_temperature": "ambient.temperature", "power": "base.power", 
 # Where the search starts for a key that the case has no number for
 _STARTS = {units.COEFFICIENT: 10.0, units.CONDUCTIVITY: 100.0, units.CONTACT: 0.0, units.POWER: 1.0}
 _STARTS |= {units.TEMPERATURE: 300.0, units.HEAT_FLUX: 1e3, units.NUMBER: 0.5}
-_COLUMNS = by_names(
-    {
-        "x": "position distance pos x_position radius r",
-        "temperature": "t temp measured",
-        "y": "",
-        "z": "",
-        "uncertainty": "sigma",
-    }
-)
-DEGENERATE = 1e-5  # a combination of unknowns with less than this share of their effect has none
 
 
 @dataclass(frozen=True, repr=False)
@@ -58,91 +46,6 @@ class Fit(Study):
     warnings: list[str]
 
 
-@dataclass(frozen=True)
-class _Data:
-    """Temperatures at section coordinates, or at `points`, with each one's standard deviation if known."""
-
-    x: Floats
-    points: Floats | None
-    temperature: Floats
-    sigma: Floats | None
-    rows: list[int]
-    notes: list[str]
-
-
-def _measurements(source: TableLike, sheet: str | None, case: Case) -> _Data:
-    with naming(source):
-        table = read_table(source, _COLUMNS, ("x", "temperature"), '"x [mm], temperature [°C]"', sheet)
-        x, temperature = table["x"].numbers(units.LENGTH), table["temperature"].numbers(units.TEMPERATURE)
-        across = [column.numbers(units.LENGTH) if (column := table.get(key)) else 0 * x for key in "yz"]
-        points = np.column_stack([x, *across]) if table.get("y") or table.get("z") else None
-        sigma = column.numbers(units.DIFFERENCE) if (column := table.get("uncertainty")) else None
-        if sigma is not None and (sigma <= 0).any():
-            raise InputError(f"row {table.rows[np.argmin(sigma)]}: the uncertainty must be greater than zero.")
-        shape = case.geometry
-        for index, row in enumerate(table.rows) if isinstance(shape, BuiltIn) else ():
-            assert isinstance(shape, BuiltIn)
-            if not (
-                shape.has_section(x[index]) if points is None else shape.contains(points[[index]], 1e-6 * shape.size)[0]
-            ):
-                low, high = map(units.millimetres, shape.span)
-                mend = (
-                    "Check that row."
-                    if table["x"].unit
-                    else 'A bare number is in metres: put the unit in the header, as in "x [mm]".'
-                )
-                raise InputError(
-                    f'row {row}, column "{table["x"].header}": x = {units.millimetres(x[index])} is outside '
-                    f"the solid, which runs from {low} to {high}. {mend}"
-                )
-    return _Data(x, points, temperature, sigma, table.rows, table.notes)
-
-
-def _predicted(answer: Answer, data: _Data, where: str) -> Floats:
-    field = answer.field
-    if data.points is not None:
-        return answer.problem.datum + field.at(data.points)
-    places, which = np.unique(data.x, return_inverse=True)
-    values = np.empty(len(places))
-    for index, x in enumerate(places):
-        pieces = (
-            field.slicer.facets(field.theta, x)
-            if isinstance(field, MeshField) and where == "mean" and not field.cusp_at(x)
-            else []
-        )
-        section = (0, 0, mean_of(pieces)) if pieces else field.section(x)
-        if section is None or not field.span[0] - 1e-6 * np.ptp(field.span) <= x <= field.span[1] + 1e-6 * np.ptp(
-            field.span
-        ):
-            raise InputError(
-                f"row {data.rows[int(np.argmax(data.x == x))]}: x = {units.millimetres(x)} is outside the solid."
-            )
-        # The surface is the part of a section nearest to the ambient, and the core the farthest.
-        values[index] = section[2] if where == "mean" else (min if where == "surface" else max)(section[:2], key=abs)
-    return np.asarray(answer.problem.datum + values[which])
-
-
-@dataclass(frozen=True)
-class _Unknowns:
-    """The search's variables: logarithms for h and k, and otherwise values over a natural scale."""
-
-    names: list[str]
-    scales: Floats  # zero for a logarithm
-    lower: Floats
-    upper: Floats
-
-    def values(self, u: Floats) -> Floats:
-        return np.where(self.scales == 0, np.exp(np.minimum(u, 50)), u * self.scales)
-
-    def variables(self, values: Floats) -> Floats:
-        return np.where(
-            self.scales == 0, np.log(np.maximum(values, 1e-6)), values / np.where(self.scales == 0, 1, self.scales)
-        )
-
-    def case(self, case: Case, u: Floats) -> Case:
-        return case.replace(dict(zip(self.names, self.values(u).tolist())))
-
-
 def _key(name: str) -> str:
     key = _SHORT.get(plain_name(name)) or keys.canonical(name)
     if keys.kind_of(key) not in _STARTS or key.partition(".")[0] not in (
@@ -156,7 +59,7 @@ def _key(name: str) -> str:
     return key
 
 
-def _start(case: Case, key: str, data: _Data) -> float:
+def _start(case: Case, key: str, data: Readings) -> float:
     given, kind = keys.lookup(case.to_dict(), key), keys.kind_of(key)
     if kind is units.CONDUCTIVITY and isinstance(given, list):
         raise InputError(
@@ -168,7 +71,7 @@ def _start(case: Case, key: str, data: _Data) -> float:
     return float(given) if usable else _STARTS[kind]  # type: ignore[index]
 
 
-def _unknowns(names: list[str], first: Result, data: _Data) -> _Unknowns:
+def _unknowns(names: list[str], first: Result, data: Readings) -> Unknowns:
     excess, area = (
         max(np.abs(data.temperature - first.case.ambient.temperature).max(), 1e-3),
         first.boundaries["base"].area,
@@ -181,62 +84,10 @@ def _unknowns(names: list[str], first: Result, data: _Data) -> _Unknowns:
         units.POWER: (excess / resistance, -np.inf, np.inf),
         units.HEAT_FLUX: (excess / resistance / area, -np.inf, np.inf),
     }
-    return _Unknowns(names, *np.array([limits.get(keys.kind_of(name), (0, -9, 16)) for name in names]).T)  # type: ignore[arg-type]
+    return Unknowns(names, *np.array([limits.get(keys.kind_of(name), (0, -9, 16)) for name in names]).T)  # type: ignore[arg-type]
 
 
-def _search(
-    model: Frozen, unknowns: _Unknowns, start: Floats, data: _Data, where: str, scan: bool
-) -> tuple[Floats, Floats, Floats, bool]:
-    """Least squares. Returns the variables, the weighted misfits, their Jacobian, and whether it converged."""
-    from scipy.optimize import least_squares
-
-    weights = 1 / data.sigma if data.sigma is not None else np.ones(len(data.x))
-    pull = 1e-7 * np.linalg.norm(weights * (data.temperature - model.result.case.ambient.temperature))
-
-    def misfit(u: Floats) -> Floats:
-        try:
-            return weights * (
-                _predicted(model.answer(unknowns.case(model.result.case, u)), data, where) - data.temperature
-            )
-        except SolveError:
-            return 1e6 * weights
-
-    def jacobian(u: Floats) -> Floats:
-        ends = [np.clip([u - step, u + step], unknowns.lower, unknowns.upper) for step in 2e-4 * np.eye(len(u))]
-        return np.column_stack([(misfit(high) - misfit(low)) / (high - low).sum() for low, high in ends])
-
-    if scan and (unknowns.scales == 0).any():  # far from the answer, a fin is all hot or all cold and gives no slope
-        step = np.eye(len(start))[np.argmax(unknowns.scales == 0)]
-        start = min(
-            (np.clip(start + n * step, unknowns.lower, unknowns.upper) for n in (0, -2, 2, -4, 4, -6, 6)),
-            key=lambda u: float(np.linalg.norm(misfit(u))),
-        )
-    start = np.clip(start, unknowns.lower + 1e-3, unknowns.upper - 1e-3)
-    # The faint pull toward the start only stops a drift along combinations that the data cannot see.
-    found = least_squares(
-        lambda u: np.append(misfit(u), pull * (u - start)) / (1e7 * pull or 1),
-        start,
-        lambda u: np.vstack([jacobian(u), pull * np.eye(len(u))]) / (1e7 * pull or 1),
-        (unknowns.lower, unknowns.upper),
-        xtol=1e-9,
-        ftol=1e-10,
-        gtol=1e-12,
-        max_nfev=60,
-    )
-    count, scale = len(data.x), 1e7 * pull or 1
-    return found.x, scale * found.fun[:count], scale * found.jac[:count], bool(found.success)
-
-
-def _covariance(jacobian: Floats, signal: float) -> tuple[Floats, Floats]:
-    """(JᵀJ)⁻¹ on the combinations that the data can see, and which unknowns take part in the others."""
-    _, strengths, directions = np.linalg.svd(jacobian, full_matrices=False)
-    seen = strengths > DEGENERATE * max(strengths[0], 0.01 * signal)
-    return (directions[seen].T / strengths[seen] ** 2) @ directions[seen], (np.abs(directions[~seen]) > 0.01).any(
-        axis=0
-    )
-
-
-def _doubts(names: list[str], hidden: Floats, correlation: Floats, misfit: Floats, data: _Data) -> list[str]:
+def _doubts(names: list[str], hidden: Floats, correlation: Floats, misfit: Floats, data: Readings) -> list[str]:
     notes, lost = list(data.notes), [name for name, own in zip(names, hidden) if own]
     if len(lost) > 1:
         notes.append(
@@ -288,7 +139,7 @@ def fit(
     if where not in ("mean", "surface", "core"):
         raise InputError(f'where = {where!r} is not known. Use "mean", "surface" or "core".')
     case = load_with_defaults(case, changes, {name: _STARTS[keys.kind_of(name)] for name in names})  # type: ignore[index]
-    measured = _measurements(data, sheet, case)
+    measured = read_measurements(data, sheet, case)
     if len(measured.x) < len(names):
         raise InputError(
             f"The data have {len(measured.x)} temperatures, too few for {len(names)} unknowns. Measure more, "
@@ -303,13 +154,13 @@ def fit(
             first = solve(case.replace(dict(zip(names, values.tolist()))), own)
             unknowns = _unknowns(names, first, measured)
             start = unknowns.variables(values)
-            u, misfit, jacobian, settled = _search(Frozen(first), unknowns, start, measured, where, stage == 0)
+            u, misfit, jacobian, settled = search(Frozen(first), unknowns, start, measured, where, stage == 0)
             values = unknowns.values(u)
             if own != "1d" and np.abs(u - start).max() < 0.3:
                 break
     result = solve(unknowns.case(case, u), model)
     sigma = np.ones(len(misfit)) if measured.sigma is None else measured.sigma
-    covariance, hidden = _covariance(
+    covariance, hidden = covariance_of(
         jacobian, float(np.linalg.norm((measured.temperature - case.ambient.temperature) / sigma))
     )
     freedom, spreads = len(misfit) - len(names), np.sqrt(np.diag(covariance)) + 1e-300
