@@ -10,17 +10,10 @@ from collections.abc import Callable
 from importlib import import_module
 
 import fem3d
+from fem3d import solve
 
 # What a solve would otherwise import on first use
-IMPORTS = (
-    "fem3d.solver.run",
-    "fem3d.solver.refine",
-    "pygmsh",
-    "skfem.models",
-    "scipy.sparse.linalg",
-    "scipy.spatial",
-    "threadpoolctl",
-)
+IMPORTS = ("fem3d.solver.refine", "pygmsh", "skfem.models", "threadpoolctl")
 Work = Callable[[], list[float]]
 
 
@@ -50,14 +43,14 @@ def checked(result: fem3d.Result) -> fem3d.Result:
 def pins() -> Work:
     shapes = ({"shape": "square", "side": 0.01}, {"shape": "cone", "diameter": 0.01128, "tip_diameter": 0.00103})
     return lambda: [
-        checked(fem3d.solve(case(shape | {"length": 0.2}, k, 5, temperature=284.0))).heat_rate
+        checked(solve(case(shape | {"length": 0.2}, k, 5, temperature=284.0))).heat_rate
         for shape in shapes
         for k in (202.4, 401.0, 49.8)
     ]
 
 
 def sink() -> Work:
-    return lambda: [checked(fem3d.solve(case(sink_of(10), 200, 25, temperature=301.0))).heat_rate]
+    return lambda: [checked(solve(case(sink_of(10), 200, 25, temperature=301.0))).heat_rate]
 
 
 def patched(count: str, tolerance: str = "") -> Work:
@@ -65,7 +58,7 @@ def patched(count: str, tolerance: str = "") -> Work:
     own = case(sink_of(int(count), source=[0.012, 0.012]), 200, 25, power=20.0)
     if tolerance:
         own = own.replace({"solver": {"tolerance": tolerance, "max_unknowns": 20_000_000}})
-    return lambda: [checked(fem3d.solve(own)).resistance]
+    return lambda: [checked(solve(own)).resistance]
 
 
 def given(path: str) -> Work:
@@ -116,12 +109,12 @@ def designs(values: str) -> Work:
         case(sink_of(10), k, h, temperature=301.0).replace({"solver.tolerance": 1e-4})
         for k, h in zip(numbers[::3], numbers[1::3])
     ]
-    return lambda: [checked(fem3d.solve(own)).heat_rate for own in cases]
+    return lambda: [checked(solve(own)).heat_rate for own in cases]
 
 
 def main() -> None:
     name, *settings = sys.argv[1:]
-    for module in IMPORTS:
+    for module in IMPORTS if name == "pins" else (*IMPORTS, "scipy.spatial"):
         import_module(module)
     work = {job.__name__: job for job in (pins, sink, patched, given, sweep, designs)}[name](*settings)
     started = time.perf_counter()

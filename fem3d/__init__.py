@@ -4,6 +4,7 @@ The names in `__all__`, and those of `fem3d.theory`, are the public interface. E
 first use, so `import fem3d` is instant.
 """
 
+import gc
 from importlib import import_module
 from typing import Any
 
@@ -42,7 +43,13 @@ def __getattr__(name: str) -> Any:
         return import_module("fem3d.theory")
     if name not in _MODULES:
         raise AttributeError(f"module 'fem3d' has no attribute {name!r}")
-    return getattr(import_module(f"fem3d.{_MODULES[name]}"), name)
+    collecting = gc.isenabled()
+    gc.disable()  # loading SciPy makes many objects and no garbage; the search for some costs a tenth of the time
+    try:
+        return getattr(import_module(f"fem3d.{_MODULES[name]}"), name)
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def __dir__() -> list[str]:

@@ -1,5 +1,7 @@
 """The command line: a thin layer over the public functions. It imports nothing heavy until a command runs."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -14,6 +16,7 @@ def _interrupt(number: int, frame: FrameType | None) -> None:
 
 def main() -> None:
     """Run a command. The exit status is 0 when done, 2 for bad input and 1 for a failed computation."""
+    atexit.register(gc.freeze)  # a last search for garbage would only slow the exit
     from fem3d.cli.commands import app
 
     for stream in (sys.stdout, sys.stderr):

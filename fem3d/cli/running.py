@@ -1,5 +1,6 @@
 """What every command does around its function: settings in, and tables, JSON or files out."""
 
+import gc
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -21,6 +22,7 @@ def run(
     command: str, compute: Callable[[Progress], Any], as_json: bool, out: Path | None, saves_itself: bool = False
 ) -> None:
     """Compute, show the outcome, and save it. A clash in the output folder is found before the work."""
+    gc.disable()  # what the imports make lives to the end, and need never be searched for garbage
     from fem3d.files import Folder
     from fem3d.output.report import REPORT, RESULT
     from fem3d.output.terminal import progress, show
@@ -28,6 +30,8 @@ def run(
     from fem3d.studies.study import presenter
 
     shown = presenter(command)
+    gc.freeze()
+    gc.enable()
     if out is not None:
         Folder(out, [*shown.FILES, RESULT, REPORT])
     try:

@@ -110,7 +110,7 @@ def _compare(
     return estimate, max(field / (tolerance * scale or 1.0), _spread_shortfall(coarse, fine, share))
 
 
-def _next_levels(level: int, shortfall: float) -> list[int]:
+def next_levels(level: int, shortfall: float) -> list[int]:
     """The level that should meet the tolerance, then smaller ones in case that is too large."""
     least = math.ceil(1.25 * level)
     wanted = math.ceil(min(1.08 * min(shortfall, 1e9) ** (1 / 3), 2.0) * level - 0.3)
@@ -159,7 +159,7 @@ def refine(
         if best is None:
             best, levels = (
                 Refined(answer, Estimate(), level, None),
-                _next_levels(level, 2.0 if _is_bulky(mesh) else 8.0),
+                next_levels(level, 2.0 if _is_bulky(mesh) else 8.0),
             )
             continue
         estimate, extra = _compare(best.answer, answer, shares(shape, hints, best.level, level), floor, tolerance)
@@ -173,7 +173,7 @@ def refine(
         if level >= 4 and answer.unknowns * math.sqrt(shortfall) > 4 * limit:
             break
         affordable = cheap / answer.unknowns
-        levels = _next_levels(level, max(shortfall, min(extra, affordable)))
+        levels = next_levels(level, max(shortfall, min(extra, affordable)))
     assert best is not None
     return best
 

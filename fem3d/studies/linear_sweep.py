@@ -16,16 +16,17 @@ from fem3d.arrays import Floats, Ints, Mask, Progress
 from fem3d.case import keys
 from fem3d.case.case import Case
 from fem3d.case.shape import BuiltIn
+from fem3d.errors import TooLargeError
 from fem3d.fem.reduced import Reduced, Weights, reduce_space
 from fem3d.fem.slices import Slicer, mean_of
 from fem3d.meshing.build import hexahedra
 from fem3d.meshing.grading import Spacing
-from fem3d.meshing.mesh import Mesh
+from fem3d.meshing.mesh import Mesh, TangledError
 from fem3d.physics.problem import Problem
 from fem3d.solver.answer import Answer
 from fem3d.solver.figures import exposed_area, mass_of
 from fem3d.solver.hints import mesh_hints
-from fem3d.solver.refine import refine, shares
+from fem3d.solver.refine import next_levels, refine, shares
 from fem3d.solver.run import require_no_fixed_cells, solve, thin_or_none
 from fem3d.solver.solid import MeshField, assemble
 from fem3d.studies.designs import SCALARS, Designs
@@ -36,7 +37,9 @@ _KEYS = re.compile(
     r"|boundary\.[^.]+\.(h|ambient_temperature|power|heat_flux)"
 )
 _TEMPERATURES = ("base_temperature", "tip_temperature", "source_temperature", "min_temperature", "max_temperature")
-AIMS = (1.0, 0.7, 0.5, 0.3)  # shares of the tolerance to mesh for, each in turn for the designs that remain
+# Multiples of the tolerance to solve the hardest design to, each in turn for the designs that remain.
+# The first stops a level short, which the basis then takes without a full solve.
+AIMS = (3.0, 0.7, 0.5, 0.3)
 
 
 def _suits(case: Case) -> bool:
@@ -154,6 +157,7 @@ def _readings(family: _Family, answer: Answer, mesh: Mesh, goal: float) -> dict[
             "radiated": 0 * heat,
             "energy_imbalance": np.abs(losses / heat - 1) if powered else np.nan * heat,
             "bound": reduced.bound,
+            "unknowns": np.array(space.size),
             "gross": np.abs(heat) + sum(np.abs(lost(name, means[name])) for name in exposed),
         }
 
@@ -188,13 +192,17 @@ def _solved(family: _Family, aim: float, progress: Progress) -> tuple[dict[str, 
     problem = Problem.of(case)
     thin = thin_or_none(problem, shape)
     hints = mesh_hints(problem, shape, thin, case.tolerance)
-    best = refine(problem, shape, hints, aim * case.tolerance, case.solver.max_unknowns, thin, whole_field=False)
+    limit = case.solver.max_unknowns
+    best = refine(problem, shape, hints, aim * case.tolerance, limit, thin, whole_field=False)
     assert isinstance(best.answer.field, MeshField)
     found = _readings(family, best.answer, best.answer.field.mesh, goal)
     if best.coarser is None:
         return found, np.inf + found["bound"], np.inf + found["bound"], best.answer, False
-    coarse = _readings(family, best.answer, hexahedra(shape, Spacing(best.coarser), hints), goal)
-    heat_share, share = shares(shape, hints, best.coarser, best.level)
+    shortfall = best.answer.shortfall(best.estimate, case.tolerance)
+    other = next_levels(best.level, shortfall)[0] if 1 < shortfall <= aim else best.coarser
+    coarse = _readings(family, best.answer, hexahedra(shape, Spacing(other, limit=limit), hints), goal)
+    found, coarse = (coarse, found) if other > best.level else (found, coarse)
+    heat_share, share = shares(shape, hints, *sorted((other, best.level)))
     heat = np.abs(found["heat_rate"] - coarse["heat_rate"]) / (
         np.maximum(np.abs(found["heat_rate"]), 1e-3 * found["gross"]) + 1e-300
     )
@@ -226,7 +234,7 @@ def _rows(family: _Family, aim: float, progress: Progress) -> tuple[Mask, list[O
         "converged": True,
     }
     shared |= {
-        "unknowns": answer.unknowns,
+        "unknowns": int(found["unknowns"]),
         "method": "reduced basis",
         "status": "ok",
         "warnings": " ".join(answer.notes) or None,
@@ -265,7 +273,10 @@ def by_reduced_basis(
             hardest = case.replace(designs.changes(numbers[left[_hardest(_Family(case, own, len(left)))]]))
             if not _suits(hardest):
                 return
-            good, outcomes = _rows(_Family(hardest, own, len(left)), aim, progress)
+            try:
+                good, outcomes = _rows(_Family(hardest, own, len(left)), aim, progress)
+            except (TooLargeError, TangledError):
+                continue  # only the level that no full solve has tried can fail so
             # Below absolute zero there is no steady state, and the full solve says so.
             yield [(n, row) for n, row in zip(numbers[left[good]].tolist(), outcomes) if row["min_temperature"] > 0]
             left = left[~good]

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from fem3d.arrays import Floats, Function
 from fem3d.theory.checks import finite, not_negative, positive
@@ -131,6 +130,8 @@ class ExactCylinder(_Series):
 
     @cached_property
     def _modes(self) -> tuple[Floats, Floats, Floats]:
+        from scipy import special
+
         count, biot = 1000, max(self.h * self.diameter / 2 / self.conductivity, 1e-60)
         low, high = np.append(0, special.jn_zeros(1, count - 1)), special.jn_zeros(0, count)
         z = _bisect(lambda z: z * special.j1(z) / special.j0(z) - biot, low, (1 - 1e-15) * high)[:, None]
@@ -139,6 +140,8 @@ class ExactCylinder(_Series):
         return 2 * z / self.diameter, 2 * j1 / (z * (j0**2 + j1**2)), 2 * j1 / z
 
     def _shapes(self, y: float, z: float) -> Floats:
+        from scipy import special
+
         return np.asarray(special.j0(self._modes[0] * np.hypot(y, z)))
 
     @property
