@@ -117,9 +117,12 @@ def _section_scenes(result: Result) -> list[tuple[str, str, Scene]]:
             skins.append(
                 Skin(piece.cell.kind, piece.cell.order, whole.points[whole.faces[0].nodes], rise[whole.faces[0].nodes])
             )
+        # An annular fin's section is a hoop, too thin to show its colours unless it is stretched along the axis.
+        stretch = max(round(0.8 * section.x / np.ptp(field.mesh.points[:, 0])), 1) if radial else 1
+        skins = [replace(skin, points=skin.points * [stretch, 1, 1]) for skin in skins]
         limits = 0.0, max(factor * (section.spread or 0.0), 1e-3)
-        scene = Scene(skins, (1, 0.6, 0.9) if radial else (1, 0, 0), (0, 1, 0), limits, lit=False, size=(640, 640))
-        title = f"{'r' if radial else 'x'} = {millimetres(section.x)}"
+        scene = Scene(skins, (0.7, 0.3, 1) if radial else (1, 0, 0), (0, 1, 0), limits, lit=False, size=(640, 640))
+        title = f"{'r' if radial else 'x'} = {millimetres(section.x)}" + f"\nthickness × {stretch}" * (stretch > 1)
         found.append((title, f"{unit} above {degrees(section.min)} {degrees.symbol}", scene))
     return found[:MAX_SECTIONS]
 
