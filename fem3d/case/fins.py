@@ -56,6 +56,10 @@ class Swept(Fin):
         y, z = self.outline.widest / 2, self.breadth / 2
         return np.array([[0, -y, -z], [self.outline.length, y, z]])
 
+    @property
+    def span(self) -> tuple[float, float]:
+        return 0.0, float(self.outline.length)
+
     def section_area(self, x: Floats) -> Floats:
         size = self.outline(x)
         return math.pi / 4 * size**2 if self.is_round else size * self.breadth

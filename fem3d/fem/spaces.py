@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from fem3d.arrays import Mask
-from fem3d.balance.space import Inverse, MatrixConduction, Space, sparse_lu
+from fem3d.balance.space import Inverse, MatrixConduction, Space, banded, sparse_lu
 from fem3d.fem.assembly import conduction, surfaces
 from fem3d.fem.box import BoxConduction, BoxSpace, box_ends
 from fem3d.fem.frontal import Cholesky
@@ -37,6 +37,8 @@ def _stretched(mesh: Mesh) -> bool:
 
 
 def _inverse(mesh: Mesh, matrix: sparse.csr_array, free: Mask) -> Inverse:
+    if mesh.lattice and (narrow := banded(matrix, free)):
+        return narrow
     if len(free) <= SMALL or not free.any():
         return sparse_lu(matrix, free)
     if mesh.graded or len(free) < LARGE or (len(free) < STRETCHED and _stretched(mesh)):

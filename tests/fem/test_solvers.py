@@ -50,6 +50,12 @@ def test_the_box_solver(held):
     compare(mesh, held)
 
 
+@pytest.mark.parametrize("held", [(), ("base",), ("base", "tip"), ("side",)])
+def test_the_banded_solver(held, monkeypatch):
+    monkeypatch.setattr(spaces, "sparse_lu", None)  # so that nothing else can stand in
+    compare(meshed(ROD), held)
+
+
 @pytest.mark.parametrize("direct", [0, 10**6])
 @pytest.mark.parametrize("held", [(), ("base",), ("rim",)])
 @pytest.mark.parametrize(
