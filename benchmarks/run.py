@@ -5,6 +5,7 @@ Usage: run.py PEER_PYTHON [--repeats N] [--rows 1,2,3,4,5,6]
 """
 
 import argparse
+import compileall
 import json
 import os
 import statistics
@@ -33,6 +34,7 @@ class Program:
     folder: Path = HERE
     runs: list[tuple[float, float, float]] = field(default_factory=list)
     answers: list[float] = field(default_factory=list)
+    truth: Sequence[float] | None = None
 
     def run(self) -> "Program":
         cores = str(len(os.sched_getaffinity(0)))
@@ -99,12 +101,12 @@ class Bench:
         return chosen
 
     def timed(self, programs: dict[str, Program], truth: Sequence[float] | None, accuracy: float) -> None:
-        """Run the programs in turn, and hold each to the truth, or else to the first one's answer."""
+        """Run the programs in turn, and hold each to its own truth, the common one, or the first one's answer."""
         for _ in range(self.repeats):
             for program in programs.values():
                 program.run()
         for name, program in programs.items():
-            error = program.error(truth or next(iter(programs.values())).answers[:1])
+            error = program.error(program.truth or truth or next(iter(programs.values())).answers[:1])
             if error > accuracy:
                 raise SystemExit(f"{name} is off by {error:.1e}, past {accuracy:g}, so its time does not count")
             print(
@@ -182,7 +184,8 @@ def many_pins(bench: Bench) -> None:
     """5. 50 x 50 pins with a heated patch, to 1e-3"""
     programs = {count: bench.ours("patched", count) for count in ("10", "50")}
     for count, program in programs.items():
-        bench.timed({f"fem3d, {count} x {count}": program}, bench.ours("patched", count, "3e-4").run().answers, 1e-3)
+        program.truth = bench.ours("patched", count, "3e-4").run().answers
+    bench.timed({f"fem3d, {count} x {count}": program for count, program in programs.items()}, None, 1e-3)
     verdict("times the time", programs["50"].seconds / programs["10"].seconds, "at most", 10)
     verdict("GB", programs["50"].memory / 1e9, "at most", 4)
 
@@ -191,10 +194,8 @@ def sweep(bench: Bench) -> None:
     """6. A sweep of the 100-pin sink over 10,000 pairs of k and h"""
     single, many = bench.ours("sink"), bench.ours("sweep").run()
     truth = bench.ours("designs", json.dumps(many.answers)).run().answers
-    bench.timed({"fem3d, one solve": single}, SINK, 1e-3)
-    bench.timed(
-        {"fem3d, 10,000 designs": many}, [truth[n // 3] if n % 3 == 2 else v for n, v in enumerate(many.answers)], 1e-3
-    )
+    many.runs, many.truth = [], [truth[n // 3] if n % 3 == 2 else v for n, v in enumerate(many.answers)]
+    bench.timed({"fem3d, one solve": single, "fem3d, 10,000 designs": many}, SINK, 1e-3)
     verdict("single solves' time", many.seconds / single.seconds, "at most", 10)
 
 
@@ -202,10 +203,11 @@ def main() -> None:
     rows = dict(enumerate((six_pins, sink, given_mesh, large_mesh, many_pins, sweep), 1))
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("peer", help="a Python that has NGSolve")
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--rows", default=",".join(map(str, rows)))
     options = parser.parse_args()
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
+    compileall.compile_dir(HERE.parent / "fem3d", quiet=1)  # as pip does for what it installs, the peers included
     print(f"Medians of {options.repeats} runs on {len(os.sched_getaffinity(0))} cores")
     with tempfile.TemporaryDirectory(prefix="fem3d-bench-") as scratch:
         for row in (rows[int(number)] for number in options.rows.split(",")):

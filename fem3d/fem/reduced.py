@@ -86,7 +86,7 @@ def reduce_space(space: Space, weights: Weights, free: Mask, goal: float) -> Red
     alpha, riesz = (stiff[:, weakest > 0] / weakest[weakest > 0]).min(axis=1), inverse(weakest)
     pieces, images = list(loads), [riesz(load) for load in loads]  # the parts of any residual, and A₀⁻¹ of each
     basis, applied, new = np.zeros((0, space.size)), np.zeros((0, len(terms), space.size)), list(images)
-    last = np.inf
+    last, gram = np.inf, np.zeros((0, 0))  # gram holds each piece's product with each image
     while True:
         before = len(basis)
         for vector in new:
@@ -107,11 +107,15 @@ def reduce_space(space: Space, weights: Weights, free: Mask, goal: float) -> Red
             [np.linalg.solve(np.tensordot(stiff[p], small, 1), right[p, :, None])[..., 0] for p in parts]
         )
         mix = np.hstack([forcing, -(amounts[:, :, None] * stiff[:, None]).reshape(count, -1)])
-        squared = np.abs(((mix @ (np.array(pieces) @ np.array(images).T)) * mix).sum(axis=1)) / alpha
+        known, gram = len(gram), np.pad(gram, (0, len(pieces) - len(gram)))
+        for row in range(known, len(pieces)):
+            gram[row, : row + 1] = gram[: row + 1, row] = [pieces[row] @ image for image in images[: row + 1]]
+        squared = np.abs(((mix @ gram) * mix).sum(axis=1)) / alpha
         bound = np.sqrt(squared / np.maximum(np.abs((amounts * right).sum(axis=1)), 1e-300))
         worst = int(bound.argmax())
         if bound[worst] <= goal or len(basis) >= MAX_SIZE or len(basis) == before:
             return Reduced(basis, amounts, shift, bound)
         # A₀⁻¹ of the worst residual is at hand and often as good as a full solve. That is kept for when it is not.
         slow, last = bound[worst] > 0.5 * last, bound[worst]
-        new = [inverse(stiff[worst])(forcing[worst] @ loads) if slow else mix[worst] @ np.array(images)]
+        correction = sum(share * image for share, image in zip(mix[worst], images))
+        new = [inverse(stiff[worst])(forcing[worst] @ loads) if slow else correction]

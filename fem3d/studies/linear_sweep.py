@@ -8,6 +8,7 @@ the mesh's error as well as its own bound on the basis's.
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ from fem3d.case.shape import BuiltIn
 from fem3d.errors import TooLargeError
 from fem3d.fem.reduced import Reduced, Weights, reduce_space
 from fem3d.fem.slices import Slicer, mean_of
+from fem3d.fem.threads import in_parallel
+from fem3d.fem.tiled import MANY
 from fem3d.meshing.build import hexahedra
 from fem3d.meshing.grading import Spacing
 from fem3d.meshing.mesh import Mesh, TangledError
@@ -195,13 +198,14 @@ def _solved(family: _Family, aim: float, progress: Progress) -> tuple[dict[str, 
     limit = case.solver.max_unknowns
     best = refine(problem, shape, hints, aim * case.tolerance, limit, thin, whole_field=False)
     assert isinstance(best.answer.field, MeshField)
-    found = _readings(family, best.answer, best.answer.field.mesh, goal)
+    read, mesh = partial(_readings, family, best.answer, goal=goal), best.answer.field.mesh
     if best.coarser is None:
+        found = read(mesh)
         return found, np.inf + found["bound"], np.inf + found["bound"], best.answer, False
     shortfall = best.answer.shortfall(best.estimate, case.tolerance)
     other = next_levels(best.level, shortfall)[0] if 1 < shortfall <= aim else best.coarser
-    coarse = _readings(family, best.answer, hexahedra(shape, Spacing(other, limit=limit), hints), goal)
-    found, coarse = (coarse, found) if other > best.level else (found, coarse)
+    meshes = sorted([mesh, hexahedra(shape, Spacing(other, limit=limit), hints)], key=lambda own: len(own.points))
+    coarse, found = in_parallel(read, meshes, len(meshes[1].points) < MANY)  # a larger one uses the cores itself
     heat_share, share = shares(shape, hints, *sorted((other, best.level)))
     heat = np.abs(found["heat_rate"] - coarse["heat_rate"]) / (
         np.maximum(np.abs(found["heat_rate"]), 1e-3 * found["gross"]) + 1e-300
