@@ -5,6 +5,7 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from copy import deepcopy
+from numbers import Real
 from typing import Any
 
 from fem3d.case import units
@@ -135,13 +136,15 @@ def assign(document: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
         for rival in _rivals(key, value) if isinstance(table, dict) else ():
             if canonical(".".join([*path, rival])).lower() not in changed:
                 table.pop(_find(table, rival, key), None)
-        if isinstance(table, dict) and isinstance(table.get(name), list) and _leaf(key) in _PAIRS:
-            value = value if isinstance(value, list | tuple) else [value, value]
+        if isinstance(table, dict) and _is_pair(_leaf(key), table.get(name)) and isinstance(value, str | Real):
+            value = [value, value]
         table[name] = value
     return root
 
 
-_PAIRS = ("count", "tubes", "source")  # one value sets both y and z
+def _is_pair(leaf: str, present: Any) -> bool:
+    """Whether one value sets both y and z. The count of a plate-fin sink is a single number."""
+    return leaf in ("tubes", "source") or (leaf == "count" and isinstance(present, list | tuple))
 
 
 def _as_text(value: Any) -> Any:

@@ -77,6 +77,12 @@ def test_items_of_lists_can_be_set():
     )
 
 
+def test_one_value_sets_a_patch_that_the_case_lacked():
+    patched = case(SINK).replace({"geometry.source": "12 mm"})
+    assert patched.geometry.source == (0.012, 0.012)
+    assert patched.replace({"geometry.source": None}).geometry.source is None
+
+
 def test_staggered_pins_keep_their_count_and_stay_on_the_plate():
     for diameter in (0.002, 0.003, 0.0045):
         centres = case(SINK | {"layout": "staggered", "pin": PIN | {"diameter": diameter}}).geometry.pattern.centres()
