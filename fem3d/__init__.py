@@ -4,9 +4,10 @@ The names in `__all__`, and those of `fem3d.theory`, are the public interface. E
 first use, so `import fem3d` is instant.
 """
 
-import gc
 from importlib import import_module
 from typing import Any
+
+from fem3d.loading import no_collection as _no_collection
 
 __version__ = "0.1.0"
 
@@ -43,13 +44,8 @@ def __getattr__(name: str) -> Any:
         return import_module("fem3d.theory")
     if name not in _MODULES:
         raise AttributeError(f"module 'fem3d' has no attribute {name!r}")
-    collecting = gc.isenabled()
-    gc.disable()  # loading SciPy makes many objects and no garbage; the search for some costs a tenth of the time
-    try:
+    with _no_collection():
         return getattr(import_module(f"fem3d.{_MODULES[name]}"), name)
-    finally:
-        if collecting:
-            gc.enable()
 
 
 def __dir__() -> list[str]:

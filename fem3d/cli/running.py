@@ -8,6 +8,8 @@ from typing import Any
 
 import typer
 
+from fem3d.loading import no_collection
+
 Progress = Callable[[str], None]  # as in fem3d.arrays, which would load NumPy for --help
 
 
@@ -22,16 +24,15 @@ def run(
     command: str, compute: Callable[[Progress], Any], as_json: bool, out: Path | None, saves_itself: bool = False
 ) -> None:
     """Compute, show the outcome, and save it. A clash in the output folder is found before the work."""
-    gc.disable()  # what the imports make lives to the end, and need never be searched for garbage
-    from fem3d.files import Folder
-    from fem3d.output.report import REPORT, RESULT
-    from fem3d.output.terminal import progress, show
-    from fem3d.solver.result import json_text
-    from fem3d.studies.study import presenter
+    with no_collection():
+        from fem3d.files import Folder
+        from fem3d.output.report import REPORT, RESULT
+        from fem3d.output.terminal import progress, show
+        from fem3d.solver.result import json_text
+        from fem3d.studies.study import presenter
 
-    shown = presenter(command)
-    gc.freeze()
-    gc.enable()
+        shown = presenter(command)
+        gc.freeze()  # what the imports made lives to the end, and need never be searched
     if out is not None:
         Folder(out, [*shown.FILES, RESULT, REPORT])
     try:

@@ -117,5 +117,7 @@ def reduce_space(space: Space, weights: Weights, free: Mask, goal: float) -> Red
             return Reduced(basis, amounts, shift, bound)
         # A₀⁻¹ of the worst residual is at hand and often as good as a full solve. That is kept for when it is not.
         slow, last = bound[worst] > 0.5 * last, bound[worst]
-        correction = sum((share * image for share, image in zip(mix[worst], images)), np.zeros(space.size))
-        new = [inverse(stiff[worst])(forcing[worst] @ loads) if slow else correction]
+        if slow:
+            new = [inverse(stiff[worst])(forcing[worst] @ loads)]
+        else:
+            new = [sum((share * image for share, image in zip(mix[worst], images)), np.zeros(space.size))]

@@ -44,7 +44,7 @@ def _mesh_of(case: Case, progress: Progress) -> Mesh:
     hints = mesh_hints(problem, shape, thin, case.tolerance)
     if case.mesh and case.mesh.size:
         whole = _plain(uniform_mesh(shape, case.mesh, hints, limit), limit)
-        if whole.order == 2 and is_tangled(whole):
+        if case.mesh.cells != "tet" and whole.order == 2 and is_tangled(whole):
             raise SolveError('These hexahedra fold when they are split into tetrahedra. Set mesh.cells = "tet".')
         return whole
     require_no_fixed_cells(case)
