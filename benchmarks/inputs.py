@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 import fem3d
-from fem3d.fem.assembly import surfaces
-from fem3d.meshing.formats import abaqus, vtk_io
-from fem3d.meshing.formats.raw import vtk_order
-from fem3d.meshing.quality import right_way_out
-from fem3d.meshing.solids import tetrahedra
+from fem3d.cells.quality import right_way_out
+from fem3d.fem.fast.assembly import surfaces
+from fem3d.geometry.formats import abaqus, vtk_io
+from fem3d.geometry.formats.raw import vtk_order
+from fem3d.geometry.solids import tetrahedra
 
 SIZES = {"given": 1.3e-3, "large": 0.525e-3}  # cell sizes that give about 200,000 and 2,000,000 unknowns
 

@@ -13,7 +13,7 @@ import fem3d
 from fem3d import solve
 
 # What a solve would otherwise import on first use
-IMPORTS = ("fem3d.solver.refine", "pygmsh", "skfem.models", "threadpoolctl")
+IMPORTS = ("fem3d.analysis.refine", "pygmsh", "skfem.models", "threadpoolctl")
 Work = Callable[[], list[float]]
 
 
@@ -65,8 +65,8 @@ def given(path: str) -> Work:
     """From a mesh in memory, as NGSolve is timed, to the whole result with its error estimate."""
     import pyamg  # noqa: F401
 
-    from fem3d.solver.imported import Geometry, solve_part
-    from fem3d.solver.run import guarded, judged
+    from fem3d.analysis.files import Geometry, solve_part
+    from fem3d.analysis.solve import guarded, judged
 
     own = fem3d.load_case(path)
     geometry = Geometry.of(own.geometry)
@@ -84,7 +84,7 @@ def given(path: str) -> Work:
 def sweep() -> Work:
     """10,000 designs. The answers are k, h and the heat rate of the corners and the middle."""
     run = fem3d.sweep
-    import_module("fem3d.output.commands.sweep"), import_module("fem3d.studies.linear_sweep")
+    import_module("fem3d.output.commands.sweep"), import_module("fem3d.studies.reduced_sweep")
 
     def work() -> list[float]:
         rows = run(

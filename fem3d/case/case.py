@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from fem3d.case import imported, sinks, units  # noqa: F401  (importing a shape registers it)
+from fem3d.case import file, sinks, units  # noqa: F401  (importing a shape registers it)
 from fem3d.case.conditions import Ambient, Base, Boundary
 from fem3d.case.keys import assign
 from fem3d.case.materials import Material

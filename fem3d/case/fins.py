@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar, Self
 import numpy as np
 from pydantic import model_validator
 
-from fem3d.arrays import Floats, Mask
+from fem3d.aliases import Floats, Mask
 from fem3d.case.model import Fault, Size, Table, TipSize
 from fem3d.case.profile import POWERS, Profile, profile_field, required, tabulated
 from fem3d.case.shape import BuiltIn, Flow, ThinModel

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem3d.arrays import Floats
+from fem3d.aliases import Floats
 from fem3d.case.model import Fault
 from fem3d.case.units import millimetres
 

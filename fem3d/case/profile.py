@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from pydantic import PlainValidator, ValidationInfo
 
-from fem3d.arrays import Floats
+from fem3d.aliases import Floats
 from fem3d.case import units
 from fem3d.case.model import Fault, Table, choose, is_list, position, quantity, table
 

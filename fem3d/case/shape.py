@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import PlainValidator, ValidationInfo
 
-from fem3d.arrays import Floats, Mask
+from fem3d.aliases import Floats, Mask
 from fem3d.case.model import Fault, Model, choose, plain_name, quoted
 from fem3d.errors import listing
 

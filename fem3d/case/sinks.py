@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import PlainValidator, ValidationInfo, model_validator
 
-from fem3d.arrays import Floats, Mask
+from fem3d.aliases import Floats, Mask
 from fem3d.case.fins import Annular, Pin, Straight, Swept
 from fem3d.case.model import Count, Fault, Size, is_list, one_of, several, size, whole
 from fem3d.case.pattern import Pattern

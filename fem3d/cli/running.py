@@ -10,7 +10,7 @@ import typer
 
 from fem3d.loading import no_collection
 
-Progress = Callable[[str], None]  # as in fem3d.arrays, which would load NumPy for --help
+Progress = Callable[[str], None]  # as in fem3d.aliases, which would load NumPy for --help
 
 
 def changes_of(flags: list[str] | None) -> dict[str, Any]:
@@ -28,7 +28,7 @@ def run(
         from fem3d.files import Folder
         from fem3d.output.report import REPORT, RESULT
         from fem3d.output.terminal import progress, show
-        from fem3d.solver.result import json_text
+        from fem3d.results.result import json_text
         from fem3d.studies.study import presenter
 
         shown = presenter(command)

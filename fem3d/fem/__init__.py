@@ -1,1 +1,4 @@
-"""Assembly, linear solvers, error estimates and sampling. Only this package touches scikit-fem."""
+"""The weak form (forms.py), its assembly by two engines, Newton's method, and reading the field.
+
+Every temperature here is an excess over the ambient.
+"""

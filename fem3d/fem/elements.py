@@ -6,8 +6,8 @@ from itertools import product
 
 import numpy as np
 
-from fem3d.arrays import Floats
-from fem3d.meshing.cells import FACTORS, reference
+from fem3d.aliases import Floats
+from fem3d.cells.reference import FACTORS, reference
 
 _ELEMENTS = {
     "hex": ("ElementHex1", "ElementHex2"),

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fem3d.arrays import Floats, Ints
-from fem3d.fem.threads import chunks
-from fem3d.meshing.cells import Reference
-from fem3d.meshing.mesh import Block, Mesh
+from fem3d.aliases import Floats, Ints
+from fem3d.cells.mesh import Block, Mesh
+from fem3d.cells.reference import Reference
+from fem3d.threads import chunks
 
 
 def _boxes(mesh: Mesh, block: Block, margin: float) -> tuple[Floats, Floats]:

@@ -14,8 +14,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem3d.arrays import Floats, Function, Mask
-from fem3d.balance.space import Space
+from fem3d.aliases import Floats, Function, Mask
+from fem3d.fem.system import Space
 
 MAX_SIZE = 40
 

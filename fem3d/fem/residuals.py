@@ -10,13 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem3d.arrays import Floats
-from fem3d.balance.laws import Curve, Law, Spot
-from fem3d.fem.assembly import curved_cells, face_weights, metrics
+from fem3d.aliases import Floats
+from fem3d.cells.mesh import Block, Mesh
+from fem3d.cells.numbering import sparse_numbers
 from fem3d.fem.elements import PAIRS, rule
-from fem3d.fem.threads import chunks, in_parallel
-from fem3d.meshing.mesh import Block, Mesh
-from fem3d.meshing.numbering import sparse_numbers
+from fem3d.fem.fast.assembly import curved_cells, face_weights, metrics
+from fem3d.fem.laws import Curve, Law, Spot
+from fem3d.threads import chunks, in_parallel
 
 
 @dataclass(frozen=True)

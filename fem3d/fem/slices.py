@@ -6,11 +6,11 @@ from itertools import permutations, product
 
 import numpy as np
 
-from fem3d.arrays import Floats, Ints
-from fem3d.fem.assembly import face_weights
+from fem3d.aliases import Floats, Ints
+from fem3d.cells.mesh import Block, Mesh
+from fem3d.cells.reference import Reference, quadratic_weights, reference
 from fem3d.fem.elements import rule
-from fem3d.meshing.cells import Reference, quadratic_weights, reference
-from fem3d.meshing.mesh import Block, Mesh
+from fem3d.fem.fast.assembly import face_weights
 
 
 @dataclass(frozen=True)

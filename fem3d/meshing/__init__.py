@@ -1,1 +1,1 @@
-"""From a shape or a file to a mesh with named boundaries. Only this package touches gmsh."""
+"""Swept and tiled meshes of the built-in shapes, and their grading."""

@@ -5,10 +5,10 @@ from functools import singledispatch
 
 from fem3d.case.settings import Mesh as Settings
 from fem3d.case.shape import BuiltIn
-from fem3d.meshing.arrays import sink_mesh, tube_mesh
+from fem3d.cells.mesh import Mesh, Symmetry
+from fem3d.meshing.fins import annular_mesh, swept_mesh
 from fem3d.meshing.grading import Hints, Spacing
-from fem3d.meshing.mesh import Mesh, Symmetry
-from fem3d.meshing.single import annular_mesh, swept_mesh
+from fem3d.meshing.sinks import sink_mesh, tube_mesh
 
 
 @singledispatch
@@ -35,7 +35,7 @@ def uniform_mesh(shape: BuiltIn, settings: Settings, hints: Hints, limit: int) -
     assert settings.size is not None
     Spacing(limit=limit).check(estimated_nodes(shape, settings))
     if settings.cells == "tet":
-        from fem3d.meshing.solids import tetrahedra
+        from fem3d.geometry.solids import tetrahedra
 
         mesh = tetrahedra(shape, settings.size, settings.order)
     else:

@@ -12,10 +12,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from fem3d.arrays import Floats, Ints
-from fem3d.meshing.cells import reference
+from fem3d.aliases import Floats, Ints
+from fem3d.cells.mesh import coincident
+from fem3d.cells.reference import reference
 from fem3d.meshing.grading import Feature, Spacing
-from fem3d.meshing.mesh import coincident
 from fem3d.meshing.sections import arc, grid, with_middles
 
 Line = tuple[int, float, float, float]  # an axis of the plan, a coordinate on it, and from where to where it runs

@@ -11,7 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from fem3d.arrays import Floats
+from fem3d.aliases import Floats
 from fem3d.errors import TooLargeError
 
 _HALF = np.linspace(0, 1, 120) ** 6 / 2

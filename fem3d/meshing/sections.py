@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from fem3d.arrays import Floats, Ints
-from fem3d.meshing.session import gmsh_model
+from fem3d.aliases import Floats, Ints
+from fem3d.geometry.session import gmsh_model
 
 _FROM_GMSH = [0, 7, 3, 4, 8, 6, 1, 5, 2]
 _EDGES = [[0, 1, 2], [6, 7, 8], [0, 3, 6], [2, 5, 8]]

@@ -7,11 +7,11 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from fem3d.arrays import Floats
+from fem3d.aliases import Floats
 from fem3d.case.pattern import Pattern
+from fem3d.meshing.fins import rectangle
 from fem3d.meshing.footprint import SNAP, Footprint, cut, round_tile, tile_outline
 from fem3d.meshing.grading import Feature, Spacing, distinct
-from fem3d.meshing.single import rectangle
 
 
 @dataclass(frozen=True)

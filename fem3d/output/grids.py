@@ -5,20 +5,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fem3d.arrays import Floats
-from fem3d.meshing.formats.raw import vtk_order
-from fem3d.meshing.mesh import Block, Mesh
+from fem3d.aliases import Floats
+from fem3d.cells.mesh import Block, Mesh
+from fem3d.geometry.formats.raw import vtk_order
 
 if TYPE_CHECKING:
-    from fem3d.solver.result import Result
+    from fem3d.results.result import Result
 
 _VTK_TYPES = {"tet": (10, 24), "hex": (12, 29), "wedge": (13, 32)}
 
 
 def whole_field(result: "Result") -> tuple[Mesh, Floats]:
     """The whole part's mesh with every cell the right way out, and its nodes' temperatures in kelvin."""
-    from fem3d.meshing.quality import cells_right_way_out
-    from fem3d.solver.solid import MeshField
+    from fem3d.analysis.three_d import MeshField
+    from fem3d.cells.quality import cells_right_way_out
 
     field = result._answer.field
     assert isinstance(field, MeshField)

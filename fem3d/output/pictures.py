@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from fem3d.arrays import Floats
+from fem3d.aliases import Floats
+from fem3d.analysis.three_d import MeshField
 from fem3d.case.sinks import Array
 from fem3d.case.units import millimetres
+from fem3d.cells.mesh import Block, Mesh
 from fem3d.errors import SolveError
-from fem3d.meshing.mesh import Block, Mesh
 from fem3d.output.document import Degrees
 from fem3d.output.plots import figure_with, literal, small_unit
 from fem3d.output.render import COLOUR_MAP, Cut, Direction, Scene, Skin, render
-from fem3d.solver.result import Result
-from fem3d.solver.solid import MeshField
+from fem3d.results.result import Result
 
 MAX_SECTIONS = 8
 CAPTIONS = {

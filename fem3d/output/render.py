@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from fem3d.arrays import Floats
+from fem3d.aliases import Floats
+from fem3d.cells.mesh import Block
+from fem3d.cells.reference import reference
+from fem3d.child import ChildError, in_child
 from fem3d.errors import SolveError
-from fem3d.meshing.cells import reference
-from fem3d.meshing.mesh import Block
-from fem3d.meshing.worker import ChildError, in_child
 
 COLOUR_MAP = "turbo"
 VTK_PACKAGES = "libegl1 libegl-mesa0 libgl1-mesa-dri"

@@ -7,7 +7,7 @@ from fem3d.case.load import case_text
 from fem3d.case.units import millimetres
 from fem3d.output.document import DASH, Degrees, Document, Table, figure, percent
 from fem3d.output.plots import small_unit
-from fem3d.solver.result import Result
+from fem3d.results.result import Result
 
 
 def _difference(kelvin: float | None, digits: int = 2) -> str:

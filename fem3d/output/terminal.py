@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from fem3d.arrays import Progress
+from fem3d.aliases import Progress
 from fem3d.output.document import Document, Table, printable
 
 QUIET = 2.0  # seconds before progress is shown in a log, and between its lines

@@ -4,13 +4,13 @@ import os
 import sys
 from pathlib import Path
 
-from fem3d.arrays import Progress, silent
+from fem3d.aliases import Progress, silent
+from fem3d.analysis.solve import solve
 from fem3d.case.case import Case
 from fem3d.case.load import CaseLike, load_case
 from fem3d.errors import SolveError
 from fem3d.output.document import Degrees
-from fem3d.solver.result import Result
-from fem3d.solver.run import solve
+from fem3d.results.result import Result
 
 
 def view(source: CaseLike | Result, *, progress: Progress = silent) -> None:

@@ -5,10 +5,15 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, ClassVar
 
-from fem3d.arrays import Progress, silent
+from fem3d.air.problem import Problem
+from fem3d.aliases import Progress, silent
+from fem3d.analysis.hints import mesh_hints
+from fem3d.analysis.refine import quick_unknowns
+from fem3d.analysis.solve import guarded, thin_or_none
+from fem3d.analysis.three_d import MeshField, solve_shape
 from fem3d.case import units
 from fem3d.case.case import Case
-from fem3d.case.imported import File
+from fem3d.case.file import File
 from fem3d.case.keys import require_alike
 from fem3d.case.load import CaseLike, load_case
 from fem3d.case.model import quoted
@@ -17,12 +22,7 @@ from fem3d.case.shape import BuiltIn
 from fem3d.errors import InputError
 from fem3d.meshing.build import estimated_nodes, hexahedra, uniform_mesh
 from fem3d.meshing.grading import Spacing
-from fem3d.physics.problem import Problem
-from fem3d.solver.answer import Answer
-from fem3d.solver.hints import mesh_hints
-from fem3d.solver.refine import quick_unknowns
-from fem3d.solver.run import guarded, thin_or_none
-from fem3d.solver.solid import MeshField, solve_shape
+from fem3d.results.answer import Answer
 from fem3d.studies.exact import exact_solution
 from fem3d.studies.study import Study
 from fem3d.theory.gci import grid_convergence
@@ -97,7 +97,7 @@ def _on_uniform(case: Case) -> Answer:
         return solve_shape(
             problem, shape, uniform_mesh(shape, case.mesh, mesh_hints(problem, shape, thin, 1e-4), limit), thin
         )
-    from fem3d.solver.imported import solve_uniform
+    from fem3d.analysis.files import solve_uniform
 
     return solve_uniform(case)
 
@@ -121,7 +121,7 @@ def _uniform(case: Case, sizes: list[float], progress: Progress) -> Iterator[tup
 def _default_sizes(case: Case) -> list[float] | None:
     """From the case's own [mesh] size down, or for CAD from its volume. None leaves it to the graded family."""
     if isinstance(case.geometry, File):
-        from fem3d.solver.imported import Geometry
+        from fem3d.analysis.files import Geometry
 
         geometry = Geometry.of(case.geometry)
         if not geometry.source.is_cad:

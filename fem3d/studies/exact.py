@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
+from fem3d.air.problem import Problem
 from fem3d.case.case import Case
 from fem3d.case.fins import Swept
-from fem3d.physics.problem import Problem
 from fem3d.theory.series import ExactBar, ExactCylinder
 
 

@@ -6,14 +6,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fem3d.arrays import Floats, Progress, silent
+from fem3d.aliases import Floats, Progress, silent
+from fem3d.analysis.solve import guarded, solve
 from fem3d.case import keys, units
 from fem3d.case.case import Case
 from fem3d.case.load import CaseLike, load_with_defaults
 from fem3d.case.model import plain_name
 from fem3d.errors import InputError, listing, suggestion
-from fem3d.solver.result import Result
-from fem3d.solver.run import guarded, solve
+from fem3d.results.result import Result
 from fem3d.studies.frozen import Frozen
 from fem3d.studies.readings import Readings, read_measurements
 from fem3d.studies.regression import Unknowns, covariance_of, search

@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass, replace
 
+from fem3d.air.coupling import solve_problem
+from fem3d.air.problem import Problem
+from fem3d.analysis.one_d import solve_thin
+from fem3d.analysis.three_d import MeshField, assemble, read_off
 from fem3d.case.case import Case
 from fem3d.case.shape import BuiltIn
-from fem3d.physics.coupling import solve_problem
-from fem3d.physics.problem import Problem
-from fem3d.solver.answer import Answer
-from fem3d.solver.result import Result
-from fem3d.solver.solid import MeshField, assemble, read_off
-from fem3d.solver.thin import solve_thin
+from fem3d.results.answer import Answer
+from fem3d.results.result import Result
 
 
 @dataclass(frozen=True)

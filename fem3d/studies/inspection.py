@@ -7,19 +7,19 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fem3d.arrays import Floats, Mask
-from fem3d.case.imported import File
+from fem3d.aliases import Floats, Mask
+from fem3d.analysis.files import Geometry
+from fem3d.case.file import File
 from fem3d.case.model import plain_name
-from fem3d.fem.assembly import cell_volumes, face_weights
+from fem3d.cells.quality import shape_quality
 from fem3d.fem.elements import rule
+from fem3d.fem.fast.assembly import cell_volumes, face_weights
 from fem3d.files import PathLike
-from fem3d.meshing.formats.cad import Sizing
-from fem3d.meshing.formats.source import Source
-from fem3d.meshing.part import Part, part_of
-from fem3d.meshing.quality import shape_quality
-from fem3d.meshing.selection import SIDES, describe_piece, flat_face
-from fem3d.meshing.solids import untangled
-from fem3d.solver.imported import Geometry
+from fem3d.geometry.file import Source
+from fem3d.geometry.formats.cad import Sizing
+from fem3d.geometry.part import Part, part_of
+from fem3d.geometry.selection import SIDES, describe_piece, flat_face
+from fem3d.geometry.solids import untangled
 from fem3d.studies.study import Study
 
 

@@ -13,13 +13,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fem3d.arrays import Floats, Progress, silent
+from fem3d.aliases import Floats, Progress, silent
+from fem3d.analysis.solve import solve
 from fem3d.case import keys, units
 from fem3d.case.case import Case
 from fem3d.case.load import CaseLike, load_with_defaults
 from fem3d.errors import Fem3dError, InputError, SolveError, suggestion
-from fem3d.solver.result import Result
-from fem3d.solver.run import solve
+from fem3d.results.result import Result
 from fem3d.studies.designs import SCALARS, is_key_error, quantity
 from fem3d.studies.study import Study
 

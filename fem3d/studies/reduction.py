@@ -7,16 +7,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fem3d.arrays import Floats, Progress, silent
+from fem3d.air.convection import natural_length, range_warnings
+from fem3d.aliases import Floats, Progress, silent
+from fem3d.analysis.solve import guarded, solve
 from fem3d.case import units
 from fem3d.case.case import Case
 from fem3d.case.load import CaseLike, load_with_defaults
 from fem3d.case.shape import BuiltIn
 from fem3d.errors import InputError, SolveError
-from fem3d.physics.convection import natural_length, range_warnings
-from fem3d.solver.answer import Answer
-from fem3d.solver.figures import performance
-from fem3d.solver.run import guarded, solve
+from fem3d.results.answer import Answer
+from fem3d.results.figures import performance
 from fem3d.studies.frozen import Frozen
 from fem3d.studies.study import Study
 from fem3d.tables.columns import TableLike, by_names, naming, read_table

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem3d.arrays import Floats
+from fem3d.aliases import Floats
 from fem3d.case.case import Case
 from fem3d.errors import SolveError
 from fem3d.studies.frozen import Frozen

@@ -5,10 +5,10 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, ClassVar
 
-from fem3d.arrays import Progress, silent
+from fem3d.aliases import Progress, silent
 from fem3d.case.load import RESULT_FORMAT
 from fem3d.files import PathLike
-from fem3d.solver.result import Record
+from fem3d.results.result import Record
 
 
 def presenter(command: str) -> ModuleType:

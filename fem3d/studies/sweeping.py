@@ -11,21 +11,21 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fem3d.arrays import Progress, silent
+from fem3d.aliases import Progress, silent
+from fem3d.analysis.solve import guarded
 from fem3d.case import keys
 from fem3d.case.case import Case
-from fem3d.case.imported import File
+from fem3d.case.file import File
 from fem3d.case.load import CaseLike, load_with_defaults
 from fem3d.errors import Fem3dError, InputError
-from fem3d.fem.threads import cores
 from fem3d.files import Folder, PathLike, digest
-from fem3d.solver.run import guarded
 from fem3d.studies import workers
 from fem3d.studies.designs import SCALARS, Designs, axis, designs_of, is_key_error
 from fem3d.studies.journal import Journal
 from fem3d.studies.study import Study, presenter
 from fem3d.studies.workers import Outcome
 from fem3d.tables.columns import TableLike
+from fem3d.threads import cores
 
 OUTCOME = (
     *SCALARS,
@@ -163,7 +163,7 @@ def sweep(
 
         try:
             if model == "3d" and todo():
-                from fem3d.studies.linear_sweep import by_reduced_basis
+                from fem3d.studies.reduced_sweep import by_reduced_basis
 
                 # Whatever stops the basis is met again, design by design, in the full solves.
                 with suppress(Fem3dError, np.linalg.LinAlgError), guarded(case):

@@ -16,8 +16,8 @@ from contextlib import suppress
 from typing import Any
 
 from fem3d.case.case import Case
+from fem3d.child import python_calling
 from fem3d.errors import InputError, SolveError
-from fem3d.meshing.worker import python_calling
 from fem3d.studies.designs import SCALARS
 
 Outcome = dict[str, Any]
@@ -32,7 +32,7 @@ def failed(status: str, reason: str) -> Outcome:
 
 def evaluate(job: Job) -> Outcome:
     """One design's scalars, or the reason why it has none."""
-    from fem3d.solver.run import solve
+    from fem3d.analysis.solve import solve
 
     try:
         result = solve(Case.from_dict(job[0]), job[1])

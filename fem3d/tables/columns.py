@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fem3d.arrays import Floats
+from fem3d.aliases import Floats
 from fem3d.case import units
 from fem3d.case.model import plain_name, quoted
 from fem3d.errors import InputError, listing

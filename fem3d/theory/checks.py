@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fem3d.arrays import Floats
+from fem3d.aliases import Floats
 from fem3d.errors import InputError, suggestion
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fem3d.arrays import Floats
+from fem3d.aliases import Floats
 from fem3d.errors import InputError
 from fem3d.theory.checks import finite, not_negative, option, positive
 

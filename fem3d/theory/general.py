@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fem3d.arrays import Floats, Function
-from fem3d.balance.laws import Law
-from fem3d.balance.line import Line
-from fem3d.balance.newton import Balance
+from fem3d.aliases import Floats, Function
 from fem3d.errors import InputError
+from fem3d.fem.laws import Law
+from fem3d.fem.line import Line
+from fem3d.fem.newton import Balance
 from fem3d.theory.checks import not_negative, option, positive
 from fem3d.theory.closed import FinSolution, common, solution, tip_ratio
 

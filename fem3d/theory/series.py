@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fem3d.arrays import Floats, Function
+from fem3d.aliases import Floats, Function
 from fem3d.theory.checks import finite, not_negative, positive
 from fem3d.theory.closed import hyperbolic
 

@@ -8,10 +8,10 @@ import skfem
 from scipy.sparse.linalg import spsolve
 from skfem.helpers import grad
 
-from fem3d.fem import assembly
+from fem3d.cells.mesh import Block, Mesh, TangledError
+from fem3d.cells.reference import jacobians, reference
 from fem3d.fem.elements import rule
-from fem3d.meshing.cells import jacobians, reference
-from fem3d.meshing.mesh import Block, Mesh, TangledError
+from fem3d.fem.fast import assembly
 
 STOCK = {
     ("hex", 1): (skfem.MeshHex1, skfem.ElementHex1),

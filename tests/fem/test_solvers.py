@@ -6,15 +6,16 @@ import numpy as np
 import pytest
 from helpers import BAR, PLATES, ROD, SINK, TUBES, case
 
-from fem3d.balance.space import sparse_lu
-from fem3d.fem import multigrid, skeleton, spaces
-from fem3d.fem.frontal import Cholesky
-from fem3d.fem.tiled import cell_groups
+from fem3d.air.problem import Problem
+from fem3d.analysis.hints import mesh_hints
+from fem3d.cells.numbering import raised_numbers, ranked_keys, sparse_numbers
+from fem3d.fem.fast import engine as spaces
+from fem3d.fem.fast.tiled import cell_groups
+from fem3d.fem.system import sparse_lu
+from fem3d.linalg import multigrid, skeleton
+from fem3d.linalg.cholesky import Cholesky
 from fem3d.meshing.build import hexahedra, uniform_mesh
 from fem3d.meshing.grading import Spacing
-from fem3d.meshing.numbering import raised_numbers, ranked_keys, sparse_numbers
-from fem3d.physics.problem import Problem
-from fem3d.solver.hints import mesh_hints
 
 
 def meshed(geometry, level=2, **settings):

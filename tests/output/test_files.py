@@ -9,7 +9,7 @@ from helpers import BAR, ROD, SINK, TUBES, case, solved
 from matplotlib.image import imread
 
 import fem3d
-from fem3d.meshing import worker
+from fem3d import child as worker
 from fem3d.output import render
 from fem3d.output.document import Table, csv_text
 

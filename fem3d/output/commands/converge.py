@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fem3d.arrays import Progress
+from fem3d.aliases import Progress
 from fem3d.case.load import case_text
 from fem3d.output.document import DASH, Degrees, Document, Table, csv_text, figure
 from fem3d.output.plots import BLUE, GREY, figure_with, literal

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from fem3d.arrays import Progress
-from fem3d.meshing.selection import flat_face
+from fem3d.aliases import Progress
+from fem3d.geometry.selection import flat_face
 from fem3d.output.document import Document, Table, figure
 from fem3d.output.plots import figure_with, literal
 from fem3d.output.report import Report

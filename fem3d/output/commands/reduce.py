@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fem3d.arrays import Progress
+from fem3d.aliases import Progress
 from fem3d.case.load import case_text
 from fem3d.output.document import Degrees, Document, Table, csv_text, figure, percent
 from fem3d.output.plots import BLUE, ORANGE, figure_with, literal

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from fem3d.arrays import Progress
+from fem3d.aliases import Progress
 from fem3d.output.commands import solve as solve_files
 from fem3d.output.document import Degrees, Document, Table, csv_text, figure, percent
 from fem3d.output.plots import COLOURS, GREY, figure_with
 from fem3d.output.report import Report
 from fem3d.output.solve_text import result_document
-from fem3d.studies.chapter_study import Pin, Reproduction
+from fem3d.studies.reproduction import Pin, Reproduction
 
 FILES = ("summary.csv", "profiles.csv", "profiles.png", "tips.png")
 _PICTURED = ("temperature.png", "mesh.png", "sections.png")

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from fem3d.arrays import Progress, silent
+from fem3d.aliases import Progress, silent
 from fem3d.files import PathLike
 from fem3d.output.document import Degrees, csv_text
 from fem3d.output.plots import BLUE, GREEN, ORANGE, figure_with, literal, small_unit
 from fem3d.output.report import Report
 from fem3d.output.solve_text import result_document
-from fem3d.solver.figures import section_result
-from fem3d.solver.result import Result, SectionResult
+from fem3d.results.figures import section_result
+from fem3d.results.result import Result, SectionResult
 
 FILES = (
     "profile.csv",
@@ -83,7 +83,7 @@ def fill(report: Report, result: Result, pictures: bool, progress: Progress = si
     sections = profile(result)
     report.text("profile.csv", csv_text(_COLUMNS, ([section[key] for key in _COLUMNS] for section in sections)))
     if result.model == "3d":
-        from fem3d.meshing.formats.vtk_io import write_field
+        from fem3d.geometry.formats.vtk_io import write_field
         from fem3d.output import pictures as solid
         from fem3d.output.grids import whole_field
 

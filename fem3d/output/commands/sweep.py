@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fem3d.arrays import Progress
+from fem3d.aliases import Progress
 from fem3d.case import keys
 from fem3d.case.load import case_text
 from fem3d.output.commands.keys import Shown

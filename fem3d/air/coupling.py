@@ -1,0 +1,251 @@
+"""Iterating the conditions that depend on the answer.
+
+A correlation's h depends on the wall temperature; a forced stream warms as it crosses an array; and
+a powered tube wall finds the temperature at which it sheds its power. Each round solves the heat
+balance with these frozen. Anderson mixing brings the rounds to agreement.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fem3d.air.convection import Convection, convection
+from fem3d.air.problem import Problem, isothermal_excess
+from fem3d.aliases import Floats, Ints
+from fem3d.case.shape import BuiltIn, Flow
+from fem3d.errors import SolveError
+from fem3d.fem.laws import Law, Spot
+from fem3d.fem.newton import Balance, Exchange, Steady
+from fem3d.fem.system import Space
+from fem3d.theory.fluids import fluid_at
+
+SLABS = 64  # along z, in each of which a forced stream has one temperature
+MAX_ROUNDS = 80
+AGREEMENT = 1e-9
+
+State = dict[str, Floats]  # "natural", "forced": mean wall excess. "stream": by slab. "source": tube wall.
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A converged answer on one space. `source` is the excess behind the contact resistance.
+
+    `ideal` is what each boundary would lose if it were at that excess and the fluid did not warm.
+    `reach` is the range of the section coordinate on each boundary that has an h table.
+    """
+
+    theta: Floats
+    exchanges: dict[str, Exchange]
+    imbalance: float
+    source: float
+    laws: dict[str, Law]
+    ideal: dict[str, float]
+    reach: dict[str, tuple[float, float]]
+    convection: dict[str, Convection]
+    state: State
+
+    @property
+    def heat_rate(self) -> float:
+        return 0.0 - self.exchanges["base"].heat_rate
+
+
+def solve_problem(
+    problem: Problem, space: Space, start: Solution | None = None, guess: Floats | None = None
+) -> Solution:
+    """Solve on a space. `start` is a solution on another space, and `guess` a field on this one."""
+    return _Rounds(problem, space).run(start, guess)
+
+
+@dataclass
+class _Rounds:
+    problem: Problem
+    space: Space
+
+    def __post_init__(self) -> None:
+        shape = self.problem.case.geometry
+        self.outside = shape.outside_areas() if isinstance(shape, BuiltIn) else {}
+        self.areas = {name: self.space.area(name) for name in self.problem.conditions} | self.outside
+        self.fixed = self.problem.laws(self.areas)
+        self.base_area = self.space.area("base") + sum(self.outside.values())
+        self.power = self.problem.power(self.base_area)
+        self.modes = {name: mode for name, mode in self.problem.modes.items() if self.areas[name]}
+
+    @cached_property
+    def flow(self) -> Flow:
+        shape = self.problem.case.geometry
+        assert isinstance(shape, BuiltIn)  # a case refuses correlations for any other
+        return shape.flow()
+
+    def _wetted(self, mode: str) -> list[str]:
+        return [name for name, own in self.modes.items() if own == mode]
+
+    def _mean(self, mode: str, values: Mapping[str, float]) -> float:
+        names = self._wetted(mode)
+        return float(np.average([values[name] for name in names], weights=[self.areas[name] for name in names]))
+
+    def _inlet(self, mode: str) -> float:
+        return self._mean(mode, {name: float(law.fluid) for name, law in self.fixed.items()})  # type: ignore[arg-type]
+
+    def _slab(self, z: Floats) -> Ints:
+        return np.clip((np.asarray(z) / self.flow.extent[2] + 0.5) * SLABS, 0, SLABS - 1).astype(int)
+
+    def _first_state(self) -> State:
+        base = self.problem.case.base.temperature
+        wall = 20.0 * np.sign(self.power or 1.0) if base is None else base - self.problem.datum
+        state = {mode: np.array([wall]) for mode in set(self.modes.values())}
+        if "forced" in state and self.flow.frontal_area:
+            state["stream"], state["bulk"] = np.zeros(SLABS), np.zeros(1)
+        if self.outside and self.power is not None:
+            state["source"] = np.array([wall])
+        return state
+
+    def _laws(self, state: State) -> tuple[dict[str, Law], dict[str, Convection]]:
+        laws, found, datum = dict(self.fixed), {}, self.problem.datum
+        for mode in sorted(set(self.modes.values())):
+            warms = mode == "forced" and "stream" in state
+            bulk = self._inlet(mode) + (state["bulk"][0] if warms else 0.0)
+            wall = float(datum + state[mode][0])
+            found[mode] = convection(mode, self.flow, self.problem.case.ambient, wall, float(datum + bulk))
+            for name in self._wetted(mode):
+                # A vanishing h would leave a powered part with no way to cool in this round.
+                laws[name] = replace(laws[name], h=max(found[mode].h, 1e-6))
+                if warms:
+                    stream = self._inlet(mode) + state["stream"]
+                    laws[name] = replace(laws[name], fluid=lambda z, stream=stream: stream[self._slab(z)])  # type: ignore[misc]
+        return laws, found
+
+    def _base(self, state: State, laws: Mapping[str, Law]) -> tuple[Law, float]:
+        """The base's law, and an excess near the base's."""
+        temperature = self.problem.case.base.temperature
+        if "source" in state or temperature is not None:
+            source = float(state["source"][0] if temperature is None else temperature - self.problem.datum)
+            return self.problem.held_base(source), source
+        power = self.power or 0.0
+        x = float(np.mean(next(iter(self.space.surfaces["base"])).along))
+        return Law(flux=power / self.base_area), isothermal_excess(laws, self.areas, power, x)
+
+    def _with_outside(self, steady: Steady, laws: Mapping[str, Law], source: float) -> dict[str, Exchange]:
+        """Add the boundaries that are fed straight from the source. They count as part of the base."""
+        exchanges = dict(steady.exchanges)
+        spot = Spot(0.0, self._outside_z) if self.outside else Spot()
+        for name, area in self.outside.items():
+            convected = area * float(np.mean(laws[name].convected(spot, source)))
+            radiated = area * float(laws[name].radiated(source))
+            exchanges[name] = Exchange(area, convected + radiated, source, convected, radiated)
+            base = exchanges["base"]
+            exchanges["base"] = replace(base, area=base.area + area, heat_rate=base.heat_rate - convected - radiated)
+        return exchanges
+
+    @cached_property
+    def _outside_z(self) -> Floats:
+        """Where the bare tubes lie along the flow: where the fins' bores do."""
+        return np.concatenate([surface.z.ravel() for surface in self.space.surfaces["base"]])
+
+    def _stream(self, theta: Floats, h: float, source: float) -> tuple[Floats, float, float]:
+        """The stream's mean rise in each slab, its mean over the wetted area, and its rise at the outlet.
+
+        In a slab the fluid approaches the mean wall temperature exponentially, so it never passes it.
+        """
+        area, moment = np.zeros(SLABS), np.zeros(SLABS)
+        for name in self._wetted("forced"):
+            samples = [(s.z, s.weights, s.at_points(theta)) for s in self.space.surfaces.get(name, ())]
+            if name in self.outside:
+                share = np.full(len(self._outside_z), self.outside[name] / len(self._outside_z))
+                samples = [(self._outside_z, share, np.array(source))]
+            for z, weights, wall in samples:
+                area += np.bincount(self._slab(z).ravel(), weights.ravel(), SLABS)
+                moment += np.bincount(self._slab(z).ravel(), (weights * wall).ravel(), SLABS)
+        ambient, inlet = self.problem.case.ambient, self._inlet("forced")
+        fluid = fluid_at(ambient.fluid, self.problem.datum + inlet)
+        capacity = fluid.density * fluid.heat_capacity * (ambient.velocity or 0) * (self.flow.frontal_area or 0)
+        rise, means = 0.0, np.zeros(SLABS)
+        for slab in range(SLABS):
+            means[slab] = rise
+            if area[slab] > 0:
+                wall, units = moment[slab] / area[slab] - inlet, h * area[slab] / capacity
+                gain = (rise - wall) * np.expm1(-units)
+                means[slab], rise = wall - gain / units, rise + gain
+        return means, float(means @ area / area.sum()), rise
+
+    def run(self, start: Solution | None, guess: Floats | None) -> Solution:
+        balance = Balance(self.space, self.problem.curves(self.space.conduction))
+        state = start.state if start else self._first_state()
+        mixer = _Anderson()
+        for _ in range(MAX_ROUNDS):
+            laws, found = self._laws(state)
+            laws["base"], shift = self._base(state, laws)
+            inside = {"base": laws["base"]} | {name: law for name, law in laws.items() if name not in self.outside}
+            steady = balance.solve(inside, shift, guess)
+            guess, exchanges = steady.theta, self._with_outside(steady, laws, shift)
+            walls = {name: exchange.mean for name, exchange in exchanges.items()}
+            new = {mode: np.array([self._mean(mode, walls)]) for mode in found}
+            if "stream" in state:
+                new["stream"], bulk, outlet = self._stream(steady.theta, found["forced"].h, shift)
+                new["bulk"] = np.array([bulk])
+                outlet += self.problem.datum + self._inlet("forced")
+                found["forced"] = replace(found["forced"], outlet_temperature=float(outlet))
+            if "source" in state:
+                slope = sum(np.mean(laws[name].slope(Spot(), shift)) * area for name, area in self.areas.items())
+                surplus = (self.power or 0.0) + exchanges["base"].heat_rate
+                new["source"] = state["source"] + surplus / slope
+            scale = np.abs(steady.theta).max()
+            if all(np.abs(new[key] - state[key]).max() <= AGREEMENT * scale + 1e-13 for key in state):
+                return self._solution(steady, exchanges, shift, laws, found, state)
+            state = mixer.next(state, new)
+        raise SolveError(
+            f"h and the wall temperature did not converge in {MAX_ROUNDS} rounds, so there is no result. "
+            "Check the power and the flow, or give h as a number."
+        )
+
+    def _solution(
+        self,
+        steady: Steady,
+        exchanges: dict[str, Exchange],
+        shift: float,
+        laws: dict[str, Law],
+        found: dict[str, Convection],
+        state: State,
+    ) -> Solution:
+        coldest = self.problem.datum + min(steady.theta.min(), shift)
+        if coldest < -1e-3 * np.abs(steady.theta).max():
+            raise SolveError(
+                f"The part would have to be at {coldest:.4g} K, below absolute zero, so there is no steady "
+                "state. More heat is drawn out than the ambient can supply: check the sign of the power."
+            )
+        heat = exchanges["base"].heat_rate if self.power is None else 0.0 - self.power
+        base = exchanges["base"] = replace(exchanges["base"], heat_rate=heat, convected=0.0, radiated=0.0)
+        source = shift
+        if self.power is not None and "source" not in state:
+            source = base.mean + self.power * (self.problem.case.base.contact_resistance or 0.0) / base.area
+        ideal, reach = {}, {}
+        for name, fixed in self.fixed.items():
+            law = replace(laws[name], fluid=fixed.fluid)
+            if callable(law.h) and self.areas[name]:
+                x = self.space.surfaces[name][0].along[self.space.nodes(name)]
+                reach[name] = float(x.min()), float(x.max())
+            inside = sum(surface.integral(law.loss(surface, source)) for surface in self.space.surfaces.get(name, ()))
+            ideal[name] = float(self.outside[name] * law.loss(Spot(), source)) if name in self.outside else inside
+        return Solution(steady.theta, exchanges, steady.imbalance, source, laws, ideal, reach, found, state)
+
+
+class _Anderson:
+    """Anderson mixing of a fixed-point iteration on named arrays."""
+
+    def __init__(self) -> None:
+        self.outputs: list[Floats] = []
+        self.misfits: list[Floats] = []
+
+    def next(self, state: State, new: State) -> State:
+        old, output = (np.concatenate([values[key] for key in state]) for values in (state, new))
+        memory = 1 + min(len(old), 10)
+        self.outputs, self.misfits = [*self.outputs, output][-memory:], [*self.misfits, output - old][-memory:]
+        if len(self.outputs) > 1:
+            weights = np.linalg.lstsq(np.diff(self.misfits, axis=0).T, self.misfits[-1], rcond=1e-12)[0]
+            output = output - weights @ np.diff(self.outputs, axis=0)
+        mixed = dict(zip(state, np.split(output, np.cumsum([len(value) for value in state.values()])[:-1])))
+        # Natural h vanishes with the wall's excess, so that may only change by a bounded factor in a round.
+        if "natural" in state and (before := state["natural"][0]) * new["natural"][0] > 0:
+            mixed["natural"] = before * np.clip(mixed["natural"] / before, 0.25, 4)
+        return mixed

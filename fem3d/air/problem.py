@@ -1,0 +1,119 @@
+"""A case's conditions as laws on excess temperature."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fem3d.air.radiation import array_views, effective_emissivity
+from fem3d.case.case import Case
+from fem3d.case.conditions import Boundary
+from fem3d.case.sinks import Array
+from fem3d.fem.laws import Curve, Law, Spot
+
+# From the boundaries' areas to the view factor of each one that lacks a full view of the surroundings
+Views = Callable[[Mapping[str, float]], Mapping[str, float]]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What stays the same from mesh to mesh."""
+
+    case: Case
+    conditions: Mapping[str, Boundary]
+    views: Views | None = None
+
+    @classmethod
+    def of(cls, case: Case) -> "Problem":
+        """The problem of a built-in shape."""
+        shape = case.geometry
+        problem = cls(case, {name: case.condition(name) for name in shape.boundaries})
+        return replace(problem, views=array_views(shape)) if problem.radiates and isinstance(shape, Array) else problem
+
+    @property
+    def datum(self) -> float:
+        """The temperature from which every excess is measured."""
+        return float(self.case.ambient.temperature)
+
+    @property
+    def modes(self) -> dict[str, str]:
+        """The boundaries whose h is "natural" or "forced"."""
+        return {name: c.h for name, c in self.conditions.items() if isinstance(c.h, str)}
+
+    @property
+    def radiates(self) -> bool:
+        return any(condition.emissivity for condition in self.conditions.values())
+
+    @property
+    def is_linear(self) -> bool:
+        materials = [self.case.material, *self.case.region.values()]
+        return not (self.modes or self.radiates or any(m and m.curve for m in materials))
+
+    def curves(self, regions: Iterable[str]) -> dict[str, Curve]:
+        """The conductivity of each region in which it varies."""
+        curves = {}
+        for name in regions:
+            material = self.case.material_of(name)
+            if material.curve:
+                temperatures, conductivities = np.array(material.curve).T
+                curves[name] = Curve(temperatures - self.datum, conductivities / material.axes[0])
+        return curves
+
+    def laws(self, areas: Mapping[str, float]) -> dict[str, Law]:
+        """The law of each boundary but the base. An h that a correlation will give is left at zero."""
+        views = self.views(areas) if self.views else {}
+        return {name: self._law(name, areas[name], views.get(name, 1.0)) for name in self.conditions}
+
+    def _law(self, name: str, area: float, view: float) -> Law:
+        condition = self.conditions[name]
+        if condition.temperature is not None:
+            return Law(held=condition.temperature - self.datum)
+        if not condition.exchanges:
+            return Law(flux=condition.power / area if condition.power else condition.heat_flux or 0.0)
+        fluid = (self.datum if condition.ambient_temperature is None else condition.ambient_temperature) - self.datum
+        surroundings = self.case.ambient.surroundings
+        law = Law(
+            h=condition.h if isinstance(condition.h, float) else 0.0,
+            fluid=fluid,
+            emissivity=effective_emissivity(condition.emissivity or 0.0, view),
+            surroundings=fluid if surroundings is None else surroundings - self.datum,
+            datum=self.datum,
+        )
+        if isinstance(condition.h, tuple) and any(row[1] for row in condition.h):
+            x, h = np.array(condition.h).T
+            return replace(law, h=lambda at: np.asarray(np.interp(at, x, h)))
+        return law
+
+    def held_base(self, source: float) -> Law:
+        """The base's law when its source is at the excess `source`."""
+        contact = self.case.base.contact_resistance
+        return Law(h=1 / contact, fluid=source) if contact else Law(held=source)
+
+    def power(self, base_area: float) -> float | None:
+        """The heat put in at the base, unless its temperature is given."""
+        base = self.case.base
+        return base.power if base.heat_flux is None else base.heat_flux * base_area
+
+    def h_stations(self) -> list[float]:
+        """Where an h table has a row."""
+        return [row[0] for c in self.conditions.values() if isinstance(c.h, tuple) for row in c.h]
+
+
+def isothermal_excess(laws: Mapping[str, Law], areas: Mapping[str, float], power: float, x: float) -> float:
+    """The uniform excess at which boundaries lose `power`. It is their held value if any is held."""
+    held = [law.held for law in laws.values() if law.held is not None]
+    if held:
+        return held[0]
+    theta, spot = 0.0, Spot(x)
+    for _ in range(200):
+        slope = sum(areas[name] * law.slope(spot, theta) for name, law in laws.items())
+        surplus = power - sum(areas[name] * law.loss(spot, theta) for name, law in laws.items())
+        if not slope and not any(law.emissivity for law in laws.values()):
+            break
+        # Radiation to cold space has no slope at the start, so the first steps are kept short.
+        most = 300 + abs(theta) if any(law.emissivity for law in laws.values()) else np.inf
+        step = float(np.clip(surplus / max(slope, 1e-200), -most, most))
+        theta += step
+        if abs(step) <= 1e-13 * abs(theta):
+            break
+    return theta

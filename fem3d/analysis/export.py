@@ -1,0 +1,120 @@
+"""`mesh`: writing a case's mesh or solid for other programs."""
+
+import shutil
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+from fem3d.air.problem import Problem
+from fem3d.aliases import Progress, silent
+from fem3d.analysis.hints import mesh_hints
+from fem3d.analysis.refine import refine
+from fem3d.analysis.solve import guarded, require_no_fixed_cells, solve, thin_or_none
+from fem3d.analysis.three_d import MeshField, solve_shape
+from fem3d.case.case import Case
+from fem3d.case.load import CaseLike, load_case
+from fem3d.case.settings import Mesh as Settings
+from fem3d.case.shape import BuiltIn
+from fem3d.cells.mesh import Mesh
+from fem3d.cells.quality import right_way_out, unfolded
+from fem3d.cells.split import without_collapsed_cells
+from fem3d.child import ChildError, in_child
+from fem3d.errors import InputError, SolveError, listing
+from fem3d.files import Folder, PathLike
+from fem3d.geometry.formats import abaqus, vtk_io
+from fem3d.geometry.part import is_tangled
+from fem3d.meshing.build import hexahedra, uniform_mesh
+from fem3d.meshing.grading import Hints, Spacing
+from fem3d.results.answer import Answer, Estimate
+
+SOLIDS = {".step": ".step", ".stp": ".step", ".brep": ".brep"}
+MESHES = (".msh", ".vtu", ".inp", ".vtk", ".med")
+ENOUGH = 300_000  # nodes past which uniform tetrahedra are not refined again
+
+
+def _mesh_of(case: Case, progress: Progress) -> Mesh:
+    """The whole part in the fixed mesh of the case, or else in one on which it meets its tolerance."""
+    shape = case.geometry
+    if not isinstance(shape, BuiltIn):
+        field = solve(case, progress=progress)._answer.field
+        assert isinstance(field, MeshField)
+        return _plain(field.mesh, case.solver.max_unknowns)
+    problem, limit = Problem.of(case), case.solver.max_unknowns
+    thin = thin_or_none(problem, shape)
+    hints = mesh_hints(problem, shape, thin, case.tolerance)
+    if case.mesh and case.mesh.size:
+        whole = _plain(uniform_mesh(shape, case.mesh, hints, limit), limit)
+        if case.mesh.cells != "tet" and whole.order == 2 and is_tangled(whole):
+            raise SolveError('These hexahedra fold when they are split into tetrahedra. Set mesh.cells = "tet".')
+        return whole
+    require_no_fixed_cells(case)
+    best = refine(problem, shape, hints, case.tolerance, limit, thin, progress, whole_field=False)
+    # Splitting into tetrahedra costs some accuracy, which a small mesh makes up with a finer level.
+    level, large = best.level, best.answer.unknowns > 15_000
+    piece = hexahedra(shape, Spacing(max(level, 2 if large else 3)), replace(hints, sectors=min(hints.sectors, 32)))
+    whole = _plain(piece, limit)
+    # The slivers along a patch's edge are sound as hexahedra, but can turn inside out as tetrahedra.
+    return _plain(_even_tetrahedra(shape, best.answer, hints, progress), limit) if is_tangled(whole) else whole
+
+
+def _even_tetrahedra(shape: BuiltIn, graded: Answer, hints: Hints, progress: Progress) -> Mesh:
+    """Uniform tetrahedra, fine enough for the graded answer's source temperature and heat rate."""
+    case, size = graded.problem.case, 0.6 * shape.thin().fin.outline.base
+    while True:
+        progress(f"meshing with tetrahedra of {size * 1e3:.3g} mm")
+        found = uniform_mesh(shape, Settings(size=size, cells="tet"), hints, case.solver.max_unknowns)
+        if len(found.points) > ENOUGH:
+            return found
+        answer = solve_shape(graded.problem, shape, found, graded)
+        source = abs(answer.solution.source - graded.solution.source)
+        if graded.shortfall(Estimate(graded.differences(answer)[0], source), case.tolerance) <= 0.7:
+            return found
+        size /= 1.4
+
+
+def _plain(mesh: Mesh, limit: int) -> Mesh:
+    """The whole part, in cells that every reader accepts."""
+    Spacing(limit=limit).check(len(mesh.points) * mesh.symmetry.copies / 2)
+    whole = mesh.whole()[0]
+    if mesh.order == 2:
+        whole = without_collapsed_cells(whole)
+        for block in whole.cells:
+            whole = replace(whole, points=unfolded(whole.points, block.nodes)) if block.kind == "tet" else whole
+    return right_way_out(whole)
+
+
+def mesh(case: CaseLike, file: PathLike, *, progress: Progress = silent) -> Path:
+    """Write the whole part's mesh with named boundaries, in metres, or its solid, in millimetres.
+
+    The suffix picks the format: .msh, .vtu, .inp, .vtk or .med; or .step or .brep.
+    """
+    case, path = load_case(case), Path(file)
+    suffix = path.suffix.lower()
+    if suffix not in (*MESHES, *SOLIDS):
+        raise InputError(f"{path.name} has no suffix that fem3d writes. Use one of: {listing([*MESHES, *SOLIDS])}.")
+    if suffix in SOLIDS and not isinstance(case.geometry, BuiltIn):
+        raise InputError(f'shape = "file" cannot be written as a solid. Use one of: {listing(MESHES)}.')
+    folder = Folder(path.parent, [path.name])
+    with guarded(case), tempfile.TemporaryDirectory(prefix="fem3d-") as scratch:
+        staged = Path(scratch) / f"part{SOLIDS.get(suffix, suffix)}"  # gmsh needs a plain name
+        if isinstance(case.geometry, BuiltIn) and suffix in SOLIDS:
+            from fem3d.geometry.solids import in_occ
+
+            in_occ("write_solid", case.geometry, str(staged))
+        else:
+            _write(_mesh_of(case, progress), staged)
+        with folder.writing(path.name) as target:
+            shutil.copyfile(staged, target)
+    return path
+
+
+def _write(whole: Mesh, path: Path) -> None:
+    if path.suffix == ".inp":
+        abaqus.write(whole, path)
+    elif path.suffix in (".vtu", ".vtk"):
+        vtk_io.write(whole, path)
+    else:
+        try:
+            in_child("fem3d.geometry.formats.gmsh_io:write", whole, str(path))
+        except ChildError as error:
+            raise SolveError(f"gmsh could not write the mesh: {error}. Try .vtu or .inp.") from None

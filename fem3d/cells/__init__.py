@@ -1,0 +1,1 @@
+"""A mesh as data: reference cells, numbering, quality and symmetry."""

@@ -1,0 +1,196 @@
+"""The mesh: points, cells by region, faces by boundary, and the symmetry that completes the part."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fem3d.aliases import Floats, Ints
+from fem3d.cells.reference import Reference, reference
+from fem3d.errors import SolveError
+
+
+class TangledError(SolveError):
+    """A mesh has a cell that is folded or flat."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """Cells of one kind in one region, or faces of one kind on one boundary. `nodes` is (count, n)."""
+
+    name: str
+    kind: str
+    nodes: Ints
+
+
+@dataclass(frozen=True)
+class Symmetry:
+    """How the meshed piece makes the whole part.
+
+    It is mirrored in each of `planes` in turn, and then repeated along x. A plane holds the x axis
+    and is given by the (y, z) of its normal, which points toward the piece.
+    """
+
+    planes: tuple[tuple[float, float], ...] = ()
+    repeats: int = 1
+    pitch: float = 0.0
+
+    @classmethod
+    def mirrors(cls, y: bool, z: bool) -> "Symmetry":
+        return cls(((1.0, 0.0),) * y + ((0.0, 1.0),) * z)
+
+    @classmethod
+    def wedge(cls, sectors: int) -> "Symmetry":
+        """For the sector that starts on the y axis. `sectors` is a power of two, at least four."""
+        angles = 2 * np.pi / sectors * 2 ** np.arange(int(np.log2(sectors)) - 2)
+        return cls((*((np.sin(a), -np.cos(a)) for a in angles), (1.0, 0.0), (0.0, 1.0)))
+
+    @property
+    def copies(self) -> int:
+        return int(2 ** len(self.planes) * self.repeats)
+
+    def fold_x(self, x: Floats) -> Floats:
+        return x - self.pitch * np.clip(np.floor(x / self.pitch), 0, self.repeats - 1) if self.pitch else x
+
+    def fold(self, points: Floats) -> Floats:
+        """The points of the piece that match points of the whole part."""
+        folded = np.column_stack([self.fold_x(points[:, 0]), points[:, 1:]])
+        for normal in map(np.array, reversed(self.planes)):
+            folded[:, 1:] -= 2 * np.minimum(folded[:, 1:] @ normal, 0)[:, None] * normal
+        return folded
+
+
+@dataclass(frozen=True)
+class Tile:
+    """A piece of mesh that recurs. `nodes` is (copies, the piece's nodes).
+
+    Only its `border` nodes touch other tiles, or boundaries that are not among the piece's own faces.
+    """
+
+    mesh: "Mesh"
+    nodes: Ints
+    border: Ints
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """The nodes of a one-block mesh as a 3D array, with the sweep's own coordinate along each axis.
+
+    In a box, those axes are x, y and z, and the nodes are numbered in the array's order.
+    """
+
+    nodes: Ints
+    axes: tuple[Floats, Floats, Floats]
+    is_box: bool = False
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """A mesh in metres.
+
+    Sections lie at constant x, or at constant radius if `radial`. In a `layered` mesh, the first
+    axis of each hexahedron crosses them and the other two lie in them. A `graded` mesh has cells too
+    long and thin for multigrid, and a `cusped` one has some that are flatter still.
+    Hexahedra may repeat nodes, to close on an axis or a sharp tip.
+    """
+
+    points: Floats
+    order: int
+    cells: tuple[Block, ...]
+    faces: tuple[Block, ...]
+    symmetry: Symmetry = Symmetry()
+    radial: bool = False
+    layered: bool = False
+    graded: bool = False
+    cusped: bool = False
+    tiles: tuple[Tile, ...] = ()
+    lattice: Lattice | None = None
+
+    def reference(self, block: Block) -> Reference:
+        return reference(block.kind, self.order)
+
+    @property
+    def cell_count(self) -> int:
+        return sum(len(block.nodes) for block in self.cells)
+
+    @property
+    def regions(self) -> list[str]:
+        return list(dict.fromkeys(block.name for block in self.cells))
+
+    @property
+    def boundaries(self) -> list[str]:
+        return list(dict.fromkeys(block.name for block in self.faces))
+
+    @cached_property
+    def along(self) -> Floats:
+        """The section coordinate of each node."""
+        return np.hypot(*self.points[:, 1:].T) if self.radial else np.ascontiguousarray(self.points[:, 0])
+
+    def renumbered(self, number: Ints, points: Floats) -> "Mesh":
+        """The same cells and faces with node n called number[n]."""
+        cells, faces = (tuple(replace(b, nodes=number[b.nodes]) for b in bs) for bs in (self.cells, self.faces))
+        return replace(self, points=points, cells=cells, faces=faces, tiles=(), lattice=None)
+
+    def compacted(self) -> "Mesh":
+        """Without the nodes that no cell uses."""
+        used = np.zeros(len(self.points), bool)
+        for block in self.cells:
+            used[block.nodes] = True
+        return self.renumbered((np.cumsum(used) - 1).astype(np.int32), self.points[used])
+
+    def linear(self) -> "Mesh":
+        """The mesh of the cells' corners."""
+        cells, faces = (
+            tuple(replace(b, nodes=b.nodes[:, self.reference(b).corners]) for b in blocks)
+            for blocks in (self.cells, self.faces)
+        )
+        return replace(self, order=1, cells=cells, faces=faces).compacted()
+
+    def whole(self, with_cells: bool = True) -> tuple["Mesh", Ints]:
+        """The whole part, and for each of its nodes the matching node of this mesh."""
+        mesh = replace(self, cells=self.cells * with_cells, symmetry=Symmetry(), tiles=(), lattice=None)
+        source = np.arange(len(self.points))
+        for normal in map(np.array, self.symmetry.planes):
+            points = mesh.points
+            height = points[:, 1:] @ normal
+            off = np.abs(height) > 1e-13 * np.abs(points[:, 1:]) @ np.abs(normal)
+            number = np.where(off, len(points) + np.cumsum(off) - 1, np.arange(len(points))).astype(np.int32)
+            images = points[off] - 2 * height[off, None] * np.append(0, normal)
+            mesh = mesh._with_copies([number], np.vstack([points, images]), flip=True)
+            source = np.append(source, source[off])
+        if (repeats := self.symmetry.repeats) > 1:
+            numbers = np.arange(repeats * len(source), dtype=np.int32).reshape(repeats, -1)
+            moves = np.arange(repeats)[:, None, None] * np.array([self.symmetry.pitch, 0, 0])
+            mesh = mesh._with_copies(numbers[1:], (mesh.points + moves).reshape(-1, 3), flip=False)
+            source = np.tile(source, repeats)
+        return mesh, source
+
+    def _with_copies(self, numbers: Iterable[Ints], points: Floats, flip: bool) -> "Mesh":
+        def extended(block: Block) -> Block:
+            nodes = block.nodes[:, self.reference(block).flipped] if flip else block.nodes
+            return replace(block, nodes=np.vstack([block.nodes, *(number[nodes] for number in numbers)]))
+
+        return replace(
+            self, points=points, cells=tuple(map(extended, self.cells)), faces=tuple(map(extended, self.faces))
+        )
+
+
+def merged(blocks: Iterable[Block]) -> tuple[Block, ...]:
+    """One block for each name and kind, without the empty ones."""
+    groups: dict[tuple[str, str], list[Ints]] = {}
+    for block in blocks:
+        if len(block.nodes):
+            groups.setdefault((block.name, block.kind), []).append(block.nodes)
+    return tuple(Block(*key, np.vstack(parts, dtype=np.int32, casting="unsafe")) for key, parts in groups.items())
+
+
+def coincident(points: Floats, tolerance: float) -> tuple[Ints, Ints]:
+    """Number the points so that those within `tolerance` share a number; and one point for each number."""
+    from scipy.spatial import KDTree
+
+    first = np.arange(len(points))
+    pairs = KDTree(points, balanced_tree=False).query_pairs(tolerance, output_type="ndarray")
+    np.minimum.at(first, pairs[:, 1], pairs[:, 0])
+    kept, number = np.unique(first[first], return_inverse=True)
+    return number, kept

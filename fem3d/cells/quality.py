@@ -1,0 +1,91 @@
+"""Whether cells are the right way out, folded, or well shaped."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fem3d.aliases import Floats, Ints
+from fem3d.cells.mesh import Mesh
+from fem3d.cells.numbering import tags
+from fem3d.cells.reference import cross, dot, jacobians, reference
+
+
+def determinants(points: Floats, kind: str, order: int, nodes: Ints, samples: Floats | None = None) -> Floats:
+    """The Jacobian determinant, (samples, cells), by default at each cell's nodes and its centre."""
+    cell = reference(kind, order)
+    gradients = cell.gradients(np.vstack([cell.nodes, cell.centre]) if samples is None else samples)
+    parts = [jacobians(points, nodes[start : start + 4096], gradients) for start in range(0, len(nodes), 4096)]
+    return np.hstack([dot(j[0], cross(j[1], j[2])) for j in parts])
+
+
+def inverted(points: Floats, kind: str, order: int, nodes: Ints) -> Ints:
+    """Which cells are numbered inside out, going by their corners."""
+    cell = reference(kind, order)
+    return determinants(points, kind, 1, nodes[:, cell.corners], cell.centre[None])[0] < 0
+
+
+def cells_right_way_out(mesh: Mesh) -> Mesh:
+    """Every cell with a positive volume."""
+    cells = []
+    for block in mesh.cells:
+        cell = mesh.reference(block)
+        flip = determinants(mesh.points, block.kind, mesh.order, block.nodes, cell.centre[None])[0] < 0
+        cells.append(replace(block, nodes=np.where(flip[:, None], block.nodes[:, cell.flipped], block.nodes)))
+    return replace(mesh, cells=tuple(cells))
+
+
+def right_way_out(mesh: Mesh) -> Mesh:
+    """Every cell with a positive volume, and every face with its normal outward."""
+    mesh = cells_right_way_out(mesh)
+    # A face is known by the sum of its corners' tags, which leads to the centre of the cell behind it.
+    own, keys, centres = tags(len(mesh.points)), [], []
+    for block in mesh.cells:
+        corners = block.nodes[:, mesh.reference(block).corners]
+        for _, local in reference(block.kind, 1).faces:
+            keys.append(own[corners[:, local]].sum(axis=1))
+            centres.append(mesh.points[corners].mean(axis=1))
+    key, centre, faces = np.concatenate(keys), np.vstack(centres), []
+    order = np.argsort(key)
+    for block in mesh.faces:
+        corners = block.nodes[:, mesh.reference(block).corners]
+        behind = centre[order[np.searchsorted(key, own[corners].sum(axis=1), sorter=order)]]
+        at = mesh.points[corners]
+        flip = (np.cross(at[:, 2] - at[:, 0], at[:, 1] - at[:, 0]) * (behind - at[:, 0])).sum(axis=1) > 0
+        faces.append(
+            replace(block, nodes=np.where(flip[:, None], block.nodes[:, mesh.reference(block).flipped], block.nodes))
+        )
+    return replace(mesh, faces=tuple(faces))
+
+
+def unfolded(points: Floats, nodes: Ints) -> Floats:
+    """The points, with the edges of folded ten-node tetrahedra straightened just enough to unfold them."""
+    cell, points = reference("tet", 2), points.copy()
+    samples, suspects = reference("tet", 4).nodes, nodes
+    for attempt in range(40):
+        values = determinants(points, "tet", 2, suspects, samples)
+        straight = determinants(points, "tet", 1, suspects[:, cell.corners], cell.centre[None])[0]
+        bad = suspects[(values * np.sign(straight)).min(axis=0) < 0.03 * np.abs(straight)]
+        if not len(bad):
+            break
+        points[bad] += (0.25 if attempt < 20 else 1) * (
+            cell.corner_weights / 216 @ points[bad[:, cell.corners]] - points[bad]
+        )
+        moved = np.zeros(len(points), bool)
+        moved[np.delete(bad, cell.corners, axis=1)] = True
+        suspects = nodes[moved[nodes].any(axis=1)]
+    return points
+
+
+def shape_quality(points: Floats, kind: str, order: int, nodes: Ints) -> Floats:
+    """1 for a regular cell and 0 for a flat one: the mean-ratio measure at its worst node."""
+    cell = reference(kind, order)
+    regular = {
+        "hex": np.eye(3),
+        "wedge": np.array([[1, 0, 0], [0.5, 0.75**0.5, 0], [0, 0, 1]]),
+        "tet": np.array([[1, 0, 0], [0.5, 0.75**0.5, 0], [0.5, 12**-0.5, (2 / 3) ** 0.5]]),
+    }[kind]
+    gradients, found = np.linalg.inv(regular) @ cell.gradients(cell.nodes), []
+    for start in range(0, len(nodes), 4096):
+        j = jacobians(points, nodes[start : start + 4096], gradients)
+        found.append((3 * np.abs(dot(j[0], cross(j[1], j[2]))) ** (2 / 3) / (j**2).sum(axis=(0, 1))).min(axis=0))
+    return np.concatenate(found)

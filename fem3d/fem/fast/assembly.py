@@ -1,0 +1,125 @@
+"""Assembly of ∫ k grad u · grad v and of the boundary quadrature.
+
+scikit-fem's own loops visit one pair of basis functions at a time, and its facet bases fail on
+curved cells. Here a chunk of cells is one matrix product on the same elements, and boundary terms
+are integrated on the faces themselves. The tests hold both equal to scikit-fem's assembly.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from fem3d.aliases import Floats, Ints
+from fem3d.cells.mesh import Block, Mesh, TangledError
+from fem3d.cells.reference import cross, dot, jacobians
+from fem3d.fem.elements import PAIRS, Rule, rule
+from fem3d.fem.system import Surface, scatter
+from fem3d.threads import chunks, in_parallel
+
+CHUNK = 400_000  # matrix entries computed at a time: a few megabytes, which stay in the cache
+FLATTEST = 1e9
+BATCH = 8_000_000  # entries gathered before they are summed into a sparse matrix
+
+
+def metrics(points: Floats, nodes: Ints, gradients: Floats, k: Sequence[float]) -> tuple[Floats, Floats]:
+    """|J| J⁻¹ k J⁻ᵀ as (pair, point, cell), and |J| as (point, cell). Never accepts a folded cell."""
+    j = jacobians(points, nodes, gradients)
+    normals = [cross(j[1], j[2]), cross(j[2], j[0]), cross(j[0], j[1])]
+    determinant = dot(j[0], normals[0])
+    if not (good := (determinant * np.sign(determinant[0]) > 0).all(axis=0)).all():
+        x, y, z = points[nodes[np.argmin(good)]].mean(axis=0) * 1e3
+        raise TangledError(f"The mesh has a tangled cell near ({x:.5g}, {y:.5g}, {z:.5g}) mm.")
+    volume = np.abs(determinant)
+    weights = np.reshape(k, (3, 1, 1)) / volume
+    scaled = [weights * normal for normal in normals]
+    return np.array([dot(scaled[a], normals[b]) for a, b in PAIRS]), volume
+
+
+def curved_cells(mesh: Mesh, block: Block, nodes: Ints) -> Floats:
+    """Which tetrahedra have a node off the straight cell."""
+    cell = mesh.reference(block)
+    away = np.eye(len(cell.nodes))
+    away[:, cell.corners] -= cell.corner_weights / 216
+    bend, size = np.zeros(len(nodes)), np.zeros(len(nodes))
+    for axis in range(3):
+        local = mesh.points[:, axis][nodes.T]
+        bend += np.abs(away @ local).sum(axis=0)
+        size += np.ptp(local, axis=0)
+    return bend > 1e-11 * size
+
+
+def _local(mesh: Mesh, nodes: Ints, element: Rule, k: Sequence[float]) -> Floats:
+    metric, _ = metrics(mesh.points, nodes, element.gradients, k)
+    if mesh.cusped:
+        # Near a cusp, conduction across a cell outweighs that along it by more than a float can hold. A
+        # ratio of FLATTEST keeps each section just as isothermal.
+        damping = np.sqrt(np.minimum(1, FLATTEST * metric[0] / metric[:3]))
+        metric *= np.array([damping[a] * damping[b] for a, b in PAIRS])
+    return np.asarray(metric.reshape(-1, len(nodes)).T @ element.products)
+
+
+def cell_matrices(mesh: Mesh, block: Block, nodes: Ints, k: Sequence[float]) -> Floats:
+    """The conduction matrices, (cells, n × n), of some cells of a block."""
+    plain = rule(block.kind, mesh.order)
+    if block.kind != "tet" or mesh.order == 1 or not (curved := curved_cells(mesh, block, nodes)).any():
+        return _local(mesh, nodes, plain, k)
+    local = np.empty((len(nodes), nodes.shape[1] ** 2))
+    for chosen, element in ((curved, rule("tet", mesh.order, 4)), (~curved, plain)):
+        if chosen.any():
+            local[chosen] = _local(mesh, nodes[chosen], element, k)
+    return local
+
+
+def conduction(mesh: Mesh, region: str, k: Sequence[float]) -> sparse.csr_array:
+    """The conduction matrix of one region, with conductivities k along x, y and z."""
+
+    def batch(job: tuple[Block, slice]) -> sparse.csr_array:
+        block, nodes = job[0], job[0].nodes[job[1]]
+        local = np.empty((len(nodes), nodes.shape[1] ** 2))
+        for part in chunks(len(nodes), CHUNK // local.shape[1]):
+            local[part] = cell_matrices(mesh, block, nodes[part], k)
+        return scatter(nodes, local, len(mesh.points))
+
+    jobs = []
+    for block in (block for block in mesh.cells if block.name == region):
+        entries = block.nodes.size * block.nodes.shape[1]
+        count = 1 if entries < 2 * CHUNK else 2 * -(-entries // (2 * BATCH))
+        jobs += [(block, part) for part in chunks(len(block.nodes), -(-len(block.nodes) // count))]
+    matrices = in_parallel(batch, jobs)
+    while len(matrices) > 1:
+        matrices = in_parallel(lambda pair: sum(pair[1:], pair[0]), [matrices[p] for p in chunks(len(matrices), 2)])
+    # In very flat cells, a rounding error that differs between K_ij and K_ji would leak heat.
+    return (matrices[0] + matrices[0].T) / 2 if mesh.graded else matrices[0]
+
+
+def face_weights(points: Floats, nodes: Ints, element: Rule) -> Floats:
+    """The area that each quadrature point of each face stands for, (faces, points)."""
+    weights = np.empty((len(nodes), len(element.weights)))
+    for part in chunks(len(nodes), 4096):
+        normal = cross(*jacobians(points, nodes[part], element.gradients))
+        weights[part] = np.sqrt(dot(normal, normal)).T * element.weights
+    return weights
+
+
+def surfaces(mesh: Mesh, copies: float = 1) -> dict[str, list[Surface]]:
+    """The quadrature of each boundary, with its areas multiplied by `copies`."""
+    found: dict[str, list[Surface]] = {}
+    for block in mesh.faces:
+        element = rule(block.kind, mesh.order)
+        weights = copies * face_weights(mesh.points, block.nodes, element)
+        found.setdefault(block.name, []).append(
+            Surface(block.nodes, element.values, weights, mesh.along, mesh.points[:, 2])
+        )
+    return found
+
+
+def cell_volumes(mesh: Mesh, block: Block) -> Floats:
+    """The volume of each cell of a block."""
+    element = rule(block.kind, mesh.order, 2 * mesh.order)
+
+    def volumes(part: slice) -> Floats:
+        j = jacobians(mesh.points, block.nodes[part], element.gradients)
+        return np.asarray(np.abs(element.weights @ dot(j[0], cross(j[1], j[2]))))
+
+    return np.concatenate(in_parallel(volumes, chunks(len(block.nodes), 4096)))

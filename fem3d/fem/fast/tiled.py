@@ -1,0 +1,112 @@
+"""Solving on a mesh of repeated tiles.
+
+Each distinct tile is assembled and condensed on to its border once. What remains is a system on
+the borders alone, so a sink of thousands of pins costs little more than its plate.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from fem3d.aliases import Floats, Ints, Mask
+from fem3d.cells.mesh import Mesh, Tile
+from fem3d.fem.system import Inverse, MatrixConduction, Space
+from fem3d.linalg.cholesky import Cholesky
+from fem3d.linalg.skeleton import Skeleton
+from fem3d.threads import chunks, in_parallel
+
+MANY = 300_000  # unknowns from which threads speed a solve
+
+
+def are_large(tiles: Iterable[Tile]) -> bool:
+    """Whether threads would speed work on each of the tiles."""
+    return max(len(tile.mesh.points) for tile in tiles) > 4000
+
+
+def cell_groups(mesh: Mesh) -> tuple[Ints, Floats]:
+    """Every cell's nodes, padded with repeats to one width, and the centre of its corners."""
+    width = max(block.nodes.shape[1] for block in mesh.cells)
+    nodes = [np.pad(block.nodes, ((0, 0), (0, width - block.nodes.shape[1])), "edge") for block in mesh.cells]
+    centres = [mesh.points[block.nodes[:, mesh.reference(block).corners]].mean(axis=1) for block in mesh.cells]
+    return np.vstack(nodes), np.vstack(centres)
+
+
+@dataclass(frozen=True)
+class TiledConduction:
+    """One region's conduction, kept as each tile's own matrix."""
+
+    size: int
+    parts: list[tuple[Tile, MatrixConduction]]
+
+    def __matmul__(self, potential: Floats) -> Floats:
+        return self._product(potential, careful=False)
+
+    def flow(self, potential: Floats) -> Floats:
+        return self._product(potential, careful=True)
+
+    def _product(self, potential: Floats, careful: bool) -> Floats:
+        def product(job: tuple[Ints, MatrixConduction]) -> Floats:
+            if careful and job[1].stiff:  # one product for all copies would leak heat by rounding
+                return np.array([job[1].flow(own) for own in potential[job[0]]])
+            local = potential[np.ascontiguousarray(job[0].T)]
+            local -= local[0].copy()  # a constant conducts nothing, but would cost digits
+            return np.ascontiguousarray((job[1] @ local).T)
+
+        total = np.zeros(self.size)
+        jobs = [(tile.nodes[part], term) for tile, term in self.parts for part in chunks(len(tile.nodes), 32)]
+        for batch in chunks(len(jobs) * bool(potential.any()), 8):
+            for (nodes, _), values in zip(jobs[batch], in_parallel(product, jobs[batch], self.size > MANY // 3)):
+                np.add.at(total, nodes.ravel(), values.ravel())
+        return total
+
+
+@dataclass(kw_only=True)
+class TiledSpace(Space):
+    """A space whose `tiles` each come with the space of their own mesh."""
+
+    tiles: tuple[tuple[Tile, Space], ...]
+    points: Floats
+
+    def inverse(self, ratios: Mapping[str, float], slopes: Mapping[str, float], free: Mask) -> Inverse:
+        def condense(part: tuple[Tile, Space]) -> tuple[Cholesky, Ints]:
+            tile, space = part
+            # A border node that only a neighbour holds stays in the tile's system; it is dropped below.
+            loose = np.array(free[tile.nodes].any(axis=0))
+            keep = tile.border[loose[tile.border]]
+            share = (space.size / sum(own.size for _, own in self.tiles)) ** 0.8
+            return Cholesky(space.matrix(ratios, slopes), loose, *cell_groups(tile.mesh), keep=keep, share=share), keep
+
+        factors = in_parallel(condense, self.tiles, are_large(tile for tile, _ in self.tiles))
+        seams = [tile.nodes[:, keep] for (tile, _), (_, keep) in zip(self.tiles, factors)]
+        nodes = np.unique(np.concatenate([seam.ravel() for seam in seams]))
+        seams = [np.searchsorted(nodes, seam) for seam in seams]
+        remainders = [factor.remainder for factor, _ in factors]
+        inside = {name for _, space in self.tiles for name in space.surfaces}
+        outer = [
+            slopes[n] * s.mass() for n, own in self.surfaces.items() if n not in inside and slopes.get(n) for s in own
+        ]
+        rim = sum(outer[1:], outer[0])[nodes][:, nodes] if outer else sparse.csr_array((len(nodes), len(nodes)))
+        skeleton = Skeleton(seams, remainders, rim, free[nodes], self.points[nodes]).solver()
+
+        def solve(load: Floats) -> Floats:
+            def down(index: int) -> tuple[Floats, Floats]:
+                factor, keep = factors[index]
+                local = load[self.tiles[index][0].nodes.T]
+                local[keep] = 0
+                return factor.forward(local)
+
+            states, rest = in_parallel(down, range(len(seams)), self.size > MANY), load[nodes]
+            for seam, (_, left) in zip(seams, states):
+                rest += np.bincount(seam.ravel(), left.T.ravel(), len(nodes))
+            on_seams, result = skeleton(rest), np.empty(self.size)
+
+            def up(index: int) -> None:
+                local = factors[index][0].backward(states[index][0], on_seams[seams[index].T])
+                result[self.tiles[index][0].nodes] = local.T
+
+            in_parallel(up, range(len(seams)), self.size > MANY)
+            return result
+
+        return Inverse.direct(solve)

@@ -1,0 +1,93 @@
+"""How heat crosses a boundary, and how conductivity follows temperature."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fem3d.aliases import Floats, Function
+
+SIGMA = 5.670374419e-8  # Stefan-Boltzmann constant, W/(m² K⁴)
+
+
+@dataclass(frozen=True)
+class Law:
+    """A boundary that is `held` at an excess, or that loses, per unit area,
+
+        h (θ − fluid) + emissivity σ (T⁴ − T_surroundings⁴) − flux,   with T = datum + θ.
+
+    `h` may be a function of the section coordinate, and `fluid` a function of z.
+    """
+
+    h: float | Function = 0.0
+    fluid: float | Function = 0.0
+    emissivity: float = 0.0
+    surroundings: float = 0.0
+    datum: float = 0.0
+    flux: float = 0.0
+    held: float | None = None
+
+    @property
+    def loses(self) -> bool:
+        """Whether the loss depends on the temperature."""
+        return bool(self.h or self.emissivity)
+
+    def coefficient(self, where: Any) -> Any:
+        """h at the points of `where`, which has attributes `x` and `z`."""
+        return self.h(where.x) if callable(self.h) else self.h
+
+    def convected(self, where: Any, shift: float, offset: Any = 0.0) -> Any:
+        """The convective loss at θ = shift + offset. The two stay apart to keep a small offset's digits."""
+        fluid = self.fluid(where.z) if callable(self.fluid) else self.fluid
+        return self.coefficient(where) * (offset + (shift - fluid))
+
+    def radiated(self, theta: Any) -> Any:
+        """The radiative loss, continued below 0 K so that it rises with every trial temperature."""
+        if not self.emissivity:
+            return 0.0
+        hot, cold = self.datum + theta, self.datum + self.surroundings
+        # Factored, so that a small difference keeps its digits.
+        difference = (theta - self.surroundings) * (hot + cold) * (hot**2 + cold**2)
+        return self.emissivity * SIGMA * np.where(hot >= 0, difference, -(hot**4) - cold**4)
+
+    def loss(self, where: Any, shift: float, offset: Any = 0.0) -> Any:
+        return self.convected(where, shift, offset) + self.radiated(shift + offset) - self.flux
+
+    def slope(self, where: Any, theta: Any) -> Any:
+        """The derivative of the loss with respect to θ."""
+        radiative = 4 * self.emissivity * SIGMA * np.abs(self.datum + theta) ** 3 if self.emissivity else 0.0
+        return self.coefficient(where) + radiative
+
+
+@dataclass(frozen=True)
+class Spot:
+    """One place at which to evaluate a law."""
+
+    x: Any = 0.0
+    z: Any = 0.0
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Conductivity against excess temperature, as a `ratio` to the one assembled.
+
+    The flux is the assembled conductivity times the gradient of the Kirchhoff potential, the
+    integral of the ratio. So the conduction matrix never needs assembling again.
+    """
+
+    theta: Floats
+    ratio: Floats
+
+    def __call__(self, theta: Floats) -> Floats:
+        return np.asarray(np.interp(theta, self.theta, self.ratio))
+
+    def potential(self, shift: float, offset: Floats) -> Floats:
+        """The integral of the ratio from `shift` to `shift + offset`."""
+        knots = np.union1d(self.theta - shift, [0.0])
+        values = self(knots + shift)
+        integral = np.concatenate([[0], np.cumsum(np.diff(knots) * (values[1:] + values[:-1]) / 2)])
+        zero = np.searchsorted(knots, 0.0)
+        # Start from the nearest knot on the side of zero, which keeps the digits of a small offset.
+        knot = np.where(offset < 0, np.searchsorted(knots, offset), np.searchsorted(knots, offset, "right") - 1)
+        rest = (offset - knots[knot]) * (values[knot] + self(shift + offset)) / 2
+        return np.asarray(integral[knot] - integral[zero] + rest)

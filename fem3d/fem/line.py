@@ -1,0 +1,96 @@
+"""The thin-fin equation d/dx(k A dθ/dx) = P × loss(θ), on graded elements of order 10."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from fem3d.aliases import Floats, Function, Ints
+from fem3d.fem.system import MatrixConduction, Space, Surface, scatter
+
+ORDER = 10
+SMALLEST = 1e-11  # the shortest element, as a share of the length
+_NODES = -np.cos(np.pi * np.arange(ORDER + 1) / ORDER)
+_MODES = np.linalg.inv(legendre.legvander(_NODES, ORDER))
+_POINTS, _WEIGHTS = legendre.leggauss(ORDER + 3)
+
+
+def _basis(t: Floats) -> Floats:
+    return np.asarray(legendre.legvander(t, ORDER) @ _MODES)
+
+
+_VALUES = _basis(_POINTS)
+_SLOPES = legendre.legvander(_POINTS, ORDER - 1) @ legendre.legder(_MODES)
+
+
+@dataclass(frozen=True)
+class Line:
+    """The ends of the elements, from the root at 0 to the tip."""
+
+    edges: Floats
+
+    @classmethod
+    def graded(cls, length: float, area: Function, decay: float, breaks: Iterable[float] = ()) -> "Line":
+        """Elements short enough for the area's changes, and for exp(−decay x) from each break or end."""
+        marks = np.union1d([0.0, length], [x for x in breaks if 1e-9 * length < x < (1 - 1e-9) * length])
+        even = np.linspace(0, length, 9)
+        edges = np.union1d(marks, even[np.abs(even[:, None] - marks).min(axis=1) > length / 100])
+        while True:
+            low, high = edges[:-1], edges[1:]
+            areas, width = area(edges), high - low
+            after = np.searchsorted(marks, low, "right")
+            distance = np.minimum(low - marks[after - 1], marks[after] - high)
+            steep = np.maximum(areas[1:], areas[:-1]) > 1.8 * np.minimum(areas[1:], areas[:-1])
+            split = (steep | (width > np.maximum(distance, 1 / max(decay, 1e-300)))) & (width > SMALLEST * length)
+            if not split.any() or len(edges) > 50_000:
+                return cls(edges)
+            edges = np.union1d(edges, (low + high)[split] / 2)
+
+    @property
+    def elements(self) -> Ints:
+        return ORDER * np.arange(len(self.edges) - 1)[:, None] + np.arange(ORDER + 1)
+
+    def _place(self, t: Floats) -> Floats:
+        return np.asarray(self.edges[:-1, None] + np.diff(self.edges)[:, None] * (t + 1) / 2)
+
+    @property
+    def nodes(self) -> Floats:
+        return np.append(self._place(_NODES[:-1]).ravel(), self.edges[-1])
+
+    @property
+    def points(self) -> Floats:
+        """The quadrature points, (elements, points), at which `space` wants its coefficients."""
+        return self._place(_POINTS)
+
+    def space(
+        self,
+        conductance: Mapping[str, Floats],
+        perimeters: Mapping[str, Floats],
+        at_root: Mapping[str, float],
+        at_tip: Mapping[str, float],
+        start: float = 0.0,
+    ) -> Space:
+        """The space of a fin with k A and perimeters at `points`, and boundary areas at its two ends."""
+        along, half = start + self.nodes, np.diff(self.edges)[:, None] / 2
+        size, across = len(along), np.zeros(len(along))
+        conduction = {}
+        for name, values in conductance.items():
+            local = np.einsum("eq,qi,qj->eij", values * _WEIGHTS / half, _SLOPES, _SLOPES)
+            conduction[name] = MatrixConduction(scatter(self.elements, (local + local.mT) / 2, size))
+        surfaces = {
+            name: [Surface(self.elements, _VALUES, values * _WEIGHTS * half, along, across)]
+            for name, values in perimeters.items()
+        }
+        for node, areas in ((0, at_root), (size - 1, at_tip)):
+            for name, area in areas.items():
+                end = Surface(np.array([[node]]), np.ones((1, 1)), np.array([[area]]), along, across)
+                surfaces[name] = [end] if area else []
+        return Space(size, conduction, surfaces)
+
+    def evaluate(self, values: Floats, x: Floats) -> Floats:
+        """A field at distances from the root, which are clipped to the fin."""
+        flat = np.clip(np.ravel(x), 0, self.edges[-1])
+        element = np.clip(np.searchsorted(self.edges, flat) - 1, 0, len(self.edges) - 2)
+        t = 2 * (flat - self.edges[element]) / np.diff(self.edges)[element] - 1
+        return np.asarray((_basis(t) * values[self.elements[element]]).sum(axis=1).reshape(np.shape(x)))

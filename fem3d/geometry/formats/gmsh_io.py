@@ -1,0 +1,75 @@
+"""Meshes in and out of gmsh's current model. These functions run in the child process."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fem3d.aliases import Ints
+from fem3d.cells.mesh import Mesh
+from fem3d.errors import InputError
+from fem3d.geometry.formats.raw import Labels, RawMesh, parents, vtk_order
+from fem3d.geometry.session import gmsh_model
+
+_KINDS = {
+    "Triangle": "tri",
+    "Quadrilateral": "quad",
+    "Tetrahedron": "tet",
+    "Hexahedron": "hex",
+    "Prism": "wedge",
+    "Pyramid": "pyramid",
+}
+
+
+def _to_vtk(gmsh: Any, element_type: int) -> tuple[str, Ints]:
+    """An element type's kind, and which of gmsh's nodes stands at each place of VTK's order."""
+    name, dimension, order, count, local, _ = gmsh.model.mesh.getElementProperties(element_type)
+    kind, local = _KINDS.get(name.split()[0]), local.reshape(-1, dimension)
+    if kind is None or order > 2:
+        raise InputError(f"has cells of the type {name}. Export it with linear or quadratic cells")
+    places = np.array([local[own].mean(axis=0) for own in parents(kind)[:count]])
+    return kind, np.abs(places[:, None] - local).sum(axis=2).argmin(axis=1)
+
+
+def model_mesh(gmsh: Any, names: Callable[[int, int], list[str]]) -> RawMesh:
+    """The current model's mesh. `names` gives the groups of the entity with a dimension and a tag."""
+    labels, coordinates, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)
+    raw, rows = RawMesh(coordinates.reshape(-1, 3).copy()), Labels(labels)
+    for dimension, tag in [*gmsh.model.getEntities(3), *gmsh.model.getEntities(2)]:
+        for element_type in gmsh.model.mesh.getElementTypes(dimension, tag):
+            kind, order = _to_vtk(gmsh, element_type)
+            nodes = gmsh.model.mesh.getElementsByType(element_type, tag)[1].reshape(-1, len(order))
+            own = f"{'solid' if dimension == 3 else 'face'}{tag}"
+            groups = names(dimension, tag)
+            raw.numbered |= {own} - set(groups)
+            raw.add(kind, rows(nodes)[:, order].astype(np.int32), dict.fromkeys([*groups, own], slice(None)))
+    return raw
+
+
+def read(path: str) -> RawMesh:
+    """An MSH or MED file whose header has been checked, so that gmsh cannot take it for a script."""
+    with gmsh_model() as gmsh:
+        gmsh.merge(path)
+
+        def names(dimension: int, tag: int) -> list[str]:
+            groups = gmsh.model.getPhysicalGroupsForEntity(dimension, tag)
+            return [gmsh.model.getPhysicalName(dimension, abs(n)).strip() or str(abs(n)) for n in groups if n]
+
+        return model_mesh(gmsh, names)
+
+
+def write(mesh: Mesh, path: str) -> None:
+    """Write MSH 4.1 or MED, with a physical group for each region and each boundary."""
+    families = {kind: name.replace("Quadrilateral", "Quadrangle") for name, kind in _KINDS.items()}
+    with gmsh_model() as gmsh:
+        for dimension, blocks, names in ((3, mesh.cells, mesh.regions), (2, mesh.faces, mesh.boundaries)):
+            for tag, name in enumerate(names, 1):
+                gmsh.model.addDiscreteEntity(dimension, tag)
+                if (dimension, tag) == (3, 1):
+                    gmsh.model.mesh.addNodes(3, 1, np.arange(1, len(mesh.points) + 1), mesh.points.ravel())
+                for block in (block for block in blocks if block.name == name):
+                    element_type = gmsh.model.mesh.getElementType(families[block.kind], mesh.order)
+                    order = vtk_order(block.kind, mesh.order)[np.argsort(_to_vtk(gmsh, element_type)[1])]
+                    gmsh.model.mesh.addElementsByType(tag, element_type, [], block.nodes[:, order].ravel() + 1)
+                gmsh.model.addPhysicalGroup(dimension, [tag], name=name)
+        gmsh.write(path)

@@ -1,0 +1,259 @@
+"""From a file's mesh to a sound quadratic one: repairing what is harmless, and refusing the rest."""
+
+from dataclasses import dataclass, field, replace
+from typing import NoReturn
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from fem3d.aliases import Floats, Ints, Mask
+from fem3d.cells.mesh import Block, Mesh, coincident
+from fem3d.cells.numbering import node_keys, number, ranked_keys, tags
+from fem3d.cells.quality import determinants, inverted
+from fem3d.cells.reference import reference
+from fem3d.cells.split import has_repeats, split
+from fem3d.errors import InputError, listing
+from fem3d.geometry.formats.raw import CORNERS, RawMesh, completion, vtk_order
+
+
+@dataclass(frozen=True)
+class Part:
+    """A mesh with one unnamed block of each kind, and the file's groups.
+
+    Groups are masks over the cells or the boundary faces, counted through the blocks. `piece` tells
+    which connected piece each cell is in, and `behind` which cell each face belongs to.
+    """
+
+    mesh: Mesh
+    volumes: dict[str, Mask]
+    surfaces: dict[str, Mask]
+    piece: Ints
+    behind: Ints
+    numbered: set[str] = field(default_factory=set)
+    notes: tuple[str, ...] = ()
+
+
+def position(point: Floats) -> str:
+    return "({:.5g}, {:.5g}, {:.5g}) mm".format(*(np.round(point * 1e3, 9) + 0.0))
+
+
+def _check_raw(raw: RawMesh) -> None:
+    if not raw.cells:
+        found = f"only surface cells ({listing(raw.types)})" if raw.types else "no cells"
+        raise InputError(
+            f"has {found} and no volume cells. Mesh the solid in 3D. In gmsh, give the volume a physical "
+            "group too: once there is any group, it saves only what is in one"
+        )
+    for _, nodes in raw.cells:
+        if nodes.min() < 0 or nodes.max() >= len(raw.points):
+            raise InputError("has a cell with a node that does not exist. It is damaged: export it again")
+    broken = ~np.isfinite(raw.points.sum(axis=1))
+    if broken.any() and any(broken[nodes].any() for _, nodes in raw.cells):
+        raise InputError("has a node whose coordinates are not finite. Export it again")
+
+
+def _by_position(centres: Floats) -> Ints:
+    """An order in which nearby cells come together (a Morton curve), which speeds up every later step."""
+    cells = ((centres - centres.min(axis=0)) / (np.ptp(centres, axis=0).max() or 1) * 1023).astype(np.int32).T
+    spread = sum(((np.arange(1024) >> bit) & 1) << 3 * bit for bit in range(10))
+    return np.argsort(spread[cells[0]] << 2 | spread[cells[1]] << 1 | spread[cells[2]])  # type: ignore[index]
+
+
+def _quadratic(raw: RawMesh, points: Floats, own: Ints) -> tuple[Floats, Ints, list[tuple[str, Ints, Ints]], Ints]:
+    """Complete every cell, keeping the first of any repeats.
+
+    Returns the points, their tags, blocks of (kind, nodes, raw numbers), and the kept twin of each raw cell.
+    """
+    corners = [nodes[:, : len(CORNERS[kind])] for kind, nodes in raw.cells]
+    (same,), count = number([np.concatenate([own[rows].sum(axis=1) for rows in corners])])
+    first = np.empty(count, int)
+    first[same[::-1]] = np.arange(len(same))[::-1]
+    twin, start, types = first[same], 0, dict[tuple[str, int], list[tuple[Ints, Ints]]]()
+    for kind, nodes in raw.cells:
+        rows = start + np.arange(len(nodes))
+        types.setdefault((kind, nodes.shape[1]), []).append((nodes[twin[rows] == rows], rows[twin[rows] == rows]))
+        start += len(nodes)
+    blocks = []
+    # Linear cells come first, so that where the orders meet, the curved neighbour places the shared nodes.
+    for (kind, _), parts in sorted(types.items(), key=lambda item: item[0][1] / len(CORNERS[item[0][0]])):
+        nodes, rows = (np.concatenate(column) for column in zip(*parts))
+        if len(rows):
+            order = _by_position(points[nodes[:, 0]] + points[nodes[:, 2]])
+            blocks.append((kind, nodes[order], rows[order]))
+    corner_tags = [own[nodes[:, np.argsort(vtk_order(kind, 1))]] for kind, nodes, _ in blocks]
+    numbers, count = number([node_keys(kind, 2, these) for (kind, _, _), these in zip(blocks, corner_tags)])
+    placed, new_tags = np.empty((3, count)), np.zeros(count, np.uint64)
+    for (kind, nodes, _), new, these in zip(blocks, numbers, corner_tags):
+        for axis in range(3):
+            placed[axis][new] = points[:, axis][nodes] @ completion(kind, nodes.shape[1]).T
+        new_tags[new[:, reference(kind, 2).corners]] = these
+    joined = []
+    for kind in dict.fromkeys(kind for kind, _, _ in blocks):
+        same_kind = [n for n, block in enumerate(blocks) if block[0] == kind]
+        joined.append(
+            (kind, np.vstack([numbers[n] for n in same_kind]), np.concatenate([blocks[n][2] for n in same_kind]))
+        )
+    return np.ascontiguousarray(placed.T), new_tags, joined, twin
+
+
+def _tangled(points: Floats, nodes: Ints, count: int, what: str) -> NoReturn:
+    raise InputError(
+        f"has tangled cells: {count:,} {what}, the first near {position(points[nodes].mean(axis=0))}. "
+        "Mesh the part again, finer there or with the mesher's optimisation on"
+    )
+
+
+def _right_way_out(points: Floats, kind: str, nodes: Ints) -> Ints:
+    """The cells with positive volumes. A folded or flat cell is refused."""
+    cell, flip = reference(kind, 2), inverted(points, kind, 2, nodes)
+    nodes[flip] = nodes[flip][:, cell.flipped]
+    # Just inside the corners, since a sound cell may pinch to nothing at one of them.
+    values = determinants(
+        points, kind, 2, nodes, cell.centre + 0.9 * (np.vstack([cell.nodes[cell.corners], cell.centre]) - cell.centre)
+    )
+    size = np.abs(points[nodes[:, -1]] - points[nodes[:, 0]]).max(axis=1)
+    if (bad := values.min(axis=0) <= 1e-14 * size**3).any():
+        _tangled(points, nodes[np.argmax(bad)], int(bad.sum()), "folded or flat")
+    return nodes
+
+
+def _handedness(kind: str, local: Ints, corners: Ints) -> Mask:
+    """The sense in which each face turns as seen from its cell. The two sides of a sound face differ."""
+    at = reference(kind, 1).nodes[local]
+    outward = np.cross(at[1] - at[0], at[2] - at[0]) @ (at[0] - reference(kind, 1).centre) > 0
+    ring = corners[:, local[[0, 1, 2] if len(local) == 3 else [0, 1, 3, 2]]]
+    if len(local) == 3:
+        return np.asarray((ring[:, 0] < ring[:, 1]) ^ (ring[:, 1] < ring[:, 2]) ^ (ring[:, 2] < ring[:, 0]) ^ outward)
+    lowest, rows = ring.argmin(axis=1), np.arange(len(ring))
+    return np.asarray((ring[rows, lowest - 1] < ring[rows, (lowest + 1) % 4]) ^ outward)
+
+
+def _connect(points: Floats, own: Ints, blocks: list[tuple[str, Ints]]) -> tuple[list[Block], Ints, Ints]:
+    """The boundary faces, the cell behind each, and each cell's connected piece."""
+    keys, senses, cells, sides, start = [], [], [], [], 0
+    for kind, nodes in blocks:
+        corners = nodes[:, reference(kind, 2).corners]
+        corner_tags = own[corners].T
+        for (face, local), (_, full) in zip(reference(kind, 1).faces, reference(kind, 2).faces):
+            keys.append(corner_tags[local].sum(axis=0))
+            senses.append(_handedness(kind, local, corners))
+            cells.append(start + np.arange(len(nodes), dtype=np.int32))
+            sides.append((face, nodes, full))
+        start += len(nodes)
+    key, sense, cell = map(np.concatenate, (keys, senses, cells))
+    order, ranked = ranked_keys(key)
+    paired = np.flatnonzero(ranked[1:] == ranked[:-1])
+    a, b = order[paired], order[paired + 1]
+    if (folded := (sense[a] == sense[b]) | np.append(False, np.diff(paired) == 1)[: len(a)]).any():
+        every = [row for _, nodes in blocks for row in nodes[:, :1]]
+        _tangled(points, every[cell[a[np.argmax(folded)]]], int(folded.sum()), "lie inside their neighbours")
+    outer = np.ones(len(key), bool)
+    outer[a] = outer[b] = False
+    faces, behind = [], []
+    for kind in ("tri", "quad"):
+        found = [
+            (nodes[mask][:, full], ids[mask])
+            for (face, nodes, full), mask, ids in zip(sides, np.split(outer, np.cumsum([len(k) for k in keys])), cells)
+            if face == kind and mask.any()
+        ]
+        if found:
+            faces.append(Block("", kind, np.vstack([nodes for nodes, _ in found])))
+            behind += [ids for _, ids in found]
+    graph = sparse.coo_array((np.ones(len(a), bool), (cell[a], cell[b])), shape=(start, start))
+    return faces, np.concatenate(behind), connected_components(graph, directed=False)[1]
+
+
+def is_tangled(mesh: Mesh) -> bool:
+    """Whether a quadratic mesh would be refused for its tangled cells, if it came from a file."""
+    try:
+        cells = [(block.kind, _right_way_out(mesh.points, block.kind, block.nodes.copy())) for block in mesh.cells]
+        _connect(mesh.points, tags(len(mesh.points)), cells)
+    except InputError:
+        return True
+    return False
+
+
+def _face_keys(corner_tags: Ints) -> Ints:
+    """The keys of faces, and of every triangle that a quadrilateral among them could be split into."""
+    whole = corner_tags.sum(axis=1)
+    return whole if corner_tags.shape[1] == 3 else np.append(whole, whole[:, None] - corner_tags)
+
+
+def _surfaces(raw: RawMesh, raw_tags: Ints, mesh: Mesh, own: Ints) -> dict[str, Mask]:
+    corners = [own[block.nodes[:, mesh.reference(block).corners]] for block in mesh.faces]
+    keys = np.concatenate([these.sum(axis=1) for these in corners])
+    if len(corners) == 2 and np.isin(corners[0].sum(axis=1), _face_keys(corners[1])).any():
+        raise InputError(
+            "has a quadrilateral face against two triangles, which no heat could cross. Mesh it again with "
+            "pyramids or prisms there"
+        )
+    order, groups = np.argsort(keys), {}
+    for name, parts in raw.surfaces.items():
+        wanted = np.concatenate([_face_keys(raw_tags[part]) for part in parts] or [keys[:0]])
+        found = order[np.minimum(np.searchsorted(keys, wanted, sorter=order), len(keys) - 1)]
+        groups[name] = np.zeros(len(keys), bool)
+        groups[name][found[keys[found] == wanted]] = True
+    taken = {name.lower() for name in (*groups, *raw.volumes)}
+    for name, parts in raw.node_sets.items():
+        if name.lower() not in taken:
+            covered = np.concatenate([np.isin(these, raw_tags[np.concatenate(parts)]).all(axis=1) for these in corners])
+            groups |= {name: covered} if covered.any() and not covered.all() else {}
+    return {name: mask for name, mask in groups.items() if mask.any() or name not in raw.numbered}
+
+
+def _built(raw: RawMesh, points: Floats, raw_tags: Ints) -> Part:
+    placed, own, blocks, twin = _quadratic(raw, points, raw_tags)
+    notes = list(raw.notes)
+    if repeated := int((twin != np.arange(len(twin))).sum()):
+        notes.append(f"{repeated:,} repeated cells were counted once.")
+    if any(has_repeats(nodes[:, reference(kind, 2).corners]).any() for kind, nodes, _ in blocks if kind != "tet"):
+        notes.append("The mesh has pyramids or collapsed cells, so all its cells were split into tetrahedra.")
+        parts = split([(kind, nodes) for kind, nodes, _ in blocks])
+        rows = np.concatenate([block[2][source] for block, (_, source) in zip(blocks, parts)])
+        used, nodes = np.unique(np.vstack([nodes for nodes, _ in parts]), return_inverse=True)
+        placed, own, blocks = placed[used], own[used], [("tet", nodes.reshape(-1, 10).astype(np.int32), rows)]
+    cells = [(kind, _right_way_out(placed, kind, nodes)) for kind, nodes, _ in blocks]
+    faces, behind, piece = _connect(placed, own, cells)
+    mesh = Mesh(placed, 2, tuple(Block("", kind, nodes) for kind, nodes in cells), tuple(faces))
+    rows, volumes = np.concatenate([block[2] for block in blocks]), {}
+    for name, members in raw.volumes.items():
+        inside = np.zeros(len(twin), bool)
+        inside[twin[np.concatenate(members)]] = True
+        volumes[name] = inside[rows]
+    return Part(mesh, volumes, _surfaces(raw, raw_tags, mesh, own), piece, behind, raw.numbered, tuple(notes))
+
+
+def _check_whole(raw: RawMesh, part: Part) -> Part:
+    """Look for what a list of cells that was cut short leaves: a ragged surface, or nodes in no cell."""
+    faces = [(block.nodes, part.mesh.reference(block).corner_weights) for block in part.mesh.faces]
+    edges = np.concatenate([nodes[:, np.count_nonzero(weights, axis=1) == 2].ravel() for nodes, weights in faces])
+    used = np.zeros(len(raw.points), bool)
+    for _, nodes in raw.cells:
+        used[nodes] = True
+    if (np.bincount(edges) > 2).any() or used.mean() < 0.75:
+        raise InputError(
+            "ends in its list of cells and seems to lack some, so it is probably truncated. Export it again. "
+            "If it is complete, add a set or a step after the elements, or ENDDATA in a Nastran file"
+        )
+    note = f"{(~used).sum():,} nodes are in no cell, and the file has no end mark. Check that it is not truncated."
+    return part if used.all() else replace(part, notes=(*part.notes, note))
+
+
+def part_of(raw: RawMesh, scale: float, name: str) -> Part:
+    """Check and repair the mesh of the file called `name`, whose unit is `scale` metres."""
+    try:
+        _check_raw(raw)
+        points = np.nan_to_num(raw.points, posinf=0, neginf=0) * scale
+        part = _built(raw, points, tags(len(points)))
+        if part.piece.any():
+            # Parts that were meshed to match, but saved apart, become one where their nodes coincide.
+            same, kept = coincident(points, 1e-7 * np.ptp(part.mesh.points, axis=0).max())
+            welded = _built(raw, points, tags(len(kept))[same]) if len(kept) < len(points) else part
+            if welded.piece.max() < part.piece.max():
+                part = replace(
+                    welded, notes=(*welded.notes, "Pieces that touch were joined at their coincident nodes.")
+                )
+        return _check_whole(raw, part) if raw.open_ended else part
+    except InputError as error:
+        raise InputError(f"{name} {error}.") from None

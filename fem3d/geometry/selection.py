@@ -1,0 +1,181 @@
+"""Naming a part's cells and faces as a case asks."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from fem3d.aliases import Floats, Ints, Mask
+from fem3d.case.case import Case
+from fem3d.case.model import plain_name, quoted
+from fem3d.cells.mesh import Block, Mesh, merged
+from fem3d.errors import InputError, listing
+from fem3d.geometry.part import Part, position
+
+SIDES = {f"{axis}{end}": (n, end) for n, axis in enumerate("xyz") for end in ("min", "max")}
+
+
+def flat_face(mesh: Mesh, side: str) -> Mask:
+    """The boundary faces that lie in one side of the bounding box."""
+    axis, end = SIDES[side]
+    values = mesh.points[:, axis]
+    # Text files often keep only six or seven digits.
+    slack = min(1e-6 * max(np.ptp(mesh.points, axis=0).max(), 5 * np.abs(values).max()), 1e-3 * np.ptp(values))
+    near = np.abs(values - getattr(values, end)()) <= slack
+    return np.concatenate([near[block.nodes].all(axis=1) for block in mesh.faces])
+
+
+def _named(groups: Mapping[str, Mask], name: str) -> str | None:
+    """The group that a name stands for: the exact one, or else the only one that differs in letter case."""
+    similar = [key for key in groups if plain_name(key) == plain_name(name)]
+    return name if name in groups else similar[0] if len(similar) == 1 else None
+
+
+def _known(part: Part, groups: Iterable[str], what: str) -> str:
+    names = sorted(groups, key=lambda name: name in part.numbered)
+    return f"Its {what} groups are: {listing(names)}." if names else f"It has no {what} groups."
+
+
+def _select(part: Part, key: str, name: str) -> tuple[str | None, Mask]:
+    """The group, if it is one, and the faces that a `select` picks."""
+    if group := _named(part.surfaces, name):
+        if not part.surfaces[group].any():
+            raise InputError(f"{key} = {quoted(name)} has no face on the outside of the part. Choose an outer surface.")
+        return group, part.surfaces[group]
+    side = plain_name(name)
+    if side in SIDES and (faces := flat_face(part.mesh, side)).any():
+        return None, faces
+    flat = [other for other in SIDES if flat_face(part.mesh, other).any()]
+    fault = "finds no flat face on that side of the part" if side in SIDES else "is not a surface group of the file"
+    others = (
+        f"Flat faces can be selected as: {listing(flat)}."
+        if flat
+        else "It has no flat face to select: name a group of faces in the mesher."
+    )
+    raise InputError(f"{key} = {quoted(name)} {fault}. {_known(part, part.surfaces, 'surface')} {others}")
+
+
+def _painted(claims: Mapping[str, Mask], table: str, count: int) -> tuple[list[str], Ints]:
+    """Give each item to the smallest claim on it. Claims may nest, but not cross."""
+    names = sorted(claims, key=lambda name: -claims[name].sum())
+    owner = np.full(count, -1)
+    for index, name in enumerate(names):
+        under = np.unique(owner[claims[name]])
+        if len(under) > 1 or (under[0] >= 0 and (owner == under[0]).sum() == claims[name].sum()):
+            raise InputError(f"{table}.{name} and {table}.{names[under[-1]]} overlap. Select groups that do not.")
+        owner[claims[name]] = index
+    return names, owner
+
+
+def _blocks(blocks: Iterable[Block], names: list[str], owner: Ints) -> tuple[Block, ...]:
+    parts, start = [], 0
+    for block in blocks:
+        own, start = owner[start : start + len(block.nodes)], start + len(block.nodes)
+        parts += [Block(names[n], block.kind, block.nodes[own == n]) for n in np.unique(own)]
+    return merged(sorted(parts, key=lambda block: names.index(block.name)))
+
+
+def _faces(part: Part, case: Case) -> tuple[list[str], Ints, list[str]]:
+    """The boundaries' names, each face's place among them, and warnings."""
+    count, notes = len(part.behind), []
+    used, base = _select(part, "base.select", case.base.select or "base")
+    claims, taken = {}, {used}
+    for name, table in case.boundary.items():
+        if plain_name(name) == "base":
+            raise InputError(f"boundary.{name} is the heated face. Set it under [base].")
+        if plain_name(name) != "other" or table.select:
+            group, faces = _select(part, f"boundary.{name}.select", table.select or name)
+            if not (faces & ~base).any():
+                raise InputError(f"boundary.{name} selects only faces of the base. Select another group.")
+            if (faces & base).any():
+                notes.append(f"boundary.{name} includes faces of the base. The base's condition holds on those.")
+            claims[name] = faces & ~base
+            taken.add(group)
+    names, owner = _painted(claims, "boundary", count)
+    owner[base] = len(names)
+    names.append("base")
+    rest = next((name for name in case.boundary if name not in claims), None)
+    reserved = {*map(plain_name, names), "other"}
+    for group in sorted(part.surfaces, key=lambda name: part.surfaces[name].sum()):
+        if group not in taken and group not in part.numbered and plain_name(group) not in reserved:
+            owner[part.surfaces[group] & (owner < 0)] = len(names)
+            names.append(group)
+    if rest and not (owner < 0).any():
+        notes.append(f"boundary.{rest} has no faces, since every face is in a group. Name the groups instead.")
+    owner[owner < 0] = len(names)
+    return [*names, rest or ("other" if "other" not in names else "other faces")], owner, notes
+
+
+def _cells(part: Part, case: Case) -> tuple[list[str], Ints]:
+    claims = {}
+    for name in case.region:
+        if not (group := _named(part.volumes, name)):
+            raise InputError(f"region.{name} is not a volume group of the file. {_known(part, part.volumes, 'volume')}")
+        claims[name] = part.volumes[group]
+    names, owner = _painted(claims, "region", len(part.piece))
+    if (owner < 0).any() and case.material is None:
+        bare = [name for name, cells in part.volumes.items() if (cells & (owner < 0)).any()]
+        raise InputError(
+            f"material is missing, and no region covers {listing(bare) or 'some cells'}. Add a [material] table."
+        )
+    owner[owner < 0] = len(names)
+    return [*names, "solid" if "solid" not in names else "other solid"], owner
+
+
+def piece_centre(part: Part, piece: int) -> Floats:
+    corners = np.concatenate([block.nodes[:, [0, -1]] for block in part.mesh.cells])[part.piece == piece]
+    points = part.mesh.points[corners.ravel()]
+    return (points.min(axis=0) + points.max(axis=0)) / 2
+
+
+def describe_piece(part: Part, piece: int) -> str:
+    """A connected piece by its name, if it has one, and its position."""
+    inside = part.piece == piece
+    names = sorted(
+        (n for n, cells in part.volumes.items() if (cells & inside).any() and not cells.all()),
+        key=lambda n: n in part.numbered,
+    )
+    return f"{names[0] + ' ' if names else ''}around {position(piece_centre(part, piece))}"
+
+
+def _check_pieces(part: Part, case: Case, names: list[str], owner: Ints) -> None:
+    """Refuse a piece that nothing heats, or that cannot shed its heat."""
+    for piece in range(part.piece.max() + 1) if part.piece.any() else ():
+        touched = [names[n] for n in np.unique(owner[part.piece[part.behind] == piece])]
+        conditions = [case.condition(name) for name in touched if name != "base"]
+        driven = "base" in touched or any(not c.exchanges and not c.insulated for c in conditions)
+        own = any(name in case.boundary and case.boundary[name].ambient_temperature is not None for name in touched)
+        cools = any(c.temperature is not None or c.h or c.emissivity for c in conditions)
+        if not (driven or own):
+            raise InputError(
+                f"The file has a loose part, {describe_piece(part, piece)}, that touches nothing else and has no "
+                "condition on it. Join it to the rest, remove it, or give one of its faces a temperature or a power."
+            )
+        if not (cools or ("base" in touched and case.base.temperature is not None)):
+            raise InputError(
+                f"Heat has no way to leave the loose part {describe_piece(part, piece)}. Give one of its faces an h."
+            )
+
+
+def named_mesh(part: Part, case: Case) -> tuple[Mesh, list[str]]:
+    """The part's mesh with the case's regions and boundaries, and any warnings about the choice."""
+    names, owner, notes = _faces(part, case)
+    _check_pieces(part, case, names, owner)
+    cells = _blocks(part.mesh.cells, *_cells(part, case))
+    return replace(part.mesh, cells=cells, faces=_blocks(part.mesh.faces, names, owner)), notes
+
+
+def grouped_mesh(part: Part) -> Mesh:
+    """The part's mesh under its own groups' names. Each item goes to the smallest group that holds it."""
+
+    def painted(groups: Mapping[str, Mask], count: int, rest: str) -> tuple[list[str], Ints]:
+        names = sorted((name for name in groups if name not in part.numbered), key=lambda name: -groups[name].sum())
+        owner = np.full(count, len(names))
+        for index, name in enumerate(names):
+            owner[groups[name]] = index
+        return [*names, rest], owner
+
+    cells = _blocks(part.mesh.cells, *painted(part.volumes, len(part.piece), "solid"))
+    return replace(
+        part.mesh, cells=cells, faces=_blocks(part.mesh.faces, *painted(part.surfaces, len(part.behind), "other"))
+    )

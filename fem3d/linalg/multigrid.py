@@ -1,0 +1,104 @@
+"""Conjugate gradients with multigrid, for large meshes of well-shaped cells.
+
+One cycle smooths the quadratic field by Gauss-Seidel and corrects it on the cells' corners, where
+PyAMG's smoothed aggregation takes over.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, cg
+
+from fem3d.aliases import Floats, Function, Mask
+from fem3d.cells.mesh import Mesh
+from fem3d.errors import TooLargeError
+from fem3d.fem.system import Inverse
+
+MAX_ITERATIONS = 120
+ACCURACY = 1e-7  # of the residual. The heat rate's error goes as its square.
+
+
+def from_corners(mesh: Mesh, free: Mask) -> sparse.csr_array:
+    """Interpolation of a field on the free corners to every free node."""
+    size = len(mesh.points)
+    is_corner, done = np.zeros(size, bool), ~free
+    rows, columns, values = [], [], []
+    for block in mesh.cells:
+        cell = mesh.reference(block)
+        corners = block.nodes[:, cell.corners]
+        is_corner[corners] = True
+        for local in np.argsort(np.count_nonzero(cell.corner_weights, axis=1), kind="stable"):
+            nodes, parents = block.nodes[:, local], np.flatnonzero(cell.corner_weights[local])
+            owner = np.full(size, -1, np.int32)
+            owner[nodes] = np.arange(len(nodes))
+            new = np.flatnonzero((owner >= 0) & ~done)
+            done[new] = True
+            rows.append(np.repeat(new, len(parents)))
+            columns.append(corners[owner[new]][:, parents].ravel())
+            values.append(np.tile(cell.corner_weights[local, parents] / 216, len(new)))
+    at = np.concatenate(rows).astype(np.int32), np.concatenate(columns)
+    return sparse.csr_array((np.concatenate(values), at), shape=(size, size))[:, is_corner & free]
+
+
+def _algebraic(matrix: sparse.csr_array) -> Function:
+    import pyamg
+
+    # The "local" weighting needs no random vector, so that a result is the same on every run.
+    smooth = ("jacobi", {"weighting": "local", "omega": 1.6})
+    levels = pyamg.smoothed_aggregation_solver(
+        sparse.csr_matrix(matrix).sorted_indices(),
+        strength=("symmetric", {"theta": 0.03}),
+        smooth=smooth,
+        max_coarse=2000,
+        coarse_solver="splu",
+        improve_candidates=None,
+        presmoother=("gauss_seidel", {"sweep": "forward"}),
+        postsmoother=("gauss_seidel", {"sweep": "backward"}),
+    )
+    return levels.aspreconditioner().matvec
+
+
+def multigrid(mesh: Mesh, matrix: sparse.csr_array, free: Mask, direct: Callable[[], Inverse]) -> Inverse:
+    """An iterative solver, which turns to `direct` if the cells are too distorted for it."""
+    from pyamg.amg_core import gauss_seidel
+
+    size = len(free)
+    if mesh.order == 1:
+        up = sparse.eye_array(size, format="csr")[:, free]
+        coarse = _algebraic(matrix[free][:, free])
+
+        def cycle(load: Floats) -> Floats:
+            return np.asarray(up @ coarse(load[free]))
+
+    else:
+        up = from_corners(mesh, free)
+        down = up.T.tocsr()
+        gather = down @ matrix
+        coarse = _algebraic(gather @ up)
+        # Gauss-Seidel passes over a row of zeros, which leaves the held nodes at zero.
+        entries = matrix.data if free.all() else matrix.data * np.repeat(free, np.diff(matrix.indptr))
+
+        def cycle(load: Floats) -> Floats:
+            x = np.zeros(size)
+            gauss_seidel(matrix.indptr, matrix.indices, entries, x, load, 0, size, 1)
+            x += up @ coarse(down @ load - gather @ x)
+            gauss_seidel(matrix.indptr, matrix.indices, entries, x, load, size - 1, -1, -1)
+            return x
+
+    fallback: list[Inverse] = []
+    inner = LinearOperator(matrix.shape, lambda x: free * (matrix @ x), dtype=float)
+    rough = LinearOperator(matrix.shape, cycle, dtype=float)
+
+    def solve(load: Floats) -> Floats:
+        if not fallback:
+            x, stalled = cg(inner, free * load, M=rough, rtol=ACCURACY, maxiter=MAX_ITERATIONS)
+            if not stalled:
+                return np.asarray(x)
+            try:
+                fallback.append(direct())
+            except TooLargeError:
+                return np.asarray(cg(inner, free * load, x, M=rough, rtol=ACCURACY, maxiter=10 * MAX_ITERATIONS)[0])
+        return fallback[0].solve(load)
+
+    return Inverse(lambda load: fallback[0].apply(load) if fallback else cycle(load), solve)

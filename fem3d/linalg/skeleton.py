@@ -1,0 +1,85 @@
+"""The system that remains on the tiles' borders once their insides are condensed.
+
+A small one is factorised. A large one is solved by conjugate gradients with balancing domain
+decomposition (Mandel's method): each tile is solved alone, and a coarse problem, with one
+temperature through the plate's thickness, carries heat between them. All copies of a tile share
+one dense matrix, so an iteration is a few matrix products.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, cg
+
+from fem3d.aliases import Floats, Function, Ints, Mask
+from fem3d.fem.system import scatter, sparse_lu
+from fem3d.linalg.cholesky import Cholesky
+
+DIRECT = 10_000  # unknowns up to which the system is factorised
+
+
+@dataclass(frozen=True)
+class Skeleton:
+    """For each distinct tile, its copies' nodes (copies, n) and its matrix (n, n).
+
+    `rim` is what the plate's edge adds.
+    """
+
+    seams: list[Ints]
+    matrices: list[Floats]
+    rim: sparse.csr_array
+    free: Mask
+    points: Floats
+
+    def solver(self) -> Function:
+        return self._direct() if len(self.free) <= DIRECT else self._iterative()
+
+    def _direct(self) -> Function:
+        blocks = []
+        for seam, matrix in zip(self.seams, self.matrices):
+            for row in seam:
+                loose = self.free[row]
+                blocks.append((row, matrix) if loose.all() else (row[loose], matrix[loose][:, loose]))
+        width = max(seam.shape[1] for seam in self.seams)
+        groups = np.vstack([np.pad(seam, ((0, 0), (0, width - seam.shape[1])), "edge") for seam in self.seams])
+        corners = self.points[groups]
+        centres = (corners.min(axis=1) + corners.max(axis=1)) * [0, 0.5, 0.5]
+        return Cholesky(self.rim, self.free, groups, centres, blocks=blocks).solve
+
+    def _sum(self, matrices: list[Floats], values: Floats) -> Floats:
+        total = np.zeros(len(values))
+        for seam, matrix in zip(self.seams, matrices):
+            np.add.at(total, seam.ravel(), (values[seam] @ matrix).ravel())
+        return total * self.free
+
+    def _coarse(self) -> Function:
+        """The exact solution among fields that are constant along each column of nodes through the plate."""
+        column = np.cumsum(np.append(0, np.diff(self.points[:, 1:], axis=0).any(axis=1)))
+        count = column[-1] + 1
+        spread = sparse.csr_array((self.free * 1.0, (np.arange(len(column)), column)))
+        parts = [spread.T @ self.rim @ spread]
+        for seam, matrix in zip(self.seams, self.matrices):
+            starts = np.flatnonzero(np.append(True, np.diff(column[seam]).any(axis=0)))
+            masks, which = np.unique(self.free[seam], axis=0, return_inverse=True)
+            sums = [np.add.reduceat(np.add.reduceat(matrix * np.outer(m, m), starts, 0), starts, 1) for m in masks]
+            parts.append(scatter(column[seam[:, starts]], np.array(sums)[which.ravel()], count))
+        solve = sparse_lu(sparse.csr_array(sum(parts[1:], parts[0])), np.bincount(column, self.free) > 0).solve
+        return lambda load: solve(np.bincount(column, load))[column] * self.free
+
+    def _iterative(self) -> Function:
+        coarse, size = self._coarse(), len(self.free)
+        share = self.free / np.bincount(np.concatenate([seam.ravel() for seam in self.seams]))
+        # A tile alone may float. The coarse problem has balanced its load, so any anchor will do.
+        inverses = [np.linalg.inv(matrix + np.median(matrix.diagonal()) / len(matrix)) for matrix in self.matrices]
+
+        def product(values: Floats) -> Floats:
+            return self._sum(self.matrices, values) + self.free * (self.rim @ values)
+
+        def balanced(load: Floats) -> Floats:
+            first = coarse(load)
+            local = share * self._sum(inverses, share * (load - product(first)))
+            return first + local - coarse(product(local))
+
+        matrix, rough = (LinearOperator((size, size), f, dtype=float) for f in (product, balanced))
+        return lambda load: cg(matrix, load * self.free, M=rough, rtol=1e-10, maxiter=300)[0]

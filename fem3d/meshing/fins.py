@@ -1,0 +1,192 @@
+"""Hexahedral meshes of single fins: a section, swept along the profile."""
+
+import math
+
+import numpy as np
+
+from fem3d.aliases import Floats, Ints
+from fem3d.case.fins import Annular, Fin, Swept
+from fem3d.cells.mesh import Block, Lattice, Mesh, Symmetry, merged
+from fem3d.meshing.grading import Feature, Hints, Spacing, distinct
+from fem3d.meshing.sections import Section, arc, disc, grid, numbered, outline, swept, with_middles
+
+FAINTEST = 0.4  # the least grading toward the root, which keeps even its faintest singularity converging
+
+
+def _strength(amplitude: float) -> float:
+    """The cells that a disturbance of some relative size needs: quadratic errors go as the cube of a cell."""
+    return float(min(amplitude, 1.0) ** (1 / 3))
+
+
+def _slopes(fin: Fin) -> Floats:
+    """The flank's slope on each stretch of the profile; that of a curved one at its root."""
+    x, size = np.array(fin.outline.rows).T
+    return np.asarray(fin.outline.power * np.diff(size) / np.diff(x) / 2)
+
+
+def corner(fin: Fin, hints: Hints, name: str = "side") -> tuple[float, float]:
+    """The size and strength of the singularity where the root meets a flank."""
+    half, length = fin.outline.base / 2, fin.outline.length
+    half = min(half, getattr(fin, "breadth", math.inf) / 2, length / min(hints.stretch))
+    biot = min(hints.grip.get(name, 0.0) * half, 30.0)
+    slope = float(np.abs(_slopes(fin)).max())
+    through = 1.0 if "tip" in hints.driven else min(1, hints.decay * length) ** 2
+    gradient = half * max(hints.decay * min(1, hints.decay * length), through / length)
+    return half / max(1.0, biot), max(_strength(max(biot, slope * gradient)), FAINTEST)
+
+
+def along_fin(fin: Fin, spacing: Spacing, hints: Hints, root: list[Feature], start: float = 0.0) -> Floats:
+    """The ends of the layers, as distances from the root."""
+    shape, length = fin.outline, fin.outline.length
+    if spacing.size:
+        return spacing.ends(shape.stations)
+    reach = min(length, 1 / max(hints.decay, 1e-300))
+    features = [*root, Feature(0, 2 * reach, 1, 2.0)]
+    _, weight = corner(fin, hints)
+    if shape.cusped:
+        features.append(Feature(length, 3e-3 * length, 2, 0.6))
+    elif shape.sharp:
+        features.append(Feature(length, length, 2.0, 0.8 * _strength(hints.tip_share)))
+    else:
+        held = "tip" in hints.driven
+        share = 1.0 if held else _strength(hints.tip_share)
+        width = shape.tip / 2 * max(hints.stretch)
+        features.append(
+            Feature(length, min(width, length), 3 if held else 1.5, weight * share * (held or weight > FAINTEST))
+        )
+        features.append(
+            Feature(length, 2 * min(reach, length * shape.tip / shape.base), 1, 2.0 if held else 0.7 * share)
+        )
+    for (x, size), bend in zip(shape.rows[1:-1], np.abs(np.diff(_slopes(fin)))):
+        features.append(Feature(x, size / 2, 2.5, _strength(bend * size / length)))
+    stations = [x - start for x in hints.stations]
+    ends = spacing.ends(distinct(shape.stations, stations), features, length)
+    last = length * (1 - hints.cusp)
+    return np.append(ends[ends < last - 0.3 * (length - last)], [last, length]) if ends[-2] > last else ends
+
+
+def _across(fin: Fin, half: float, name: str, spacing: Spacing, hints: Hints, stretch: float) -> Floats:
+    """The ends of the cells from the middle of the section, at 0, to a flank, at 1."""
+    grip = hints.grip.get(name, 0.0)
+    if name == "ends" and not grip and name not in hints.driven:
+        return np.array([0.0, 1.0])  # nothing varies along the width
+    scale, weight = corner(fin, hints, name)
+    reach = min(fin.outline.length, 1 / max(hints.decay, 1e-300)) / stretch
+    features = [Feature(half, scale, 3, weight), Feature(half, reach, 1, _strength(grip * reach))]
+    return spacing.ends([0, half], features, 1.3 * half) / half
+
+
+def _polar(radii: Floats, angles: Floats) -> tuple[Section, Ints]:
+    """A sector whose innermost cells close on the axis, and its nodes as a (radii, angles) array."""
+    points = with_middles(radii)[:, None, None] * arc(angles)
+    numbers = np.maximum(np.arange(points[..., 0].size) - points.shape[1] + 1, 0)
+    section = Section(points.reshape(-1, 2)[points.shape[1] - 1 :], numbers[grid(len(radii) - 1, len(angles) - 1)])
+    return section, numbers.reshape(points.shape[:2])
+
+
+def rectangle(u: Floats, v: Floats) -> Section:
+    """The grid whose cells end at u and v."""
+    points = np.stack(np.meshgrid(with_middles(u), with_middles(v), indexing="ij"), axis=-1)
+    return Section(points.reshape(-1, 2), grid(len(u) - 1, len(v) - 1))
+
+
+def _turn(spacing: Spacing, hints: Hints, least: int) -> tuple[Floats, Symmetry]:
+    """The angles of the cells of a round part: one thin wedge if nothing varies around it, else a quarter."""
+    if hints.axisymmetric:
+        return np.array([0, 2 * np.pi / hints.sectors]), Symmetry.wedge(hints.sectors)
+    skew = max(hints.stretch) / min(hints.stretch)
+    cells = min(round(least * skew**0.7), 12)
+    return np.linspace(0, np.pi / 2, cells * spacing.level + 1), Symmetry.mirrors(True, True)
+
+
+def _uniform_section(fin: Swept, spacing: Spacing, layers: int) -> Section:
+    width = fin.outline.widest
+    if fin.is_round:
+        around, outward = max(2, spacing.count(np.pi * width / 4, 1)), spacing.count(0.28 * width, 1)
+        spacing.check((2 * layers + 1) * 4 * around * (around + 4 * outward))
+        return disc(around, outward)
+    u, v = (np.linspace(-1, 1, spacing.count(size, 1) + 1) for size in (width, fin.breadth))
+    spacing.check((2 * layers + 1) * (2 * len(u) - 1) * (2 * len(v) - 1))
+    return rectangle(u, v)
+
+
+def swept_mesh(fin: Swept, spacing: Spacing, hints: Hints) -> Mesh:
+    """A pin or a straight fin. The section is built with half-sizes of 1 and scaled by the profile."""
+    scale, weight = corner(fin, hints)
+    x = with_middles(along_fin(fin, spacing, hints, [Feature(0, scale * min(hints.stretch), 3, weight)]))
+    if spacing.size:
+        section, symmetry, array = _uniform_section(fin, spacing, len(x) // 2), Symmetry(), None
+    else:
+        u = _across(fin, fin.outline.base / 2, "side", spacing, hints, hints.stretch[0])
+        if fin.is_round:
+            v, symmetry = _turn(spacing, hints, 2)
+        else:
+            flank = "ends" if "ends" in fin.boundaries else "side"
+            v, symmetry = (
+                _across(fin, fin.breadth / 2, flank, spacing, hints, hints.stretch[1]),
+                Symmetry.mirrors(True, True),
+            )
+        spacing.check(len(x) * (2 * len(u) - 1) * (2 * len(v) - 1))
+        section, array = _polar(u, v) if fin.is_round else (rectangle(u, v), None)
+        array = np.arange(len(section.points)).reshape(2 * len(u) - 1, -1) if array is None else array
+
+    half = fin.outline(x)[:, None] / 2
+    y, z = section.points.T
+    placed = np.broadcast_arrays(x[:, None], half * y, (half if fin.is_round else fin.breadth / 2) * z)
+    numbers, points = numbered(np.stack(placed, axis=-1), fin.outline.sharp)
+    edges = outline(section.quads)
+    reach = np.abs(section.points[edges[:, ::2]])  # the finest cells at a flank can be 1e-8 of the section
+    on_y, on_z = (reach.min(axis=1) > 1 - 1e-13).T
+    on_rim = np.hypot(*reach.T).min(axis=0) > 1 - 1e-13 if fin.is_round else on_y | on_z
+    ends = on_z & ("ends" in fin.boundaries)
+    faces = [
+        Block("base", "quad", numbers[0][section.quads]),
+        Block("side", "quad", swept(numbers, edges[on_rim & ~ends])),
+        Block("ends", "quad", swept(numbers, edges[ends])),
+        Block("tip", "quad", numbers[-1][section.quads[: 0 if fin.outline.sharp else None]]),
+    ]
+    is_box = fin.outline.uniform and not fin.is_round
+    lattice = None if array is None else Lattice(numbers[:, array], (x, with_middles(u), with_middles(v)), is_box)
+    cells = merged([Block("solid", "hex", swept(numbers, section.quads))])
+    return Mesh(
+        points,
+        2,
+        cells,
+        merged(faces),
+        symmetry,
+        layered=True,
+        graded=not spacing.size,
+        cusped=fin.outline.cusped,
+        lattice=lattice,
+    )
+
+
+def annular_mesh(fin: Annular, spacing: Spacing, hints: Hints) -> Mesh:
+    """A section in x and angle, swept outward from the bore."""
+    (bore, rim), thickness = fin.span, fin.thickness
+    scale, weight = corner(fin, hints)
+    # The second feature is for a thin tube, from which the temperature falls as the logarithm of the radius.
+    root = [Feature(0, scale / max(hints.stretch), 3, weight), Feature(0, bore, 1, 1.5)]
+    r = bore + with_middles(along_fin(fin, spacing, hints, root, bore))
+    if spacing.size:
+        u = spacing.ends([0, thickness])
+        v = np.linspace(0, np.pi / 2, max(2, spacing.count(np.pi * (bore + rim) / 4, 1)) + 1)
+        symmetry = Symmetry.mirrors(True, True)
+    else:
+        half = _across(fin, thickness / 2, "side", spacing, hints, 1 / hints.stretch[0]) * thickness / 2
+        u, (v, symmetry) = thickness / 2 + np.concatenate([-half[:0:-1], half]), _turn(spacing, hints, 4)
+    spacing.check(len(r) * (2 * len(u) - 1) * (2 * len(v) - 1) * (4 if spacing.size else 1))
+    section = rectangle(u, v)
+    around = np.tile(arc(v), (2 * len(u) - 1, 1))
+    placed = np.broadcast_arrays(section.points[:, 0], r[:, None] * around[:, 0], r[:, None] * around[:, 1])
+    numbers, points = numbered(np.stack(placed, axis=-1), False)
+    edges = outline(section.quads)
+    flat = section.points[edges[:, 0], 0] == section.points[edges[:, 2], 0]
+    faces = [
+        Block("base", "quad", numbers[0][section.quads]),
+        Block("side", "quad", swept(numbers, edges[flat])),
+        Block("tip", "quad", numbers[-1][section.quads]),
+    ]
+    lattice = Lattice(numbers.reshape(len(r), 2 * len(u) - 1, -1), (r, with_middles(u), with_middles(v)))
+    cells = merged([Block("solid", "hex", swept(numbers, section.quads))])
+    return Mesh(points, 2, cells, merged(faces), symmetry, True, True, not spacing.size, lattice=lattice)

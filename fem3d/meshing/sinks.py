@@ -1,0 +1,198 @@
+"""Hexahedral meshes of heat sinks and finned tubes: each distinct tile is swept once, and then copied."""
+
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fem3d.aliases import Floats, Ints
+from fem3d.case.fins import Swept
+from fem3d.case.sinks import FinnedTube, Sink
+from fem3d.cells.mesh import Block, Mesh, Symmetry, Tile, coincident, merged
+from fem3d.geometry.session import gmsh_model
+from fem3d.meshing.fins import along_fin
+from fem3d.meshing.footprint import Footprint
+from fem3d.meshing.grading import Feature, Hints, Spacing
+from fem3d.meshing.sections import numbered, outline, swept, with_middles
+from fem3d.meshing.tiling import Placed, Plan, box_tiles, round_tiles
+
+
+@dataclass(frozen=True)
+class Template:
+    """A tile's mesh, without the `walls` round its plate: those of a copy may be rim, mirror or a seam.
+
+    `border` holds the walls' nodes as (nodes in plan, levels).
+    """
+
+    mesh: Mesh
+    walls: Ints
+    border: Ints
+
+    @classmethod
+    def of(cls, points: Floats, blocks: list[Block], numbers: Ints, edges: Ints, cusped: bool = False) -> "Template":
+        cells, faces = (merged(block for block in blocks if block.kind == kind) for kind in ("hex", "quad"))
+        mesh = Mesh(points, 2, cells, faces, layered=True, graded=True, cusped=cusped)
+        return cls(mesh, swept(numbers, edges), numbers[:, np.unique(edges)].T)
+
+
+def _plate(footprint: Footprint, x: Floats) -> tuple[Ints, Floats]:
+    rise = ((x - x[0]) / (x[-1] - x[0]))[:, None, None]
+    plan = footprint.bottom + rise * (footprint.top - footprint.bottom)
+    return numbered(np.concatenate([np.broadcast_to(x[:, None, None], (*plan.shape[:2], 1)), plan], axis=2), False)
+
+
+def _pins(
+    fin: Swept, plan: Plan, footprint: Footprint, x: Floats, roots: Ints, start: float
+) -> tuple[Floats, list[Block]]:
+    """The points above the plate, and the pins' cells and faces. `roots` numbers the plate's top nodes."""
+    standing = footprint.pin >= 0
+    used, quads = np.unique(footprint.quads[standing], return_inverse=True)
+    quads, centres = quads.reshape(-1, 9), np.empty((len(used), 2))
+    centres[quads] = footprint.centres[footprint.pin[standing], None]
+    scale, flat = fin.outline(x[1:])[:, None] / fin.outline.base, footprint.top[used]
+    y, z = (centres[:, axis] + scale * (flat - centres)[:, axis] for axis in (0, 1))
+    placed = np.broadcast_arrays(start + x[1:, None], y, z if fin.is_round else flat[:, 1])
+    numbers, points = numbered(np.stack(placed, axis=-1), fin.outline.sharp)
+    numbers = np.vstack([roots[used], numbers + roots.max() + 1])
+    edges = outline(quads)
+    edges = edges[~((np.abs(flat[edges]) < 1e-9 * plan.high.max()).all(axis=1) & plan.mirrors).any(axis=1)]
+    ends = (flat[edges[:, 0], 1] == flat[edges[:, 2], 1]) & ("ends" in fin.boundaries)
+    return points, [
+        Block("pins", "hex", swept(numbers, quads)),
+        Block("side", "quad", swept(numbers, edges[~ends])),
+        Block("ends", "quad", swept(numbers, edges[ends])),
+        Block("tip", "quad", numbers[-1][quads[: 0 if fin.outline.sharp else None]]),
+    ]
+
+
+def _numbered_tiles(templates: list[Template], moves: list[Floats], size: float) -> tuple[list[Tile], int]:
+    """Number the copies' nodes: first the borders, column by column, then each copy's own."""
+    seams = [(own.mesh.points[own.border[:, 0]] + move[:, None]).reshape(-1, 3) for own, move in zip(templates, moves)]
+    shared, kept = coincident(np.vstack(seams), 1e-10 * size)
+    levels = templates[0].border.shape[1]
+    count, tiles = len(kept) * levels, []
+    for own, move, seam in zip(templates, moves, np.split(shared, np.cumsum([len(s) for s in seams]))):
+        nodes = np.empty((len(move), len(own.mesh.points)), np.int32)
+        nodes[:, own.border] = seam.reshape(len(move), -1, 1) * levels + np.arange(levels)
+        inner = np.setdiff1d(np.arange(len(own.mesh.points)), own.border)
+        nodes[:, inner] = count + np.arange(len(move) * len(inner)).reshape(len(move), -1)
+        count += len(move) * len(inner)
+        tiles.append(Tile(own.mesh, nodes, own.border.ravel()))
+    return tiles, count
+
+
+def _assembled(
+    placed: Iterable[Placed], sweep: Callable[[Footprint], Template], spacing: Spacing, plan: Plan, symmetry: Symmetry
+) -> Mesh:
+    """Sweep each distinct tile, place its copies, and join them on their borders."""
+    classes: dict[Hashable, tuple[Template, list[Floats]]] = {}
+    total, size = 0, 2 * float(plan.high.max())
+    with gmsh_model():  # one start of gmsh serves every tile
+        for key, position, build in placed:
+            if key not in classes:
+                classes[key] = sweep(build()), []
+            template, positions = classes[key]
+            positions.append(position)
+            total += len(template.mesh.points) - template.border.size // 2
+            spacing.check(total * (2 ** len(symmetry.planes) if spacing.size else 1))
+    moves = [np.pad(np.array(positions) - positions[0], ((0, 0), (1, 0))) for _, positions in classes.values()]
+    templates = [template for template, _ in classes.values()]
+    tiles, count = _numbered_tiles(templates, moves, size)
+    points = np.empty((count, 3))
+    for tile, move in zip(tiles, moves):
+        for start in range(0, len(move), 8):  # a few copies at a time, which stay in the cache
+            placed_points = tile.mesh.points + move[start : start + 8, None]
+            placed_points *= np.abs(placed_points) > 1e-14 * size  # onto the planes of symmetry
+            points[tile.nodes[start : start + 8]] = placed_points
+
+    def copies(part: str) -> list[Block]:
+        return [
+            replace(block, nodes=tile.nodes.take(block.nodes, axis=1).reshape(-1, block.nodes.shape[1]))
+            for tile in tiles
+            for block in getattr(tile.mesh, part)
+        ]
+
+    walls = np.vstack([tile.nodes.take(own.walls, axis=1).reshape(-1, 9) for tile, own in zip(tiles, templates)])
+    rim = np.any(np.abs(points[walls[:, [0, 2]], 1:]).min(axis=1) > plan.high - 1e-9 * size, axis=1)
+    faces = merged([*copies("faces"), Block("rim", "quad", walls[rim])])
+    # Condensing on to a long border is dear, and pays only if the tiles recur often or there is no other way.
+    placements, border = sum(map(len, moves)), max(len(tile.border) for tile in tiles)
+    joined = placements > 1 and (border < 1000 or placements >= 5 * len(tiles) or count > 400_000)
+    return Mesh(
+        points,
+        2,
+        merged(copies("cells")),
+        faces,
+        symmetry,
+        layered=True,
+        graded=True,
+        cusped=templates[0].mesh.cusped,
+        tiles=tuple(tiles) * joined,
+    )
+
+
+def _patch_edge(sink: Sink, hints: Hints) -> Feature | None:
+    """The grading toward the patch's edge. A held patch has a far stronger singularity than a powered one."""
+    if np.allclose(sink.patch, sink.plate[1:], rtol=1e-9, atol=0):
+        return None
+    scale = min(*sink.patch, 4 * sink.plate[0] / min(hints.stretch)) / 2
+    held = max(hints.grip["base"], hints.grip["underside"]) * scale > 3
+    small = min(sink.patch) < 1.5 * sink.pattern.pitch[0]
+    return Feature(0, scale, 4, 0.9 if small else 0.75) if held else Feature(0, scale, 2, 1.4 if small else 0.7)
+
+
+def sink_mesh(sink: Sink, spacing: Spacing, hints: Hints) -> Mesh:
+    """A pin array or a plate-fin sink."""
+    fin, thickness = sink.member, sink.plate[0]
+    half = fin.outline.base / 2, (fin.outline.base if fin.is_round else fin.breadth) / 2
+    root = Feature(0, min(*half, 2 * thickness / min(hints.stretch)), 2.5, 0.6)
+    mirrors = sink.pattern.mirrors[0], sink.pattern.mirrors[1] and hints.mirror_z
+    plan = Plan(sink.pattern, mirrors, np.array(sink.patch) / 2, root, _patch_edge(sink, hints))
+    depths = [replace(root, at=thickness), *([plan.patch_edge] if plan.patch_edge else [])]
+    plate_x = with_middles(spacing.ends([0, thickness], depths))
+    pin_x = with_middles(along_fin(fin, spacing, hints, [root], thickness))
+
+    def sweep(footprint: Footprint) -> Template:
+        numbers, points = _plate(footprint, plate_x)
+        quads, edges = footprint.quads, outline(footprint.quads)
+        heated = (np.abs(footprint.bottom[quads[:, 4]]) < plan.patch).all(axis=1)
+        blocks = [
+            Block("plate", "hex", swept(numbers, quads)),
+            Block("base", "quad", numbers[0][quads[heated]]),
+            Block("underside", "quad", numbers[0][quads[~heated]]),
+            Block("floor", "quad", numbers[-1][quads[footprint.pin < 0]]),
+        ]
+        if (footprint.pin >= 0).any():
+            above, standing = _pins(fin, plan, footprint, pin_x, numbers[-1], thickness)
+            points, blocks = np.vstack([points, above]), blocks + standing
+        return Template.of(points, blocks, numbers, edges, fin.outline.cusped)
+
+    longest = sink.plate[2] / (2 if hints.mirror_z else 3)
+    placed = round_tiles(plan, half[0], spacing, True) if fin.is_round else box_tiles(plan, half, spacing, longest)
+    return _assembled(placed, sweep, spacing, plan, Symmetry.mirrors(*mirrors))
+
+
+def tube_mesh(tube: FinnedTube, spacing: Spacing, hints: Hints) -> Mesh:
+    """One fin of a finned tube. The others are its copies."""
+    radius, thickness = tube.tube_diameter / 2, tube.fin[0]
+    biot = min(hints.grip["side"] * thickness, 1.0)
+    root = Feature(0, min(radius, 1 / max(hints.decay, 1e-300)), 1 + 1.5 * biot ** (1 / 3), 1.2)
+    mirrors = tube.pattern.mirrors[0], tube.pattern.mirrors[1] and hints.mirror_z
+    plan = Plan(tube.pattern, mirrors, np.array(tube.fin[1:]), root, None)
+    faces = [Feature(at, thickness / 2, 2.5, 0.6 * biot ** (1 / 3)) for at in (0, thickness)]
+    x = (tube.fin_pitch - thickness) / 2 + with_middles(spacing.ends([0, thickness], faces, thickness))
+
+    def sweep(footprint: Footprint) -> Template:
+        numbers, points = _plate(footprint, x)
+        quads, edges = footprint.quads, outline(footprint.quads)
+        distances = np.hypot(*(footprint.top[edges[:, ::2]] - footprint.centres).T)
+        bore = (distances < radius * (1 + 1e-10)).all(axis=0)
+        blocks = [
+            Block("solid", "hex", swept(numbers, quads)),
+            Block("base", "quad", swept(numbers, edges[bore])),
+            Block("side", "quad", numbers[[0, -1]][:, quads].reshape(-1, 9)),
+        ]
+        return Template.of(points, blocks, numbers, edges[~bore])
+
+    symmetry = replace(Symmetry.mirrors(*mirrors), repeats=tube.fin_count, pitch=tube.fin_pitch)
+    return _assembled(round_tiles(plan, radius, spacing, False), sweep, spacing, plan, symmetry)

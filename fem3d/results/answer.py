@@ -1,0 +1,131 @@
+"""What a model hands over to be reported."""
+
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from fem3d.aliases import Floats
+from fem3d.case.shape import BuiltIn
+from fem3d.air.coupling import Solution
+from fem3d.air.problem import Problem, isothermal_excess
+
+
+class Field(Protocol):
+    """A solved excess temperature, which can be read anywhere in the whole part."""
+
+    @property
+    def span(self) -> tuple[float, float]: ...
+
+    def at(self, points: Floats) -> Floats: ...
+
+    def section(self, x: float) -> tuple[float, float, float] | None:
+        """The minimum, maximum and mean; None where there is no solid."""
+
+    def extremes(self) -> tuple[float, float]: ...
+
+    def range_in(self, region: str) -> tuple[float, float]: ...
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Estimated discretisation errors: relative for the heat rate, in kelvin for temperatures.
+
+    `temperature` covers every temperature in the result, and `field` every point of a single fin.
+    """
+
+    heat_rate: float | None = None
+    temperature: float | None = None
+    field: float | None = None
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A solution on one mesh, or of the 1D model, with the readings that the case asks for."""
+
+    problem: Problem
+    solution: Solution
+    field: Field
+    positions: Sequence[float]
+    cells: int
+    volumes: dict[str, float]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def unknowns(self) -> int:
+        return len(self.solution.theta)
+
+    @cached_property
+    def sections(self) -> list[tuple[float, float, float] | None]:
+        return [self.field.section(x) for x in self.positions]
+
+    @cached_property
+    def points(self) -> Floats:
+        points = self.problem.case.output.points
+        return self.field.at(np.array(points)) if points else np.zeros(0)
+
+    @cached_property
+    def extremes(self) -> tuple[float, float]:
+        return self.field.extremes()
+
+    @cached_property
+    def tip(self) -> float | None:
+        """The mean over the tip face, or the value at a sharp tip."""
+        shape = self.problem.case.geometry
+        face = self.solution.exchanges.get(shape.tip_name)
+        if face and face.area:
+            return face.mean
+        section = None if shape.from_file else self.field.section(self.field.span[1])
+        return section[2] if section else None
+
+    @cached_property
+    def temperatures(self) -> Floats:
+        """Every excess that a result reports."""
+        means = [exchange.mean for exchange in self.solution.exchanges.values() if exchange.area]
+        sections = [value for section in self.sections for value in section or ()]
+        return np.array([self.solution.source, self.tip or 0.0, *self.extremes, *means, *sections, *self.points])
+
+    @property
+    def temperature_scale(self) -> float:
+        """What the tolerance is a share of: the base excess, or the largest excess if that is next to none."""
+        base, largest = abs(self.solution.exchanges["base"].mean), max(map(abs, self.extremes))
+        return base if base > 0.01 * largest else largest
+
+    @property
+    def heat_scale(self) -> float:
+        """The heat rate, unless it is next to nothing beside what crosses the other boundaries."""
+        gross = sum(abs(exchange.heat_rate) for exchange in self.solution.exchanges.values())
+        return max(abs(self.solution.heat_rate), 1e-3 * gross)
+
+    def noting(self, *notes: str) -> "Answer":
+        """The same answer with more warnings. Its readings are kept."""
+        other = copy(self)
+        object.__setattr__(other, "notes", (*self.notes, *notes))
+        return other
+
+    def differences(self, other: "Answer") -> tuple[float, float]:
+        """How far another answer is: relative in heat rate, and in kelvin over all reported temperatures."""
+        heat = abs(self.solution.heat_rate - other.solution.heat_rate) / (self.heat_scale or 1.0)
+        return heat, float(np.abs(self.temperatures - other.temperatures).max())
+
+    def shortfall(self, estimate: Estimate, tolerance: float) -> float:
+        """The estimated error over the error allowed."""
+        if estimate.heat_rate is None or estimate.temperature is None:
+            return np.inf
+        return max(estimate.heat_rate, estimate.temperature / (self.temperature_scale or 1.0)) / tolerance
+
+
+def section_positions(problem: Problem, shape: BuiltIn) -> Sequence[float]:
+    asked = problem.case.output.sections
+    return shape.default_sections() if asked is None else asked
+
+
+def cusp_excess(shape: BuiltIn, solution: Solution) -> float | None:
+    """The excess at the very edge of a cusp, which no mesh resolves: the one at which its flank loses nothing."""
+    law = solution.laws["side"]
+    if not (shape.thin().fin.outline.cusped and law.loses):
+        return None
+    return isothermal_excess({"side": law}, {"side": 1.0}, 0.0, shape.span[1])

@@ -1,0 +1,184 @@
+"""The result of a solve."""
+
+import json
+import math
+from dataclasses import dataclass, field, fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fem3d.aliases import Floats, Progress, silent
+from fem3d.case import units
+from fem3d.case.case import Case, outside_message
+from fem3d.case.load import RESULT_FORMAT
+from fem3d.case.model import Model
+from fem3d.case.shape import SLACK, BuiltIn
+from fem3d.errors import InputError
+from fem3d.files import PathLike
+from fem3d.results.answer import Answer
+
+
+def plain(value: Any) -> Any:
+    """A value as JSON holds it. What is not finite becomes None."""
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, float | np.floating):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, Model):
+        return value.to_dict()
+    if isinstance(value, Result):
+        return value.to_dict()
+    if is_dataclass(value):
+        return _public(value)
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [plain(item) for item in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _public(record: Any) -> dict[str, Any]:
+    return {f.name: plain(getattr(record, f.name)) for f in fields(record) if not f.name.startswith("_")}
+
+
+def json_text(document: Any) -> str:
+    return json.dumps(document, indent=2, allow_nan=False) + "\n"
+
+
+class Record:
+    """Numbers that can be read as attributes or by their JSON keys."""
+
+    def __getitem__(self, key: str) -> Any:
+        return getattr(self, key)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The same keys as the JSON, in SI."""
+        return _public(self)
+
+
+@dataclass(frozen=True)
+class BoundaryResult(Record):
+    """One boundary. Heat is positive out of the solid."""
+
+    area: float
+    heat_rate: float
+    mean_temperature: float | None
+    convected: float
+    radiated: float
+
+
+@dataclass(frozen=True)
+class SectionResult(Record):
+    """The temperatures of one cross-section, and the 1D model's there."""
+
+    x: float
+    min: float | None
+    max: float | None
+    mean: float | None
+    spread: float | None
+    one_d: float | None
+
+
+@dataclass(frozen=True)
+class PointResult(Record):
+    at: tuple[float, float, float]
+    temperature: float
+
+
+@dataclass(frozen=True)
+class OneD(Record):
+    """The thin-fin model of the same case. `error` is its conductance over the 3D one, less 1."""
+
+    heat_rate: float
+    tip_temperature: float | None
+    efficiency: float | None
+    biot: float | None
+    base_temperature: float
+    source_temperature: float
+    resistance: float | None
+    effectiveness: float | None
+    error: float | None
+
+
+@dataclass(frozen=True)
+class ErrorEstimate(Record):
+    """Relative for the heat rate. In kelvin for the reported temperatures, and for a single fin's whole field."""
+
+    heat_rate: float | None
+    temperature: float | None
+    field: float | None
+
+
+@dataclass(frozen=True, repr=False)
+class Result(Record):
+    """The answer to a case, in SI. docs/results.md describes each value."""
+
+    case: Case
+    model: str
+    heat_rate: float
+    base_temperature: float
+    tip_temperature: float | None
+    source_temperature: float
+    min_temperature: float
+    max_temperature: float
+    resistance: float | None
+    efficiency: float | None
+    effectiveness: float | None
+    area: float
+    volume: float
+    mass: float | None
+    convected: float
+    radiated: float
+    boundaries: dict[str, BoundaryResult]
+    sections: list[SectionResult]
+    points: list[PointResult]
+    one_d: OneD | None
+    convection: dict[str, Any] | None
+    radiation: dict[str, Any] | None
+    error: ErrorEstimate
+    converged: bool
+    unknowns: int
+    cells: int
+    energy_imbalance: float
+    warnings: list[str]
+    _answer: Answer = field(compare=False)
+    _thin: Answer | None = field(compare=False)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Result {self.case.title!r}, {self.model}: heat rate {self.heat_rate:.6g} W, "
+            f"base {self.base_temperature:.3f} K, converged {self.converged}, {len(self.warnings)} warnings>"
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"format": RESULT_FORMAT} | super().to_dict()
+
+    def temperature(self, points: Any) -> Floats:
+        """The temperature in kelvin at each point [x, y, z] of the whole part. A point outside is an error."""
+        try:
+            given = np.asarray(points)
+            if given.dtype.kind not in "fiu":
+                given = np.vectorize(lambda value: units.to_si(value, units.LENGTH))(np.asarray(points, object))
+            if given.size and (given.shape[-1:] != (3,) or not np.isfinite(given).all()):
+                raise ValueError("must have three finite coordinates")
+        except ValueError as error:
+            raise InputError(f"points must be a list of [x, y, z]; one of them {error}.") from None
+        if not given.size:
+            return np.zeros(0)
+        xyz, shape = given.reshape(-1, 3).astype(float), self.case.geometry
+        for point in xyz[~shape.contains(xyz, SLACK * shape.size)] if isinstance(shape, BuiltIn) else ():
+            raise InputError(f"points holds {outside_message(point, shape.bounds)}")  # type: ignore[attr-defined]
+        return (self._answer.problem.datum + self._answer.field.at(xyz)).reshape(given.shape[:-1])
+
+    def to_pyvista(self) -> Any:
+        """The whole part as a PyVista grid, with `temperature` in kelvin at its points."""
+        from fem3d.output.grids import result_grid
+
+        return result_grid(self)
+
+    def save(self, folder: PathLike, *, pictures: bool = True, progress: Progress = silent) -> list[Path]:
+        """Write what `fem3d solve --out` does, and return the paths. A failed picture becomes a warning."""
+        from fem3d.output.commands.solve import save_result
+
+        return save_result(self, folder, pictures, progress)
