@@ -17,8 +17,8 @@ from fem3d.aliases import Floats, Ints
 from fem3d.case.shape import BuiltIn, Flow
 from fem3d.errors import SolveError
 from fem3d.fem.laws import Law, Spot
-from fem3d.fem.newton import Balance, Exchange, Steady
-from fem3d.fem.system import Space
+from fem3d.fem.newton import Exchange, Newton, Solution
+from fem3d.fem.system import System
 from fem3d.theory.fluids import fluid_at
 
 SLABS = 64  # along z, in each of which a forced stream has one temperature
@@ -29,8 +29,8 @@ State = dict[str, Floats]  # "natural", "forced": mean wall excess. "stream": by
 
 
 @dataclass(frozen=True)
-class Solution:
-    """A converged answer on one space. `source` is the excess behind the contact resistance.
+class CoupledSolution:
+    """A converged answer on one space. `source_excess` is that behind the contact resistance.
 
     `ideal` is what each boundary would lose if it were at that excess and the fluid did not warm.
     `reach` is the range of the section coordinate on each boundary that has an h table.
@@ -39,7 +39,7 @@ class Solution:
     theta: Floats
     exchanges: dict[str, Exchange]
     imbalance: float
-    source: float
+    source_excess: float
     laws: dict[str, Law]
     ideal: dict[str, float]
     reach: dict[str, tuple[float, float]]
@@ -52,23 +52,23 @@ class Solution:
 
 
 def solve_problem(
-    problem: Problem, space: Space, start: Solution | None = None, guess: Floats | None = None
-) -> Solution:
+    problem: Problem, system: System, start: CoupledSolution | None = None, guess: Floats | None = None
+) -> CoupledSolution:
     """Solve on a space. `start` is a solution on another space, and `guess` a field on this one."""
-    return _Rounds(problem, space).run(start, guess)
+    return _Rounds(problem, system).run(start, guess)
 
 
 @dataclass
 class _Rounds:
     problem: Problem
-    space: Space
+    system: System
 
     def __post_init__(self) -> None:
         shape = self.problem.case.geometry
         self.outside = shape.outside_areas() if isinstance(shape, BuiltIn) else {}
-        self.areas = {name: self.space.area(name) for name in self.problem.conditions} | self.outside
+        self.areas = {name: self.system.area(name) for name in self.problem.conditions} | self.outside
         self.fixed = self.problem.laws(self.areas)
-        self.base_area = self.space.area("base") + sum(self.outside.values())
+        self.base_area = self.system.area("base") + sum(self.outside.values())
         self.power = self.problem.power(self.base_area)
         self.modes = {name: mode for name, mode in self.problem.modes.items() if self.areas[name]}
 
@@ -123,12 +123,12 @@ class _Rounds:
             source = float(state["source"][0] if temperature is None else temperature - self.problem.datum)
             return self.problem.held_base(source), source
         power = self.power or 0.0
-        x = float(np.mean(next(iter(self.space.surfaces["base"])).along))
+        x = float(np.mean(next(iter(self.system.surfaces["base"])).along))
         return Law(flux=power / self.base_area), isothermal_excess(laws, self.areas, power, x)
 
-    def _with_outside(self, steady: Steady, laws: Mapping[str, Law], source: float) -> dict[str, Exchange]:
+    def _with_outside(self, solution: Solution, laws: Mapping[str, Law], source: float) -> dict[str, Exchange]:
         """Add the boundaries that are fed straight from the source. They count as part of the base."""
-        exchanges = dict(steady.exchanges)
+        exchanges = dict(solution.exchanges)
         spot = Spot(0.0, self._outside_z) if self.outside else Spot()
         for name, area in self.outside.items():
             convected = area * float(np.mean(laws[name].convected(spot, source)))
@@ -141,7 +141,7 @@ class _Rounds:
     @cached_property
     def _outside_z(self) -> Floats:
         """Where the bare tubes lie along the flow: where the fins' bores do."""
-        return np.concatenate([surface.z.ravel() for surface in self.space.surfaces["base"]])
+        return np.concatenate([surface.z.ravel() for surface in self.system.surfaces["base"]])
 
     def _stream(self, theta: Floats, h: float, source: float) -> tuple[Floats, float, float]:
         """The stream's mean rise in each slab, its mean over the wetted area, and its rise at the outlet.
@@ -150,7 +150,7 @@ class _Rounds:
         """
         area, moment = np.zeros(SLABS), np.zeros(SLABS)
         for name in self._wetted("forced"):
-            samples = [(s.z, s.weights, s.at_points(theta)) for s in self.space.surfaces.get(name, ())]
+            samples = [(s.z, s.weights, s.at_points(theta)) for s in self.system.surfaces.get(name, ())]
             if name in self.outside:
                 share = np.full(len(self._outside_z), self.outside[name] / len(self._outside_z))
                 samples = [(self._outside_z, share, np.array(source))]
@@ -169,20 +169,20 @@ class _Rounds:
                 means[slab], rise = wall - gain / units, rise + gain
         return means, float(means @ area / area.sum()), rise
 
-    def run(self, start: Solution | None, guess: Floats | None) -> Solution:
-        balance = Balance(self.space, self.problem.curves(self.space.conduction))
+    def run(self, start: CoupledSolution | None, guess: Floats | None) -> CoupledSolution:
+        newton = Newton(self.system, self.problem.curves(self.system.conduction))
         state = start.state if start else self._first_state()
         mixer = _Anderson()
         for _ in range(MAX_ROUNDS):
             laws, found = self._laws(state)
             laws["base"], shift = self._base(state, laws)
             inside = {"base": laws["base"]} | {name: law for name, law in laws.items() if name not in self.outside}
-            steady = balance.solve(inside, shift, guess)
-            guess, exchanges = steady.theta, self._with_outside(steady, laws, shift)
+            solution = newton.solve(inside, shift, guess)
+            guess, exchanges = solution.theta, self._with_outside(solution, laws, shift)
             walls = {name: exchange.mean for name, exchange in exchanges.items()}
             new = {mode: np.array([self._mean(mode, walls)]) for mode in found}
             if "stream" in state:
-                new["stream"], bulk, outlet = self._stream(steady.theta, found["forced"].h, shift)
+                new["stream"], bulk, outlet = self._stream(solution.theta, found["forced"].h, shift)
                 new["bulk"] = np.array([bulk])
                 outlet += self.problem.datum + self._inlet("forced")
                 found["forced"] = replace(found["forced"], outlet_temperature=float(outlet))
@@ -190,9 +190,9 @@ class _Rounds:
                 slope = sum(np.mean(laws[name].slope(Spot(), shift)) * area for name, area in self.areas.items())
                 surplus = (self.power or 0.0) + exchanges["base"].heat_rate
                 new["source"] = state["source"] + surplus / slope
-            scale = np.abs(steady.theta).max()
+            scale = np.abs(solution.theta).max()
             if all(np.abs(new[key] - state[key]).max() <= AGREEMENT * scale + 1e-13 for key in state):
-                return self._solution(steady, exchanges, shift, laws, found, state)
+                return self._solution(solution, exchanges, shift, laws, found, state)
             state = mixer.next(state, new)
         raise SolveError(
             f"h and the wall temperature did not converge in {MAX_ROUNDS} rounds, so there is no result. "
@@ -201,15 +201,15 @@ class _Rounds:
 
     def _solution(
         self,
-        steady: Steady,
+        solution: Solution,
         exchanges: dict[str, Exchange],
         shift: float,
         laws: dict[str, Law],
         found: dict[str, Convection],
         state: State,
-    ) -> Solution:
-        coldest = self.problem.datum + min(steady.theta.min(), shift)
-        if coldest < -1e-3 * np.abs(steady.theta).max():
+    ) -> CoupledSolution:
+        coldest = self.problem.datum + min(solution.theta.min(), shift)
+        if coldest < -1e-3 * np.abs(solution.theta).max():
             raise SolveError(
                 f"The part would have to be at {coldest:.4g} K, below absolute zero, so there is no steady "
                 "state. More heat is drawn out than the ambient can supply: check the sign of the power."
@@ -223,11 +223,11 @@ class _Rounds:
         for name, fixed in self.fixed.items():
             law = replace(laws[name], fluid=fixed.fluid)
             if callable(law.h) and self.areas[name]:
-                x = self.space.surfaces[name][0].along[self.space.nodes(name)]
+                x = self.system.surfaces[name][0].along[self.system.nodes(name)]
                 reach[name] = float(x.min()), float(x.max())
-            inside = sum(surface.integral(law.loss(surface, source)) for surface in self.space.surfaces.get(name, ()))
+            inside = sum(surface.integral(law.loss(surface, source)) for surface in self.system.surfaces.get(name, ()))
             ideal[name] = float(self.outside[name] * law.loss(Spot(), source)) if name in self.outside else inside
-        return Solution(steady.theta, exchanges, steady.imbalance, source, laws, ideal, reach, found, state)
+        return CoupledSolution(solution.theta, exchanges, solution.imbalance, source, laws, ideal, reach, found, state)
 
 
 class _Anderson:

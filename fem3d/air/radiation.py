@@ -57,7 +57,7 @@ def array_views(shape: Array) -> Callable[[Mapping[str, float]], dict[str, float
     Rays are sent in from the envelope, so the part can never radiate more than the envelope would.
     """
     size, on_plate = np.diff(shape.finned_zone, axis=0)[0], shape.finned_zone[0, 0] > 0
-    step = max(shape.thin().fin.outline.base / 8, size.max() / 20_000)
+    step = max(shape.one_d_view().fin.outline.base / 8, size.max() / 20_000)
     faces = [(axis, side) for axis in range(3) for side in (0, 1) if axis or side or not on_plate]
     seen = sum(size.prod() / size[axis] * _stopped_share(shape, axis, side, step) for axis, side in faces)
     inner, outer = shape.radiating_faces()

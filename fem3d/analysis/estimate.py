@@ -13,13 +13,14 @@ from fem3d.air.coupling import solve_problem
 from fem3d.air.problem import Problem
 from fem3d.aliases import Mask
 from fem3d.analysis.refine import ROUND_OFF
-from fem3d.analysis.three_d import MeshField, assemble, read_off
+from fem3d.analysis.three_d import assemble, read_off
 from fem3d.case.shape import quarters
 from fem3d.case.units import millimetres
-from fem3d.cells.mesh import Mesh
+from fem3d.cells.mesh import VolumeMesh
 from fem3d.cells.numbering import raised
 from fem3d.errors import InputError
-from fem3d.fem.fast.assembly import cell_volumes
+from fem3d.fem.field import MeshField
+from fem3d.fem.measures import cell_volumes
 from fem3d.fem.probes import interpolation
 from fem3d.fem.residuals import Indicators, indicators
 from fem3d.results.answer import Answer, Estimate
@@ -37,7 +38,7 @@ class Assessed:
     indicators: Indicators
 
 
-def _positions(problem: Problem, mesh: Mesh) -> tuple[float, ...]:
+def _positions(problem: Problem, mesh: VolumeMesh) -> tuple[float, ...]:
     low, high = float(mesh.along.min()), float(mesh.along.max())
     asked = problem.case.output.sections
     for x in asked or ():
@@ -49,7 +50,7 @@ def _positions(problem: Problem, mesh: Mesh) -> tuple[float, ...]:
     return quarters(low, high) if asked is None else asked
 
 
-def solve_given(problem: Problem, mesh: Mesh) -> Answer:
+def solve_on_file_mesh(problem: Problem, mesh: VolumeMesh) -> Answer:
     """Solve on a mesh as it is."""
     positions, points = _positions(problem, mesh), np.array(problem.case.output.points)
     if len(points):  # a point outside is refused before the solve, not after it
@@ -60,14 +61,14 @@ def solve_given(problem: Problem, mesh: Mesh) -> Answer:
     return read_off(problem, mesh, solve_problem(problem, assemble(problem, mesh)), positions, volumes)
 
 
-def _by_raising(answer: Answer, mesh: Mesh) -> Estimate:
+def _by_raising(answer: Answer, mesh: VolumeMesh) -> Estimate:
     higher, guess = raised(mesh, mesh.order + 1, answer.solution.theta)
     solution = solve_problem(answer.problem, assemble(answer.problem, higher), answer.solution, guess)
     heat, temperature = answer.differences(read_off(answer.problem, higher, solution, answer.positions, answer.volumes))
     return Estimate(RAISED_SAFETY * heat, RAISED_SAFETY * temperature)
 
 
-def read_cells(answer: Answer, mesh: Mesh) -> Mask:
+def read_cells(answer: Answer, mesh: VolumeMesh) -> Mask:
     """The cells where single temperatures are read: the points, and the extremes of the part and of each section."""
     theta, marked = answer.solution.theta, np.zeros(len(mesh.points), bool)
     marked[[theta.argmin(), theta.argmax()]] = True
@@ -87,10 +88,14 @@ def read_cells(answer: Answer, mesh: Mesh) -> Mask:
     return np.concatenate([marked[block.nodes.T].any(axis=0) for block in mesh.cells])
 
 
-def _by_residual(answer: Answer, mesh: Mesh, local: Indicators) -> Estimate:
+def _by_residual(answer: Answer, mesh: VolumeMesh, local: Indicators) -> Estimate:
     """The error's energy over the solution's is the relative error of the thermal resistance."""
     solution = answer.solution
-    levels: list[Any] = [*answer.extremes, solution.source, *(law.fluid for law in solution.laws.values() if law.loses)]
+    levels: list[Any] = [
+        *answer.extremes,
+        solution.source_excess,
+        *(law.fluid for law in solution.laws.values() if law.loses),
+    ]
     span = float(np.ptp(levels))
     gross = sum(abs(exchange.heat_rate) for exchange in solution.exchanges.values()) / 2
     error = RESIDUAL_SAFETY * float(local.energy.sum()) / (gross or 1.0)  # in kelvin
@@ -100,7 +105,7 @@ def _by_residual(answer: Answer, mesh: Mesh, local: Indicators) -> Estimate:
     return Estimate(0.0 if driven else heat, error + nearby)
 
 
-def assess(answer: Answer, mesh: Mesh) -> Assessed:
+def assess(answer: Answer, mesh: VolumeMesh) -> Assessed:
     """Estimate the error of an answer on its own mesh."""
     problem = answer.problem
     k = {name: problem.case.material_of(name).axes for name in mesh.regions}

@@ -9,17 +9,18 @@ from fem3d.air.problem import Problem
 from fem3d.aliases import Progress, silent
 from fem3d.analysis.hints import mesh_hints
 from fem3d.analysis.refine import refine
-from fem3d.analysis.solve import guarded, require_no_fixed_cells, solve, thin_or_none
-from fem3d.analysis.three_d import MeshField, solve_shape
+from fem3d.analysis.solve import guarded, one_d_or_none, require_no_fixed_cells, solve
+from fem3d.analysis.three_d import solve_shape
 from fem3d.case.case import Case
 from fem3d.case.load import CaseLike, load_case
-from fem3d.case.settings import Mesh as Settings
+from fem3d.case.settings import Mesh
 from fem3d.case.shape import BuiltIn
-from fem3d.cells.mesh import Mesh
+from fem3d.cells.mesh import VolumeMesh
 from fem3d.cells.quality import right_way_out, unfolded
 from fem3d.cells.split import without_collapsed_cells
 from fem3d.child import ChildError, in_child
 from fem3d.errors import InputError, SolveError, listing
+from fem3d.fem.field import MeshField
 from fem3d.files import Folder, PathLike
 from fem3d.geometry.formats import abaqus, vtk_io
 from fem3d.geometry.part import is_tangled
@@ -32,7 +33,7 @@ MESHES = (".msh", ".vtu", ".inp", ".vtk", ".med")
 ENOUGH = 300_000  # nodes past which uniform tetrahedra are not refined again
 
 
-def _mesh_of(case: Case, progress: Progress) -> Mesh:
+def _mesh_of(case: Case, progress: Progress) -> VolumeMesh:
     """The whole part in the fixed mesh of the case, or else in one on which it meets its tolerance."""
     shape = case.geometry
     if not isinstance(shape, BuiltIn):
@@ -40,7 +41,7 @@ def _mesh_of(case: Case, progress: Progress) -> Mesh:
         assert isinstance(field, MeshField)
         return _plain(field.mesh, case.solver.max_unknowns)
     problem, limit = Problem.of(case), case.solver.max_unknowns
-    thin = thin_or_none(problem, shape)
+    thin = one_d_or_none(problem, shape)
     hints = mesh_hints(problem, shape, thin, case.tolerance)
     if case.mesh and case.mesh.size:
         whole = _plain(uniform_mesh(shape, case.mesh, hints, limit), limit)
@@ -57,22 +58,22 @@ def _mesh_of(case: Case, progress: Progress) -> Mesh:
     return _plain(_even_tetrahedra(shape, best.answer, hints, progress), limit) if is_tangled(whole) else whole
 
 
-def _even_tetrahedra(shape: BuiltIn, graded: Answer, hints: Hints, progress: Progress) -> Mesh:
+def _even_tetrahedra(shape: BuiltIn, graded: Answer, hints: Hints, progress: Progress) -> VolumeMesh:
     """Uniform tetrahedra, fine enough for the graded answer's source temperature and heat rate."""
-    case, size = graded.problem.case, 0.6 * shape.thin().fin.outline.base
+    case, size = graded.problem.case, 0.6 * shape.one_d_view().fin.outline.base
     while True:
         progress(f"meshing with tetrahedra of {size * 1e3:.3g} mm")
-        found = uniform_mesh(shape, Settings(size=size, cells="tet"), hints, case.solver.max_unknowns)
+        found = uniform_mesh(shape, Mesh(size=size, cells="tet"), hints, case.solver.max_unknowns)
         if len(found.points) > ENOUGH:
             return found
         answer = solve_shape(graded.problem, shape, found, graded)
-        source = abs(answer.solution.source - graded.solution.source)
+        source = abs(answer.solution.source_excess - graded.solution.source_excess)
         if graded.shortfall(Estimate(graded.differences(answer)[0], source), case.tolerance) <= 0.7:
             return found
         size /= 1.4
 
 
-def _plain(mesh: Mesh, limit: int) -> Mesh:
+def _plain(mesh: VolumeMesh, limit: int) -> VolumeMesh:
     """The whole part, in cells that every reader accepts."""
     Spacing(limit=limit).check(len(mesh.points) * mesh.symmetry.copies / 2)
     whole = mesh.whole()[0]
@@ -108,7 +109,7 @@ def mesh(case: CaseLike, file: PathLike, *, progress: Progress = silent) -> Path
     return path
 
 
-def _write(whole: Mesh, path: Path) -> None:
+def _write(whole: VolumeMesh, path: Path) -> None:
     if path.suffix == ".inp":
         abaqus.write(whole, path)
     elif path.suffix in (".vtu", ".vtk"):

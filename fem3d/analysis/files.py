@@ -9,15 +9,15 @@ import numpy as np
 
 from fem3d.air.problem import Problem
 from fem3d.aliases import Floats, Progress, silent
-from fem3d.analysis.estimate import Assessed, assess, read_cells, solve_given, widened
+from fem3d.analysis.estimate import Assessed, assess, read_cells, solve_on_file_mesh, widened
 from fem3d.case.case import Case
 from fem3d.case.file import File, unit_length
 from fem3d.case.model import Fault
-from fem3d.cells.mesh import Mesh
+from fem3d.cells.mesh import VolumeMesh
 from fem3d.errors import InputError, TooLargeError
 from fem3d.fem.elements import rule
-from fem3d.fem.fast.assembly import curved_cells, face_weights
-from fem3d.geometry.file import Source
+from fem3d.fem.measures import curved_cells, face_weights
+from fem3d.geometry.file import GeometryFile
 from fem3d.geometry.formats.cad import Sizing
 from fem3d.geometry.part import Part, part_of
 from fem3d.geometry.selection import named_mesh
@@ -34,13 +34,13 @@ LARGEST_CAD = 1_500_000  # unknowns past which gmsh takes too long for another r
 class Geometry:
     """An open file, with the length of its unit in metres."""
 
-    source: Source
+    source: GeometryFile
     scale: float
     notes: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, shape: File) -> "Geometry":
-        source = Source.open(Path(shape.path))
+        source = GeometryFile.open(Path(shape.path))
         if declared := source.declared_unit():
             notes = []
             if shape.unit and not _same_length(shape.unit, declared):
@@ -66,7 +66,7 @@ def _same_length(first: str, second: str) -> bool:
         return False
 
 
-def hull_views(mesh: Mesh) -> dict[str, float]:
+def hull_views(mesh: VolumeMesh) -> dict[str, float]:
     """Each boundary's view of the surroundings. Faces inside the convex hull share its open area."""
     from scipy.spatial import ConvexHull
 
@@ -90,7 +90,7 @@ def hull_views(mesh: Mesh) -> dict[str, float]:
     return {name: 1 - (1 - view) * inner[name] / area for name, area in areas.items()}
 
 
-def prepared(case: Case, geometry: Geometry, part: Part) -> tuple[Problem, Mesh, list[str]]:
+def prepared(case: Case, geometry: Geometry, part: Part) -> tuple[Problem, VolumeMesh, list[str]]:
     """The problem and the named mesh of a part, checked, with any warnings."""
     mesh, notes = named_mesh(part, case)
     mesh = mesh.linear() if case.mesh and case.mesh.order == 1 else mesh
@@ -108,16 +108,16 @@ def prepared(case: Case, geometry: Geometry, part: Part) -> tuple[Problem, Mesh,
     return problem, mesh, [*geometry.notes, *part.notes, *notes, *size_warnings(case, size)]
 
 
-def solve_part(case: Case, geometry: Geometry, part: Part, progress: Progress = silent) -> tuple[Assessed, Mesh]:
+def solve_part(case: Case, geometry: Geometry, part: Part, progress: Progress = silent) -> tuple[Assessed, VolumeMesh]:
     problem, mesh, notes = prepared(case, geometry, part)
     progress(f"solving, {len(mesh.points):,} unknowns")
-    answer = solve_given(problem, mesh)
+    answer = solve_on_file_mesh(problem, mesh)
     progress("estimating the error")
     assessed = assess(answer, mesh)
     return replace(assessed, answer=answer.noting(*notes)), mesh
 
 
-def _finer(mesh: Mesh, assessed: Assessed, shortfall: float, misfit: float, scale: float) -> tuple[Floats, float]:
+def _finer(mesh: VolumeMesh, assessed: Assessed, shortfall: float, misfit: float, scale: float) -> tuple[Floats, float]:
     """The sizes at the cells' corners that should meet the tolerance, and the growth in cells that they mean."""
     corners = np.vstack([block.nodes[:, mesh.reference(block).corners] for block in mesh.cells])
     points, local = mesh.points[corners], assessed.indicators
@@ -173,7 +173,7 @@ def _solve_cad(case: Case, geometry: Geometry, progress: Progress) -> tuple[Answ
     return best
 
 
-def check_settings(case: Case, source: Source) -> None:
+def check_settings(case: Case, source: GeometryFile) -> None:
     """Refuse [mesh] keys that a kind of file cannot honour."""
     if case.mesh and not source.is_cad and (case.mesh.size or case.mesh.cells):
         raise InputError(
@@ -192,7 +192,7 @@ def solve_uniform(case: Case) -> Answer:
     check_settings(case, geometry.source)
     part, _ = geometry.part(Sizing(6, case.mesh.size / geometry.scale, limit=case.solver.max_unknowns))
     problem, mesh, notes = prepared(case, geometry, part)
-    return solve_given(problem, mesh).noting(*notes)
+    return solve_on_file_mesh(problem, mesh).noting(*notes)
 
 
 def solve_file(case: Case, progress: Progress) -> tuple[Answer, Estimate, bool]:

@@ -15,13 +15,13 @@ MAX_STATIONS = 12
 
 def wedge_error(hints: Hints, shape: BuiltIn) -> float:
     """The error from following a circle with parabolas, as a share of the excess."""
-    biot = min(max(hints.grip["side"], hints.decay) * shape.thin().fin.outline.widest, 10.0)
+    biot = min(max(hints.h_over_k["side"], hints.decay) * shape.one_d_view().fin.outline.widest, 10.0)
     return (2 * math.pi / hints.sectors) ** 4 / 1280 * max(biot, 0.01)
 
 
 def _cusp_powers(shape: BuiltIn, decay: float) -> tuple[float, float]:
     """At a distance s from a cusp the excess goes as s^a, and the last cell's error as s^b. Returns a and b."""
-    fin = shape.thin().fin
+    fin = shape.one_d_view().fin
     n = 3 if getattr(fin, "is_round", False) else 1
     a = (math.hypot(n, 2 * decay * fin.outline.length) - n) / 2
     return a, n + 2 * a
@@ -30,7 +30,7 @@ def _cusp_powers(shape: BuiltIn, decay: float) -> tuple[float, float]:
 def _cusp_share(shape: BuiltIn, decay: float) -> float:
     """The last cell: no shorter than accuracy needs, nor too thin for its coordinates to hold."""
     share = 1e-10 ** (1 / _cusp_powers(shape, decay)[1])
-    return min(max(share, 3e-4 if shape.is_array else 1e-5), 0.005) * shape.thin().fin.outline.cusped
+    return min(max(share, 3e-4 if shape.is_array else 1e-5), 0.005) * shape.one_d_view().fin.outline.cusped
 
 
 def cusp_error(hints: Hints, shape: BuiltIn) -> float:
@@ -41,7 +41,7 @@ def cusp_error(hints: Hints, shape: BuiltIn) -> float:
 
 def mesh_hints(problem: Problem, shape: BuiltIn, thin: Answer | None, tolerance: float) -> Hints:
     """Without a 1D answer, the hints come from the conditions alone."""
-    case, fin = problem.case, shape.thin().fin
+    case, fin = problem.case, shape.one_d_view().fin
     if thin:
         laws, (low, high) = thin.solution.laws, thin.extremes
         tip_share = abs(thin.tip or 0.0) / (max(-low, high) or 1.0)
@@ -51,14 +51,14 @@ def mesh_hints(problem: Problem, shape: BuiltIn, thin: Answer | None, tolerance:
         }
         high, tip_share = 0.0, 1.0
     materials = [case.material_of(region) for region in shape.regions]
-    kx, ky, kz = case.material_of(shape.thin().region).axes
+    kx, ky, kz = case.material_of(shape.one_d_view().region).axes
     least = min(min(row[1] for row in m.curve) if m.curve else min(m.axes) for m in materials)
     sections = () if shape.is_array else section_positions(problem, shape)
     along, across = fin_conductivity(problem, shape)
     fastest = 5 / fin.outline.base * math.sqrt(across / along)  # the decay with the flanks held
     decay = min(decay_rate(problem, shape, laws, high), fastest)
     hints = Hints(
-        grip={name: steepest(law, shape, high) / least for name, law in laws.items()},
+        h_over_k={name: steepest(law, shape, high) / least for name, law in laws.items()},
         decay=decay,
         cusp=_cusp_share(shape, decay),
         tip_share=1.0 if fin.outline.cusped else tip_share,

@@ -29,16 +29,16 @@ class LineField:
 
     def along(self, x: Floats) -> Floats:
         """The excess at section coordinates."""
-        distance, length = x - self.shape.thin().start, self.line.edges[-1]
+        distance, length = x - self.shape.one_d_view().start, self.line.edges[-1]
         return self.line.evaluate(self.theta, np.where(distance > length * (1 - 1e-12), length, distance))
 
     def at(self, points: Floats) -> Floats:
         return self.along(self.shape.fin_coordinate(points))
 
     def section(self, x: float) -> tuple[float, float, float]:
-        if self.shape.thin().fin.radial and not self.shape.radial:
+        if self.shape.one_d_view().fin.radial and not self.shape.radial:
             # A section of a finned tube is the whole face of a fin.
-            radius = self.shape.thin().start + self.line.nodes
+            radius = self.shape.one_d_view().start + self.line.nodes
             weights = radius * np.gradient(radius)
             return *self.extremes(), float(np.average(self.theta, weights=weights))
         value = float(self.along(np.array(x)))
@@ -48,14 +48,14 @@ class LineField:
         return float(self.theta.min()), float(self.theta.max())
 
     def range_in(self, region: str) -> tuple[float, float]:
-        return self.extremes() if region == self.shape.thin().region else (self.theta[0], self.theta[0])
+        return self.extremes() if region == self.shape.one_d_view().region else (self.theta[0], self.theta[0])
 
 
 def fin_conductivity(problem: Problem, shape: BuiltIn) -> tuple[float, float]:
     """The fin's conductivity along its length and across it."""
-    thin = shape.thin()
-    kx, ky, kz = problem.case.material_of(thin.region).axes
-    return ((ky + kz) / 2, kx) if thin.fin.radial else (kx, min(ky, kz) if thin.fin.is_round else ky)
+    view = shape.one_d_view()
+    kx, ky, kz = problem.case.material_of(view.region).axes
+    return ((ky + kz) / 2, kx) if view.fin.radial else (kx, min(ky, kz) if view.fin.is_round else ky)
 
 
 def steepest(law: Law, shape: BuiltIn, theta: float) -> float:
@@ -67,30 +67,30 @@ def steepest(law: Law, shape: BuiltIn, theta: float) -> float:
 
 def decay_rate(problem: Problem, shape: BuiltIn, laws: Mapping[str, Law], theta: float) -> float:
     """The fin parameter m at the root, taken high where the conditions vary."""
-    fin, curve = shape.thin().fin, problem.case.material_of(shape.thin().region).curve
+    fin, curve = shape.one_d_view().fin, problem.case.material_of(shape.one_d_view().region).curve
     k = min(row[1] for row in curve) if curve else fin_conductivity(problem, shape)[0]
     loss = sum(steepest(laws[name], shape, theta) * float(p[0]) for name, p in fin.perimeters(np.zeros(1)).items())
     return math.sqrt(min(loss / (k * fin.root_area), 1e16 / fin.outline.length**2))
 
 
-def solve_thin(problem: Problem, shape: BuiltIn) -> Answer:
+def solve_one_d(problem: Problem, shape: BuiltIn) -> Answer:
     """Solve the 1D model. For an array this is the textbook formula: equal fins on an isothermal wall."""
-    thin = shape.thin()
-    fin, length = thin.fin, thin.fin.outline.length
-    breaks = [*fin.outline.stations, *(x - thin.start for x in problem.h_stations())]
-    tip = thin.count * float(fin.section_area(np.array([length]))[0]) if thin.tip_area is None else thin.tip_area
+    view = shape.one_d_view()
+    fin, length = view.fin, view.fin.outline.length
+    breaks = [*fin.outline.stations, *(x - view.start for x in problem.h_stations())]
+    tip = view.count * float(fin.section_area(np.array([length]))[0]) if view.tip_area is None else view.tip_area
     k, decay = fin_conductivity(problem, shape)[0], 8 / length
     # A correlation's h and the radiation are known only after a solve, and may call for shorter elements.
     while True:
         line = Line.graded(length, fin.section_area, decay, breaks)
-        space = line.space(
-            {thin.region: thin.count * k * fin.section_area(line.points)},
-            {name: thin.count * values for name, values in fin.perimeters(line.points).items()},
-            {"base": thin.base_area, **thin.wall},
+        system = line.system(
+            {view.region: view.count * k * fin.section_area(line.points)},
+            {name: view.count * values for name, values in fin.perimeters(line.points).items()},
+            {"base": view.base_area, **view.wall},
             {shape.tip_name: tip},
-            thin.start,
+            view.start,
         )
-        solution = solve_problem(problem, space)
+        solution = solve_problem(problem, system)
         needed = decay_rate(problem, shape, solution.laws, solution.theta.max())
         if needed <= decay or solution.laws["side"].held is not None:
             break

@@ -13,11 +13,12 @@ import numpy as np
 from fem3d.air.problem import Problem
 from fem3d.aliases import Floats, Progress, silent
 from fem3d.analysis.hints import cusp_error, wedge_error
-from fem3d.analysis.three_d import MeshField, solve_shape
+from fem3d.analysis.three_d import solve_shape
 from fem3d.case.shape import BuiltIn
-from fem3d.cells.mesh import Mesh, TangledError
+from fem3d.cells.mesh import TangledError, VolumeMesh
 from fem3d.cells.reference import quadratic_weights
 from fem3d.errors import InputError, SolveError, TooLargeError
+from fem3d.fem.field import MeshField
 from fem3d.meshing.build import hexahedra
 from fem3d.meshing.grading import Hints, Spacing
 from fem3d.results.answer import Answer, Estimate
@@ -73,15 +74,15 @@ def _assumed_orders(shape: BuiltIn, hints: Hints) -> tuple[float, float]:
     if shape.is_array:
         return 2.0, 2.0  # the corner at each root limits both
     # In a thin fin, the faint singularity at the root is the whole of the heat rate's error and is never resolved.
-    return 1.5 if hints.grip["side"] * shape.thin().fin.outline.base < THIN else 3.0, 2.5
+    return 1.5 if hints.h_over_k["side"] * shape.one_d_view().fin.outline.base < THIN else 3.0, 2.5
 
 
-def _is_bulky(mesh: Mesh) -> bool:
+def _is_bulky(mesh: VolumeMesh) -> bool:
     """Whether a mesh has no structure to speed its solve: no tiles, and neither a box nor a thin wedge."""
     return not mesh.tiles and not (mesh.lattice and (mesh.lattice.is_box or min(mesh.lattice.nodes.shape) == 3))
 
 
-def quick_unknowns(mesh: Mesh) -> int:
+def quick_unknowns(mesh: VolumeMesh) -> int:
     """The unknowns that take about a second. Up to there, the whole field and the spreads are refined for too."""
     if mesh.lattice and mesh.lattice.is_box:
         return 600_000

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from fem3d.air.problem import Problem
 from fem3d.aliases import Progress, silent
-from fem3d.analysis.one_d import solve_thin
+from fem3d.analysis.one_d import solve_one_d
 from fem3d.case.case import Case
 from fem3d.case.load import CaseLike, load_case
 from fem3d.case.shape import BuiltIn
@@ -30,7 +30,7 @@ def solve(case: CaseLike, model: str = "3d", *, progress: Progress = silent) -> 
     if model.lower() == "1d":
         if not isinstance(shape, BuiltIn):
             raise InputError('shape = "file" has no 1D model. Solve it in 3D, or use a built-in shape.')
-        thin = solve_thin(Problem.of(case), shape)
+        thin = solve_one_d(Problem.of(case), shape)
         return result_of(thin, thin, Estimate(), True)
     with guarded(case):
         if isinstance(shape, BuiltIn):
@@ -64,10 +64,10 @@ def require_no_fixed_cells(case: Case) -> None:
         raise InputError("mesh.size is missing. Linear cells and tetrahedra need a fixed mesh: give its cell size.")
 
 
-def thin_or_none(problem: Problem, shape: BuiltIn) -> Answer | None:
+def one_d_or_none(problem: Problem, shape: BuiltIn) -> Answer | None:
     """The 1D answer, where that model can take the conditions. A plate held at two temperatures, say, it cannot."""
     try:
-        return solve_thin(problem, shape)
+        return solve_one_d(problem, shape)
     except Fem3dError:
         return None
 
@@ -79,7 +79,7 @@ def _solve_built_in(case: Case, shape: BuiltIn, progress: Progress) -> Result:
     from fem3d.meshing.build import uniform_mesh
 
     problem, limit = Problem.of(case), case.solver.max_unknowns
-    thin = thin_or_none(problem, shape)
+    thin = one_d_or_none(problem, shape)
     if not (case.mesh and case.mesh.size):
         require_no_fixed_cells(case)
         hints = mesh_hints(problem, shape, thin, case.tolerance)

@@ -90,10 +90,10 @@ class Case(Model):
                 raise Fault(f"{key}.select", 'applies only to shape = "file". Leave it out.')
 
     def _check_tip(self, shape: BuiltIn) -> None:
-        thin = shape.thin()
-        absent = {name: "it has no area" for name, area in thin.wall.items() if area == 0}
+        view = shape.one_d_view()
+        absent = {name: "it has no area" for name, area in view.wall.items() if area == 0}
         absent |= dict.fromkeys(shape.outside_areas(), "it is at the temperature of the base")
-        absent |= {"tip": "a sharp tip has no area"} if thin.fin.outline.sharp else {}
+        absent |= {"tip": "a sharp tip has no area"} if view.fin.outline.sharp else {}
         for name, reason in absent.items():
             for key in ("temperature", "power", "heat_flux"):
                 if getattr(self.boundary.get(name), key, None) is not None:
@@ -141,8 +141,8 @@ class Case(Model):
     def _has_area(self, name: str) -> bool:
         if not isinstance(self.geometry, BuiltIn):
             return True
-        thin = self.geometry.thin()
-        return thin.wall.get(name) != 0 and not (name == "tip" and thin.fin.outline.sharp)
+        view = self.geometry.one_d_view()
+        return view.wall.get(name) != 0 and not (name == "tip" and view.fin.outline.sharp)
 
     def condition(self, name: str) -> Boundary:
         """The condition on a boundary, with the ambient filled in."""

@@ -10,7 +10,7 @@ from pydantic import model_validator
 from fem3d.aliases import Floats, Mask
 from fem3d.case.model import Fault, Size, Table, TipSize
 from fem3d.case.profile import POWERS, Profile, profile_field, required, tabulated
-from fem3d.case.shape import BuiltIn, Flow, ThinModel
+from fem3d.case.shape import BuiltIn, Flow, OneDView
 from fem3d.case.units import millimetres
 
 
@@ -37,8 +37,8 @@ class Fin(BuiltIn):
     def root_area(self) -> float:
         return float(self.section_area(np.zeros(1))[0])
 
-    def thin(self) -> ThinModel:
-        return ThinModel(self, self.root_area, start=self.span[0])
+    def one_d_view(self) -> OneDView:
+        return OneDView(self, self.root_area, start=self.span[0])
 
 
 class Swept(Fin):

@@ -37,7 +37,7 @@ class Flow:
 
 
 @dataclass(frozen=True)
-class ThinModel:
+class OneDView:
     """A shape as 1D theory sees it: `count` equal fins on an isothermal wall.
 
     The fin's root lies at section coordinate `start`. `wall` gives the bare areas by boundary.
@@ -90,7 +90,7 @@ class BuiltIn(Shape):
         """Which of the points, (n, 3), lie in the solid or within `slack` of it."""
 
     @abstractmethod
-    def thin(self) -> ThinModel:
+    def one_d_view(self) -> OneDView:
         """The 1D view."""
 
     @abstractmethod

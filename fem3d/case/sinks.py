@@ -12,7 +12,7 @@ from fem3d.aliases import Floats, Mask
 from fem3d.case.fins import Annular, Pin, Straight, Swept
 from fem3d.case.model import Count, Fault, Size, is_list, one_of, several, size, whole
 from fem3d.case.pattern import Pattern
-from fem3d.case.shape import SLACK, BuiltIn, Flow, ThinModel, shape_field
+from fem3d.case.shape import SLACK, BuiltIn, Flow, OneDView, shape_field
 from fem3d.case.units import millimetres
 
 
@@ -103,11 +103,11 @@ class Sink(Array):
     def volumes(self) -> dict[str, float]:
         return {"plate": math.prod(self.plate), "pins": self.pattern.total * self.member.volumes()["solid"]}
 
-    def thin(self) -> ThinModel:
+    def one_d_view(self) -> OneDView:
         x, y, z = self.plate
         count, heated = self.pattern.total, math.prod(self.patch)
         wall = {"floor": y * z - count * self.member.root_area, "rim": 2 * x * (y + z)}
-        return ThinModel(self.member, heated, count, x, wall | {"underside": max(y * z - heated, 0)}, "pins")
+        return OneDView(self.member, heated, count, x, wall | {"underside": max(y * z - heated, 0)}, "pins")
 
     def face_name(self, points: Floats) -> str:
         x, slack = points[:, 0], 10 * SLACK * self.size
@@ -275,14 +275,14 @@ class FinnedTube(Array):
         bare = self.tube_length - self.fin_count * self.fin[0]
         return {"tube": self.pattern.total * math.pi * self.tube_diameter * bare}
 
-    def thin(self) -> ThinModel:
+    def one_d_view(self) -> OneDView:
         """Each tube's share of a fin becomes the annular fin of equal area."""
         thickness, y, z = self.fin
         outer = math.sqrt(4 * y * z / (math.pi * self.pattern.total))
         ring = Annular(inner_diameter=self.tube_diameter, outer_diameter=outer, thickness=thickness)
         count = self.fin_count * self.pattern.total
         rim = self.fin_count * 2 * (y + z) * thickness
-        return ThinModel(ring, count * ring.root_area, count, ring.span[0], tip_area=rim)
+        return OneDView(ring, count * ring.root_area, count, ring.span[0], tip_area=rim)
 
     def face_name(self, points: Floats) -> str:
         if self.flat_at(points[:, 0], points[0, 0]):

@@ -68,7 +68,7 @@ class Tile:
     Only its `border` nodes touch other tiles, or boundaries that are not among the piece's own faces.
     """
 
-    mesh: "Mesh"
+    mesh: "VolumeMesh"
     nodes: Ints
     border: Ints
 
@@ -86,7 +86,7 @@ class Lattice:
 
 
 @dataclass(frozen=True)
-class Mesh:
+class VolumeMesh:
     """A mesh in metres.
 
     Sections lie at constant x, or at constant radius if `radial`. In a `layered` mesh, the first
@@ -127,19 +127,19 @@ class Mesh:
         """The section coordinate of each node."""
         return np.hypot(*self.points[:, 1:].T) if self.radial else np.ascontiguousarray(self.points[:, 0])
 
-    def renumbered(self, number: Ints, points: Floats) -> "Mesh":
+    def renumbered(self, number: Ints, points: Floats) -> "VolumeMesh":
         """The same cells and faces with node n called number[n]."""
         cells, faces = (tuple(replace(b, nodes=number[b.nodes]) for b in bs) for bs in (self.cells, self.faces))
         return replace(self, points=points, cells=cells, faces=faces, tiles=(), lattice=None)
 
-    def compacted(self) -> "Mesh":
+    def compacted(self) -> "VolumeMesh":
         """Without the nodes that no cell uses."""
         used = np.zeros(len(self.points), bool)
         for block in self.cells:
             used[block.nodes] = True
         return self.renumbered((np.cumsum(used) - 1).astype(np.int32), self.points[used])
 
-    def linear(self) -> "Mesh":
+    def linear(self) -> "VolumeMesh":
         """The mesh of the cells' corners."""
         cells, faces = (
             tuple(replace(b, nodes=b.nodes[:, self.reference(b).corners]) for b in blocks)
@@ -147,10 +147,10 @@ class Mesh:
         )
         return replace(self, order=1, cells=cells, faces=faces).compacted()
 
-    def whole(self, with_cells: bool = True) -> tuple["Mesh", Ints]:
+    def whole(self, with_cells: bool = True) -> tuple["VolumeMesh", Ints]:
         """The whole part, and for each of its nodes the matching node of this mesh."""
         mesh = replace(self, cells=self.cells * with_cells, symmetry=Symmetry(), tiles=(), lattice=None)
-        source = np.arange(len(self.points))
+        origin = np.arange(len(self.points))
         for normal in map(np.array, self.symmetry.planes):
             points = mesh.points
             height = points[:, 1:] @ normal
@@ -158,15 +158,15 @@ class Mesh:
             number = np.where(off, len(points) + np.cumsum(off) - 1, np.arange(len(points))).astype(np.int32)
             images = points[off] - 2 * height[off, None] * np.append(0, normal)
             mesh = mesh._with_copies([number], np.vstack([points, images]), flip=True)
-            source = np.append(source, source[off])
+            origin = np.append(origin, origin[off])
         if (repeats := self.symmetry.repeats) > 1:
-            numbers = np.arange(repeats * len(source), dtype=np.int32).reshape(repeats, -1)
+            numbers = np.arange(repeats * len(origin), dtype=np.int32).reshape(repeats, -1)
             moves = np.arange(repeats)[:, None, None] * np.array([self.symmetry.pitch, 0, 0])
             mesh = mesh._with_copies(numbers[1:], (mesh.points + moves).reshape(-1, 3), flip=False)
-            source = np.tile(source, repeats)
-        return mesh, source
+            origin = np.tile(origin, repeats)
+        return mesh, origin
 
-    def _with_copies(self, numbers: Iterable[Ints], points: Floats, flip: bool) -> "Mesh":
+    def _with_copies(self, numbers: Iterable[Ints], points: Floats, flip: bool) -> "VolumeMesh":
         def extended(block: Block) -> Block:
             nodes = block.nodes[:, self.reference(block).flipped] if flip else block.nodes
             return replace(block, nodes=np.vstack([block.nodes, *(number[nodes] for number in numbers)]))

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from fem3d.aliases import Floats, Ints
-from fem3d.cells.mesh import Mesh
+from fem3d.cells.mesh import VolumeMesh
 from fem3d.cells.reference import reference
 
 
@@ -64,14 +64,14 @@ def number(keys: Sequence[Ints]) -> tuple[list[Ints], int]:
     return [part.reshape(shape.shape) for part, shape in zip(parts, keys)], len(starts)
 
 
-def raised_numbers(mesh: Mesh, order: int) -> tuple[list[Ints], int]:
+def raised_numbers(mesh: VolumeMesh, order: int) -> tuple[list[Ints], int]:
     """The nodes of each block of cells, then of faces, at another order; and how many there are."""
     own = tags(len(mesh.points))
     blocks = (*mesh.cells, *mesh.faces)
     return number([node_keys(b.kind, order, own[b.nodes[:, mesh.reference(b).corners]]) for b in blocks])
 
 
-def sparse_numbers(mesh: Mesh) -> tuple[list[Ints], int]:
+def sparse_numbers(mesh: VolumeMesh) -> tuple[list[Ints], int]:
     """As `raised_numbers` for the next order, but quicker, and with numbers that no node has.
 
     A cubic node on an edge is numbered from the quadratic one there. Only the others need keys.
@@ -96,7 +96,7 @@ def sparse_numbers(mesh: Mesh) -> tuple[list[Ints], int]:
     return [np.ascontiguousarray(columns.T) for columns, _ in found], first + count
 
 
-def raised(mesh: Mesh, order: int, values: Floats) -> tuple[Mesh, Floats]:
+def raised(mesh: VolumeMesh, order: int, values: Floats) -> tuple[VolumeMesh, Floats]:
     """The same geometry with elements of a higher order, and a field carried over to them."""
     numbers, count = raised_numbers(mesh, order)
     old, new = np.column_stack([mesh.points, values]), np.empty((count, 4))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fem3d.aliases import Floats, Ints
-from fem3d.cells.mesh import Mesh
+from fem3d.cells.mesh import VolumeMesh
 from fem3d.cells.numbering import tags
 from fem3d.cells.reference import cross, dot, jacobians, reference
 
@@ -24,7 +24,7 @@ def inverted(points: Floats, kind: str, order: int, nodes: Ints) -> Ints:
     return determinants(points, kind, 1, nodes[:, cell.corners], cell.centre[None])[0] < 0
 
 
-def cells_right_way_out(mesh: Mesh) -> Mesh:
+def cells_right_way_out(mesh: VolumeMesh) -> VolumeMesh:
     """Every cell with a positive volume."""
     cells = []
     for block in mesh.cells:
@@ -34,7 +34,7 @@ def cells_right_way_out(mesh: Mesh) -> Mesh:
     return replace(mesh, cells=tuple(cells))
 
 
-def right_way_out(mesh: Mesh) -> Mesh:
+def right_way_out(mesh: VolumeMesh) -> VolumeMesh:
     """Every cell with a positive volume, and every face with its normal outward."""
     mesh = cells_right_way_out(mesh)
     # A face is known by the sum of its corners' tags, which leads to the centre of the cell behind it.

@@ -11,7 +11,7 @@ from itertools import combinations
 import numpy as np
 
 from fem3d.aliases import Ints
-from fem3d.cells.mesh import Mesh, merged
+from fem3d.cells.mesh import VolumeMesh, merged
 from fem3d.cells.reference import reference
 
 
@@ -78,7 +78,7 @@ def split(blocks: Sequence[tuple[str, Ints]]) -> list[tuple[Ints, Ints]]:
     return found
 
 
-def without_collapsed_cells(mesh: Mesh) -> Mesh:
+def without_collapsed_cells(mesh: VolumeMesh) -> VolumeMesh:
     """A mesh that any program can read: itself, or its tetrahedra if a hexahedron repeats a node."""
     if not any(has_repeats(block.nodes[:, mesh.reference(block).corners]).any() for block in mesh.cells):
         return mesh

@@ -28,8 +28,7 @@ def run(
         from fem3d.files import Folder
         from fem3d.output.report import REPORT, RESULT
         from fem3d.output.terminal import progress, show
-        from fem3d.results.result import json_text
-        from fem3d.studies.study import presenter
+        from fem3d.results.record import json_text, presenter
 
         shown = presenter(command)
         gc.freeze()  # what the imports made lives to the end, and need never be searched

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from fem3d.aliases import Floats, Function, Ints
-from fem3d.fem.system import MatrixConduction, Space, Surface, scatter
+from fem3d.fem.system import MatrixConduction, Surface, System
+from fem3d.linalg.sparse import scatter
 
 ORDER = 10
 SMALLEST = 1e-11  # the shortest element, as a share of the length
@@ -60,17 +61,17 @@ class Line:
 
     @property
     def points(self) -> Floats:
-        """The quadrature points, (elements, points), at which `space` wants its coefficients."""
+        """The quadrature points, (elements, points), at which `system` wants its coefficients."""
         return self._place(_POINTS)
 
-    def space(
+    def system(
         self,
         conductance: Mapping[str, Floats],
         perimeters: Mapping[str, Floats],
         at_root: Mapping[str, float],
         at_tip: Mapping[str, float],
         start: float = 0.0,
-    ) -> Space:
+    ) -> System:
         """The space of a fin with k A and perimeters at `points`, and boundary areas at its two ends."""
         along, half = start + self.nodes, np.diff(self.edges)[:, None] / 2
         size, across = len(along), np.zeros(len(along))
@@ -86,7 +87,7 @@ class Line:
             for name, area in areas.items():
                 end = Surface(np.array([[node]]), np.ones((1, 1)), np.array([[area]]), along, across)
                 surfaces[name] = [end] if area else []
-        return Space(size, conduction, surfaces)
+        return System(size, conduction, surfaces)
 
     def evaluate(self, values: Floats, x: Floats) -> Floats:
         """A field at distances from the root, which are clipped to the fin."""

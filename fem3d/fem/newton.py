@@ -15,7 +15,8 @@ from scipy.sparse.linalg import LinearOperator, cg, gmres
 from fem3d.aliases import Floats, Mask
 from fem3d.errors import InputError, SolveError
 from fem3d.fem.laws import Curve, Law
-from fem3d.fem.system import Inverse, Space, Surface
+from fem3d.fem.system import Surface, System
+from fem3d.linalg.sparse import Inverse
 
 MAX_STEPS = 60
 RESIDUAL = 1e-7  # the sum of the nodes' absolute imbalances, as a share of the heat flow
@@ -35,7 +36,7 @@ class Exchange:
 
 
 @dataclass(frozen=True)
-class Steady:
+class Solution:
     """A converged solution: the excess at each node, and what crosses each boundary."""
 
     theta: Floats
@@ -60,17 +61,17 @@ class _Trial:
 
 
 @dataclass
-class Balance:
+class Newton:
     """Solves one space under changing laws, and keeps its factorisation while that still serves."""
 
-    space: Space
+    system: System
     curves: Mapping[str, Curve] = field(default_factory=dict)
     _inverse: Inverse | None = None
     _weights: Floats | None = None
 
-    def solve(self, laws: Mapping[str, Law], shift: float, guess: Floats | None = None) -> Steady:
+    def solve(self, laws: Mapping[str, Law], shift: float, guess: Floats | None = None) -> Solution:
         """The steady state. The unknown is θ − shift, so `shift` should be the base's excess or near it."""
-        offset = np.zeros(self.space.size) if guess is None else guess - shift
+        offset = np.zeros(self.system.size) if guess is None else guess - shift
         free = self._hold(laws, shift, offset)
         linear = not self.curves and not any(law.emissivity for law in laws.values())
         trial, moved, before = self._trial(laws, shift, offset, free), np.inf, np.inf
@@ -82,7 +83,7 @@ class Balance:
             # In a nearly isothermal part, steps far below the rounding of the shift still mend the heat rate.
             stalled = moved <= 1e-14 * scale and not 0 < moved < before / 2
             if (settled and trial.imbalance <= IMBALANCE) or stalled:
-                return self._steady(laws, shift, trial)
+                return self._solution(laws, shift, trial)
             step = self._step(laws, shift, trial, free, linear)
             before, moved = moved, np.abs(step).max()
             for damping in 0.5 ** np.arange(12):
@@ -97,19 +98,19 @@ class Balance:
 
     def residual(self, laws: Mapping[str, Law], theta: Floats) -> Floats:
         """The heat that each node lacks under a given field."""
-        return self._trial(laws, 0.0, theta, np.ones(self.space.size, bool)).residual
+        return self._trial(laws, 0.0, theta, np.ones(self.system.size, bool)).residual
 
     def _surfaces(self, laws: Mapping[str, Law]) -> Iterator[tuple[str, Law, Surface]]:
         for name, law in laws.items():
-            for surface in self.space.surfaces.get(name, ()) if law.loses or law.flux else ():
+            for surface in self.system.surfaces.get(name, ()) if law.loses or law.flux else ():
                 yield name, law, surface
 
     def _hold(self, laws: Mapping[str, Law], shift: float, offset: Floats) -> Mask:
         """Set the held nodes' values, and return which nodes are free."""
-        owner = np.full(self.space.size, -1)
+        owner = np.full(self.system.size, -1)
         for index, (name, law) in enumerate(laws.items()):
             if law.held is not None:
-                nodes = self.space.nodes(name)
+                nodes = self.system.nodes(name)
                 clash = (owner[nodes] >= 0) & (np.abs(offset[nodes] + shift - law.held) > 1e-9)
                 if clash.any():
                     raise touching_error(list(laws)[owner[nodes[clash][0]]], name)
@@ -117,8 +118,8 @@ class Balance:
         return owner < 0
 
     def _trial(self, laws: Mapping[str, Law], shift: float, offset: Floats, free: Mask) -> _Trial:
-        total, gross = np.zeros(self.space.size), 0.0
-        for name, conduction in self.space.conduction.items():
+        total, gross = np.zeros(self.system.size), 0.0
+        for name, conduction in self.system.conduction.items():
             curve = self.curves.get(name)
             total += conduction.flow(curve.potential(shift, offset) if curve else offset)
         for _, law, surface in self._surfaces(laws):
@@ -130,8 +131,8 @@ class Balance:
 
     def _step(self, laws: Mapping[str, Law], shift: float, trial: _Trial, free: Mask, linear: bool) -> Floats:
         """Solve the Jacobian system, preconditioned by the matrix of the mean coefficients."""
-        space, theta = self.space, shift + trial.offset
-        ratios = {name: self.curves[name](theta) if name in self.curves else 1.0 for name in space.conduction}
+        system, theta = self.system, shift + trial.offset
+        ratios = {name: self.curves[name](theta) if name in self.curves else 1.0 for name in system.conduction}
         slopes = [
             (name, surface, law.slope(surface, surface.at_points(theta) if law.emissivity else 0.0))
             for name, law, surface in self._surfaces(laws)
@@ -139,19 +140,19 @@ class Balance:
         ]
         means = dict.fromkeys(laws, 0.0)
         for name, surface, slope in slopes:
-            means[name] += surface.integral(slope) / (space.area(name) or 1.0)
+            means[name] += surface.integral(slope) / (system.area(name) or 1.0)
         inverse, current = self._refreshed({n: float(np.mean(r)) for n, r in ratios.items()}, means, free)
         uniform = linear and current and not any(callable(law.h) for law in laws.values())
         if uniform:
             return inverse.solve(-trial.residual)
 
         def jacobian(step: Floats) -> Floats:
-            product = sum(term @ (ratios[name] * step) for name, term in space.conduction.items())
+            product = sum(term @ (ratios[name] * step) for name, term in system.conduction.items())
             for _, surface, slope in slopes:
                 product += surface.load(slope * surface.at_points(step))
             return np.asarray(product * free)
 
-        shape = (space.size, space.size)
+        shape = (system.size, system.size)
         operator, rough = (
             LinearOperator(shape, jacobian, dtype=float),
             LinearOperator(shape, inverse.apply, dtype=float),
@@ -168,7 +169,7 @@ class Balance:
         if self._inverse is None or old is None or (weights > 3 * old).any() or (old > 3 * weights).any():
             self._inverse = None
             try:
-                self._inverse, self._weights = self.space.inverse(ratios, slopes, free), weights
+                self._inverse, self._weights = self.system.inverse(ratios, slopes, free), weights
             except (np.linalg.LinAlgError, RuntimeError) as error:
                 if isinstance(error, SolveError):
                     raise
@@ -179,15 +180,15 @@ class Balance:
             return self._inverse, True
         return self._inverse, bool(np.allclose(weights, old, rtol=1e-12, atol=0))
 
-    def _steady(self, laws: Mapping[str, Law], shift: float, trial: _Trial) -> Steady:
-        space = self.space
+    def _solution(self, laws: Mapping[str, Law], shift: float, trial: _Trial) -> Solution:
+        system = self.system
         # A node on two held boundaries gives each an equal part of its heat.
-        held = {name: np.unique(space.nodes(name)) for name, law in laws.items() if law.held is not None}
-        sharers = np.bincount(np.concatenate([np.zeros(0, int), *held.values()]), minlength=space.size)
+        held = {name: np.unique(system.nodes(name)) for name, law in laws.items() if law.held is not None}
+        sharers = np.bincount(np.concatenate([np.zeros(0, int), *held.values()]), minlength=system.size)
         exchanges = {}
         for name, law in laws.items():
-            area, integrals = space.area(name), np.zeros(3)
-            for surface in space.surfaces.get(name, ()):
+            area, integrals = system.area(name), np.zeros(3)
+            for surface in system.surfaces.get(name, ()):
                 offset = surface.at_points(trial.offset)
                 densities = offset, law.convected(surface, shift, offset), law.radiated(shift + offset)
                 integrals += [surface.integral(density) for density in densities]
@@ -197,7 +198,7 @@ class Balance:
                 heat, mean = -float((trial.reaction[held[name]] / sharers[held[name]]).sum()), law.held
             exchanges[name] = Exchange(area, heat, mean, convected, radiated)
         net = abs(sum(exchange.heat_rate for exchange in exchanges.values()))
-        return Steady(shift + trial.offset, exchanges, net / trial.throughput if trial.throughput else 0.0)
+        return Solution(shift + trial.offset, exchanges, net / trial.throughput if trial.throughput else 0.0)
 
 
 def touching_error(first: str, second: str) -> InputError:

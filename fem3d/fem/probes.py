@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from fem3d.aliases import Floats, Ints
-from fem3d.cells.mesh import Block, Mesh
+from fem3d.cells.mesh import Block, VolumeMesh
 from fem3d.cells.reference import Reference
 from fem3d.threads import chunks
 
 
-def _boxes(mesh: Mesh, block: Block, margin: float) -> tuple[Floats, Floats]:
+def _boxes(mesh: VolumeMesh, block: Block, margin: float) -> tuple[Floats, Floats]:
     """The corners of a box round each cell, widened for its curvature and by `margin`."""
     cell = mesh.reference(block)
     low, high = np.empty((2, len(block.nodes), 3))
@@ -54,7 +54,7 @@ def _invert(cell: Reference, nodes: Floats, targets: Floats) -> tuple[Floats, Fl
     return xi, np.linalg.norm((cell.values(xi)[:, None] @ nodes)[:, 0], axis=1)
 
 
-def interpolation(mesh: Mesh, points: Floats, margin: float) -> tuple[Ints, Floats, Floats]:
+def interpolation(mesh: VolumeMesh, points: Floats, margin: float) -> tuple[Ints, Floats, Floats]:
     """How to read a field at points of the piece: the nodes, their weights, and each point's miss.
 
     A point outside the mesh is read at the nearest place found within about `margin`. Its miss is

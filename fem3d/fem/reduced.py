@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem3d.aliases import Floats, Function, Mask
-from fem3d.fem.system import Space
+from fem3d.fem.system import System
 
 MAX_SIZE = 40
 
@@ -40,8 +40,8 @@ class Reduced:
     bound: Floats
 
 
-def _mass(space: Space, name: str) -> Function:
-    return lambda values: sum((s.load(s.at_points(values)) for s in space.surfaces[name]), np.zeros(space.size))
+def _mass(system: System, name: str) -> Function:
+    return lambda values: sum((s.load(s.at_points(values)) for s in system.surfaces[name]), np.zeros(system.size))
 
 
 def _grouped(columns: list[Floats]) -> list[tuple[Floats, list[tuple[int, float]]]]:
@@ -60,17 +60,17 @@ def _grouped(columns: list[Floats]) -> list[tuple[Floats, list[tuple[int, float]
     return groups
 
 
-def reduce_space(space: Space, weights: Weights, free: Mask, goal: float) -> Reduced:
+def reduce_system(system: System, weights: Weights, free: Mask, goal: float) -> Reduced:
     """Solve every design to a bound of `goal`, as far as MAX_SIZE basis functions can."""
     count = len(next(iter(weights.ratios.values())))
     shift = np.zeros(count) if weights.held is None else weights.held
-    names = [name for name in weights.slopes if space.surfaces.get(name)]
-    actions = [space.conduction[name].flow for name in weights.ratios] + [_mass(space, name) for name in names]
+    names = [name for name in weights.slopes if system.surfaces.get(name)]
+    actions = [system.conduction[name].flow for name in weights.ratios] + [_mass(system, name) for name in names]
     terms = _grouped([*weights.ratios.values(), *(weights.slopes[name] for name in names)])
-    faces = [_mass(space, name)(np.ones(space.size)) * free for name in names]
+    faces = [_mass(system, name)(np.ones(system.size)) * free for name in names]
     sources = _grouped([weights.inflows[name] - weights.slopes[name] * shift for name in names])
     if not sources:
-        return Reduced(np.zeros((0, space.size)), np.zeros((count, 0)), shift, np.zeros(count))
+        return Reduced(np.zeros((0, system.size)), np.zeros((count, 0)), shift, np.zeros(count))
     loads = np.array([sum(share * faces[n] for n, share in members) for _, members in sources])
     stiff, forcing = (np.column_stack([weight for weight, _ in groups]) for groups in (terms, sources))
 
@@ -79,13 +79,13 @@ def reduce_space(space: Space, weights: Weights, free: Mask, goal: float) -> Red
         for value, (_, members) in zip(scale, terms):
             own[[n for n, _ in members]] = [value * share for _, share in members]
         regions = len(weights.ratios)
-        return space.inverse(dict(zip(weights.ratios, own[:regions])), dict(zip(names, own[regions:])), free).solve
+        return system.inverse(dict(zip(weights.ratios, own[:regions])), dict(zip(names, own[regions:])), free).solve
 
     # A₀ is the weakest weighting, once each design is divided by its first conductivity.
     weakest = (stiff / stiff[:, :1]).min(axis=0)
     alpha, riesz = (stiff[:, weakest > 0] / weakest[weakest > 0]).min(axis=1), inverse(weakest)
     pieces, images = list(loads), [riesz(load) for load in loads]  # the parts of any residual, and A₀⁻¹ of each
-    basis, applied, new = np.zeros((0, space.size)), np.zeros((0, len(terms), space.size)), list(images)
+    basis, applied, new = np.zeros((0, system.size)), np.zeros((0, len(terms), system.size)), list(images)
     last, gram = np.inf, np.zeros((0, 0))  # gram holds each piece's product with each image
     while True:
         before = len(basis)
@@ -120,4 +120,4 @@ def reduce_space(space: Space, weights: Weights, free: Mask, goal: float) -> Red
         if slow:
             new = [inverse(stiff[worst])(forcing[worst] @ loads)]
         else:
-            new = [sum((share * image for share, image in zip(mix[worst], images)), np.zeros(space.size))]
+            new = [sum((share * image for share, image in zip(mix[worst], images)), np.zeros(system.size))]

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem3d.aliases import Floats
-from fem3d.cells.mesh import Block, Mesh
+from fem3d.cells.mesh import Block, VolumeMesh
 from fem3d.cells.numbering import sparse_numbers
 from fem3d.fem.elements import PAIRS, rule
-from fem3d.fem.fast.assembly import curved_cells, face_weights, metrics
 from fem3d.fem.laws import Curve, Law, Spot
+from fem3d.fem.measures import curved_cells, face_weights, metrics
 from fem3d.threads import chunks, in_parallel
 
 
@@ -27,7 +27,7 @@ class Indicators:
     correction: Floats
 
 
-def _conduction(mesh: Mesh, block: Block, potential: Floats, k: Sequence[float]) -> tuple[Floats, Floats]:
+def _conduction(mesh: VolumeMesh, block: Block, potential: Floats, k: Sequence[float]) -> tuple[Floats, Floats]:
     """Each cell's r and d, (cells, higher-order nodes), from conduction."""
     test = rule(block.kind, mesh.order + 1)
     cell, count = mesh.reference(block), len(test.weights)
@@ -67,7 +67,11 @@ def _conduction(mesh: Mesh, block: Block, potential: Floats, k: Sequence[float])
 
 
 def indicators(
-    mesh: Mesh, theta: Floats, laws: Mapping[str, Law], k: Mapping[str, Sequence[float]], curves: Mapping[str, Curve]
+    mesh: VolumeMesh,
+    theta: Floats,
+    laws: Mapping[str, Law],
+    k: Mapping[str, Sequence[float]],
+    curves: Mapping[str, Curve],
 ) -> Indicators:
     """The local errors of a solution."""
     numbers, count = sparse_numbers(mesh)

@@ -7,10 +7,10 @@ from itertools import permutations, product
 import numpy as np
 
 from fem3d.aliases import Floats, Ints
-from fem3d.cells.mesh import Block, Mesh
+from fem3d.cells.mesh import Block, VolumeMesh
 from fem3d.cells.reference import Reference, quadratic_weights, reference
 from fem3d.fem.elements import rule
-from fem3d.fem.fast.assembly import face_weights
+from fem3d.fem.measures import face_weights
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def highest(cell: Reference, values: Floats) -> float:
     return top + float(found.max())
 
 
-def _layer(mesh: Mesh, block: Block, cells: Ints, theta: Floats, x: float) -> Facets:
+def _layer(mesh: VolumeMesh, block: Block, cells: Ints, theta: Floats, x: float) -> Facets:
     """A section through layered cells is one quadrilateral in each."""
     cell = reference("quad", mesh.order)
     nodes = block.nodes[cells].reshape(len(cells), mesh.order + 1, -1)
@@ -103,7 +103,7 @@ _CROSSINGS = {1: [[(0, 1), (0, 2), (0, 3)]], 3: [[(0, 3), (1, 3), (2, 3)]]}
 _CROSSINGS[2] = [[(0, 2), (0, 3), (1, 3)], [(0, 2), (1, 3), (1, 2)]]
 
 
-def _oblique(mesh: Mesh, block: Block, cells: Ints, theta: Floats, x: float) -> Facets:
+def _oblique(mesh: VolumeMesh, block: Block, cells: Ints, theta: Floats, x: float) -> Facets:
     """A section through any cells, by marching tetrahedra in reference space. It is exact in flat ones."""
     cell, triangle, nodes = mesh.reference(block), reference("tri", 2), block.nodes[cells]
     simplices = _simplices(block.kind, 1 if block.kind == "tet" else 2)
@@ -140,7 +140,7 @@ def _oblique(mesh: Mesh, block: Block, cells: Ints, theta: Floats, x: float) -> 
 class Slicer:
     """Cuts one mesh at many positions. A section on a face between cells is taken just below it."""
 
-    def __init__(self, mesh: Mesh) -> None:
+    def __init__(self, mesh: VolumeMesh) -> None:
         self.mesh = mesh
         spans = [mesh.along[block.nodes[:, [0, -1]] if mesh.layered else block.nodes] for block in mesh.cells]
         self._spans = [(span.min(axis=1), span.max(axis=1)) for span in spans]

@@ -44,14 +44,14 @@ _STEP_UNITS |= {"MILLIMETRE": "mm", "MILLIMETER": "mm", "CENTIMETRE": "cm", "MET
 
 
 @dataclass(frozen=True)
-class Source:
+class GeometryFile:
     """A geometry file that has passed the checks on its name, size, start and end."""
 
     path: Path
     format: str
 
     @classmethod
-    def open(cls, path: Path) -> "Source":
+    def open(cls, path: Path) -> "GeometryFile":
         suffix = path.suffix.lower()
         if suffix in (".geo", ".geo_unrolled"):
             raise InputError(
@@ -65,9 +65,9 @@ class Source:
         if suffix not in FORMATS:
             raise InputError(f"{path.name} is not a kind of file that fem3d reads. Use one of: {', '.join(FORMATS)}.")
         require_file(path, MAX_BYTES)
-        source = cls(path, FORMATS[suffix])
-        source._check_marks()
-        return source
+        file = cls(path, FORMATS[suffix])
+        file._check_marks()
+        return file
 
     @property
     def is_cad(self) -> bool:

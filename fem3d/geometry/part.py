@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from fem3d.aliases import Floats, Ints, Mask
-from fem3d.cells.mesh import Block, Mesh, coincident
+from fem3d.cells.mesh import Block, VolumeMesh, coincident
 from fem3d.cells.numbering import node_keys, number, ranked_keys, tags
 from fem3d.cells.quality import determinants, inverted
 from fem3d.cells.reference import reference
@@ -25,7 +25,7 @@ class Part:
     which connected piece each cell is in, and `behind` which cell each face belongs to.
     """
 
-    mesh: Mesh
+    mesh: VolumeMesh
     volumes: dict[str, Mask]
     surfaces: dict[str, Mask]
     piece: Ints
@@ -164,7 +164,7 @@ def _connect(points: Floats, own: Ints, blocks: list[tuple[str, Ints]]) -> tuple
     return faces, np.concatenate(behind), connected_components(graph, directed=False)[1]
 
 
-def is_tangled(mesh: Mesh) -> bool:
+def is_tangled(mesh: VolumeMesh) -> bool:
     """Whether a quadratic mesh would be refused for its tangled cells, if it came from a file."""
     try:
         cells = [(block.kind, _right_way_out(mesh.points, block.kind, block.nodes.copy())) for block in mesh.cells]
@@ -180,7 +180,7 @@ def _face_keys(corner_tags: Ints) -> Ints:
     return whole if corner_tags.shape[1] == 3 else np.append(whole, whole[:, None] - corner_tags)
 
 
-def _surfaces(raw: RawMesh, raw_tags: Ints, mesh: Mesh, own: Ints) -> dict[str, Mask]:
+def _surfaces(raw: RawMesh, raw_tags: Ints, mesh: VolumeMesh, own: Ints) -> dict[str, Mask]:
     corners = [own[block.nodes[:, mesh.reference(block).corners]] for block in mesh.faces]
     keys = np.concatenate([these.sum(axis=1) for these in corners])
     if len(corners) == 2 and np.isin(corners[0].sum(axis=1), _face_keys(corners[1])).any():
@@ -215,7 +215,7 @@ def _built(raw: RawMesh, points: Floats, raw_tags: Ints) -> Part:
         placed, own, blocks = placed[used], own[used], [("tet", nodes.reshape(-1, 10).astype(np.int32), rows)]
     cells = [(kind, _right_way_out(placed, kind, nodes)) for kind, nodes, _ in blocks]
     faces, behind, piece = _connect(placed, own, cells)
-    mesh = Mesh(placed, 2, tuple(Block("", kind, nodes) for kind, nodes in cells), tuple(faces))
+    mesh = VolumeMesh(placed, 2, tuple(Block("", kind, nodes) for kind, nodes in cells), tuple(faces))
     rows, volumes = np.concatenate([block[2] for block in blocks]), {}
     for name, members in raw.volumes.items():
         inside = np.zeros(len(twin), bool)

@@ -8,14 +8,14 @@ import numpy as np
 from fem3d.aliases import Floats, Ints, Mask
 from fem3d.case.case import Case
 from fem3d.case.model import plain_name, quoted
-from fem3d.cells.mesh import Block, Mesh, merged
+from fem3d.cells.mesh import Block, VolumeMesh, merged
 from fem3d.errors import InputError, listing
 from fem3d.geometry.part import Part, position
 
 SIDES = {f"{axis}{end}": (n, end) for n, axis in enumerate("xyz") for end in ("min", "max")}
 
 
-def flat_face(mesh: Mesh, side: str) -> Mask:
+def flat_face(mesh: VolumeMesh, side: str) -> Mask:
     """The boundary faces that lie in one side of the bounding box."""
     axis, end = SIDES[side]
     values = mesh.points[:, axis]
@@ -157,7 +157,7 @@ def _check_pieces(part: Part, case: Case, names: list[str], owner: Ints) -> None
             )
 
 
-def named_mesh(part: Part, case: Case) -> tuple[Mesh, list[str]]:
+def named_mesh(part: Part, case: Case) -> tuple[VolumeMesh, list[str]]:
     """The part's mesh with the case's regions and boundaries, and any warnings about the choice."""
     names, owner, notes = _faces(part, case)
     _check_pieces(part, case, names, owner)
@@ -165,7 +165,7 @@ def named_mesh(part: Part, case: Case) -> tuple[Mesh, list[str]]:
     return replace(part.mesh, cells=cells, faces=_blocks(part.mesh.faces, names, owner)), notes
 
 
-def grouped_mesh(part: Part) -> Mesh:
+def grouped_mesh(part: Part) -> VolumeMesh:
     """The part's mesh under its own groups' names. Each item goes to the smallest group that holds it."""
 
     def painted(groups: Mapping[str, Mask], count: int, rest: str) -> tuple[list[str], Ints]:

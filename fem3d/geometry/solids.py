@@ -12,7 +12,7 @@ import numpy as np
 from fem3d.case.fins import Annular, Swept
 from fem3d.case.shape import BuiltIn
 from fem3d.case.sinks import FinnedTube, Sink
-from fem3d.cells.mesh import Mesh, Symmetry
+from fem3d.cells.mesh import Symmetry, VolumeMesh
 from fem3d.child import ChildError, in_child
 from fem3d.errors import SolveError
 from fem3d.geometry.formats import cad
@@ -131,13 +131,13 @@ def _model(gmsh: Any, shape: BuiltIn, whole: bool) -> None:
 def _name(gmsh: Any, shape: BuiltIn, dimension: int, tag: int) -> str:
     """The region of a solid or the boundary of a face, from where it lies."""
     if dimension == 3:
-        return shape.regions[-1 if gmsh.model.occ.getCenterOfMass(3, tag)[0] / MM > shape.thin().start else 0]
+        return shape.regions[-1 if gmsh.model.occ.getCenterOfMass(3, tag)[0] / MM > shape.one_d_view().start else 0]
     points = []
     for _, curve in gmsh.model.getBoundary([(2, tag)], combined=False, oriented=False):
         (low,), (high,) = gmsh.model.getParametrizationBounds(1, curve)
         points.append(np.reshape(gmsh.model.getValue(1, curve, np.linspace(low, high, 7)), (-1, 3)))
     name = shape.face_name(np.vstack(points) / MM)
-    return "side" if name == "tip" and shape.thin().fin.outline.sharp else name
+    return "side" if name == "tip" and shape.one_d_view().fin.outline.sharp else name
 
 
 def mesh_solid(shape: BuiltIn, sizing: cad.Sizing) -> RawMesh:
@@ -187,7 +187,7 @@ def untangled(raw: RawMesh) -> RawMesh:
     return replace(raw, points=unfolded(raw.points, nodes))
 
 
-def tetrahedra(shape: BuiltIn, size: float, order: int) -> Mesh:
+def tetrahedra(shape: BuiltIn, size: float, order: int) -> VolumeMesh:
     """A uniform tetrahedral mesh of the whole shape, or of one of its repeats."""
     from fem3d.geometry.part import part_of
     from fem3d.geometry.selection import grouped_mesh

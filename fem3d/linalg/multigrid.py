@@ -11,15 +11,15 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
 from fem3d.aliases import Floats, Function, Mask
-from fem3d.cells.mesh import Mesh
+from fem3d.cells.mesh import VolumeMesh
 from fem3d.errors import TooLargeError
-from fem3d.fem.system import Inverse
+from fem3d.linalg.sparse import Inverse
 
 MAX_ITERATIONS = 120
 ACCURACY = 1e-7  # of the residual. The heat rate's error goes as its square.
 
 
-def from_corners(mesh: Mesh, free: Mask) -> sparse.csr_array:
+def from_corners(mesh: VolumeMesh, free: Mask) -> sparse.csr_array:
     """Interpolation of a field on the free corners to every free node."""
     size = len(mesh.points)
     is_corner, done = np.zeros(size, bool), ~free
@@ -59,7 +59,7 @@ def _algebraic(matrix: sparse.csr_array) -> Function:
     return levels.aspreconditioner().matvec
 
 
-def multigrid(mesh: Mesh, matrix: sparse.csr_array, free: Mask, direct: Callable[[], Inverse]) -> Inverse:
+def multigrid(mesh: VolumeMesh, matrix: sparse.csr_array, free: Mask, direct: Callable[[], Inverse]) -> Inverse:
     """An iterative solver, which turns to `direct` if the cells are too distorted for it."""
     from pyamg.amg_core import gauss_seidel
 

@@ -13,8 +13,8 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
 from fem3d.aliases import Floats, Function, Ints, Mask
-from fem3d.fem.system import scatter, sparse_lu
 from fem3d.linalg.cholesky import Cholesky
+from fem3d.linalg.sparse import scatter, sparse_lu
 
 DIRECT = 10_000  # unknowns up to which the system is factorised
 

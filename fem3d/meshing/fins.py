@@ -6,7 +6,7 @@ import numpy as np
 
 from fem3d.aliases import Floats, Ints
 from fem3d.case.fins import Annular, Fin, Swept
-from fem3d.cells.mesh import Block, Lattice, Mesh, Symmetry, merged
+from fem3d.cells.mesh import Block, Lattice, Symmetry, VolumeMesh, merged
 from fem3d.meshing.grading import Feature, Hints, Spacing, distinct
 from fem3d.meshing.sections import Section, arc, disc, grid, numbered, outline, swept, with_middles
 
@@ -28,7 +28,7 @@ def corner(fin: Fin, hints: Hints, name: str = "side") -> tuple[float, float]:
     """The size and strength of the singularity where the root meets a flank."""
     half, length = fin.outline.base / 2, fin.outline.length
     half = min(half, getattr(fin, "breadth", math.inf) / 2, length / min(hints.stretch))
-    biot = min(hints.grip.get(name, 0.0) * half, 30.0)
+    biot = min(hints.h_over_k.get(name, 0.0) * half, 30.0)
     slope = float(np.abs(_slopes(fin)).max())
     through = 1.0 if "tip" in hints.driven else min(1, hints.decay * length) ** 2
     gradient = half * max(hints.decay * min(1, hints.decay * length), through / length)
@@ -67,12 +67,12 @@ def along_fin(fin: Fin, spacing: Spacing, hints: Hints, root: list[Feature], sta
 
 def _across(fin: Fin, half: float, name: str, spacing: Spacing, hints: Hints, stretch: float) -> Floats:
     """The ends of the cells from the middle of the section, at 0, to a flank, at 1."""
-    grip = hints.grip.get(name, 0.0)
-    if name == "ends" and not grip and name not in hints.driven:
+    h_over_k = hints.h_over_k.get(name, 0.0)
+    if name == "ends" and not h_over_k and name not in hints.driven:
         return np.array([0.0, 1.0])  # nothing varies along the width
     scale, weight = corner(fin, hints, name)
     reach = min(fin.outline.length, 1 / max(hints.decay, 1e-300)) / stretch
-    features = [Feature(half, scale, 3, weight), Feature(half, reach, 1, _strength(grip * reach))]
+    features = [Feature(half, scale, 3, weight), Feature(half, reach, 1, _strength(h_over_k * reach))]
     return spacing.ends([0, half], features, 1.3 * half) / half
 
 
@@ -110,7 +110,7 @@ def _uniform_section(fin: Swept, spacing: Spacing, layers: int) -> Section:
     return rectangle(u, v)
 
 
-def swept_mesh(fin: Swept, spacing: Spacing, hints: Hints) -> Mesh:
+def swept_mesh(fin: Swept, spacing: Spacing, hints: Hints) -> VolumeMesh:
     """A pin or a straight fin. The section is built with half-sizes of 1 and scaled by the profile."""
     scale, weight = corner(fin, hints)
     x = with_middles(along_fin(fin, spacing, hints, [Feature(0, scale * min(hints.stretch), 3, weight)]))
@@ -148,7 +148,7 @@ def swept_mesh(fin: Swept, spacing: Spacing, hints: Hints) -> Mesh:
     is_box = fin.outline.uniform and not fin.is_round
     lattice = None if array is None else Lattice(numbers[:, array], (x, with_middles(u), with_middles(v)), is_box)
     cells = merged([Block("solid", "hex", swept(numbers, section.quads))])
-    return Mesh(
+    return VolumeMesh(
         points,
         2,
         cells,
@@ -161,7 +161,7 @@ def swept_mesh(fin: Swept, spacing: Spacing, hints: Hints) -> Mesh:
     )
 
 
-def annular_mesh(fin: Annular, spacing: Spacing, hints: Hints) -> Mesh:
+def annular_mesh(fin: Annular, spacing: Spacing, hints: Hints) -> VolumeMesh:
     """A section in x and angle, swept outward from the bore."""
     (bore, rim), thickness = fin.span, fin.thickness
     scale, weight = corner(fin, hints)
@@ -189,4 +189,4 @@ def annular_mesh(fin: Annular, spacing: Spacing, hints: Hints) -> Mesh:
     ]
     lattice = Lattice(numbers.reshape(len(r), 2 * len(u) - 1, -1), (r, with_middles(u), with_middles(v)))
     cells = merged([Block("solid", "hex", swept(numbers, section.quads))])
-    return Mesh(points, 2, cells, merged(faces), symmetry, True, True, not spacing.size, lattice=lattice)
+    return VolumeMesh(points, 2, cells, merged(faces), symmetry, True, True, not spacing.size, lattice=lattice)

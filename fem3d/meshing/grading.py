@@ -41,13 +41,13 @@ class Feature:
 class Hints:
     """What the mesher knows of the physics.
 
-    `grip` gives h/k by boundary, in 1/m (infinite where held), and `decay` the fin parameter m.
+    `h_over_k` gives h/k by boundary, in 1/m (infinite where held), and `decay` the fin parameter m.
     `tip_share` is the tip's excess over the largest. `stretch` is √(kx/ky) and √(kx/kz).
     `stations` are section coordinates at which cells should end. `driven` names the boundaries
     with a given temperature or flux. `cusp` is the least share of the length for the cell at a cusp.
     """
 
-    grip: dict[str, float]
+    h_over_k: dict[str, float]
     decay: float
     tip_share: float = 1.0
     stretch: tuple[float, float] = (1.0, 1.0)

@@ -8,7 +8,7 @@ import numpy as np
 from fem3d.aliases import Floats, Ints
 from fem3d.case.fins import Swept
 from fem3d.case.sinks import FinnedTube, Sink
-from fem3d.cells.mesh import Block, Mesh, Symmetry, Tile, coincident, merged
+from fem3d.cells.mesh import Block, Symmetry, Tile, VolumeMesh, coincident, merged
 from fem3d.geometry.session import gmsh_model
 from fem3d.meshing.fins import along_fin
 from fem3d.meshing.footprint import Footprint
@@ -24,14 +24,14 @@ class Template:
     `border` holds the walls' nodes as (nodes in plan, levels).
     """
 
-    mesh: Mesh
+    mesh: VolumeMesh
     walls: Ints
     border: Ints
 
     @classmethod
     def of(cls, points: Floats, blocks: list[Block], numbers: Ints, edges: Ints, cusped: bool = False) -> "Template":
         cells, faces = (merged(block for block in blocks if block.kind == kind) for kind in ("hex", "quad"))
-        mesh = Mesh(points, 2, cells, faces, layered=True, graded=True, cusped=cusped)
+        mesh = VolumeMesh(points, 2, cells, faces, layered=True, graded=True, cusped=cusped)
         return cls(mesh, swept(numbers, edges), numbers[:, np.unique(edges)].T)
 
 
@@ -83,7 +83,7 @@ def _numbered_tiles(templates: list[Template], moves: list[Floats], size: float)
 
 def _assembled(
     placed: Iterable[Placed], sweep: Callable[[Footprint], Template], spacing: Spacing, plan: Plan, symmetry: Symmetry
-) -> Mesh:
+) -> VolumeMesh:
     """Sweep each distinct tile, place its copies, and join them on their borders."""
     classes: dict[Hashable, tuple[Template, list[Floats]]] = {}
     total, size = 0, 2 * float(plan.high.max())
@@ -118,7 +118,7 @@ def _assembled(
     # Condensing on to a long border is dear, and pays only if the tiles recur often or there is no other way.
     placements, border = sum(map(len, moves)), max(len(tile.border) for tile in tiles)
     joined = placements > 1 and (border < 1000 or placements >= 5 * len(tiles) or count > 400_000)
-    return Mesh(
+    return VolumeMesh(
         points,
         2,
         merged(copies("cells")),
@@ -136,12 +136,12 @@ def _patch_edge(sink: Sink, hints: Hints) -> Feature | None:
     if np.allclose(sink.patch, sink.plate[1:], rtol=1e-9, atol=0):
         return None
     scale = min(*sink.patch, 4 * sink.plate[0] / min(hints.stretch)) / 2
-    held = max(hints.grip["base"], hints.grip["underside"]) * scale > 3
+    held = max(hints.h_over_k["base"], hints.h_over_k["underside"]) * scale > 3
     small = min(sink.patch) < 1.5 * sink.pattern.pitch[0]
     return Feature(0, scale, 4, 0.9 if small else 0.75) if held else Feature(0, scale, 2, 1.4 if small else 0.7)
 
 
-def sink_mesh(sink: Sink, spacing: Spacing, hints: Hints) -> Mesh:
+def sink_mesh(sink: Sink, spacing: Spacing, hints: Hints) -> VolumeMesh:
     """A pin array or a plate-fin sink."""
     fin, thickness = sink.member, sink.plate[0]
     half = fin.outline.base / 2, (fin.outline.base if fin.is_round else fin.breadth) / 2
@@ -172,10 +172,10 @@ def sink_mesh(sink: Sink, spacing: Spacing, hints: Hints) -> Mesh:
     return _assembled(placed, sweep, spacing, plan, Symmetry.mirrors(*mirrors))
 
 
-def tube_mesh(tube: FinnedTube, spacing: Spacing, hints: Hints) -> Mesh:
+def tube_mesh(tube: FinnedTube, spacing: Spacing, hints: Hints) -> VolumeMesh:
     """One fin of a finned tube. The others are its copies."""
     radius, thickness = tube.tube_diameter / 2, tube.fin[0]
-    biot = min(hints.grip["side"] * thickness, 1.0)
+    biot = min(hints.h_over_k["side"] * thickness, 1.0)
     root = Feature(0, min(radius, 1 / max(hints.decay, 1e-300)), 1 + 1.5 * biot ** (1 / 3), 1.2)
     mirrors = tube.pattern.mirrors[0], tube.pattern.mirrors[1] and hints.mirror_z
     plan = Plan(tube.pattern, mirrors, np.array(tube.fin[1:]), root, None)

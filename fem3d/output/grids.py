@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fem3d.aliases import Floats
-from fem3d.cells.mesh import Block, Mesh
+from fem3d.cells.mesh import Block, VolumeMesh
 from fem3d.geometry.formats.raw import vtk_order
 
 if TYPE_CHECKING:
@@ -15,15 +15,15 @@ if TYPE_CHECKING:
 _VTK_TYPES = {"tet": (10, 24), "hex": (12, 29), "wedge": (13, 32)}
 
 
-def whole_field(result: "Result") -> tuple[Mesh, Floats]:
+def whole_field(result: "Result") -> tuple[VolumeMesh, Floats]:
     """The whole part's mesh with every cell the right way out, and its nodes' temperatures in kelvin."""
-    from fem3d.analysis.three_d import MeshField
     from fem3d.cells.quality import cells_right_way_out
+    from fem3d.fem.field import MeshField
 
     field = result._answer.field
     assert isinstance(field, MeshField)
-    mesh, source = cells_right_way_out(field.mesh).whole()
-    return mesh, result._answer.problem.datum + field.nodal()[source]
+    mesh, origin = cells_right_way_out(field.mesh).whole()
+    return mesh, result._answer.problem.datum + field.nodal()[origin]
 
 
 def volume_grid(points: Floats, order: int, blocks: Iterable[Block], temperature: Floats) -> Any:

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from fem3d.aliases import Floats
-from fem3d.analysis.three_d import MeshField
 from fem3d.case.sinks import Array
 from fem3d.case.units import millimetres
-from fem3d.cells.mesh import Block, Mesh
+from fem3d.cells.mesh import Block, VolumeMesh
 from fem3d.errors import SolveError
+from fem3d.fem.field import MeshField
 from fem3d.output.document import Degrees
 from fem3d.output.plots import figure_with, literal, small_unit
 from fem3d.output.render import COLOUR_MAP, Cut, Direction, Scene, Skin, render
@@ -53,7 +53,7 @@ def _limits(values: Floats) -> tuple[float, float]:
     return (low, high) if high - low > 1e-9 else (low - 0.5, high + 0.5)
 
 
-def _viewpoint(result: Result, mesh: Mesh) -> tuple[Direction, Direction, Floats]:
+def _viewpoint(result: Result, mesh: VolumeMesh) -> tuple[Direction, Direction, Floats]:
     """From where to see the part, which way is up, and the direction in which its base faces."""
     shape = result.case.geometry
     if shape.from_file:
@@ -66,7 +66,7 @@ def _viewpoint(result: Result, mesh: Mesh) -> tuple[Direction, Direction, Floats
     return ((0.9, 0.5, 0.8) if shape.radial or shape.is_array else (0.5, 0.45, 1)), (0, 1, 0), np.array([-1.0, 0, 0])
 
 
-def _cut(result: Result, mesh: Mesh, temperature: Floats) -> Cut:
+def _cut(result: Result, mesh: VolumeMesh, temperature: Floats) -> Cut:
     """A cut across z: through the row of pins or tubes nearest the middle, or else through the middle."""
     shape, z = result.case.geometry, mesh.points[:, 2]
     rows = shape.pattern.centres()[0, :, 1] if isinstance(shape, Array) else np.array([(z.min() + z.max()) / 2])
@@ -79,7 +79,7 @@ def _cut(result: Result, mesh: Mesh, temperature: Floats) -> Cut:
     return Cut(at, mesh.points[used], mesh.order, cells, temperature[used])
 
 
-def _part_scenes(result: Result, mesh: Mesh, temperature: Floats) -> dict[str, Scene]:
+def _part_scenes(result: Result, mesh: VolumeMesh, temperature: Floats) -> dict[str, Scene]:
     skins = [Skin(block.kind, mesh.order, mesh.points[block.nodes], temperature[block.nodes]) for block in mesh.faces]
     eye, up, below = _viewpoint(result, mesh)
     whole = Scene(skins, eye, up, _limits(temperature))
@@ -105,15 +105,15 @@ def _section_scenes(result: Result) -> list[tuple[str, str, Scene]]:
         factor, unit, skins = *small_unit(section.spread or 0.0), []
         for piece in pieces:
             nodes = np.arange(piece.values.size).reshape(piece.values.shape)
-            flat = Mesh(
+            flat = VolumeMesh(
                 piece.points.reshape(-1, 3),
                 piece.cell.order,
                 (),
                 (Block("", piece.cell.kind, nodes),),
                 replace(symmetry, repeats=1),
             )
-            whole, source = flat.whole()
-            rise = factor * (piece.values.ravel()[source] + result._answer.problem.datum - section.min)
+            whole, origin = flat.whole()
+            rise = factor * (piece.values.ravel()[origin] + result._answer.problem.datum - section.min)
             skins.append(
                 Skin(piece.cell.kind, piece.cell.order, whole.points[whole.faces[0].nodes], rise[whole.faces[0].nodes])
             )
@@ -127,7 +127,7 @@ def _section_scenes(result: Result) -> list[tuple[str, str, Scene]]:
     return found[:MAX_SECTIONS]
 
 
-def pictures(result: Result, mesh: Mesh, temperature: Floats) -> dict[str, Callable[[], Any]]:
+def pictures(result: Result, mesh: VolumeMesh, temperature: Floats) -> dict[str, Callable[[], Any]]:
     """For each file, a function that draws it. All are rendered together when the first is called."""
     degrees = Degrees(result.case.output.temperature_unit)
     scenes, sections = _part_scenes(result, mesh, temperature), _section_scenes(result)

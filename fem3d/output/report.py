@@ -11,7 +11,7 @@ import fem3d
 from fem3d.errors import Fem3dError
 from fem3d.files import Folder, PathLike
 from fem3d.output.document import Document
-from fem3d.results.result import json_text
+from fem3d.results.record import json_text
 
 RESULT, REPORT = "result.json", "report.html"
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from fem3d.aliases import Floats
 from fem3d.case.shape import BuiltIn
-from fem3d.air.coupling import Solution
+from fem3d.air.coupling import CoupledSolution
 from fem3d.air.problem import Problem, isothermal_excess
 
 
@@ -47,7 +47,7 @@ class Answer:
     """A solution on one mesh, or of the 1D model, with the readings that the case asks for."""
 
     problem: Problem
-    solution: Solution
+    solution: CoupledSolution
     field: Field
     positions: Sequence[float]
     cells: int
@@ -86,7 +86,7 @@ class Answer:
         """Every excess that a result reports."""
         means = [exchange.mean for exchange in self.solution.exchanges.values() if exchange.area]
         sections = [value for section in self.sections for value in section or ()]
-        return np.array([self.solution.source, self.tip or 0.0, *self.extremes, *means, *sections, *self.points])
+        return np.array([self.solution.source_excess, self.tip or 0.0, *self.extremes, *means, *sections, *self.points])
 
     @property
     def temperature_scale(self) -> float:
@@ -123,9 +123,9 @@ def section_positions(problem: Problem, shape: BuiltIn) -> Sequence[float]:
     return shape.default_sections() if asked is None else asked
 
 
-def cusp_excess(shape: BuiltIn, solution: Solution) -> float | None:
+def cusp_excess(shape: BuiltIn, solution: CoupledSolution) -> float | None:
     """The excess at the very edge of a cusp, which no mesh resolves: the one at which its flank loses nothing."""
     law = solution.laws["side"]
-    if not (shape.thin().fin.outline.cusped and law.loses):
+    if not (shape.one_d_view().fin.outline.cusped and law.loses):
         return None
     return isothermal_excess({"side": law}, {"side": 1.0}, 0.0, shape.span[1])

@@ -36,7 +36,7 @@ def performance(answer: Answer) -> tuple[float | None, float | None, float | Non
     radiation, these are q/(h A θ) and q/(h A_base θ).
     """
     solution = answer.solution
-    heat, source, base = solution.heat_rate, solution.source, solution.exchanges["base"]
+    heat, source, base = solution.heat_rate, solution.source_excess, solution.exchanges["base"]
     ideal = {name: loss for name, loss in solution.ideal.items() if solution.laws[name].loses}
     driven = any(law.held is not None or law.flux for name, law in solution.laws.items() if name != "base")
     flank = "side" if "side" in ideal else max(ideal, key=lambda name: solution.exchanges[name].area, default=None)
@@ -49,7 +49,7 @@ def performance(answer: Answer) -> tuple[float | None, float | None, float | Non
 def _shaded(answer: Answer, name: str) -> float:
     """The radiation per area that a boundary would add if nothing blocked its view."""
     law, emissivity = answer.solution.laws[name], answer.problem.conditions[name].emissivity or 0.0
-    return float(law.radiated(answer.solution.source)) * (emissivity / law.emissivity - 1)
+    return float(law.radiated(answer.solution.source_excess)) * (emissivity / law.emissivity - 1)
 
 
 def _biot(thin: Answer) -> float | None:
@@ -57,7 +57,7 @@ def _biot(thin: Answer) -> float | None:
     shape = thin.problem.case.geometry
     assert isinstance(shape, BuiltIn)
     h = steepest(thin.solution.laws["side"], shape, thin.solution.exchanges["base"].mean)
-    biot = h * shape.thin().fin.outline.base / fin_conductivity(thin.problem, shape)[1]
+    biot = h * shape.one_d_view().fin.outline.base / fin_conductivity(thin.problem, shape)[1]
     return float(biot) if np.isfinite(biot) else None
 
 
@@ -65,7 +65,7 @@ def _one_d(thin: Answer, answer: Answer) -> OneD:
     datum, own, true = thin.problem.datum, thin.solution, answer.solution
     resistance, efficiency, effectiveness = performance(thin)
     if answer.problem.case.base.temperature is None:
-        ratio = _ratio(true.source, own.source)
+        ratio = _ratio(true.source_excess, own.source_excess)
     else:
         ratio = _ratio(own.heat_rate, true.heat_rate)
     return OneD(
@@ -74,7 +74,7 @@ def _one_d(thin: Answer, answer: Answer) -> OneD:
         efficiency,
         _biot(thin),
         datum + own.exchanges["base"].mean,
-        datum + own.source,
+        datum + own.source_excess,
         resistance,
         effectiveness,
         None if ratio is None or thin is answer else ratio - 1,
@@ -121,7 +121,7 @@ def result_of(answer: Answer, thin: Answer | None, estimate: Estimate, converged
         heat_rate=solution.heat_rate,
         base_temperature=datum + solution.exchanges["base"].mean,
         tip_temperature=None if answer.tip is None else datum + answer.tip,
-        source_temperature=datum + solution.source,
+        source_temperature=datum + solution.source_excess,
         min_temperature=datum + answer.extremes[0],
         max_temperature=datum + answer.extremes[1],
         resistance=resistance,

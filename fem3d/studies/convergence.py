@@ -9,8 +9,8 @@ from fem3d.air.problem import Problem
 from fem3d.aliases import Progress, silent
 from fem3d.analysis.hints import mesh_hints
 from fem3d.analysis.refine import quick_unknowns
-from fem3d.analysis.solve import guarded, thin_or_none
-from fem3d.analysis.three_d import MeshField, solve_shape
+from fem3d.analysis.solve import guarded, one_d_or_none
+from fem3d.analysis.three_d import solve_shape
 from fem3d.case import units
 from fem3d.case.case import Case
 from fem3d.case.file import File
@@ -20,6 +20,7 @@ from fem3d.case.model import quoted
 from fem3d.case.settings import Mesh
 from fem3d.case.shape import BuiltIn
 from fem3d.errors import InputError
+from fem3d.fem.field import MeshField
 from fem3d.meshing.build import estimated_nodes, hexahedra, uniform_mesh
 from fem3d.meshing.grading import Spacing
 from fem3d.results.answer import Answer
@@ -70,7 +71,7 @@ def _sizes(given: Sequence[float | str]) -> list[float]:
 def _graded(case: Case, shape: BuiltIn, progress: Progress) -> Iterator[tuple[float, float, Answer]]:
     """Three levels of the family that `solve` uses, as fine as is quick."""
     problem, limit = Problem.of(case), case.solver.max_unknowns
-    thin = thin_or_none(problem, shape)
+    thin = one_d_or_none(problem, shape)
     hints = mesh_hints(problem, shape, thin, 1e-9)
     first, second = (hexahedra(shape, Spacing(level, limit=limit), hints) for level in (1, 2))
     growth, most = second.cell_count / first.cell_count, min(3 * quick_unknowns(second), limit)
@@ -93,7 +94,7 @@ def _on_uniform(case: Case) -> Answer:
     assert case.mesh is not None
     if isinstance(shape, BuiltIn):
         problem = Problem.of(case)
-        thin = thin_or_none(problem, shape)
+        thin = one_d_or_none(problem, shape)
         return solve_shape(
             problem, shape, uniform_mesh(shape, case.mesh, mesh_hints(problem, shape, thin, 1e-4), limit), thin
         )
@@ -133,7 +134,7 @@ def _default_sizes(case: Case) -> list[float] | None:
             size = geometry.scale * (geometry.part()[1][3, ""] / 500) ** (1 / 3)
             return [size, size / 1.6, size / 1.6**2]
     if isinstance(case.geometry, BuiltIn) and case.mesh and case.mesh.lacks_size:
-        size = case.geometry.thin().fin.outline.base / (1 if case.geometry.is_array else 2)
+        size = case.geometry.one_d_view().fin.outline.base / (1 if case.geometry.is_array else 2)
         return [size, size / 2, size / 3]
     return [case.mesh.size / ratio for ratio in (1, 1.5, 2.25)] if case.mesh and case.mesh.size else None
 
@@ -199,7 +200,7 @@ def converge(case: CaseLike, sizes: Sequence[float | str] | None = None, *, prog
             "cells": answer.cells,
             "unknowns": answer.unknowns,
         }
-        level |= {"heat_rate": answer.solution.heat_rate, "source_temperature": datum + answer.solution.source}
+        level |= {"heat_rate": answer.solution.heat_rate, "source_temperature": datum + answer.solution.source_excess}
         level |= {
             "tip_temperature": None if answer.tip is None else datum + answer.tip,
             "spread": section and section[1] - section[0],

@@ -13,7 +13,7 @@ from fem3d.case import keys, units
 from fem3d.case.case import Case
 from fem3d.case.model import is_list, quoted
 from fem3d.errors import InputError
-from fem3d.results.result import plain
+from fem3d.results.record import plain
 from fem3d.tables.columns import Column, TableLike, naming, read_table
 
 MAX_DESIGNS = 100_000

@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 
 from fem3d.air.coupling import solve_problem
 from fem3d.air.problem import Problem
-from fem3d.analysis.one_d import solve_thin
-from fem3d.analysis.three_d import MeshField, assemble, read_off
+from fem3d.analysis.one_d import solve_one_d
+from fem3d.analysis.three_d import assemble, read_off
 from fem3d.case.case import Case
 from fem3d.case.shape import BuiltIn
+from fem3d.fem.field import MeshField
 from fem3d.results.answer import Answer
 from fem3d.results.result import Result
 
@@ -30,4 +31,4 @@ class Frozen:
             solution = solve_problem(problem, assemble(problem, first.field.mesh))
             return read_off(problem, first.field.mesh, solution, first.positions, first.volumes)
         assert isinstance(case.geometry, BuiltIn)
-        return solve_thin(problem, case.geometry)
+        return solve_one_d(problem, case.geometry)

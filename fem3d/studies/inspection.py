@@ -13,9 +13,9 @@ from fem3d.case.file import File
 from fem3d.case.model import plain_name
 from fem3d.cells.quality import shape_quality
 from fem3d.fem.elements import rule
-from fem3d.fem.fast.assembly import cell_volumes, face_weights
+from fem3d.fem.measures import cell_volumes, face_weights
 from fem3d.files import PathLike
-from fem3d.geometry.file import Source
+from fem3d.geometry.file import GeometryFile
 from fem3d.geometry.formats.cad import Sizing
 from fem3d.geometry.part import Part, part_of
 from fem3d.geometry.selection import SIDES, describe_piece, flat_face
@@ -80,7 +80,7 @@ def _starter(path: Path, unit: str | None, declared: bool, size: float, part: Pa
 def inspect(file: PathLike, unit: str | None = None) -> Inspection:
     """Read a mesh or CAD file as `solve` would, and describe it. CAD gets a coarse mesh."""
     shape = File(path=file, unit=unit)  # type: ignore[arg-type]
-    source = Source.open(Path(shape.path))
+    source = GeometryFile.open(Path(shape.path))
     declared = source.declared_unit()
     geometry = Geometry.of(shape) if declared or unit else Geometry(source, 1.0)
     known, raw = declared or unit, source.read(geometry.scale if declared or unit else 1e-3, Sizing(around=8))

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem3d.aliases import Floats
-from fem3d.analysis.three_d import MeshField
 from fem3d.case import units
 from fem3d.case.case import Case
 from fem3d.case.shape import BuiltIn
 from fem3d.errors import InputError
+from fem3d.fem.field import MeshField
 from fem3d.fem.slices import mean_of
 from fem3d.results.answer import Answer
 from fem3d.tables.columns import TableLike, by_names, naming, read_table

@@ -17,15 +17,16 @@ from fem3d.air.problem import Problem
 from fem3d.aliases import Floats, Ints, Mask, Progress
 from fem3d.analysis.hints import mesh_hints
 from fem3d.analysis.refine import next_levels, refine, shares
-from fem3d.analysis.solve import require_no_fixed_cells, solve, thin_or_none
-from fem3d.analysis.three_d import MeshField, assemble
+from fem3d.analysis.solve import one_d_or_none, require_no_fixed_cells, solve
+from fem3d.analysis.three_d import assemble
 from fem3d.case import keys
 from fem3d.case.case import Case
 from fem3d.case.shape import BuiltIn
-from fem3d.cells.mesh import Mesh, TangledError
+from fem3d.cells.mesh import TangledError, VolumeMesh
 from fem3d.errors import TooLargeError
 from fem3d.fem.fast.tiled import MANY
-from fem3d.fem.reduced import Reduced, Weights, reduce_space
+from fem3d.fem.field import MeshField
+from fem3d.fem.reduced import Reduced, Weights, reduce_system
 from fem3d.fem.slices import Slicer, mean_of
 from fem3d.meshing.build import hexahedra
 from fem3d.meshing.grading import Spacing
@@ -48,7 +49,7 @@ AIMS = (3.0, 0.7, 0.5, 0.3)
 def _suits(case: Case) -> bool:
     """Whether a case is a weighted sum of its terms, with only its base held."""
     shape, tables = case.geometry, list[Any]([case.ambient, *case.boundary.values()])
-    if isinstance(shape, BuiltIn) and (shape.outside_areas() or shape.thin().fin.outline.cusped):
+    if isinstance(shape, BuiltIn) and (shape.outside_areas() or shape.one_d_view().fin.outline.cusped):
         return False
     curved = any(material and material.curve for material in (case.material, *case.region.values()))
     held = any(table.temperature is not None for table in case.boundary.values())
@@ -97,7 +98,7 @@ class _Family:
         return Weights(ratios, slopes, inflows, source if held else None)
 
 
-def _extremes(mesh: Mesh, reduced: Reduced) -> tuple[Floats, Floats]:
+def _extremes(mesh: VolumeMesh, reduced: Reduced) -> tuple[Floats, Floats]:
     """Each design's lowest and highest nodal excess. A sample of designs shows which nodes can be either."""
     nodes = np.unique(np.concatenate([block.nodes.ravel() for block in mesh.faces]))
     shapes = reduced.amounts / (np.linalg.norm(reduced.amounts, axis=1, keepdims=True) + 1e-300)
@@ -111,15 +112,15 @@ def _extremes(mesh: Mesh, reduced: Reduced) -> tuple[Floats, Floats]:
     return reduced.shift + values.min(axis=1), reduced.shift + values.max(axis=1)
 
 
-def _readings(family: _Family, answer: Answer, mesh: Mesh, goal: float) -> dict[str, Floats]:
+def _readings(family: _Family, answer: Answer, mesh: VolumeMesh, goal: float) -> dict[str, Floats]:
     """Every design's scalars on one mesh, with temperatures as excesses."""
-    problem, space = answer.problem, assemble(answer.problem, mesh)
-    areas = {name: space.area(name) for name in ("base", *problem.conditions)}
-    weights, free = family.weights(problem, areas, mesh.regions), np.ones(space.size, bool)
-    free[space.nodes("base")] = weights.held is None
-    reduced = reduce_space(space, weights, free, goal)
+    problem, system = answer.problem, assemble(answer.problem, mesh)
+    areas = {name: system.area(name) for name in ("base", *problem.conditions)}
+    weights, free = family.weights(problem, areas, mesh.regions), np.ones(system.size, bool)
+    free[system.nodes("base")] = weights.held is None
+    reduced = reduce_system(system, weights, free, goal)
     means = {
-        name: reduced.shift + reduced.amounts @ (reduced.basis @ sum(s.load(1.0) for s in space.surfaces[name])) / area
+        name: reduced.shift + reduced.amounts @ (reduced.basis @ sum(s.load(1.0) for s in system.surfaces[name])) / area
         for name, area in areas.items()
         if area
     }
@@ -160,7 +161,7 @@ def _readings(family: _Family, answer: Answer, mesh: Mesh, goal: float) -> dict[
             "radiated": 0 * heat,
             "energy_imbalance": np.abs(losses / heat - 1) if powered else np.nan * heat,
             "bound": reduced.bound,
-            "unknowns": np.array(space.size),
+            "unknowns": np.array(system.size),
             "gross": np.abs(heat) + sum(np.abs(lost(name, means[name])) for name in exposed),
         }
 
@@ -193,7 +194,7 @@ def _solved(family: _Family, aim: float, progress: Progress) -> tuple[dict[str, 
         return found, np.full(family.count, result.error.heat_rate), share * _scale(found), answer, result.converged
     require_no_fixed_cells(case)
     problem = Problem.of(case)
-    thin = thin_or_none(problem, shape)
+    thin = one_d_or_none(problem, shape)
     hints = mesh_hints(problem, shape, thin, case.tolerance)
     limit = case.solver.max_unknowns
     best = refine(problem, shape, hints, aim * case.tolerance, limit, thin, whole_field=False)

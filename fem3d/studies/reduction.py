@@ -72,7 +72,7 @@ def _matching(model: Frozen, case: Case, power: float, h: float, row: int) -> tu
     last, slope = None, 1.0
     for _ in range(60):
         answer = model.answer(case.replace({"ambient.h": h}))
-        heat = answer.solution.heat_rate * math.copysign(1, answer.solution.source)
+        heat = answer.solution.heat_rate * math.copysign(1, answer.solution.source_excess)
         miss = math.log(max(heat, 1e-9 * power) / power)
         if abs(miss) < 1e-8:
             return h, answer
@@ -184,7 +184,7 @@ def reduce(
 def _fin_efficiency(answer: Answer) -> float | None:
     """The efficiency of the fins alone, without the bare wall or tube between them."""
     solution, shape = answer.solution, answer.problem.case.geometry
-    bare = {*shape.thin().wall, *shape.outside_areas()} if isinstance(shape, BuiltIn) else set()
+    bare = {*shape.one_d_view().wall, *shape.outside_areas()} if isinstance(shape, BuiltIn) else set()
     names = [name for name in solution.ideal if name not in bare and solution.laws[name].loses]
     ideal = sum(solution.ideal[name] for name in names)
     return sum(solution.exchanges[name].heat_rate for name in names) / ideal if ideal else None

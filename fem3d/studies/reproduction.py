@@ -24,7 +24,7 @@ PRINTED = 0.0051  # K: half the chapter's last digit, and 0.1 mK for a value tha
 
 
 @dataclass(frozen=True)
-class Pin:
+class ChapterPin:
     """One of the six pins: what the chapter prints, our result, and our figures for its variants."""
 
     name: str
@@ -44,7 +44,7 @@ class Reproduction(Study):
 
     command: ClassVar[str] = "reproduce"
 
-    pins: list[Pin]
+    pins: list[ChapterPin]
     profiles: list[dict[str, Any]]
     ansys_sections: dict[str, list[float]]
     meshes: list[dict[str, Any]]
@@ -66,7 +66,7 @@ def _figures(result: Result) -> dict[str, float | None]:
 
 def _pin(
     case: Case, shape: str, material: str, published: dict[str, float], progress: Progress
-) -> tuple[Pin, dict[str, Result]]:
+) -> tuple[ChapterPin, dict[str, Result]]:
     """A pin, and its results by variant."""
     results = {"as_given": solve(case)}
     for name in ("insulated", "sharp") if shape == "cone" else ("insulated",):
@@ -79,7 +79,7 @@ def _pin(
     m = math.sqrt((4 if shape == "square" else 2) * one_d.biot) / fin.base
     sharp = _figures(results["sharp"]) if "sharp" in results else None
     share = math.tanh(m * fin.length)
-    return Pin(
+    return ChapterPin(
         case.title, shape, material, published, results["as_given"], _figures(results["insulated"]), sharp, m, share
     ), results
 
@@ -115,7 +115,7 @@ def _range(values: list[float], form: str) -> str:
     return f"{min(values):{form}} to {max(values):{form}}"
 
 
-def _conclusions(pins: list[Pin], profiles: list[dict[str, Any]]) -> list[str]:
+def _conclusions(pins: list[ChapterPin], profiles: list[dict[str, Any]]) -> list[str]:
     """What follows from the numbers, which are all computed here."""
     results, cones = [pin.result for pin in pins], [pin for pin in pins if pin.sharp_cone]
     heat = max(abs(r["one_d"]["error"]) for r in results)
@@ -158,7 +158,7 @@ def reproduce(
     published = tomllib.loads((_folder() / "published.toml").read_text("utf-8"))
     names = [(shape, material) for shape in ("square", "cone") for material in published["materials"]]
     cases = [load_case(_folder() / f"{shape}-{material}.toml", changes) for shape, material in names]
-    pins, results = list[Pin](), {}
+    pins, results = list[ChapterPin](), {}
     for case, (shape, material) in zip(cases, names):
         progress(f"{len(pins)} of {len(cases)} pins: {case.title}")
         column = published["materials"].index(material)

@@ -1,19 +1,12 @@
 """What every study's outcome can do."""
 
-from importlib import import_module
 from pathlib import Path
-from types import ModuleType
 from typing import Any, ClassVar
 
 from fem3d.aliases import Progress, silent
 from fem3d.case.load import RESULT_FORMAT
 from fem3d.files import PathLike
-from fem3d.results.result import Record
-
-
-def presenter(command: str) -> ModuleType:
-    """The module that shows a command's outcome: its FILES, `document(outcome)` and `fill(report, outcome)`."""
-    return import_module(f"fem3d.output.commands.{command}")
+from fem3d.results.record import Record, presenter
 
 
 class Study(Record):

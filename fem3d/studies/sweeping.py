@@ -19,10 +19,11 @@ from fem3d.case.file import File
 from fem3d.case.load import CaseLike, load_with_defaults
 from fem3d.errors import Fem3dError, InputError
 from fem3d.files import Folder, PathLike, digest
+from fem3d.results.record import presenter
 from fem3d.studies import workers
 from fem3d.studies.designs import SCALARS, Designs, axis, designs_of, is_key_error
 from fem3d.studies.journal import Journal
-from fem3d.studies.study import Study, presenter
+from fem3d.studies.study import Study
 from fem3d.studies.workers import Outcome
 from fem3d.tables.columns import TableLike
 from fem3d.threads import cores

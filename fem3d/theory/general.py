@@ -10,7 +10,7 @@ from fem3d.aliases import Floats, Function
 from fem3d.errors import InputError
 from fem3d.fem.laws import Law
 from fem3d.fem.line import Line
-from fem3d.fem.newton import Balance
+from fem3d.fem.newton import Newton
 from fem3d.theory.checks import not_negative, option, positive
 from fem3d.theory.closed import FinSolution, common, solution, tip_ratio
 
@@ -62,13 +62,13 @@ def general_fin(
         decay = np.sqrt(h_i / k_i * np.median(perimeters[:-1] / areas))
         line = Line.graded(float(span), area_at, 2 * decay, marks)
         (sections,) = positive(area=area_at(line.points))
-        space = line.space({"": k_i * sections}, {"side": perimeter_at(line.points)}, {"base": root}, {"tip": end})
+        system = line.system({"": k_i * sections}, {"side": perimeter_at(line.points)}, {"base": root}, {"tip": end})
         tip_law = Law(h=tip_h_i, held=None if held is None else held_i)
-        steady = Balance(space).solve({"base": Law(held=1.0), "side": Law(h=h_i), "tip": tip_law}, 1.0)
-        steady.theta[-1] *= not cusped
-        fields.append((line, steady.theta))
-        conductances.append(-steady.exchanges["base"].heat_rate)
-        flanks.append(space.area("side"))
+        solved = Newton(system).solve({"base": Law(held=1.0), "side": Law(h=h_i), "tip": tip_law}, 1.0)
+        solved.theta[-1] *= not cusped
+        fields.append((line, solved.theta))
+        conductances.append(-solved.exchanges["base"].heat_rate)
+        flanks.append(system.area("side"))
 
     def ratio(x: Floats) -> Floats:
         x, which = np.broadcast_arrays(x, np.arange(designs.size).reshape(designs.shape))

@@ -6,7 +6,8 @@ import fem3d
 from fem3d import theory
 from fem3d.air.problem import Problem
 from fem3d.analysis.hints import mesh_hints
-from fem3d.fem.fast.assembly import cell_volumes, surfaces
+from fem3d.fem.fast.assembly import surfaces
+from fem3d.fem.measures import cell_volumes
 from fem3d.meshing.build import hexahedra
 from fem3d.meshing.grading import Spacing
 
@@ -105,7 +106,7 @@ def test_any_pin_array_meshes_to_its_true_volume_and_areas(seed):
     volumes = {block.name: cell_volumes(whole, block).sum() for block in whole.cells}
     assert volumes == pytest.approx(shape.volumes(), rel=1e-3)
     areas = {name: sum(surface.area for surface in parts) for name, parts in surfaces(whole).items()}
-    for name, area in (shape.thin().wall | {"base": shape.thin().base_area}).items():
+    for name, area in (shape.one_d_view().wall | {"base": shape.one_d_view().base_area}).items():
         assert areas.get(name, 0) == pytest.approx(area, rel=3e-3, abs=1e-12)
     # No face of a cell is left open but those of the boundaries, so the tiles and the mirrors are joined.
     middles = np.concatenate(

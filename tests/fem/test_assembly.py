@@ -8,7 +8,7 @@ import skfem
 from scipy.sparse.linalg import spsolve
 from skfem.helpers import grad
 
-from fem3d.cells.mesh import Block, Mesh, TangledError
+from fem3d.cells.mesh import Block, TangledError, VolumeMesh
 from fem3d.cells.reference import jacobians, reference
 from fem3d.fem.elements import rule
 from fem3d.fem.fast import assembly
@@ -39,7 +39,7 @@ def cube(kind, order, n, curved):
     return (
         stock,
         element,
-        Mesh(
+        VolumeMesh(
             stock.doflocs.T.copy(),
             order,
             (Block("solid", kind, nodes),),

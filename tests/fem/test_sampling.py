@@ -5,7 +5,7 @@ import pytest
 from helpers import BAR, ROD, solved
 
 import fem3d
-from fem3d.analysis.three_d import MeshField
+from fem3d.fem.field import MeshField
 
 
 def field(points):

@@ -11,9 +11,9 @@ from fem3d.analysis.hints import mesh_hints
 from fem3d.cells.numbering import raised_numbers, ranked_keys, sparse_numbers
 from fem3d.fem.fast import engine as spaces
 from fem3d.fem.fast.tiled import cell_groups
-from fem3d.fem.system import sparse_lu
 from fem3d.linalg import multigrid, skeleton
 from fem3d.linalg.cholesky import Cholesky
+from fem3d.linalg.sparse import sparse_lu
 from fem3d.meshing.build import hexahedra, uniform_mesh
 from fem3d.meshing.grading import Spacing
 
@@ -30,7 +30,7 @@ def meshed(geometry, level=2, **settings):
 
 def compare(mesh, held, accuracy=1e-8):
     k, rng = dict(zip(mesh.regions, ([50, 20, 30], [90, 90, 90]))), np.random.default_rng(0)
-    fast, plain = spaces.space_of(mesh, k), spaces.space_of(replace(mesh, tiles=(), lattice=None), k)
+    fast, plain = spaces.fast_system(mesh, k), spaces.fast_system(replace(mesh, tiles=(), lattice=None), k)
     ratios, slopes = dict(zip(mesh.regions, (1.5, 0.7))), {name: rng.uniform(100, 900) for name in mesh.boundaries}
     free, values = np.ones(fast.size, bool), rng.normal(size=fast.size)
     for name in held:
@@ -90,9 +90,9 @@ def test_multigrid_and_its_fallback(settings, iterations, monkeypatch):
 
 def test_the_schur_complement():
     mesh = meshed(ROD, size=0.01)
-    space = spaces.space_of(mesh, {"solid": [1, 1, 1]})
-    matrix, keep = space.matrix({"solid": 1}, {"side": 50}), np.unique(space.nodes("base"))
-    found = Cholesky(matrix, np.ones(space.size, bool), *cell_groups(mesh), keep=keep).remainder
+    system = spaces.fast_system(mesh, {"solid": [1, 1, 1]})
+    matrix, keep = system.matrix({"solid": 1}, {"side": 50}), np.unique(system.nodes("base"))
+    found = Cholesky(matrix, np.ones(system.size, bool), *cell_groups(mesh), keep=keep).remainder
     assert found == pytest.approx(np.linalg.inv(np.linalg.inv(matrix.toarray())[np.ix_(keep, keep)]), abs=1e-12)
 
 

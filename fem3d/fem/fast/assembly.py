@@ -11,10 +11,11 @@ import numpy as np
 from scipy import sparse
 
 from fem3d.aliases import Floats, Ints
-from fem3d.cells.mesh import Block, Mesh, TangledError
-from fem3d.cells.reference import cross, dot, jacobians
+from fem3d.cells.mesh import Block, VolumeMesh
 from fem3d.fem.elements import PAIRS, Rule, rule
-from fem3d.fem.system import Surface, scatter
+from fem3d.fem.measures import curved_cells, face_weights, metrics
+from fem3d.fem.system import Surface
+from fem3d.linalg.sparse import scatter
 from fem3d.threads import chunks, in_parallel
 
 CHUNK = 400_000  # matrix entries computed at a time: a few megabytes, which stay in the cache
@@ -22,34 +23,7 @@ FLATTEST = 1e9
 BATCH = 8_000_000  # entries gathered before they are summed into a sparse matrix
 
 
-def metrics(points: Floats, nodes: Ints, gradients: Floats, k: Sequence[float]) -> tuple[Floats, Floats]:
-    """|J| J⁻¹ k J⁻ᵀ as (pair, point, cell), and |J| as (point, cell). Never accepts a folded cell."""
-    j = jacobians(points, nodes, gradients)
-    normals = [cross(j[1], j[2]), cross(j[2], j[0]), cross(j[0], j[1])]
-    determinant = dot(j[0], normals[0])
-    if not (good := (determinant * np.sign(determinant[0]) > 0).all(axis=0)).all():
-        x, y, z = points[nodes[np.argmin(good)]].mean(axis=0) * 1e3
-        raise TangledError(f"The mesh has a tangled cell near ({x:.5g}, {y:.5g}, {z:.5g}) mm.")
-    volume = np.abs(determinant)
-    weights = np.reshape(k, (3, 1, 1)) / volume
-    scaled = [weights * normal for normal in normals]
-    return np.array([dot(scaled[a], normals[b]) for a, b in PAIRS]), volume
-
-
-def curved_cells(mesh: Mesh, block: Block, nodes: Ints) -> Floats:
-    """Which tetrahedra have a node off the straight cell."""
-    cell = mesh.reference(block)
-    away = np.eye(len(cell.nodes))
-    away[:, cell.corners] -= cell.corner_weights / 216
-    bend, size = np.zeros(len(nodes)), np.zeros(len(nodes))
-    for axis in range(3):
-        local = mesh.points[:, axis][nodes.T]
-        bend += np.abs(away @ local).sum(axis=0)
-        size += np.ptp(local, axis=0)
-    return bend > 1e-11 * size
-
-
-def _local(mesh: Mesh, nodes: Ints, element: Rule, k: Sequence[float]) -> Floats:
+def _local(mesh: VolumeMesh, nodes: Ints, element: Rule, k: Sequence[float]) -> Floats:
     metric, _ = metrics(mesh.points, nodes, element.gradients, k)
     if mesh.cusped:
         # Near a cusp, conduction across a cell outweighs that along it by more than a float can hold. A
@@ -59,7 +33,7 @@ def _local(mesh: Mesh, nodes: Ints, element: Rule, k: Sequence[float]) -> Floats
     return np.asarray(metric.reshape(-1, len(nodes)).T @ element.products)
 
 
-def cell_matrices(mesh: Mesh, block: Block, nodes: Ints, k: Sequence[float]) -> Floats:
+def cell_matrices(mesh: VolumeMesh, block: Block, nodes: Ints, k: Sequence[float]) -> Floats:
     """The conduction matrices, (cells, n × n), of some cells of a block."""
     plain = rule(block.kind, mesh.order)
     if block.kind != "tet" or mesh.order == 1 or not (curved := curved_cells(mesh, block, nodes)).any():
@@ -71,7 +45,7 @@ def cell_matrices(mesh: Mesh, block: Block, nodes: Ints, k: Sequence[float]) -> 
     return local
 
 
-def conduction(mesh: Mesh, region: str, k: Sequence[float]) -> sparse.csr_array:
+def conduction(mesh: VolumeMesh, region: str, k: Sequence[float]) -> sparse.csr_array:
     """The conduction matrix of one region, with conductivities k along x, y and z."""
 
     def batch(job: tuple[Block, slice]) -> sparse.csr_array:
@@ -93,16 +67,7 @@ def conduction(mesh: Mesh, region: str, k: Sequence[float]) -> sparse.csr_array:
     return (matrices[0] + matrices[0].T) / 2 if mesh.graded else matrices[0]
 
 
-def face_weights(points: Floats, nodes: Ints, element: Rule) -> Floats:
-    """The area that each quadrature point of each face stands for, (faces, points)."""
-    weights = np.empty((len(nodes), len(element.weights)))
-    for part in chunks(len(nodes), 4096):
-        normal = cross(*jacobians(points, nodes[part], element.gradients))
-        weights[part] = np.sqrt(dot(normal, normal)).T * element.weights
-    return weights
-
-
-def surfaces(mesh: Mesh, copies: float = 1) -> dict[str, list[Surface]]:
+def surfaces(mesh: VolumeMesh, copies: float = 1) -> dict[str, list[Surface]]:
     """The quadrature of each boundary, with its areas multiplied by `copies`."""
     found: dict[str, list[Surface]] = {}
     for block in mesh.faces:
@@ -112,14 +77,3 @@ def surfaces(mesh: Mesh, copies: float = 1) -> dict[str, list[Surface]]:
             Surface(block.nodes, element.values, weights, mesh.along, mesh.points[:, 2])
         )
     return found
-
-
-def cell_volumes(mesh: Mesh, block: Block) -> Floats:
-    """The volume of each cell of a block."""
-    element = rule(block.kind, mesh.order, 2 * mesh.order)
-
-    def volumes(part: slice) -> Floats:
-        j = jacobians(mesh.points, block.nodes[part], element.gradients)
-        return np.asarray(np.abs(element.weights @ dot(j[0], cross(j[1], j[2]))))
-
-    return np.concatenate(in_parallel(volumes, chunks(len(block.nodes), 4096)))

@@ -14,8 +14,9 @@ import numpy as np
 from scipy import linalg
 
 from fem3d.aliases import Floats, Mask
-from fem3d.cells.mesh import Mesh
-from fem3d.fem.system import Inverse, Space
+from fem3d.cells.mesh import VolumeMesh
+from fem3d.fem.system import System
+from fem3d.linalg.sparse import Inverse
 
 
 @cache
@@ -53,7 +54,7 @@ class BoxConduction:
     mass: list[Floats]
 
     @classmethod
-    def of(cls, mesh: Mesh, k: Sequence[float]) -> "BoxConduction":
+    def of(cls, mesh: VolumeMesh, k: Sequence[float]) -> "BoxConduction":
         assert mesh.lattice is not None
         grid = mesh.points[mesh.lattice.nodes]
         pairs = [_line_matrices(axis) for axis in (grid[:, 0, 0, 0], grid[0, :, 0, 1], grid[0, 0, :, 2])]
@@ -78,7 +79,7 @@ class BoxConduction:
 
 
 @dataclass(kw_only=True)
-class BoxSpace(Space):
+class BoxSystem(System):
     """A box in one region. `ends` names the boundary at each end of each axis, but for mirrors."""
 
     ends: Mapping[tuple[int, int], str]
@@ -118,7 +119,7 @@ class BoxSpace(Space):
         return Inverse.direct(solve)
 
 
-def box_ends(mesh: Mesh) -> dict[tuple[int, int], str]:
+def box_ends(mesh: VolumeMesh) -> dict[tuple[int, int], str]:
     """The boundary at each end of each axis of a box."""
     assert mesh.lattice is not None
     middles = {(axis, end): mesh.lattice.nodes.take(end, axis)[1, 1] for axis in range(3) for end in (0, -1)}

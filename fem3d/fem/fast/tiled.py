@@ -11,10 +11,11 @@ import numpy as np
 from scipy import sparse
 
 from fem3d.aliases import Floats, Ints, Mask
-from fem3d.cells.mesh import Mesh, Tile
-from fem3d.fem.system import Inverse, MatrixConduction, Space
+from fem3d.cells.mesh import Tile, VolumeMesh
+from fem3d.fem.system import MatrixConduction, System
 from fem3d.linalg.cholesky import Cholesky
 from fem3d.linalg.skeleton import Skeleton
+from fem3d.linalg.sparse import Inverse
 from fem3d.threads import chunks, in_parallel
 
 MANY = 300_000  # unknowns from which threads speed a solve
@@ -25,7 +26,7 @@ def are_large(tiles: Iterable[Tile]) -> bool:
     return max(len(tile.mesh.points) for tile in tiles) > 4000
 
 
-def cell_groups(mesh: Mesh) -> tuple[Ints, Floats]:
+def cell_groups(mesh: VolumeMesh) -> tuple[Ints, Floats]:
     """Every cell's nodes, padded with repeats to one width, and the centre of its corners."""
     width = max(block.nodes.shape[1] for block in mesh.cells)
     nodes = [np.pad(block.nodes, ((0, 0), (0, width - block.nodes.shape[1])), "edge") for block in mesh.cells]
@@ -63,27 +64,27 @@ class TiledConduction:
 
 
 @dataclass(kw_only=True)
-class TiledSpace(Space):
+class TiledSystem(System):
     """A space whose `tiles` each come with the space of their own mesh."""
 
-    tiles: tuple[tuple[Tile, Space], ...]
+    tiles: tuple[tuple[Tile, System], ...]
     points: Floats
 
     def inverse(self, ratios: Mapping[str, float], slopes: Mapping[str, float], free: Mask) -> Inverse:
-        def condense(part: tuple[Tile, Space]) -> tuple[Cholesky, Ints]:
-            tile, space = part
+        def condense(part: tuple[Tile, System]) -> tuple[Cholesky, Ints]:
+            tile, system = part
             # A border node that only a neighbour holds stays in the tile's system; it is dropped below.
             loose = np.array(free[tile.nodes].any(axis=0))
             keep = tile.border[loose[tile.border]]
-            share = (space.size / sum(own.size for _, own in self.tiles)) ** 0.8
-            return Cholesky(space.matrix(ratios, slopes), loose, *cell_groups(tile.mesh), keep=keep, share=share), keep
+            share = (system.size / sum(own.size for _, own in self.tiles)) ** 0.8
+            return Cholesky(system.matrix(ratios, slopes), loose, *cell_groups(tile.mesh), keep=keep, share=share), keep
 
         factors = in_parallel(condense, self.tiles, are_large(tile for tile, _ in self.tiles))
         seams = [tile.nodes[:, keep] for (tile, _), (_, keep) in zip(self.tiles, factors)]
         nodes = np.unique(np.concatenate([seam.ravel() for seam in seams]))
         seams = [np.searchsorted(nodes, seam) for seam in seams]
         remainders = [factor.remainder for factor, _ in factors]
-        inside = {name for _, space in self.tiles for name in space.surfaces}
+        inside = {name for _, system in self.tiles for name in system.surfaces}
         outer = [
             slopes[n] * s.mass() for n, own in self.surfaces.items() if n not in inside and slopes.get(n) for s in own
         ]

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from fem3d.aliases import Floats, Ints
-from fem3d.cells.mesh import Mesh
+from fem3d.cells.mesh import VolumeMesh
 from fem3d.cells.numbering import tags
 from fem3d.cells.reference import reference
 from fem3d.errors import InputError
@@ -235,7 +235,7 @@ def _lines(rows: Ints) -> list[str]:
     return [",\n".join(", ".join(map(str, row[n : n + 16])) for n in range(0, len(row), 16)) for row in rows.tolist()]
 
 
-def write(mesh: Mesh, path: Path) -> None:
+def write(mesh: VolumeMesh, path: Path) -> None:
     """Write heat-transfer elements, an element set for each region, and a surface and a node set for each boundary."""
     kept = {kind: vtk_order(kind, mesh.order)[: {"hex": 20, "wedge": 15}.get(kind)] for kind in ("tet", "hex", "wedge")}
     used = np.unique(np.concatenate([block.nodes[:, kept[block.kind]].ravel() for block in mesh.cells]))

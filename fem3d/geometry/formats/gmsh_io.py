@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fem3d.aliases import Ints
-from fem3d.cells.mesh import Mesh
+from fem3d.cells.mesh import VolumeMesh
 from fem3d.errors import InputError
 from fem3d.geometry.formats.raw import Labels, RawMesh, parents, vtk_order
 from fem3d.geometry.session import gmsh_model
@@ -58,7 +58,7 @@ def read(path: str) -> RawMesh:
         return model_mesh(gmsh, names)
 
 
-def write(mesh: Mesh, path: str) -> None:
+def write(mesh: VolumeMesh, path: str) -> None:
     """Write MSH 4.1 or MED, with a physical group for each region and each boundary."""
     families = {kind: name.replace("Quadrilateral", "Quadrangle") for name, kind in _KINDS.items()}
     with gmsh_model() as gmsh:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fem3d.aliases import Floats, Ints
-from fem3d.cells.mesh import Mesh
+from fem3d.cells.mesh import VolumeMesh
 from fem3d.errors import InputError
 from fem3d.geometry.formats.raw import RawMesh, vtk_order
 
@@ -35,14 +35,14 @@ def _meshio() -> Any:
     return meshio
 
 
-def _groups(source: Any, index: int) -> dict[str, Ints | slice]:
+def _groups(grid: Any, index: int) -> dict[str, Ints | slice]:
     """The groups that one block's cells are in."""
-    dimension, groups = source.cells[index].dim, dict[str, Ints | slice]()
-    named = {int(v[0]): name for name, v in source.field_data.items() if np.shape(v) == (2,) and v[1] == dimension}
-    for array, blocks in source.cell_data.items():
+    dimension, groups = grid.cells[index].dim, dict[str, Ints | slice]()
+    named = {int(v[0]): name for name, v in grid.field_data.items() if np.shape(v) == (2,) and v[1] == dimension}
+    for array, blocks in grid.cell_data.items():
         every, values = np.concatenate([np.ravel(block) for block in blocks]), np.ravel(blocks[index])
         found = np.unique(every)
-        if len(values) != len(source.cells[index]) or len(found) > MAX_GROUPS or (found != np.rint(found)).any():
+        if len(values) != len(grid.cells[index]) or len(found) > MAX_GROUPS or (found != np.rint(found)).any():
             continue
         if array.lower() in _TAGS:
             groups |= {named.get(int(n), str(int(n))): values == n for n in np.unique(values) if n and n != -1}
@@ -56,21 +56,21 @@ def _groups(source: Any, index: int) -> dict[str, Ints | slice]:
 def read(path: Path, suffix: str) -> RawMesh:
     meshio, kinds = _meshio(), {name: kind for kind, name in _NAMES.items()}
     try:
-        source = (meshio.vtu if suffix == ".vtu" else meshio.vtk).read(str(path))
+        grid = (meshio.vtu if suffix == ".vtu" else meshio.vtk).read(str(path))
     except (Exception, SystemExit) as error:
         detail = f" ({' '.join(str(error).split())[:150]})" if str(error) else ""
         raise InputError(f"is truncated, damaged or not an unstructured grid{detail}. Export it again") from None
-    raw = RawMesh(np.pad(np.asarray(source.points, float), ((0, 0), (0, 3 - source.points.shape[1]))))
-    for index, block in enumerate(source.cells):
+    raw = RawMesh(np.pad(np.asarray(grid.points, float), ((0, 0), (0, 3 - grid.points.shape[1]))))
+    for index, block in enumerate(grid.cells):
         kind = kinds.get(block.type.rstrip("0123456789"))
         if kind:
-            raw.add(kind, np.asarray(block.data, np.int64), _groups(source, index))
+            raw.add(kind, np.asarray(block.data, np.int64), _groups(grid, index))
         elif block.dim == 3:
             raise InputError(f"has cells of the type {block.type}. Export it with tetrahedra, hexahedra or prisms")
     return raw
 
 
-def _blocks(mesh: Mesh, with_faces: bool) -> list[tuple[str, Ints]]:
+def _blocks(mesh: VolumeMesh, with_faces: bool) -> list[tuple[str, Ints]]:
     found = []
     for block in (*mesh.cells, *mesh.faces * with_faces):
         nodes = block.nodes[:, vtk_order(block.kind, mesh.order)]
@@ -78,7 +78,7 @@ def _blocks(mesh: Mesh, with_faces: bool) -> list[tuple[str, Ints]]:
     return found
 
 
-def write(mesh: Mesh, path: Path) -> None:
+def write(mesh: VolumeMesh, path: Path) -> None:
     """Write the cells and the boundary faces, with an array of zeros and ones for each name."""
     meshio, blocks = _meshio(), (*mesh.cells, *mesh.faces)
     data = {
@@ -89,7 +89,7 @@ def write(mesh: Mesh, path: Path) -> None:
     (meshio.vtu if path.suffix == ".vtu" else meshio.vtk).write(str(path), grid)
 
 
-def write_field(mesh: Mesh, temperature: Floats, path: Path) -> None:
+def write_field(mesh: VolumeMesh, temperature: Floats, path: Path) -> None:
     """Write the volume cells with `temperature` at their points and the number of their `region`."""
     meshio = _meshio()
     regions = [np.full(len(block.nodes), mesh.regions.index(block.name), np.int32) for block in mesh.cells]

@@ -12,7 +12,7 @@ from fem3d.output.document import Degrees, Document, Table, csv_text, figure, pe
 from fem3d.output.plots import COLOURS, GREY, figure_with
 from fem3d.output.report import Report
 from fem3d.output.solve_text import result_document
-from fem3d.studies.reproduction import Pin, Reproduction
+from fem3d.studies.reproduction import ChapterPin, Reproduction
 
 FILES = ("summary.csv", "profiles.csv", "profiles.png", "tips.png")
 _PICTURED = ("temperature.png", "mesh.png", "sections.png")
@@ -27,7 +27,9 @@ def _watts(value: float | None, decimals: int = 6) -> str:
     return _fixed(value and abs(value), decimals)
 
 
-def _by_pin(title: str, pins: list[Pin], columns: dict[str, Callable[[Pin], str]], note: str = "") -> Table:
+def _by_pin(
+    title: str, pins: list[ChapterPin], columns: dict[str, Callable[[ChapterPin], str]], note: str = ""
+) -> Table:
     return Table(
         title,
         ["", *columns],
@@ -36,12 +38,12 @@ def _by_pin(title: str, pins: list[Pin], columns: dict[str, Callable[[Pin], str]
     )
 
 
-def _sharp(pin: Pin, key: str) -> float | None:
+def _sharp(pin: ChapterPin, key: str) -> float | None:
     return pin.sharp_cone[key] if pin.sharp_cone else None
 
 
-def _summaries(pins: list[Pin]) -> list[Table]:
-    tips: dict[str, Callable[[Pin], str]] = {
+def _summaries(pins: list[ChapterPin]) -> list[Table]:
+    tips: dict[str, Callable[[ChapterPin], str]] = {
         "published, 1D": lambda p: _fixed(p.published["tip_1d"], 2),
         "published, ANSYS": lambda p: _fixed(p.published["tip_ansys"], 2),
         "our 1D, sharp": lambda p: _fixed(_sharp(p, "one_d_tip_temperature"), 4),
@@ -49,14 +51,14 @@ def _summaries(pins: list[Pin]) -> list[Table]:
         "our 3D": lambda p: _fixed(p.result.tip_temperature, 5),
         "3D error, mK": lambda p: figure(p.result.error.temperature, 1, 1e3),
     }
-    heat: dict[str, Callable[[Pin], str]] = {
+    heat: dict[str, Callable[[ChapterPin], str]] = {
         "published, 1D": lambda p: _watts(p.published["heat_rate"], 3),
         "our 1D, sharp": lambda p: _watts(_sharp(p, "one_d_heat_rate")),
         "our 1D": lambda p: _watts(p.result["one_d"]["heat_rate"]),
         "our 3D": lambda p: _watts(p.result.heat_rate),
         "3D error": lambda p: figure(p.result.error.heat_rate, 1),
     }
-    insulated: dict[str, Callable[[Pin], str]] = {
+    insulated: dict[str, Callable[[ChapterPin], str]] = {
         "published, 1D": lambda p: _watts(p.published.get("heat_rate_insulated"), 3),
         "our 1D": lambda p: _watts(p.insulated_tip["one_d_heat_rate"]),
         "our 3D": lambda p: _watts(p.insulated_tip["heat_rate"]),
@@ -65,7 +67,7 @@ def _summaries(pins: list[Pin]) -> list[Table]:
         ),
         "3D tip, K": lambda p: _fixed(p.insulated_tip["tip_temperature"], 4),
     }
-    share: dict[str, Callable[[Pin], str]] = {
+    share: dict[str, Callable[[ChapterPin], str]] = {
         "published m, 1/m": lambda p: _fixed(p.published["m"], 3),
         "our m, 1/m": lambda p: _fixed(p.m, 3),
         "published, share": lambda p: percent(p.published["infinite_share"]),

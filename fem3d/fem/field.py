@@ -1,0 +1,76 @@
+"""A finite-element field, read at points, on sections and at its extremes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fem3d.aliases import Floats
+from fem3d.case.case import outside_message
+from fem3d.cells.mesh import VolumeMesh
+from fem3d.errors import InputError
+from fem3d.fem.probes import interpolation
+from fem3d.fem.slices import Slicer, highest
+
+OFF_SURFACE = 0.01  # how far off a file's mesh a point may lie, as a share of the nearest cell
+
+
+@dataclass(frozen=True)
+class MeshField:
+    """The finite-element excess on a mesh.
+
+    Readings are kept within `limits`, between which the maximum principle holds the true field.
+    `cusp` is the exact value at a cusped tip. A `trusted` point is known to be in the solid.
+    """
+
+    mesh: VolumeMesh
+    theta: Floats
+    limits: tuple[float, float] = (-np.inf, np.inf)
+    cusp: float | None = None
+    trusted: bool = True
+
+    @cached_property
+    def slicer(self) -> Slicer:
+        return Slicer(self.mesh)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return self.slicer.low, self.slicer.high
+
+    def cusp_at(self, x: Floats | float) -> Floats:
+        return np.asarray((self.cusp is not None) & (x >= self.span[1] * (1 - 1e-12)))
+
+    def nodal(self) -> Floats:
+        """The values at the nodes."""
+        return np.where(self.cusp_at(self.mesh.along), self.cusp or 0.0, np.clip(self.theta, *self.limits))
+
+    def at(self, points: Floats) -> Floats:
+        folded, size = self.mesh.symmetry.fold(points), np.ptp(self.mesh.points, axis=0).max()
+        values, left = np.zeros(len(points)), np.arange(len(points))
+        # A point on the true surface can lie off a coarse mesh, so the search widens for those it misses.
+        for margin in (1e-7, 1e-3, 0.03, 0.5) if self.trusted else (1e-7,):
+            nodes, weights, miss = interpolation(self.mesh, folded[left], margin * size)
+            values[left] = (weights * self.theta[nodes]).sum(axis=1)
+            left = left[miss > (1e9 if self.trusted else OFF_SURFACE)]
+            if not len(left):
+                return np.where(self.cusp_at(points[:, 0]), self.cusp or 0.0, np.clip(values, *self.limits))
+        bounds = self.mesh.points.min(axis=0), self.mesh.points.max(axis=0)
+        raise InputError(f"output.points holds {outside_message(points[left[0]], bounds)}")
+
+    def section(self, x: float) -> tuple[float, float, float] | None:
+        if self.cusp is not None and self.cusp_at(x):
+            return self.cusp, self.cusp, self.cusp
+        found = self.slicer.summary(self.theta, float(self.mesh.symmetry.fold_x(np.array(x))))
+        return found and tuple(np.clip(found, *self.limits).tolist())
+
+    def extremes(self) -> tuple[float, float]:
+        """With no source inside the solid, both lie on its boundary."""
+        faces = [(self.mesh.reference(block), self.theta[block.nodes]) for block in self.mesh.faces]
+        found = [sign * max(highest(cell, sign * values) for cell, values in faces) for sign in (-1, 1)]
+        found += [self.theta.min(), self.theta.max(), *([] if self.cusp is None else [self.cusp])]
+        return float(max(min(found), self.limits[0])), float(min(max(found), self.limits[1]))
+
+    def range_in(self, region: str) -> tuple[float, float]:
+        nodal = self.nodal()
+        values = np.concatenate([nodal[block.nodes].ravel() for block in self.mesh.cells if block.name == region])
+        return float(values.min()), float(values.max())

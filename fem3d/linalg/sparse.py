@@ -1,0 +1,68 @@
+"""Summing cells' matrices into a sparse one, and solving small systems."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+
+from fem3d.aliases import Floats, Function, Ints, Mask
+
+BAND_WORK = 5e8  # operations up to which a banded factorisation beats a sparse one
+
+
+def scatter(nodes: Ints, local: Floats, size: int) -> sparse.csr_array:
+    """The sum of the cells' matrices, (cells, n, n), placed at their nodes, (cells, n)."""
+    nodes, n = nodes.astype(np.int32, copy=False), nodes.shape[1]
+    steps = np.arange(nodes.size + 1, dtype=np.int32)
+    # A product with the incidence matrix sums the rows without the sorting that a COO matrix would need.
+    rows = sparse.csr_array((local.ravel(), np.tile(nodes, n).ravel(), n * steps), shape=(nodes.size, size))
+    return sparse.csc_array((np.ones(nodes.size), nodes.ravel(), steps), shape=(size, nodes.size)).tocsr() @ rows
+
+
+@dataclass(frozen=True)
+class Inverse:
+    """Solves with a matrix: `apply` roughly or better, `solve` in full. Held nodes come back zero."""
+
+    apply: Function
+    solve: Function
+
+    @classmethod
+    def direct(cls, solve: Function) -> "Inverse":
+        return cls(solve, solve)
+
+
+def sparse_lu(matrix: sparse.csr_array, free: Mask) -> Inverse:
+    """SuperLU, for small systems."""
+    from scipy.sparse.linalg import splu
+
+    if not free.any():
+        return Inverse.direct(np.zeros_like)
+    options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
+    factors = splu(matrix[free][:, free].tocsc(), **options)
+
+    def apply(load: Floats) -> Floats:
+        result = np.zeros(len(load))
+        result[free] = factors.solve(load[free])
+        return result
+
+    return Inverse.direct(apply)
+
+
+def banded(matrix: sparse.csr_array, free: Mask) -> Inverse | None:
+    """LAPACK's banded Cholesky, if the band is narrow, as it is for a fin that is numbered along its length."""
+    rows, columns = np.repeat(np.arange(len(free)), np.diff(matrix.indptr)), matrix.indices
+    below = rows - columns
+    width = int(below.max(initial=0))
+    if len(free) * width**2 > BAND_WORK:
+        return None
+    kept = (below >= 0) & free[rows] & free[columns]
+    band = np.zeros((width + 1, len(free)), order="F")
+    band[below[kept], columns[kept]] = matrix.data[kept]
+    band[0, ~free] = 1
+    factor, failed = lapack.dpbtrf(band, lower=1, overwrite_ab=1)
+    return None if failed else Inverse.direct(lambda load: lapack.dpbtrs(factor, load * free, lower=1)[0])
+
+
+def small_solver(matrix: sparse.csr_array, free: Mask) -> Inverse:
+    return banded(matrix, free) or sparse_lu(matrix, free)
