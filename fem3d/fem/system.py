@@ -1,6 +1,6 @@
 """A discretised solid: a conduction matrix for each region and quadrature on each boundary."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
@@ -9,7 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from fem3d.aliases import Floats, Ints, Mask
-from fem3d.linalg.sparse import Inverse, scatter, small_solver
+from fem3d.linalg.sparse import Inverse, scatter, sparse_lu
+
+Conductivities = Mapping[str, Sequence[float]]  # of each region, along x, y and z
 
 
 @dataclass(frozen=True)
@@ -113,7 +115,7 @@ class System:
     size: int
     conduction: Mapping[str, Any]  # each a Conduction
     surfaces: Mapping[str, list[Surface]]
-    invert: Callable[[sparse.csr_array, Mask], Inverse] = small_solver
+    invert: Callable[[sparse.csr_array, Mask], Inverse] = sparse_lu
 
     def area(self, name: str) -> float:
         return sum(surface.area for surface in self.surfaces.get(name, ()))

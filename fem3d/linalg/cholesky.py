@@ -9,7 +9,6 @@ complement. The method is the multifrontal one:
    dense front, and eliminate the separator.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -51,8 +50,7 @@ def _add_lower(front: Floats, at: Ints, block: Floats) -> None:
 class Cholesky:
     """The factor of a symmetric positive definite matrix on its `free` nodes, less those in `keep`.
 
-    `groups` is (groups, n), padded with repeats: the nodes of each cell or tile, centred at
-    `centres`. The matrix is `matrix` plus, if given, one dense (nodes, values) block for each group.
+    `groups` is (groups, n), padded with repeats: the nodes of each cell, centred at `centres`.
     `remainder` is the Schur complement on `keep`. The factor may take `share` of the memory allowed.
     """
 
@@ -63,7 +61,6 @@ class Cholesky:
         groups: Ints,
         centres: Floats,
         keep: Ints | None = None,
-        blocks: Sequence[tuple[Ints, Floats]] = (),
         share: float = 1.0,
     ) -> None:
         keep = np.zeros(0, int) if keep is None else keep
@@ -72,7 +69,7 @@ class Cholesky:
         self._open[keep] = False
         self._fronts: list[_Front] = []
         self._pivots: list[Ints] = []
-        self._dissect(np.arange(len(groups)), 1 if blocks else LEAF)
+        self._dissect(np.arange(len(groups)))
         self._order = np.concatenate([*self._pivots, keep])
         self._inner = len(self._order) - len(keep)
         number = np.full(len(free), -1)
@@ -83,7 +80,7 @@ class Cholesky:
         if sum((f.stop - f.start) * (f.stop - f.start + len(f.border)) for f in self._fronts) > share * MAX_ENTRIES:
             raise TooLargeError(len(free), "the 4 GB that the direct solver may use")
         ordered = matrix[self._order][:, self._order]
-        self.remainder = self._eliminate(ordered, number, blocks)
+        self.remainder = self._eliminate(ordered)
         del self._groups, self._open, self._stamp, self._pivots
 
     def _halves(self, members: Ints, nodes: Ints) -> tuple[Mask, Ints] | None:
@@ -105,18 +102,18 @@ class Cholesky:
                 best = cost, left, shared
         return best and (best[1], np.unique(best[2][self._open[best[2]]]))
 
-    def _dissect(self, members: Ints, leaf: int) -> _Front:
+    def _dissect(self, members: Ints) -> _Front:
         nodes = self._groups[members]
-        halves = self._halves(members, nodes) if len(members) > 1 and nodes.size > 2 * leaf else None
+        halves = self._halves(members, nodes) if len(members) > 1 and nodes.size > 2 * LEAF else None
         pivots = halves[1] if halves else np.unique(nodes[self._open[nodes]])
         self._open[pivots] = False
-        children = [self._dissect(members[side], leaf) for side in (halves[0], ~halves[0])] if halves else []
+        children = [self._dissect(members[side]) for side in (halves[0], ~halves[0])] if halves else []
         start = self._fronts[-1].stop if self._fronts else 0
         self._fronts.append(_Front(start, start + len(pivots), children, members[:0] if halves else members))
         self._pivots.append(pivots)
         return self._fronts[-1]
 
-    def _eliminate(self, matrix: sparse.csr_array, number: Ints, blocks: Sequence[tuple[Ints, Floats]]) -> Floats:
+    def _eliminate(self, matrix: sparse.csr_array) -> Floats:
         place, waiting = np.zeros(len(self._order), int), list[Floats]()
         rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
         for front in self._fronts:
@@ -129,10 +126,6 @@ class Cholesky:
             dense[place[matrix.indices[entries][later]], rows[entries][later] - front.start] = matrix.data[entries][
                 later
             ]
-            for group in front.groups if blocks else ():
-                at = place[number[blocks[group][0]]]
-                back = np.argsort(at)
-                _add_lower(dense, at[back], blocks[group][1].take(back, 0).take(back, 1).T)
             for child in reversed(front.children):
                 _add_lower(dense, place[child.border], waiting.pop())
             rest = dense[count:, count:]

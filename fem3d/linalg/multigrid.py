@@ -11,34 +11,11 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
 from fem3d.aliases import Floats, Function, Mask
-from fem3d.cells.mesh import VolumeMesh
 from fem3d.errors import TooLargeError
 from fem3d.linalg.sparse import Inverse
 
 MAX_ITERATIONS = 120
 ACCURACY = 1e-7  # of the residual. The heat rate's error goes as its square.
-
-
-def from_corners(mesh: VolumeMesh, free: Mask) -> sparse.csr_array:
-    """Interpolation of a field on the free corners to every free node."""
-    size = len(mesh.points)
-    is_corner, done = np.zeros(size, bool), ~free
-    rows, columns, values = [], [], []
-    for block in mesh.cells:
-        cell = mesh.reference(block)
-        corners = block.nodes[:, cell.corners]
-        is_corner[corners] = True
-        for local in np.argsort(np.count_nonzero(cell.corner_weights, axis=1), kind="stable"):
-            nodes, parents = block.nodes[:, local], np.flatnonzero(cell.corner_weights[local])
-            owner = np.full(size, -1, np.int32)
-            owner[nodes] = np.arange(len(nodes))
-            new = np.flatnonzero((owner >= 0) & ~done)
-            done[new] = True
-            rows.append(np.repeat(new, len(parents)))
-            columns.append(corners[owner[new]][:, parents].ravel())
-            values.append(np.tile(cell.corner_weights[local, parents] / 216, len(new)))
-    at = np.concatenate(rows).astype(np.int32), np.concatenate(columns)
-    return sparse.csr_array((np.concatenate(values), at), shape=(size, size))[:, is_corner & free]
 
 
 def _algebraic(matrix: sparse.csr_array) -> Function:
@@ -59,20 +36,24 @@ def _algebraic(matrix: sparse.csr_array) -> Function:
     return levels.aspreconditioner().matvec
 
 
-def multigrid(mesh: VolumeMesh, matrix: sparse.csr_array, free: Mask, direct: Callable[[], Inverse]) -> Inverse:
-    """An iterative solver, which turns to `direct` if the cells are too distorted for it."""
+def multigrid(
+    matrix: sparse.csr_array, free: Mask, up: sparse.csr_array | None, direct: Callable[[], Inverse]
+) -> Inverse:
+    """An iterative solver, which turns to `direct` if the cells are too distorted for it.
+
+    `up` interpolates from the corners to every free unknown. Linear elements have no need of it.
+    """
     from pyamg.amg_core import gauss_seidel
 
     size = len(free)
-    if mesh.order == 1:
-        up = sparse.eye_array(size, format="csr")[:, free]
+    if up is None:
+        spread = sparse.eye_array(size, format="csr")[:, free]
         coarse = _algebraic(matrix[free][:, free])
 
         def cycle(load: Floats) -> Floats:
-            return np.asarray(up @ coarse(load[free]))
+            return np.asarray(spread @ coarse(load[free]))
 
     else:
-        up = from_corners(mesh, free)
         down = up.T.tocsr()
         gather = down @ matrix
         coarse = _algebraic(gather @ up)

@@ -1,9 +1,8 @@
 """The system that remains on the tiles' borders once their insides are condensed.
 
-A small one is factorised. A large one is solved by conjugate gradients with balancing domain
-decomposition (Mandel's method): each tile is solved alone, and a coarse problem, with one
-temperature through the plate's thickness, carries heat between them. All copies of a tile share
-one dense matrix, so an iteration is a few matrix products.
+It is solved by conjugate gradients with balancing domain decomposition (Mandel's method): each
+tile is solved alone, and a coarse problem, with one value through the plate's thickness, joins
+them. All copies of a tile share one dense matrix, so an iteration is a few matrix products.
 """
 
 from dataclasses import dataclass
@@ -13,10 +12,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
 from fem3d.aliases import Floats, Function, Ints, Mask
-from fem3d.linalg.cholesky import Cholesky
 from fem3d.linalg.sparse import scatter, sparse_lu
-
-DIRECT = 10_000  # unknowns up to which the system is factorised
 
 
 @dataclass(frozen=True)
@@ -31,21 +27,6 @@ class Skeleton:
     rim: sparse.csr_array
     free: Mask
     points: Floats
-
-    def solver(self) -> Function:
-        return self._direct() if len(self.free) <= DIRECT else self._iterative()
-
-    def _direct(self) -> Function:
-        blocks = []
-        for seam, matrix in zip(self.seams, self.matrices):
-            for row in seam:
-                loose = self.free[row]
-                blocks.append((row, matrix) if loose.all() else (row[loose], matrix[loose][:, loose]))
-        width = max(seam.shape[1] for seam in self.seams)
-        groups = np.vstack([np.pad(seam, ((0, 0), (0, width - seam.shape[1])), "edge") for seam in self.seams])
-        corners = self.points[groups]
-        centres = (corners.min(axis=1) + corners.max(axis=1)) * [0, 0.5, 0.5]
-        return Cholesky(self.rim, self.free, groups, centres, blocks=blocks).solve
 
     def _sum(self, matrices: list[Floats], values: Floats) -> Floats:
         total = np.zeros(len(values))
@@ -67,7 +48,7 @@ class Skeleton:
         solve = sparse_lu(sparse.csr_array(sum(parts[1:], parts[0])), np.bincount(column, self.free) > 0).solve
         return lambda load: solve(np.bincount(column, load))[column] * self.free
 
-    def _iterative(self) -> Function:
+    def solver(self) -> Function:
         coarse, size = self._coarse(), len(self.free)
         share = self.free / np.bincount(np.concatenate([seam.ravel() for seam in self.seams]))
         # A tile alone may float. The coarse problem has balanced its load, so any anchor will do.

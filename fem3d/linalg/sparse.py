@@ -4,11 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
 
 from fem3d.aliases import Floats, Function, Ints, Mask
-
-BAND_WORK = 5e8  # operations up to which a banded factorisation beats a sparse one
 
 
 def scatter(nodes: Ints, local: Floats, size: int) -> sparse.csr_array:
@@ -47,22 +44,3 @@ def sparse_lu(matrix: sparse.csr_array, free: Mask) -> Inverse:
         return result
 
     return Inverse.direct(apply)
-
-
-def banded(matrix: sparse.csr_array, free: Mask) -> Inverse | None:
-    """LAPACK's banded Cholesky, if the band is narrow, as it is for a fin that is numbered along its length."""
-    rows, columns = np.repeat(np.arange(len(free)), np.diff(matrix.indptr)), matrix.indices
-    below = rows - columns
-    width = int(below.max(initial=0))
-    if len(free) * width**2 > BAND_WORK:
-        return None
-    kept = (below >= 0) & free[rows] & free[columns]
-    band = np.zeros((width + 1, len(free)), order="F")
-    band[below[kept], columns[kept]] = matrix.data[kept]
-    band[0, ~free] = 1
-    factor, failed = lapack.dpbtrf(band, lower=1, overwrite_ab=1)
-    return None if failed else Inverse.direct(lambda load: lapack.dpbtrs(factor, load * free, lower=1)[0])
-
-
-def small_solver(matrix: sparse.csr_array, free: Mask) -> Inverse:
-    return banded(matrix, free) or sparse_lu(matrix, free)

@@ -9,9 +9,10 @@ from helpers import BAR, PLATES, ROD, SINK, TUBES, case
 from fem3d.air.problem import Problem
 from fem3d.analysis.hints import mesh_hints
 from fem3d.cells.numbering import raised_numbers, ranked_keys, sparse_numbers
+from fem3d.fem import solvers
 from fem3d.fem.fast import engine as spaces
-from fem3d.fem.fast.tiled import cell_groups
-from fem3d.linalg import multigrid, skeleton
+from fem3d.fem.solvers import cell_groups
+from fem3d.linalg import multigrid
 from fem3d.linalg.cholesky import Cholesky
 from fem3d.linalg.sparse import sparse_lu
 from fem3d.meshing.build import hexahedra, uniform_mesh
@@ -51,13 +52,6 @@ def test_the_box_solver(held):
     compare(mesh, held)
 
 
-@pytest.mark.parametrize("held", [(), ("base",), ("base", "tip"), ("side",)])
-def test_the_banded_solver(held, monkeypatch):
-    monkeypatch.setattr(spaces, "sparse_lu", None)  # so that nothing else can stand in
-    compare(meshed(ROD), held)
-
-
-@pytest.mark.parametrize("direct", [0, 10**6])
 @pytest.mark.parametrize("held", [(), ("base",), ("rim",)])
 @pytest.mark.parametrize(
     ("geometry", "level"),
@@ -68,8 +62,7 @@ def test_the_banded_solver(held, monkeypatch):
         (TUBES | {"tubes": [3, 2]}, 2),
     ],
 )
-def test_condensed_tiles(geometry, level, held, direct, monkeypatch):
-    monkeypatch.setattr(skeleton, "DIRECT", direct)
+def test_condensed_tiles(geometry, level, held):
     mesh = meshed(geometry, level)
     assert mesh.tiles
     compare(mesh, held)
@@ -82,8 +75,8 @@ def test_a_uniform_sink_has_one_distinct_tile():
 @pytest.mark.parametrize("iterations", [100, 1])
 @pytest.mark.parametrize("settings", [{"size": 0.002, "order": 1}, {"size": 0.004}, {"size": 0.004, "cells": "tet"}])
 def test_multigrid_and_its_fallback(settings, iterations, monkeypatch):
-    monkeypatch.setattr(spaces, "SMALL", 0)
-    monkeypatch.setattr(spaces, "LARGE", 0)
+    monkeypatch.setattr(solvers, "SMALL", 0)
+    monkeypatch.setattr(solvers, "LARGE", 0)
     monkeypatch.setattr(multigrid, "MAX_ITERATIONS", iterations)
     compare(meshed(ROD, **settings), ("base",), 1e-6)
 

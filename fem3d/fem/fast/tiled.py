@@ -11,7 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from fem3d.aliases import Floats, Ints, Mask
-from fem3d.cells.mesh import Tile, VolumeMesh
+from fem3d.cells.mesh import Tile
+from fem3d.fem.solvers import cell_groups
 from fem3d.fem.system import MatrixConduction, System
 from fem3d.linalg.cholesky import Cholesky
 from fem3d.linalg.skeleton import Skeleton
@@ -24,14 +25,6 @@ MANY = 300_000  # unknowns from which threads speed a solve
 def are_large(tiles: Iterable[Tile]) -> bool:
     """Whether threads would speed work on each of the tiles."""
     return max(len(tile.mesh.points) for tile in tiles) > 4000
-
-
-def cell_groups(mesh: VolumeMesh) -> tuple[Ints, Floats]:
-    """Every cell's nodes, padded with repeats to one width, and the centre of its corners."""
-    width = max(block.nodes.shape[1] for block in mesh.cells)
-    nodes = [np.pad(block.nodes, ((0, 0), (0, width - block.nodes.shape[1])), "edge") for block in mesh.cells]
-    centres = [mesh.points[block.nodes[:, mesh.reference(block).corners]].mean(axis=1) for block in mesh.cells]
-    return np.vstack(nodes), np.vstack(centres)
 
 
 @dataclass(frozen=True)
