@@ -13,7 +13,7 @@ import fem3d
 from fem3d import solve
 
 # What a solve would otherwise import on first use
-IMPORTS = ("fem3d.analysis.refine", "pygmsh", "skfem.models", "threadpoolctl")
+IMPORTS = ("fem3d.analysis.built_in", "fem3d.fem.fast.engine", "skfem.models", "threadpoolctl")
 Work = Callable[[], list[float]]
 
 
@@ -65,17 +65,18 @@ def given(path: str) -> Work:
     """From a mesh in memory, as NGSolve is timed, to the whole result with its error estimate."""
     import pyamg  # noqa: F401
 
-    from fem3d.analysis.files import Geometry, solve_part
-    from fem3d.analysis.solve import guarded, judged
+    from fem3d.analysis.adapt import estimated_on
+    from fem3d.analysis.prepare import guarded, prepare
+    from fem3d.analysis.solve import judged
 
     own = fem3d.load_case(path)
-    geometry = Geometry.of(own.geometry)
-    part, _ = geometry.part()
+    prepared = prepare(own)
+    part = prepared.geometry.part()
 
     def work() -> list[float]:
         with guarded(own):
-            assessed, _ = solve_part(own, geometry, part)
-            result = checked(judged(assessed.answer, None, assessed.estimate, fixed=True))
+            answer, *_ = estimated_on(prepared.named(part), prepared.engine, lambda message: None)
+            result = checked(judged(answer, fixed=True))
         return [result.heat_rate, result.unknowns]
 
     return work

@@ -24,6 +24,7 @@ _HOMES = {
     "results.result": "Result",
     "analysis.solve": "solve",
     "analysis.export": "mesh",
+    "analysis.handover": "to_skfem",
     "studies.reproduction": "reproduce",
     "studies.convergence": "converge",
     "studies.fitting": "fit",

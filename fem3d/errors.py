@@ -19,9 +19,10 @@ class SolveError(Fem3dError, RuntimeError):
 class TooLargeError(SolveError):
     """A mesh or a factorisation would pass its size limit."""
 
-    def __init__(self, unknowns: float, limit: str = "solver.max_unknowns") -> None:
+    def __init__(self, unknowns: float, limit: str | None = None) -> None:
         super().__init__(unknowns, limit)
-        self.unknowns, self.limit = unknowns, limit
+        self.unknowns, self.by_setting = unknowns, limit is None
+        self.limit = limit or "solver.max_unknowns"
 
     def __str__(self) -> str:
         return f"A mesh of about {self.unknowns:,.0f} unknowns is past {self.limit}."

@@ -2,14 +2,20 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
-from fem3d.air.radiation import array_views, effective_emissivity
+from fem3d.air.radiation import array_views, effective_emissivity, hull_views
 from fem3d.case.case import Case
 from fem3d.case.conditions import Boundary
+from fem3d.case.model import Fault
+from fem3d.case.shape import BuiltIn
 from fem3d.case.sinks import Array
+from fem3d.cells.mesh import VolumeMesh
+from fem3d.errors import InputError
 from fem3d.fem.laws import Curve, Law, Spot
+from fem3d.fem.system import Conductivities
 
 # From the boundaries' areas to the view factor of each one that lacks a full view of the surroundings
 Views = Callable[[Mapping[str, float]], Mapping[str, float]]
@@ -27,8 +33,26 @@ class Problem:
     def of(cls, case: Case) -> "Problem":
         """The problem of a built-in shape."""
         shape = case.geometry
-        problem = cls(case, {name: case.condition(name) for name in shape.boundaries})
-        return replace(problem, views=array_views(shape)) if problem.radiates and isinstance(shape, Array) else problem
+        conditions = {name: case.condition(name) for name in shape.boundaries}
+        if not isinstance(shape, Array):
+            return cls(case, conditions)
+        views = cache(lambda: array_views(shape))
+        return cls(case, conditions, lambda areas: views()(areas))
+
+    @classmethod
+    def on_mesh(cls, case: Case, mesh: VolumeMesh) -> "Problem":
+        """The problem of a file, whose boundaries are known only once it is read."""
+        names = [name for name in mesh.boundaries if name != "base"]
+        try:
+            case.check_conditions(names)
+        except Fault as fault:
+            raise InputError(f"{fault.key} {fault}") from None
+        views = cache(lambda: hull_views(mesh))
+        return cls(case, {name: case.condition(name) for name in names}, lambda areas: views())
+
+    def with_case(self, case: Case) -> "Problem":
+        """The same geometry under other materials and conditions."""
+        return replace(self, case=case, conditions={name: case.condition(name) for name in self.conditions})
 
     @property
     def datum(self) -> float:
@@ -44,10 +68,8 @@ class Problem:
     def radiates(self) -> bool:
         return any(condition.emissivity for condition in self.conditions.values())
 
-    @property
-    def is_linear(self) -> bool:
-        materials = [self.case.material, *self.case.region.values()]
-        return not (self.modes or self.radiates or any(m and m.curve for m in materials))
+    def conductivities(self, regions: Iterable[str]) -> Conductivities:
+        return {name: self.case.material_of(name).axes for name in regions}
 
     def curves(self, regions: Iterable[str]) -> dict[str, Curve]:
         """The conductivity of each region in which it varies."""
@@ -61,7 +83,7 @@ class Problem:
 
     def laws(self, areas: Mapping[str, float]) -> dict[str, Law]:
         """The law of each boundary but the base. An h that a correlation will give is left at zero."""
-        views = self.views(areas) if self.views else {}
+        views = self.views(areas) if self.views and self.radiates else {}
         return {name: self._law(name, areas[name], views.get(name, 1.0)) for name in self.conditions}
 
     def _law(self, name: str, area: float, view: float) -> Law:
@@ -117,3 +139,17 @@ def isothermal_excess(laws: Mapping[str, Law], areas: Mapping[str, float], power
         if abs(step) <= 1e-13 * abs(theta):
             break
     return theta
+
+
+def fin_conductivity(problem: Problem, shape: BuiltIn) -> tuple[float, float]:
+    """The fin's conductivity along its length and across it."""
+    view = shape.one_d_view()
+    kx, ky, kz = problem.case.material_of(view.region).axes
+    return ((ky + kz) / 2, kx) if view.fin.radial else (kx, min(ky, kz) if view.fin.is_round else ky)
+
+
+def steepest(law: Law, shape: BuiltIn, theta: float) -> float:
+    """The largest effective h that a law has on a shape, up to an excess of `theta`."""
+    if law.held is not None:
+        return np.inf
+    return float(np.max(law.slope(Spot(np.linspace(*shape.span, 200)), theta)))

@@ -10,6 +10,9 @@ import numpy as np
 
 from fem3d.aliases import Floats, Mask
 from fem3d.case.sinks import Array
+from fem3d.cells.mesh import VolumeMesh
+from fem3d.fem.elements import rule
+from fem3d.fem.measures import face_weights
 
 RAYS = 6000  # through each face of the envelope
 
@@ -67,3 +70,27 @@ def array_views(shape: Array) -> Callable[[Mapping[str, float]], dict[str, float
         return dict.fromkeys(inner, float(np.clip(view, 0, 1)))
 
     return views
+
+
+def hull_views(mesh: VolumeMesh) -> dict[str, float]:
+    """Each boundary's view of the surroundings. Faces inside the convex hull share its open area."""
+    from scipy.spatial import ConvexHull
+
+    corners = [mesh.points[block.nodes[:, mesh.reference(block).corners]] for block in mesh.faces]
+    hull = ConvexHull(np.unique(np.vstack([points.reshape(-1, 3) for points in corners]), axis=0))
+    planes, areas, inner = (
+        np.unique(hull.equations.round(9), axis=0),
+        dict.fromkeys(mesh.boundaries, 0.0),
+        dict[str, float](),
+    )
+    for block, points in zip(mesh.faces, corners):
+        own = face_weights(
+            points.reshape(-1, 3), np.arange(points[..., 0].size).reshape(len(points), -1), rule(block.kind, 1)
+        ).sum(axis=1)
+        centres = np.array_split(points.mean(axis=1), 1 + len(points) * len(planes) // 2_000_000)
+        depth = -np.concatenate([(part @ planes[:, :3].T + planes[:, 3]).max(axis=1) for part in centres])
+        areas[block.name] += own.sum()
+        inner[block.name] = inner.get(block.name, 0.0) + own[depth > 0.05 * np.sqrt(own)].sum()
+    hidden = sum(inner.values())
+    view = float(np.clip((hull.area - sum(areas.values()) + hidden) / hidden, 0, 1)) if hidden else 1.0
+    return {name: 1 - (1 - view) * inner[name] / area for name, area in areas.items()}

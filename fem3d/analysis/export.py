@@ -5,70 +5,67 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
-from fem3d.air.problem import Problem
 from fem3d.aliases import Progress, silent
-from fem3d.analysis.hints import mesh_hints
-from fem3d.analysis.refine import refine
-from fem3d.analysis.solve import guarded, one_d_or_none, require_no_fixed_cells, solve
-from fem3d.analysis.three_d import solve_shape
+from fem3d.analysis.built_in import PreparedShape
+from fem3d.analysis.prepare import guarded, prepare
+from fem3d.analysis.refine import Family
 from fem3d.case.case import Case
 from fem3d.case.load import CaseLike, load_case
-from fem3d.case.settings import Mesh
+from fem3d.case.settings import FAST, Mesh
 from fem3d.case.shape import BuiltIn
 from fem3d.cells.mesh import VolumeMesh
 from fem3d.cells.quality import right_way_out, unfolded
 from fem3d.cells.split import without_collapsed_cells
 from fem3d.child import ChildError, in_child
 from fem3d.errors import InputError, SolveError, listing
-from fem3d.fem.field import MeshField
 from fem3d.files import Folder, PathLike
 from fem3d.geometry.formats import abaqus, vtk_io
 from fem3d.geometry.part import is_tangled
-from fem3d.meshing.build import hexahedra, uniform_mesh
-from fem3d.meshing.grading import Hints, Spacing
+from fem3d.meshing.build import uniform_mesh
+from fem3d.meshing.grading import Spacing
 from fem3d.results.answer import Answer, Estimate
 
 SOLIDS = {".step": ".step", ".stp": ".step", ".brep": ".brep"}
 MESHES = (".msh", ".vtu", ".inp", ".vtk", ".med")
+SMALL = 15_000  # unknowns up to which a finer level costs a reader of the file little
+SECTORS = 32  # the most cells around a round fin, since the whole of it is written
 ENOUGH = 300_000  # nodes past which uniform tetrahedra are not refined again
 
 
 def _mesh_of(case: Case, progress: Progress) -> VolumeMesh:
-    """The whole part in the fixed mesh of the case, or else in one on which it meets its tolerance."""
-    shape = case.geometry
-    if not isinstance(shape, BuiltIn):
-        field = solve(case, progress=progress)._answer.field
-        assert isinstance(field, MeshField)
-        return _plain(field.mesh, case.solver.max_unknowns)
-    problem, limit = Problem.of(case), case.solver.max_unknowns
-    thin = one_d_or_none(problem, shape)
-    hints = mesh_hints(problem, shape, thin, case.tolerance)
-    if case.mesh and case.mesh.size:
-        whole = _plain(uniform_mesh(shape, case.mesh, hints, limit), limit)
-        if case.mesh.cells != "tet" and whole.order == 2 and is_tangled(whole):
+    """The whole part in the fixed mesh of the case, or else in one on which it meets its tolerance.
+
+    It is the fast engine's whichever the case names, since the other's round fins are hollow on the axis.
+    """
+    prepared, limit = prepare(case.replace({"solver.engine": FAST})), case.solver.max_unknowns
+    if not isinstance(prepared, PreparedShape):
+        return _plain(prepared.solve(progress).mesh, limit)
+    if prepared.is_fixed:
+        whole = _plain(prepared.fixed_mesh().welded(), limit)
+        if whole.order == 2 and is_tangled(whole):
             raise SolveError('These hexahedra fold when they are split into tetrahedra. Set mesh.cells = "tet".')
         return whole
-    require_no_fixed_cells(case)
-    best = refine(problem, shape, hints, case.tolerance, limit, thin, progress, whole_field=False)
+    best = prepared.solve(progress, whole_field=False)
     # Splitting into tetrahedra costs some accuracy, which a small mesh makes up with a finer level.
-    level, large = best.level, best.answer.unknowns > 15_000
-    piece = hexahedra(shape, Spacing(max(level, 2 if large else 3)), replace(hints, sectors=min(hints.sectors, 32)))
-    whole = _plain(piece, limit)
+    family, least = prepared.family(), 2 if best.unknowns > SMALL else 3
+    family = replace(family, hints=replace(family.hints, sectors=min(family.hints.sectors, SECTORS)))
+    whole = _plain(family.mesh(max(best.levels[-1], least)), limit)
     # The slivers along a patch's edge are sound as hexahedra, but can turn inside out as tetrahedra.
-    return _plain(_even_tetrahedra(shape, best.answer, hints, progress), limit) if is_tangled(whole) else whole
+    return _plain(_even_tetrahedra(family, best, progress), limit) if is_tangled(whole) else whole
 
 
-def _even_tetrahedra(shape: BuiltIn, graded: Answer, hints: Hints, progress: Progress) -> VolumeMesh:
+def _even_tetrahedra(family: Family, graded: Answer, progress: Progress) -> VolumeMesh:
     """Uniform tetrahedra, fine enough for the graded answer's source temperature and heat rate."""
-    case, size = graded.problem.case, 0.6 * shape.one_d_view().fin.outline.base
+    size = 0.6 * family.shape.one_d_view().fin.outline.base  # about two cells across a pin
     while True:
         progress(f"meshing with tetrahedra of {size * 1e3:.3g} mm")
-        found = uniform_mesh(shape, Mesh(size=size, cells="tet"), hints, case.solver.max_unknowns)
+        found = uniform_mesh(family.shape, Mesh(size=size, cells="tet"), family.hints, family.limit)
         if len(found.points) > ENOUGH:
             return found
-        answer = solve_shape(graded.problem, shape, found, graded)
+        answer = family.solve(found, graded)
         source = abs(answer.solution.source_excess - graded.solution.source_excess)
-        if graded.shortfall(Estimate(graded.differences(answer)[0], source), case.tolerance) <= 0.7:
+        distance = graded.updated(estimate=Estimate(graded.differences(answer)[0], source))
+        if distance.shortfall(graded.problem.case.tolerance) <= 0.7:  # the rest is left for the graded answer's error
             return found
         size /= 1.4
 

@@ -3,14 +3,19 @@
 import math
 from dataclasses import replace
 
-from fem3d.air.problem import Problem
-from fem3d.analysis.one_d import decay_rate, fin_conductivity, steepest
+from fem3d.air.problem import Problem, fin_conductivity, steepest
+from fem3d.analysis.one_d import decay_rate
+from fem3d.case.settings import FAST
 from fem3d.case.shape import BuiltIn
 from fem3d.fem.laws import Law
 from fem3d.meshing.grading import Hints
 from fem3d.results.answer import Answer, section_positions
 
-MAX_STATIONS = 12
+MAX_STATIONS = 12  # sections that get a layer's end of their own; more would only add cells
+# The cell at a cusp, as a share of the length. Its thickness goes as the square, and must outlast rounding.
+SHORTEST, LONGEST = 1e-5, 0.005
+SHORTEST_IN_ARRAY = 3e-4  # where a pin stands far from the origin, its coordinates hold fewer digits
+SHORTEST_FOR_SCIKIT = 1e-3  # which assembles the flattest cells without the fast engine's damping
 
 
 def wedge_error(hints: Hints, shape: BuiltIn) -> float:
@@ -27,10 +32,11 @@ def _cusp_powers(shape: BuiltIn, decay: float) -> tuple[float, float]:
     return a, n + 2 * a
 
 
-def _cusp_share(shape: BuiltIn, decay: float) -> float:
+def _cusp_share(shape: BuiltIn, decay: float, engine: str) -> float:
     """The last cell: no shorter than accuracy needs, nor too thin for its coordinates to hold."""
     share = 1e-10 ** (1 / _cusp_powers(shape, decay)[1])
-    return min(max(share, 3e-4 if shape.is_array else 1e-5), 0.005) * shape.one_d_view().fin.outline.cusped
+    least = SHORTEST_FOR_SCIKIT if engine != FAST else SHORTEST_IN_ARRAY if shape.is_array else SHORTEST
+    return min(max(share, least), LONGEST) * shape.one_d_view().fin.outline.cusped
 
 
 def cusp_error(hints: Hints, shape: BuiltIn) -> float:
@@ -39,12 +45,14 @@ def cusp_error(hints: Hints, shape: BuiltIn) -> float:
     return float(0.5 * a * hints.cusp**b)
 
 
-def mesh_hints(problem: Problem, shape: BuiltIn, thin: Answer | None, tolerance: float) -> Hints:
+def mesh_hints(
+    problem: Problem, shape: BuiltIn, one_d: Answer | None, tolerance: float, engine: str = FAST, sectors: int = 32
+) -> Hints:
     """Without a 1D answer, the hints come from the conditions alone."""
     case, fin = problem.case, shape.one_d_view().fin
-    if thin:
-        laws, (low, high) = thin.solution.laws, thin.extremes
-        tip_share = abs(thin.tip or 0.0) / (max(-low, high) or 1.0)
+    if one_d:
+        laws, (low, high) = one_d.solution.laws, one_d.extremes
+        tip_share = abs(one_d.tip or 0.0) / (max(-low, high) or 1.0)
     else:
         laws = problem.laws(dict.fromkeys(problem.conditions, 1.0)) | {
             "base": problem.held_base(0.0) if case.base.temperature else Law(flux=1.0)
@@ -60,11 +68,12 @@ def mesh_hints(problem: Problem, shape: BuiltIn, thin: Answer | None, tolerance:
     hints = Hints(
         h_over_k={name: steepest(law, shape, high) / least for name, law in laws.items()},
         decay=decay,
-        cusp=_cusp_share(shape, decay),
+        cusp=_cusp_share(shape, decay, engine),
         tip_share=1.0 if fin.outline.cusped else tip_share,
         stretch=(math.sqrt(kx / ky), math.sqrt(kx / kz)),
         stations=(*problem.h_stations(), *sections[:MAX_STATIONS]),
         driven=frozenset(name for name, law in laws.items() if law.held is not None or law.flux),
+        sectors=sectors,
         axisymmetric=ky == kz,
         mirror_z=not (shape.is_array and "forced" in problem.modes.values()),
     )

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem3d.air.coupling import solve_problem
-from fem3d.air.problem import Problem
+from fem3d.air.problem import Problem, fin_conductivity, steepest
 from fem3d.aliases import Floats
 from fem3d.case.shape import BuiltIn
-from fem3d.fem.laws import Law, Spot
+from fem3d.fem.laws import Law
 from fem3d.fem.line import Line
 from fem3d.results.answer import Answer, cusp_excess, section_positions
 
@@ -49,20 +49,6 @@ class LineField:
 
     def range_in(self, region: str) -> tuple[float, float]:
         return self.extremes() if region == self.shape.one_d_view().region else (self.theta[0], self.theta[0])
-
-
-def fin_conductivity(problem: Problem, shape: BuiltIn) -> tuple[float, float]:
-    """The fin's conductivity along its length and across it."""
-    view = shape.one_d_view()
-    kx, ky, kz = problem.case.material_of(view.region).axes
-    return ((ky + kz) / 2, kx) if view.fin.radial else (kx, min(ky, kz) if view.fin.is_round else ky)
-
-
-def steepest(law: Law, shape: BuiltIn, theta: float) -> float:
-    """The largest effective h that a law has on a shape, up to an excess of `theta`."""
-    if law.held is not None:
-        return math.inf
-    return float(np.max(law.slope(Spot(np.linspace(*shape.span, 200)), theta)))
 
 
 def decay_rate(problem: Problem, shape: BuiltIn, laws: Mapping[str, Law], theta: float) -> float:

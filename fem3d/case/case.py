@@ -161,6 +161,15 @@ class Case(Model):
         assert material is not None  # every region was checked to have one
         return material
 
+    def nonlinear_keys(self) -> list[str]:
+        """The keys that make the heat flow other than linear in the temperatures."""
+        materials = {"material": self.material} | {f"region.{name}": own for name, own in self.region.items()}
+        keys = [f"{table}.conductivity" for table, own in materials.items() if own and own.curve]
+        tables: dict[str, Ambient | Boundary] = {f"boundary.{name}": own for name, own in self.boundary.items()}
+        for table, own in {"ambient": self.ambient, **tables}.items():
+            keys += [f"{table}.h"] * isinstance(own.h, str) + [f"{table}.emissivity"] * bool(own.emissivity)
+        return keys
+
     @property
     def tolerance(self) -> float:
         """The tolerance asked for, or the shape's default."""

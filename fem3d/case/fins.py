@@ -42,14 +42,27 @@ class Fin(BuiltIn):
 
 
 class Swept(Fin):
-    """A round or rectangular section, swept along x and scaled by the outline."""
+    """A round or rectangular section, swept along x. The outline scales a pin both ways, and a plate along y."""
 
     is_round: ClassVar[bool] = False
+    tapers_both_ways: ClassVar[bool] = True
 
     @property
     def breadth(self) -> float:
-        """The size along z of a rectangular section; the widest diameter of a round one."""
+        """The largest size along z."""
         return self.outline.widest
+
+    def breadth_at(self, x: Floats) -> Floats:
+        return self.outline(x) if self.tapers_both_ways else np.full(np.shape(x), self.breadth)
+
+    @property
+    def root_breadth(self) -> float:
+        return float(self.breadth_at(np.zeros(1))[0])
+
+    @property
+    def _fill(self) -> float:
+        """The share of its bounding rectangle that a section fills."""
+        return math.pi / 4 if self.is_round else 1.0
 
     @property
     def bounds(self) -> Floats:
@@ -61,22 +74,21 @@ class Swept(Fin):
         return 0.0, float(self.outline.length)
 
     def section_area(self, x: Floats) -> Floats:
-        size = self.outline(x)
-        return math.pi / 4 * size**2 if self.is_round else size * self.breadth
+        return self._fill * self.outline(x) * self.breadth_at(x)
 
     def perimeters(self, x: Floats) -> dict[str, Floats]:
-        return {"side": (math.pi if self.is_round else 4) * self.outline(x)}
+        return {"side": 4 * self._fill * self.outline(x)}
 
     def volumes(self) -> dict[str, float]:
         integral = self.outline.integral
-        return {"solid": math.pi / 4 * integral(2) if self.is_round else self.breadth * integral(1)}
+        return {"solid": self._fill * integral(2) if self.tapers_both_ways else self.breadth * integral(1)}
 
     def contains(self, points: Floats, slack: float = 0.0) -> Mask:
         x, y, z = points.T
         reach = self.outline.reach(x, slack)
         if self.is_round:
             return np.hypot(y, z) <= reach
-        return (np.abs(y) <= reach) & (np.abs(z) <= self.breadth / 2 + slack)
+        return (np.abs(y) <= reach) & (np.abs(z) <= (reach if self.tapers_both_ways else self.breadth / 2 + slack))
 
     def face_name(self, points: Floats) -> str:
         if self.flat_at(points[:, 0], 0):
@@ -173,6 +185,7 @@ class Straight(Swept):
     noun: ClassVar[str] = "a straight fin"
     synonyms: ClassVar[dict[str, str]] = {"height": "length"}
     boundaries: ClassVar[tuple[str, ...]] = ("side", "tip", "ends")
+    tapers_both_ways: ClassVar[bool] = False
 
     thickness: Size | None = None
     width: Size | None = None

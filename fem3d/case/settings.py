@@ -8,6 +8,7 @@ from fem3d.case import units
 from fem3d.case.model import Count, Model, Size, is_list, one_of, position, several, whole
 
 MAX_UNKNOWNS = 5_000_000
+SCIKIT_FEM, FAST = ENGINES = "scikit-fem", "fast"
 
 
 def _tolerance(value: Any) -> float:
@@ -38,7 +39,7 @@ _points = several(several(position, 3, '["200 mm", 0, 0]'), None, '[["200 mm", 0
 
 
 class Solver(Model):
-    """The accuracy asked for, and the size of mesh at which to give up."""
+    """The accuracy asked for, the size of mesh at which to give up, and the engine: "scikit-fem" or "fast"."""
 
     noun: ClassVar[str] = "the solver"
     table: ClassVar[str] = "solver"
@@ -46,6 +47,7 @@ class Solver(Model):
 
     tolerance: Annotated[float, PlainValidator(_tolerance)] | None = None
     max_unknowns: Count = MAX_UNKNOWNS
+    engine: Annotated[str, one_of(*ENGINES)] | None = None
 
 
 class Mesh(Model):

@@ -139,6 +139,11 @@ class VolumeMesh:
             used[block.nodes] = True
         return self.renumbered((np.cumsum(used) - 1).astype(np.int32), self.points[used])
 
+    def welded(self) -> "VolumeMesh":
+        """With one node for all those at one place, as there are at a sharp tip."""
+        points, number = np.unique(self.points + 0.0, axis=0, return_inverse=True)
+        return self if len(points) == len(self.points) else self.renumbered(number.ravel(), points)
+
     def linear(self) -> "VolumeMesh":
         """The mesh of the cells' corners."""
         cells, faces = (

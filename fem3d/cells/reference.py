@@ -115,6 +115,16 @@ def quadratic_weights(t: Floats) -> list[Floats]:
     return [(1 - t) * (1 - 2 * t), 4 * t * (1 - t), t * (2 * t - 1)]
 
 
+def bulge(span: Floats) -> Floats:
+    """How far out, in radii, to put the middle node of a parabola so that it encloses the area of an arc.
+
+    That also makes its length exact to first order. Below 0.02 rad the series keeps more digits.
+    """
+    wide = np.maximum(span, 0.02)
+    exact = np.cos(wide / 2) + 3 / 8 * (wide - np.sin(wide)) / np.sin(wide / 2)
+    return np.where(span > 0.02, exact, 1 + span**4 / 1280)
+
+
 @cache
 def reference(kind: str, order: int) -> Reference:
     return Reference(kind, order)

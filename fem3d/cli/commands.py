@@ -28,6 +28,9 @@ SET = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Change a key of the case, as in geometry.length=50mm. Repeatable."),
 ]
+ENGINE = Annotated[
+    str | None, Option(metavar="scikit-fem|fast", help="The engine of the 3D model, in place of the default.")
+]
 MODEL = Annotated[str, Option(metavar="3d|1d", help="The 3D model, or the thin-fin model alone.")]
 SHEET = Annotated[str | None, Option(metavar="NAME", help="The worksheet, if several hold such a table.")]
 
@@ -54,8 +57,8 @@ def _top(
     """
 
 
-def _case(source: str, flags: list[str] | None) -> Any:
-    return fem3d.load_case(source, changes_of(flags))
+def _case(source: str, flags: list[str] | None, engine: str | None = None) -> Any:
+    return fem3d.load_case(source, changes_of(flags, engine))
 
 
 def _varied(flags: list[str] | None) -> dict[str, str]:
@@ -65,13 +68,15 @@ def _varied(flags: list[str] | None) -> dict[str, str]:
 
 
 @app.command()
-def solve(case: CASE, model: MODEL = "3d", as_json: JSON = False, out: OUT = None, changes: SET = None) -> None:
+def solve(
+    case: CASE, model: MODEL = "3d", as_json: JSON = False, out: OUT = None, changes: SET = None, engine: ENGINE = None
+) -> None:
     """Solve one case, beside the 1D model.
 
     \b
     Example: fem3d solve cone --set geometry.length=50mm --out results/cone
     """
-    run("solve", lambda progress: fem3d.solve(_case(case, changes), model, progress=progress), as_json, out)
+    run("solve", lambda progress: fem3d.solve(_case(case, changes, engine), model, progress=progress), as_json, out)
 
 
 @app.command()
@@ -80,6 +85,7 @@ def reproduce(
     as_json: JSON = False,
     out: OUT = None,
     changes: SET = None,
+    engine: ENGINE = None,
 ) -> None:
     """Recompute the published study of six pins.
 
@@ -87,7 +93,7 @@ def reproduce(
     """
     run(
         "reproduce",
-        lambda progress: fem3d.reproduce(full, changes=changes_of(changes), progress=progress),
+        lambda progress: fem3d.reproduce(full, changes=changes_of(changes, engine), progress=progress),
         as_json,
         out,
     )
@@ -109,12 +115,13 @@ def example(
 def view(
     source: Annotated[str, Argument(metavar="CASE|DIR", help="A case to solve, or a folder written by solve --out.")],
     changes: SET = None,
+    engine: ENGINE = None,
 ) -> None:
     """Show the temperature in an interactive window."""
     from fem3d.output.terminal import progress
 
     with progress() as report:
-        fem3d.view(_case(source, changes) if changes else source, progress=report)
+        fem3d.view(_case(source, changes, engine) if changes or engine else source, progress=report)
 
 
 @app.command()
@@ -148,6 +155,7 @@ def converge(
     as_json: JSON = False,
     out: OUT = None,
     changes: SET = None,
+    engine: ENGINE = None,
 ) -> None:
     """Run a mesh-convergence study.
 
@@ -155,7 +163,12 @@ def converge(
     table is also written as CSV, Markdown and LaTeX.
     """
     chosen = None if sizes is None else [size for size in sizes.split(";" if ";" in sizes else ",") if size.strip()]
-    run("converge", lambda progress: fem3d.converge(_case(case, changes), chosen, progress=progress), as_json, out)
+    run(
+        "converge",
+        lambda progress: fem3d.converge(_case(case, changes, engine), chosen, progress=progress),
+        as_json,
+        out,
+    )
 
 
 @app.command()
@@ -192,6 +205,7 @@ def sweep(
     as_json: JSON = False,
     out: OUT = None,
     changes: SET = None,
+    engine: ENGINE = None,
 ) -> None:
     """Solve many designs.
 
@@ -203,7 +217,9 @@ def sweep(
     options = {"table": table, "out": out, "jobs": jobs, "scheduler": scheduler, "model": model, "sheet": sheet}
     run(
         "sweep",
-        lambda progress: fem3d.sweep(case, _varied(vary), changes=changes_of(changes), progress=progress, **options),
+        lambda progress: fem3d.sweep(
+            case, _varied(vary), changes=changes_of(changes, engine), progress=progress, **options
+        ),
         as_json,
         out,
         saves_itself=True,
@@ -225,6 +241,7 @@ def optimize(
     as_json: JSON = False,
     out: OUT = None,
     changes: SET = None,
+    engine: ENGINE = None,
 ) -> None:
     """Find the best design within bounds.
 
@@ -237,7 +254,9 @@ def optimize(
     options = {"minimize": minimize, "maximize": maximize, "subject_to": subject_to or (), "model": model}
     run(
         "optimize",
-        lambda progress: fem3d.optimize(case, _varied(vary), changes=changes_of(changes), progress=progress, **options),
+        lambda progress: fem3d.optimize(
+            case, _varied(vary), changes=changes_of(changes, engine), progress=progress, **options
+        ),
         as_json,
         out,
     )
@@ -258,6 +277,7 @@ def fit(
     as_json: JSON = False,
     out: OUT = None,
     changes: SET = None,
+    engine: ENGINE = None,
 ) -> None:
     """Find unknown inputs from measured temperatures.
 
@@ -267,7 +287,7 @@ def fit(
     run(
         "fit",
         lambda progress: fem3d.fit(
-            case, data, ",".join(find), changes=changes_of(changes), progress=progress, **options
+            case, data, ",".join(find), changes=changes_of(changes, engine), progress=progress, **options
         ),
         as_json,
         out,
@@ -292,6 +312,7 @@ def reduce(
     as_json: JSON = False,
     out: OUT = None,
     changes: SET = None,
+    engine: ENGINE = None,
 ) -> None:
     """Turn measured runs into h, Nu, Gr and Ra.
 
@@ -300,7 +321,7 @@ def reduce(
     options = {"model": model, "length": length, "fluid_conductivity": fluid_conductivity, "sheet": sheet}
     run(
         "reduce",
-        lambda progress: fem3d.reduce(case, runs, changes=changes_of(changes), progress=progress, **options),
+        lambda progress: fem3d.reduce(case, runs, changes=changes_of(changes, engine), progress=progress, **options),
         as_json,
         out,
     )

@@ -13,11 +13,12 @@ from fem3d.loading import no_collection
 Progress = Callable[[str], None]  # as in fem3d.aliases, which would load NumPy for --help
 
 
-def changes_of(flags: list[str] | None) -> dict[str, Any]:
-    """The keys and values of --set flags."""
+def changes_of(flags: list[str] | None, engine: str | None = None) -> dict[str, Any]:
+    """The keys and values of --set flags, and of --engine."""
     from fem3d.case.keys import settings, typed_value
 
-    return {key: typed_value(text) for key, text in settings(flags).items()}
+    changes = {key: typed_value(text) for key, text in settings(flags).items()}
+    return changes if engine is None else changes | {"solver.engine": engine}
 
 
 def run(

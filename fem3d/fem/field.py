@@ -8,10 +8,14 @@ import numpy as np
 from fem3d.aliases import Floats
 from fem3d.case.case import outside_message
 from fem3d.cells.mesh import VolumeMesh
+from fem3d.cells.reference import quadratic_weights
 from fem3d.errors import InputError
+from fem3d.fem.elements import rule
+from fem3d.fem.measures import cell_volumes, face_weights
 from fem3d.fem.probes import interpolation
 from fem3d.fem.slices import Slicer, highest
 
+CUSP = 0.02  # the share of the length at a cusp that no mesh resolves
 OFF_SURFACE = 0.01  # how far off a file's mesh a point may lie, as a share of the nearest cell
 
 
@@ -74,3 +78,30 @@ class MeshField:
         nodal = self.nodal()
         values = np.concatenate([nodal[block.nodes].ravel() for block in self.mesh.cells if block.name == region])
         return float(values.min()), float(values.max())
+
+    def measures(self) -> tuple[float, float]:
+        """The area and the volume of the whole part, as it is meshed."""
+        mesh = self.mesh
+        area = sum(face_weights(mesh.points, block.nodes, rule(block.kind, mesh.order)).sum() for block in mesh.faces)
+        volume = sum(cell_volumes(mesh, block).sum() for block in mesh.cells)
+        return mesh.symmetry.copies * float(area), mesh.symmetry.copies * float(volume)
+
+    def change_from(self, coarse: "MeshField") -> float | None:
+        """The largest change anywhere from a field on a coarser lattice; None if the meshes are no lattices."""
+        if not (coarse.mesh.lattice and self.mesh.lattice):
+            return None
+        values = coarse.theta[coarse.mesh.lattice.nodes]
+        for before, after in zip(coarse.mesh.lattice.axes, self.mesh.lattice.axes):
+            values = np.tensordot(values, _resample(before, after), (0, 1))
+        change, x = np.abs(values - self.theta[self.mesh.lattice.nodes]), self.mesh.lattice.axes[0]
+        return float((change if self.cusp is None else change[x < (1 - CUSP) * x[-1]]).max())
+
+
+def _resample(coarse: Floats, fine: Floats) -> Floats:
+    """The matrix that takes a quadratic field on one axis's nodes to another's."""
+    cell = np.clip(np.searchsorted(coarse[::2], fine) - 1, 0, len(coarse) // 2 - 1)
+    t = (fine - coarse[2 * cell]) / (coarse[2 * cell + 2] - coarse[2 * cell])
+    matrix = np.zeros((len(fine), len(coarse)))
+    for n, weight in enumerate(quadratic_weights(t)):
+        matrix[np.arange(len(fine)), 2 * cell + n] = weight
+    return matrix

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from fem3d.aliases import Floats, Function, Ints
-from fem3d.fem.system import MatrixConduction, Surface, System
+from fem3d.fem.system import MatrixConduction, System, TabulatedSurface
 from fem3d.linalg.sparse import scatter
 
 ORDER = 10
@@ -80,12 +80,12 @@ class Line:
             local = np.einsum("eq,qi,qj->eij", values * _WEIGHTS / half, _SLOPES, _SLOPES)
             conduction[name] = MatrixConduction(scatter(self.elements, (local + local.mT) / 2, size))
         surfaces = {
-            name: [Surface(self.elements, _VALUES, values * _WEIGHTS * half, along, across)]
+            name: [TabulatedSurface(self.elements, values * _WEIGHTS * half, along, across, _VALUES)]
             for name, values in perimeters.items()
         }
         for node, areas in ((0, at_root), (size - 1, at_tip)):
             for name, area in areas.items():
-                end = Surface(np.array([[node]]), np.ones((1, 1)), np.array([[area]]), along, across)
+                end = TabulatedSurface(np.array([[node]]), np.array([[area]]), along, across, np.ones((1, 1)))
                 surfaces[name] = [end] if area else []
         return System(size, conduction, surfaces)
 

@@ -6,9 +6,22 @@ import numpy as np
 
 from fem3d.aliases import Floats, Ints
 from fem3d.cells.mesh import Block, TangledError, VolumeMesh
+from fem3d.cells.quality import determinants
 from fem3d.cells.reference import cross, dot, jacobians
 from fem3d.fem.elements import PAIRS, Rule, rule
 from fem3d.threads import chunks, in_parallel
+
+
+def _refuse_folded(points: Floats, nodes: Ints, determinant: Floats) -> None:
+    if not (good := (determinant * np.sign(determinant[0]) > 0).all(axis=0)).all():
+        x, y, z = points[nodes[np.argmin(good)]].mean(axis=0) * 1e3
+        raise TangledError(f"The mesh has a tangled cell near ({x:.5g}, {y:.5g}, {z:.5g}) mm.")
+
+
+def require_unfolded(mesh: VolumeMesh, block: Block) -> None:
+    """Raise TangledError for a folded cell, which scikit-fem would assemble without complaint."""
+    samples = rule(block.kind, mesh.order, 2 * mesh.order).points
+    _refuse_folded(mesh.points, block.nodes, determinants(mesh.points, block.kind, mesh.order, block.nodes, samples))
 
 
 def metrics(points: Floats, nodes: Ints, gradients: Floats, k: Sequence[float]) -> tuple[Floats, Floats]:
@@ -16,9 +29,7 @@ def metrics(points: Floats, nodes: Ints, gradients: Floats, k: Sequence[float]) 
     j = jacobians(points, nodes, gradients)
     normals = [cross(j[1], j[2]), cross(j[2], j[0]), cross(j[0], j[1])]
     determinant = dot(j[0], normals[0])
-    if not (good := (determinant * np.sign(determinant[0]) > 0).all(axis=0)).all():
-        x, y, z = points[nodes[np.argmin(good)]].mean(axis=0) * 1e3
-        raise TangledError(f"The mesh has a tangled cell near ({x:.5g}, {y:.5g}, {z:.5g}) mm.")
+    _refuse_folded(points, nodes, determinant)
     volume = np.abs(determinant)
     weights = np.reshape(k, (3, 1, 1)) / volume
     scaled = [weights * normal for normal in normals]

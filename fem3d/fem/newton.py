@@ -1,7 +1,4 @@
-"""Newton's method on the heat balance.
-
-Strong form:  −div(k grad θ) = 0 in the solid,  −k ∂θ/∂n = loss(θ) on the boundary.
-Weak form:    ∫ k grad θ · grad v + ∮ loss(θ) v = 0 for every v that vanishes on held nodes.
+"""Newton's method on the weak form of `forms.py`, for either engine and for the 1D model.
 
 The residual at held nodes is the heat that enters there. A linear problem takes one step.
 """

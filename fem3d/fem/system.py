@@ -1,5 +1,6 @@
 """A discretised solid: a conduction matrix for each region and quadrature on each boundary."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,21 +16,32 @@ Conductivities = Mapping[str, Sequence[float]]  # of each region, along x, y and
 
 
 @dataclass(frozen=True)
-class Surface:
-    """Quadrature on faces of one kind.
+class Surface(ABC):
+    """Quadrature on a boundary, whose `weights` are (faces, points).
 
-    `nodes` is (faces, n), `basis` (points, n) and `weights` (faces, points). `along` and `across`
-    give the section coordinate and z of every node of the space.
+    `along` and `across` give the section coordinate and z of every node of the system.
     """
 
     nodes: Ints
-    basis: Floats
     weights: Floats
     along: Floats
     across: Floats
 
+    @abstractmethod
     def at_points(self, values: Floats) -> Floats:
-        return np.asarray(values[self.nodes] @ self.basis.T)
+        """A nodal field at the quadrature points."""
+
+    @abstractmethod
+    def integral(self, density: Any) -> float:
+        """∮ density dA, for a density that is a number or is given at the points."""
+
+    @abstractmethod
+    def load(self, density: Any) -> Floats:
+        """∮ density v dA, for each basis function v."""
+
+    @abstractmethod
+    def mass(self, density: Any = 1.0) -> sparse.csr_array:
+        """∮ density u v dA, for each pair of basis functions."""
 
     @cached_property
     def x(self) -> Floats:
@@ -43,18 +55,26 @@ class Surface:
     def area(self) -> float:
         return float(self.weights.sum())
 
+
+@dataclass(frozen=True)
+class TabulatedSurface(Surface):
+    """Faces of one kind, with `nodes` (faces, n), which share one table of basis functions, (points, n)."""
+
+    basis: Floats
+
+    def at_points(self, values: Floats) -> Floats:
+        return np.asarray(values[self.nodes] @ self.basis.T)
+
     def integral(self, density: Any) -> float:
         return float((self.weights * density).sum())
 
     def load(self, density: Any) -> Floats:
-        """∫ density v, for each basis function v."""
         local = (self.weights * density) @ self.basis
         return np.bincount(self.nodes.ravel(), local.ravel(), len(self.along))
 
-    def mass(self) -> sparse.csr_array:
-        """∫ u v, for each pair of basis functions."""
+    def mass(self, density: Any = 1.0) -> sparse.csr_array:
         products = np.einsum("qi,qj->qij", self.basis, self.basis).reshape(len(self.basis), -1)
-        return scatter(self.nodes, self.weights @ products, len(self.along))
+        return scatter(self.nodes, (self.weights * density) @ products, len(self.along))
 
 
 class Conduction(Protocol):
@@ -114,7 +134,7 @@ class System:
 
     size: int
     conduction: Mapping[str, Any]  # each a Conduction
-    surfaces: Mapping[str, list[Surface]]
+    surfaces: Mapping[str, Sequence[Surface]]
     invert: Callable[[sparse.csr_array, Mask], Inverse] = sparse_lu
 
     def area(self, name: str) -> float:

@@ -18,6 +18,17 @@ from fem3d.geometry.formats.raw import CORNERS, RawMesh, completion, vtk_order
 
 
 @dataclass(frozen=True)
+class Exact:
+    """The true measures of the solid that a mesh was made from."""
+
+    area: float
+    volume: float
+
+    def misfit(self, area: float, volume: float) -> float:
+        return max(abs(area / self.area - 1), abs(volume / self.volume - 1))
+
+
+@dataclass(frozen=True)
 class Part:
     """A mesh with one unnamed block of each kind, and the file's groups.
 
@@ -32,6 +43,7 @@ class Part:
     behind: Ints
     numbered: set[str] = field(default_factory=set)
     notes: tuple[str, ...] = ()
+    exact: Exact | None = None
 
 
 def position(point: Floats) -> str:
@@ -254,6 +266,8 @@ def part_of(raw: RawMesh, scale: float, name: str) -> Part:
                 part = replace(
                     welded, notes=(*welded.notes, "Pieces that touch were joined at their coincident nodes.")
                 )
+        if raw.exact:
+            part = replace(part, exact=Exact(raw.exact[2, ""] * scale**2, raw.exact[3, ""] * scale**3))
         return _check_whole(raw, part) if raw.open_ended else part
     except InputError as error:
         raise InputError(f"{name} {error}.") from None

@@ -1,7 +1,7 @@
 """Using gmsh without disturbing the program around it."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,7 +12,7 @@ GMSH_PACKAGES = (
     "libx11-6 libgomp1"
 )
 _LOCK = threading.RLock()
-# The options that fem3d's sections depend on. A user's own values are put back afterwards.
+# The options that fem3d's meshes depend on. A user's own values are put back afterwards.
 _OPTIONS = {
     "General.Terminal": 0,
     "Mesh.ElementOrder": 1,
@@ -22,6 +22,9 @@ _OPTIONS = {
     "Mesh.SubdivisionAlgorithm": 0,
     "Mesh.FlexibleTransfinite": 0,
     "Mesh.Smoothing": 1,
+    "Mesh.TransfiniteTri": 0,
+    "Mesh.RecombineAll": 0,
+    "Geometry.AutoCoherence": 1,
 }
 
 
@@ -37,16 +40,16 @@ def load_gmsh() -> Any:
 
 
 @contextmanager
-def gmsh_model() -> Iterator[Any]:
+def gmsh_model(settings: Mapping[str, float] | None = None) -> Iterator[Any]:
     """Yield gmsh with a new, empty model. Safe in any thread; Ctrl-C and the caller's models survive."""
-    gmsh = load_gmsh()
+    gmsh, wanted = load_gmsh(), {**_OPTIONS, **(settings or {})}
     with _LOCK:
         borrowed = gmsh.isInitialized()
         if not borrowed:
             gmsh.initialize([], readConfigFiles=False, interruptible=False)
         current = gmsh.model.getCurrent()
-        options = {name: gmsh.option.getNumber(name) for name in _OPTIONS}
-        for name, value in _OPTIONS.items():
+        options = {name: gmsh.option.getNumber(name) for name in wanted}
+        for name, value in wanted.items():
             gmsh.option.setNumber(name, value)
         gmsh.model.add("fem3d")
         try:

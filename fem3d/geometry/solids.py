@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from fem3d.case.fins import Annular, Swept
+from fem3d.case.profile import POWERS
 from fem3d.case.shape import BuiltIn
-from fem3d.case.sinks import FinnedTube, Sink
+from fem3d.case.sinks import Array, FinnedTube, Sink
 from fem3d.cells.mesh import Symmetry, VolumeMesh
 from fem3d.child import ChildError, in_child
 from fem3d.errors import SolveError
@@ -19,15 +20,20 @@ from fem3d.geometry.formats import cad
 from fem3d.geometry.formats.gmsh_io import model_mesh
 from fem3d.geometry.formats.raw import RawMesh, vtk_order
 from fem3d.geometry.formats.step_names import item_names
+from fem3d.geometry.part import Exact, part_of
 from fem3d.geometry.session import gmsh_model
 
 MM = 1e3  # OpenCASCADE's tolerances suit millimetres, and gmsh labels every STEP file so
 CUSP = 1e-4  # OpenCASCADE cannot hold a cusp, so it ends with this share of the base's size
 
+SPLINE = 48  # points on a profile that is no parabola, which then encloses its volume to 1e-6
+MIRROR = "mirror"
+Solids = list[tuple[int, int]]
+
 
 @singledispatch
-def _build(shape: BuiltIn, geometry: Any, whole: bool) -> list[tuple[int, int]]:
-    """Add a shape to a pygmsh geometry, and return its solids. Unless `whole`, repeats may be left out."""
+def _build(shape: BuiltIn, geometry: Any, piece: Symmetry) -> Solids:
+    """Add a shape to a pygmsh geometry, and return its solids. What the `piece`'s symmetry repeats may be left out."""
     raise NotImplementedError(f"{shape.noun} has no solid")
 
 
@@ -38,6 +44,11 @@ def _flank(fin: Swept, geometry: Any, side: int, z: float, tip: Any) -> tuple[An
     corners = [geometry.add_point([MM * x, MM * side * size / 2, z]) if size else tip for x, size in rows]
     if shape.power == 1:
         return corners[0], corners[-1], [geometry.add_line(a, b) for a, b in pairwise(corners)]
+    if shape.power not in POWERS.values():
+        along = shape.length * (1 - np.linspace(1, 0, SPLINE)[1:-1] ** 2)  # crowded toward the tip
+        sizes = np.maximum(shape(along), rows[-1][1])
+        inner = [geometry.add_point([MM * at, MM * side * size / 2, z]) for at, size in zip(along, sizes)]
+        return corners[0], corners[1], [geometry.add_spline([corners[0], *inner, corners[1]])]
     # Both parabolas are exactly quadratic Bézier curves.
     x, y = (shape.length / 2, 0.0) if shape.cusped else (shape.length, side * shape.base / 4)
     control = geometry.add_point([MM * x, MM * y, z])
@@ -45,7 +56,7 @@ def _flank(fin: Swept, geometry: Any, side: int, z: float, tip: Any) -> tuple[An
 
 
 @_build.register
-def _swept(shape: Swept, geometry: Any, whole: bool) -> list[tuple[int, int]]:
+def _swept(shape: Swept, geometry: Any, piece: Symmetry) -> Solids:
     outline, occ = shape.outline, geometry.env
     if shape.is_round and outline.power == 1 and len(outline.rows) == 2:
         start, axis, radii = [0, 0, 0], [MM * outline.length, 0, 0], (MM * outline.base / 2, MM * outline.tip / 2)
@@ -68,7 +79,12 @@ def _swept(shape: Swept, geometry: Any, whole: bool) -> list[tuple[int, int]]:
     loop = [geometry.add_line(other_root, root), *upper, *across, *reversed(lower)]
     face = [(2, occ.addPlaneSurface([occ.addCurveLoop([curve._id for curve in loop])]))]
     if not shape.is_round:
-        return [entity for entity in occ.extrude(face, 0, 0, -2 * z) if entity[0] == 3]
+        plate = [entity for entity in occ.extrude(face, 0, 0, -2 * z) if entity[0] == 3]
+        if outline.uniform or not shape.tapers_both_ways:
+            return plate
+        turned = occ.copy(plate)
+        occ.rotate(turned, 0, 0, 0, 1, 0, 0, np.pi / 2)
+        return list(occ.intersect(plate, turned)[0])
     # In thirds, because gmsh folds the mesh of a slender surface that closes on itself.
     thirds = [[entity for entity in occ.revolve(face, 0, 0, 0, 1, 0, 0, 2 * np.pi / 3) if entity[0] == 3]]
     for turn in (1, 2):
@@ -78,12 +94,12 @@ def _swept(shape: Swept, geometry: Any, whole: bool) -> list[tuple[int, int]]:
 
 
 @_build.register
-def _annular(shape: Annular, geometry: Any, whole: bool) -> list[tuple[int, int]]:
+def _annular(shape: Annular, geometry: Any, piece: Symmetry) -> Solids:
     bore, disc = (geometry.add_cylinder([0, 0, 0], [MM * shape.thickness, 0, 0], MM * r) for r in shape.span)
     return [solid.dim_tag for solid in geometry.boolean_difference(disc, bore)]
 
 
-def _copies(occ: Any, solids: list[tuple[int, int]], moves: Any) -> list[tuple[int, int]]:
+def _copies(occ: Any, solids: Solids, moves: Any) -> Solids:
     """The solids at each of some offsets in metres. The originals are removed."""
     made = []
     for move in moves:
@@ -94,10 +110,12 @@ def _copies(occ: Any, solids: list[tuple[int, int]], moves: Any) -> list[tuple[i
 
 
 @_build.register
-def _sink(shape: Sink, geometry: Any, whole: bool) -> list[tuple[int, int]]:
+def _sink(shape: Sink, geometry: Any, piece: Symmetry) -> Solids:
     occ, (x, y, z), (a, b) = geometry.env, MM * np.array(shape.plate), MM * np.array(shape.patch) / 2
-    moves = [(shape.plate[0], *centre) for centre in shape.pattern.centres().reshape(-1, 2)]
-    pins = _copies(occ, _build(shape.member, geometry, whole), moves)
+    centres = shape.pattern.centres().reshape(-1, 2)
+    for normal in piece.planes:
+        centres = centres[centres @ normal > -shape.member.breadth / 2]
+    pins = _copies(occ, _build(shape.member, geometry, piece), [(shape.plate[0], *centre) for centre in centres])
     plate = geometry.add_box([0, -y / 2, -z / 2], [x, y, z])
     patch = (
         [geometry.add_polygon([[0, -a, -b], [0, a, -b], [0, a, b], [0, -a, b]]).surface.dim_tag] if shape.source else []
@@ -106,21 +124,26 @@ def _sink(shape: Sink, geometry: Any, whole: bool) -> list[tuple[int, int]]:
 
 
 @_build.register
-def _tube(shape: FinnedTube, geometry: Any, whole: bool) -> list[tuple[int, int]]:
+def _tube(shape: FinnedTube, geometry: Any, piece: Symmetry) -> Solids:
     x, y, z = MM * np.array(shape.fin)
     centres = MM * shape.pattern.centres().reshape(-1, 2)
     holes = [geometry.add_cylinder([0, *centre], [x, 0, 0], MM * shape.tube_diameter / 2) for centre in centres]
     (fin,) = geometry.boolean_difference(geometry.add_box([0, -y / 2, -z / 2], [x, y, z]), holes)
-    starts = (np.arange(shape.fin_count if whole else 1) + 0.5) * shape.fin_pitch - shape.fin[0] / 2
+    starts = (np.arange(shape.fin_count // piece.repeats) + 0.5) * shape.fin_pitch - shape.fin[0] / 2
     return _copies(geometry.env, [fin.dim_tag], [(start, 0, 0) for start in starts])
 
 
-def _model(gmsh: Any, shape: BuiltIn, whole: bool) -> None:
-    """Put the shape's solids, and nothing else, in the current model."""
+def _model(gmsh: Any, shape: BuiltIn, piece: Symmetry) -> None:
+    """Put the solids of one symmetric piece of a shape, and nothing else, in the current model."""
     import pygmsh
 
     gmsh.option.setNumber("Geometry.OCCUnionUnify", 0)
-    _build(shape, pygmsh.occ.Geometry(), whole)
+    geometry = pygmsh.occ.Geometry()
+    solids = _build(shape, geometry, piece)
+    if piece.planes:
+        reach = 2 * MM * shape.size
+        corner = reach * (np.append(0, np.sum(piece.planes, axis=0)) - 1)
+        gmsh.model.occ.intersect(solids, [geometry.add_box(corner, reach - corner).dim_tag])
     gmsh.model.occ.synchronize()
     for dimension in (2, 1, 0):
         spare = [e for e in gmsh.model.getEntities(dimension) if not len(gmsh.model.getAdjacencies(*e)[0])]
@@ -128,7 +151,7 @@ def _model(gmsh: Any, shape: BuiltIn, whole: bool) -> None:
         gmsh.model.occ.synchronize()
 
 
-def _name(gmsh: Any, shape: BuiltIn, dimension: int, tag: int) -> str:
+def _name(gmsh: Any, shape: BuiltIn, piece: Symmetry, dimension: int, tag: int) -> str:
     """The region of a solid or the boundary of a face, from where it lies."""
     if dimension == 3:
         return shape.regions[-1 if gmsh.model.occ.getCenterOfMass(3, tag)[0] / MM > shape.one_d_view().start else 0]
@@ -136,23 +159,32 @@ def _name(gmsh: Any, shape: BuiltIn, dimension: int, tag: int) -> str:
     for _, curve in gmsh.model.getBoundary([(2, tag)], combined=False, oriented=False):
         (low,), (high,) = gmsh.model.getParametrizationBounds(1, curve)
         points.append(np.reshape(gmsh.model.getValue(1, curve, np.linspace(low, high, 7)), (-1, 3)))
-    name = shape.face_name(np.vstack(points) / MM)
+    outline = np.vstack(points) / MM
+    if any(shape.flat_at(outline[:, 1:] @ normal, 0) for normal in piece.planes):
+        return MIRROR
+    name = shape.face_name(outline)
     return "side" if name == "tip" and shape.one_d_view().fin.outline.sharp else name
 
 
-def mesh_solid(shape: BuiltIn, sizing: cad.Sizing) -> RawMesh:
-    """Uniform tetrahedra, in millimetres. This runs in the child process."""
+def mesh_solid(shape: BuiltIn, piece: Symmetry, sizing: cad.Sizing) -> RawMesh:
+    """Tetrahedra, in millimetres. This runs in the child process."""
     with gmsh_model() as gmsh:
-        _model(gmsh, shape, whole=False)
+        _model(gmsh, shape, piece)
         cad.split_cones(gmsh, gmsh.model.getEntities(3))
         cad.mesh_model(gmsh, sizing)
-        return model_mesh(gmsh, lambda dimension, tag: [_name(gmsh, shape, dimension, tag)])
+        names = {entity: _name(gmsh, shape, piece, *entity) for n in (2, 3) for entity in gmsh.model.getEntities(n)}
+        raw = model_mesh(gmsh, lambda *entity: [names[entity]])
+        solids = gmsh.model.getEntities(3)
+        faces = [face for face in gmsh.model.getBoundary(solids, oriented=False) if names[face] != MIRROR]
+        for dimension, entities in ((2, faces), (3, solids)):
+            raw.exact[dimension, ""] = piece.copies * sum(gmsh.model.occ.getMass(*entity) for entity in entities)
+        return raw
 
 
 def write_solid(shape: BuiltIn, path: str) -> None:
     """Write BREP, or STEP with its solids and faces named. This runs in the child process."""
     with gmsh_model() as gmsh:
-        _model(gmsh, shape, whole=True)
+        _model(gmsh, shape, Symmetry())
         gmsh.write(path)
     if path.endswith(".brep"):
         return
@@ -164,18 +196,19 @@ def write_solid(shape: BuiltIn, path: str) -> None:
     Path(path).write_text(text)
     with gmsh_model() as gmsh:
         cad.load(gmsh, path)
-        names = {item: _name(gmsh, shape, *entity) for entity, item in item_names(gmsh, text, 1.0).items()}
+        names = {item: _name(gmsh, shape, Symmetry(), *entity) for entity, item in item_names(gmsh, text, 1.0).items()}
     Path(path).write_text(re.sub(r"'(item\d+)'", lambda m: f"'{names.get(m[1], '')}'", text))
 
 
-def in_occ(function: str, shape: BuiltIn, argument: Any) -> Any:
+def in_occ(function: str, shape: BuiltIn, *arguments: Any) -> Any:
     """Run one of this module's functions in the child process."""
     try:
-        job = partial(in_child, f"{__name__}:{function}", shape)
-        return cad.with_fallback(job, argument) if isinstance(argument, cad.Sizing) else job(argument)
+        job = partial(in_child, f"{__name__}:{function}", shape, *arguments[:-1])
+        last = arguments[-1]
+        return cad.with_fallback(job, last) if isinstance(last, cad.Sizing) else job(last)
     except ChildError as error:
         raise SolveError(
-            f"OpenCASCADE and gmsh failed on {shape.noun} of these sizes: {error}. Use hexahedra."
+            f"OpenCASCADE and gmsh failed on {shape.noun} of these sizes: {error}. Use the fast engine, or hexahedra."
         ) from None
 
 
@@ -187,14 +220,26 @@ def untangled(raw: RawMesh) -> RawMesh:
     return replace(raw, points=unfolded(raw.points, nodes))
 
 
-def tetrahedra(shape: BuiltIn, size: float, order: int) -> VolumeMesh:
-    """A uniform tetrahedral mesh of the whole shape, or of one of its repeats."""
-    from fem3d.geometry.part import part_of
+def _piece(shape: BuiltIn, sizing: cad.Sizing, mirrors: Symmetry) -> tuple[VolumeMesh, Exact | None]:
     from fem3d.geometry.selection import grouped_mesh
 
-    part = part_of(
-        untangled(in_occ("mesh_solid", shape, cad.Sizing(6, MM * size))), 1 / MM, f"The mesh of {shape.noun}"
+    piece = (
+        replace(mirrors, repeats=shape.fin_count, pitch=shape.fin_pitch) if isinstance(shape, FinnedTube) else mirrors
     )
-    repeats = Symmetry(repeats=shape.fin_count, pitch=shape.fin_pitch) if isinstance(shape, FinnedTube) else Symmetry()
-    mesh = replace(grouped_mesh(part), symmetry=repeats, radial=shape.radial)
+    part = part_of(untangled(in_occ("mesh_solid", shape, piece, sizing)), 1 / MM, f"The mesh of {shape.noun}")
+    mesh = grouped_mesh(part)
+    faces = tuple(block for block in mesh.faces if block.name != MIRROR)
+    points = np.where(np.abs(mesh.points) < 1e-9 * shape.size, 0.0, mesh.points)  # on to the mirrors
+    return replace(mesh, points=points, faces=faces, symmetry=piece, radial=shape.radial), part.exact
+
+
+def symmetric_piece(shape: BuiltIn, sizing: cad.Sizing, mirror_z: bool) -> tuple[VolumeMesh, Exact | None]:
+    """Tetrahedra in a quarter, a half or all of an array, and the true measures of the whole."""
+    assert isinstance(shape, Array)
+    return _piece(shape, sizing, Symmetry.mirrors(shape.pattern.mirrors[0], shape.pattern.mirrors[1] and mirror_z))
+
+
+def tetrahedra(shape: BuiltIn, size: float, order: int) -> VolumeMesh:
+    """A uniform tetrahedral mesh of the whole shape, or of one of its repeats."""
+    mesh, _ = _piece(shape, cad.Sizing.uniform(MM * size), Symmetry())
     return mesh.linear() if order == 1 else mesh

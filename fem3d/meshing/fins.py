@@ -8,7 +8,7 @@ from fem3d.aliases import Floats, Ints
 from fem3d.case.fins import Annular, Fin, Swept
 from fem3d.cells.mesh import Block, Lattice, Symmetry, VolumeMesh, merged
 from fem3d.meshing.grading import Feature, Hints, Spacing, distinct
-from fem3d.meshing.sections import Section, arc, disc, grid, numbered, outline, swept, with_middles
+from fem3d.meshing.sections import Section, arc, grid, numbered, outline, swept, with_middles
 
 FAINTEST = 0.4  # the least grading toward the root, which keeps even its faintest singularity converging
 
@@ -99,83 +99,71 @@ def _turn(spacing: Spacing, hints: Hints, least: int) -> tuple[Floats, Symmetry]
     return np.linspace(0, np.pi / 2, cells * spacing.level + 1), Symmetry.mirrors(True, True)
 
 
-def _uniform_section(fin: Swept, spacing: Spacing, layers: int) -> Section:
-    width = fin.outline.widest
+def swept_cuts(fin: Swept, spacing: Spacing, hints: Hints) -> tuple[Floats, Floats, Floats, Symmetry]:
+    """Where cells end: along x; from the axis, at 0, to the flank, at 1; and in angle, or along z from 0 to 1."""
+    scale, weight = corner(fin, hints)
+    x = along_fin(fin, spacing, hints, [Feature(0, scale * min(hints.stretch), 3, weight)])
+    u = _across(fin, fin.outline.base / 2, "side", spacing, hints, hints.stretch[0])
     if fin.is_round:
-        around, outward = max(2, spacing.count(np.pi * width / 4, 1)), spacing.count(0.28 * width, 1)
-        spacing.check((2 * layers + 1) * 4 * around * (around + 4 * outward))
-        return disc(around, outward)
-    u, v = (np.linspace(-1, 1, spacing.count(size, 1) + 1) for size in (width, fin.breadth))
-    spacing.check((2 * layers + 1) * (2 * len(u) - 1) * (2 * len(v) - 1))
-    return rectangle(u, v)
+        v, symmetry = _turn(spacing, hints, 2)
+    else:
+        flank = "ends" if "ends" in fin.boundaries else "side"
+        v = _across(fin, fin.root_breadth / 2, flank, spacing, hints, hints.stretch[1])
+        symmetry = Symmetry.mirrors(True, True)
+    spacing.check(math.prod(2 * len(ends) - 1 for ends in (x, u, v)))
+    return x, u, v, symmetry
 
 
 def swept_mesh(fin: Swept, spacing: Spacing, hints: Hints) -> VolumeMesh:
     """A pin or a straight fin. The section is built with half-sizes of 1 and scaled by the profile."""
-    scale, weight = corner(fin, hints)
-    x = with_middles(along_fin(fin, spacing, hints, [Feature(0, scale * min(hints.stretch), 3, weight)]))
-    if spacing.size:
-        section, symmetry, array = _uniform_section(fin, spacing, len(x) // 2), Symmetry(), None
+    ends, u, v, symmetry = swept_cuts(fin, spacing, hints)
+    x = with_middles(ends)
+    if fin.is_round:
+        section, array = _polar(u, v)
     else:
-        u = _across(fin, fin.outline.base / 2, "side", spacing, hints, hints.stretch[0])
-        if fin.is_round:
-            v, symmetry = _turn(spacing, hints, 2)
-        else:
-            flank = "ends" if "ends" in fin.boundaries else "side"
-            v, symmetry = (
-                _across(fin, fin.breadth / 2, flank, spacing, hints, hints.stretch[1]),
-                Symmetry.mirrors(True, True),
-            )
-        spacing.check(len(x) * (2 * len(u) - 1) * (2 * len(v) - 1))
-        section, array = _polar(u, v) if fin.is_round else (rectangle(u, v), None)
-        array = np.arange(len(section.points)).reshape(2 * len(u) - 1, -1) if array is None else array
-
-    half = fin.outline(x)[:, None] / 2
+        section = rectangle(u, v)
+        array = np.arange(len(section.points)).reshape(2 * len(u) - 1, -1)
     y, z = section.points.T
-    placed = np.broadcast_arrays(x[:, None], half * y, (half if fin.is_round else fin.breadth / 2) * z)
+    placed = np.broadcast_arrays(x[:, None], fin.outline(x)[:, None] / 2 * y, fin.breadth_at(x)[:, None] / 2 * z)
     numbers, points = numbered(np.stack(placed, axis=-1), fin.outline.sharp)
+
     edges = outline(section.quads)
     reach = np.abs(section.points[edges[:, ::2]])  # the finest cells at a flank can be 1e-8 of the section
     on_y, on_z = (reach.min(axis=1) > 1 - 1e-13).T
     on_rim = np.hypot(*reach.T).min(axis=0) > 1 - 1e-13 if fin.is_round else on_y | on_z
-    ends = on_z & ("ends" in fin.boundaries)
+    on_ends = on_z & ("ends" in fin.boundaries)
     faces = [
         Block("base", "quad", numbers[0][section.quads]),
-        Block("side", "quad", swept(numbers, edges[on_rim & ~ends])),
-        Block("ends", "quad", swept(numbers, edges[ends])),
+        Block("side", "quad", swept(numbers, edges[on_rim & ~on_ends])),
+        Block("ends", "quad", swept(numbers, edges[on_ends])),
         Block("tip", "quad", numbers[-1][section.quads[: 0 if fin.outline.sharp else None]]),
     ]
     is_box = fin.outline.uniform and not fin.is_round
-    lattice = None if array is None else Lattice(numbers[:, array], (x, with_middles(u), with_middles(v)), is_box)
+    lattice = Lattice(numbers[:, array], (x, with_middles(u), with_middles(v)), is_box)
     cells = merged([Block("solid", "hex", swept(numbers, section.quads))])
     return VolumeMesh(
-        points,
-        2,
-        cells,
-        merged(faces),
-        symmetry,
-        layered=True,
-        graded=not spacing.size,
-        cusped=fin.outline.cusped,
-        lattice=lattice,
+        points, 2, cells, merged(faces), symmetry, layered=True, graded=True, cusped=fin.outline.cusped, lattice=lattice
     )
+
+
+def annular_cuts(fin: Annular, spacing: Spacing, hints: Hints) -> tuple[Floats, Floats, Floats, Symmetry]:
+    """Where cells end: in radius, along x, and in angle."""
+    bore, half = fin.span[0], fin.thickness / 2
+    scale, weight = corner(fin, hints)
+    # The second feature is for a thin tube, from which the temperature falls as the logarithm of the radius.
+    root = [Feature(0, scale / max(hints.stretch), 3, weight), Feature(0, bore, 1, 1.5)]
+    r = bore + along_fin(fin, spacing, hints, root, bore)
+    outward = half * _across(fin, half, "side", spacing, hints, 1 / hints.stretch[0])
+    u = half + np.concatenate([-outward[:0:-1], outward])
+    v, symmetry = _turn(spacing, hints, 4)
+    spacing.check(math.prod(2 * len(ends) - 1 for ends in (r, u, v)))
+    return r, u, v, symmetry
 
 
 def annular_mesh(fin: Annular, spacing: Spacing, hints: Hints) -> VolumeMesh:
     """A section in x and angle, swept outward from the bore."""
-    (bore, rim), thickness = fin.span, fin.thickness
-    scale, weight = corner(fin, hints)
-    # The second feature is for a thin tube, from which the temperature falls as the logarithm of the radius.
-    root = [Feature(0, scale / max(hints.stretch), 3, weight), Feature(0, bore, 1, 1.5)]
-    r = bore + with_middles(along_fin(fin, spacing, hints, root, bore))
-    if spacing.size:
-        u = spacing.ends([0, thickness])
-        v = np.linspace(0, np.pi / 2, max(2, spacing.count(np.pi * (bore + rim) / 4, 1)) + 1)
-        symmetry = Symmetry.mirrors(True, True)
-    else:
-        half = _across(fin, thickness / 2, "side", spacing, hints, 1 / hints.stretch[0]) * thickness / 2
-        u, (v, symmetry) = thickness / 2 + np.concatenate([-half[:0:-1], half]), _turn(spacing, hints, 4)
-    spacing.check(len(r) * (2 * len(u) - 1) * (2 * len(v) - 1) * (4 if spacing.size else 1))
+    ends, u, v, symmetry = annular_cuts(fin, spacing, hints)
+    r = with_middles(ends)
     section = rectangle(u, v)
     around = np.tile(arc(v), (2 * len(u) - 1, 1))
     placed = np.broadcast_arrays(section.points[:, 0], r[:, None] * around[:, 0], r[:, None] * around[:, 1])
@@ -189,4 +177,6 @@ def annular_mesh(fin: Annular, spacing: Spacing, hints: Hints) -> VolumeMesh:
     ]
     lattice = Lattice(numbers.reshape(len(r), 2 * len(u) - 1, -1), (r, with_middles(u), with_middles(v)))
     cells = merged([Block("solid", "hex", swept(numbers, section.quads))])
-    return VolumeMesh(points, 2, cells, merged(faces), symmetry, True, True, not spacing.size, lattice=lattice)
+    return VolumeMesh(
+        points, 2, cells, merged(faces), symmetry, radial=True, layered=True, graded=True, lattice=lattice
+    )

@@ -1,16 +1,12 @@
-"""Cross-sections of nine-node quadrilaterals, built with pygmsh, and the hexahedra that they sweep."""
+"""Cross-sections of nine-node quadrilaterals, and the hexahedra that they sweep."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from fem3d.aliases import Floats, Ints
-from fem3d.geometry.session import gmsh_model
+from fem3d.cells.reference import bulge
 
-_FROM_GMSH = [0, 7, 3, 4, 8, 6, 1, 5, 2]
 _EDGES = [[0, 1, 2], [6, 7, 8], [0, 3, 6], [2, 5, 8]]
 
 
@@ -22,56 +18,10 @@ class Section:
     quads: Ints
 
 
-def _patches(
-    corners: Floats, loops: Sequence[Sequence[int]], cells: Sequence[tuple[int, int]], arcs: int = 0
-) -> Section:
-    """Mesh four-sided patches. An edge between two of the last `arcs` corners is an arc about the origin."""
-    with gmsh_model() as gmsh:
-        import pygmsh
-
-        geometry = pygmsh.geo.Geometry()
-        origin, *points = (geometry.add_point(corner) for corner in [(0.0, 0.0), *corners])
-        curves: dict[tuple[int, int], Any] = {}
-        for loop, counts in zip(loops, cells):
-            sides = list(zip(loop, [*loop[1:], loop[0]]))
-            for side, (a, b) in enumerate(sides):
-                if (a, b) not in curves:
-                    curved = min(a, b) >= len(corners) - arcs
-                    ends = (points[a], origin, points[b]) if curved else (points[a], points[b])
-                    curves[a, b] = (geometry.add_circle_arc if curved else geometry.add_line)(*ends)
-                    curves[b, a] = -curves[a, b]
-                    gmsh.model.geo.mesh.setTransfiniteCurve(curves[a, b]._id, counts[side % 2] + 1)
-            surface = geometry.add_plane_surface(geometry.add_curve_loop([curves[side] for side in sides]))
-            gmsh.model.geo.mesh.setTransfiniteSurface(surface._id)
-            gmsh.model.geo.mesh.setRecombine(2, surface._id)
-        geometry.synchronize()
-        gmsh.model.mesh.generate(2)
-        gmsh.model.mesh.setOrder(2)
-        tags, coordinates, _ = gmsh.model.mesh.getNodes()
-        used, quads = np.unique(gmsh.model.mesh.getElementsByType(10)[1], return_inverse=True)
-    order = np.argsort(tags)
-    flat = coordinates.reshape(-1, 3)[order[np.searchsorted(tags, used, sorter=order)], :2]
-    return Section(flat, quads.reshape(-1, 9)[:, _FROM_GMSH])
-
-
-@lru_cache(maxsize=32)
 def grid(rows: int, columns: int) -> Ints:
     """The quadrilaterals, (m, 9), of a rectangle whose nodes are numbered as a (2 rows + 1, 2 columns + 1) array."""
-    corners = 2.0 * np.array([[0, 0], [rows, 0], [rows, columns], [0, columns]])
-    section = _patches(corners, [range(4)], [(rows, columns)])
-    number = np.rint(section.points).astype(np.int32) @ np.array([2 * columns + 1, 1], np.int32)
-    quads = np.sort(number[section.quads], axis=1)
-    quads = quads[np.argsort(quads[:, 0])]
-    quads.flags.writeable = False  # the tiles of an array share it
-    return quads
-
-
-def disc(around: int, outward: int) -> Section:
-    """The unit disc as a square core and four patches, with `around` cells on each quarter of the rim."""
-    turns = np.pi / 2 * np.arange(4) + np.pi / 4
-    rim = np.column_stack([np.cos(turns), np.sin(turns)])
-    loops = [[0, 1, 2, 3], *([n, n + 4, (n + 1) % 4 + 4, (n + 1) % 4] for n in range(4))]
-    return _patches(np.vstack([0.55 * rim, rim]), loops, [(around, around), *[(outward, around)] * 4], arcs=4)
+    numbers = np.arange((2 * rows + 1) * (2 * columns + 1), dtype=np.int32).reshape(2 * rows + 1, -1)
+    return np.lib.stride_tricks.sliding_window_view(numbers, (3, 3))[::2, ::2].reshape(-1, 9)
 
 
 def with_middles(ends: Floats) -> Floats:
@@ -85,13 +35,12 @@ def arc(angles: Floats, keep_area: bool = True) -> Floats:
     """The (y, z) nodes of parabolas that follow the unit circle between some angles.
 
     A parabola through three points of an arc encloses too little. With `keep_area`, each middle node
-    moves out until the area is exact, which also makes the length exact to first order.
+    moves out until the area is exact.
     """
     nodes, span = with_middles(angles), np.abs(np.diff(angles))
     radius = np.ones(len(nodes))
     if keep_area:
-        exact = np.cos(span / 2) + 3 / 8 * (span - np.sin(span)) / np.sin(span / 2)
-        radius[1::2] = np.where(span > 0.02, exact, 1 + span**4 / 1280)
+        radius[1::2] = bulge(span)
     points = radius[:, None] * np.column_stack([np.cos(nodes), np.sin(nodes)])
     return np.where(np.abs(points) < 1e-15, 0.0, points)
 

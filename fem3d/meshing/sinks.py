@@ -9,7 +9,6 @@ from fem3d.aliases import Floats, Ints
 from fem3d.case.fins import Swept
 from fem3d.case.sinks import FinnedTube, Sink
 from fem3d.cells.mesh import Block, Symmetry, Tile, VolumeMesh, coincident, merged
-from fem3d.geometry.session import gmsh_model
 from fem3d.meshing.fins import along_fin
 from fem3d.meshing.footprint import Footprint
 from fem3d.meshing.grading import Feature, Hints, Spacing
@@ -51,7 +50,7 @@ def _pins(
     centres[quads] = footprint.centres[footprint.pin[standing], None]
     scale, flat = fin.outline(x[1:])[:, None] / fin.outline.base, footprint.top[used]
     y, z = (centres[:, axis] + scale * (flat - centres)[:, axis] for axis in (0, 1))
-    placed = np.broadcast_arrays(start + x[1:, None], y, z if fin.is_round else flat[:, 1])
+    placed = np.broadcast_arrays(start + x[1:, None], y, z if fin.tapers_both_ways else flat[:, 1])
     numbers, points = numbered(np.stack(placed, axis=-1), fin.outline.sharp)
     numbers = np.vstack([roots[used], numbers + roots.max() + 1])
     edges = outline(quads)
@@ -87,14 +86,13 @@ def _assembled(
     """Sweep each distinct tile, place its copies, and join them on their borders."""
     classes: dict[Hashable, tuple[Template, list[Floats]]] = {}
     total, size = 0, 2 * float(plan.high.max())
-    with gmsh_model():  # one start of gmsh serves every tile
-        for key, position, build in placed:
-            if key not in classes:
-                classes[key] = sweep(build()), []
-            template, positions = classes[key]
-            positions.append(position)
-            total += len(template.mesh.points) - template.border.size // 2
-            spacing.check(total * (2 ** len(symmetry.planes) if spacing.size else 1))
+    for key, position, build in placed:
+        if key not in classes:
+            classes[key] = sweep(build()), []
+        template, positions = classes[key]
+        positions.append(position)
+        total += len(template.mesh.points) - template.border.size // 2
+        spacing.check(total * (2 ** len(symmetry.planes) if spacing.size else 1))
     moves = [np.pad(np.array(positions) - positions[0], ((0, 0), (1, 0))) for _, positions in classes.values()]
     templates = [template for template, _ in classes.values()]
     tiles, count = _numbered_tiles(templates, moves, size)
@@ -144,7 +142,7 @@ def _patch_edge(sink: Sink, hints: Hints) -> Feature | None:
 def sink_mesh(sink: Sink, spacing: Spacing, hints: Hints) -> VolumeMesh:
     """A pin array or a plate-fin sink."""
     fin, thickness = sink.member, sink.plate[0]
-    half = fin.outline.base / 2, (fin.outline.base if fin.is_round else fin.breadth) / 2
+    half = fin.outline.base / 2, fin.root_breadth / 2
     root = Feature(0, min(*half, 2 * thickness / min(hints.stretch)), 2.5, 0.6)
     mirrors = sink.pattern.mirrors[0], sink.pattern.mirrors[1] and hints.mirror_z
     plan = Plan(sink.pattern, mirrors, np.array(sink.patch) / 2, root, _patch_edge(sink, hints))

@@ -1,29 +1,25 @@
 """Meshes and fields as PyVista objects."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from fem3d.aliases import Floats
 from fem3d.cells.mesh import Block, VolumeMesh
 from fem3d.geometry.formats.raw import vtk_order
-
-if TYPE_CHECKING:
-    from fem3d.results.result import Result
+from fem3d.results.result import Result, answer_of
 
 _VTK_TYPES = {"tet": (10, 24), "hex": (12, 29), "wedge": (13, 32)}
 
 
-def whole_field(result: "Result") -> tuple[VolumeMesh, Floats]:
+def whole_field(result: Result) -> tuple[VolumeMesh, Floats]:
     """The whole part's mesh with every cell the right way out, and its nodes' temperatures in kelvin."""
     from fem3d.cells.quality import cells_right_way_out
-    from fem3d.fem.field import MeshField
 
-    field = result._answer.field
-    assert isinstance(field, MeshField)
+    field = answer_of(result).mesh_field
     mesh, origin = cells_right_way_out(field.mesh).whole()
-    return mesh, result._answer.problem.datum + field.nodal()[origin]
+    return mesh, answer_of(result).problem.datum + field.nodal()[origin]
 
 
 def volume_grid(points: Floats, order: int, blocks: Iterable[Block], temperature: Floats) -> Any:
@@ -40,7 +36,7 @@ def volume_grid(points: Floats, order: int, blocks: Iterable[Block], temperature
     return grid
 
 
-def result_grid(result: "Result") -> Any:
+def result_grid(result: Result) -> Any:
     """The whole part; of the 1D model, its axis."""
     if result.model == "3d":
         mesh, temperature = whole_field(result)
@@ -48,7 +44,7 @@ def result_grid(result: "Result") -> Any:
     import pyvista
 
     points = np.zeros((101, 3))
-    points[:, int(result.case.geometry.radial)] = np.linspace(*result._answer.field.span, len(points))
+    points[:, int(result.case.geometry.radial)] = np.linspace(*answer_of(result).field.span, len(points))
     line = pyvista.lines_from_points(points)
-    line.point_data["temperature"] = result._answer.problem.datum + result._answer.field.at(points)
+    line.point_data["temperature"] = answer_of(result).problem.datum + answer_of(result).field.at(points)
     return line

@@ -12,11 +12,10 @@ from fem3d.case.sinks import Array
 from fem3d.case.units import millimetres
 from fem3d.cells.mesh import Block, VolumeMesh
 from fem3d.errors import SolveError
-from fem3d.fem.field import MeshField
 from fem3d.output.document import Degrees
 from fem3d.output.plots import figure_with, literal, small_unit
 from fem3d.output.render import COLOUR_MAP, Cut, Direction, Scene, Skin, render
-from fem3d.results.result import Result
+from fem3d.results.result import Result, answer_of
 
 MAX_SECTIONS = 8
 CAPTIONS = {
@@ -95,8 +94,7 @@ def _part_scenes(result: Result, mesh: VolumeMesh, temperature: Floats) -> dict[
 
 def _section_scenes(result: Result) -> list[tuple[str, str, Scene]]:
     """The title, scale label and scene of each section that has an area."""
-    field, degrees, found = result._answer.field, Degrees(result.case.output.temperature_unit), []
-    assert isinstance(field, MeshField)
+    field, degrees, found = answer_of(result).mesh_field, Degrees(result.case.output.temperature_unit), []
     symmetry, radial = field.mesh.symmetry, field.mesh.radial
     for section in result.sections:
         pieces = field.slicer.facets(field.theta, float(symmetry.fold_x(np.array(section.x))))
@@ -113,7 +111,7 @@ def _section_scenes(result: Result) -> list[tuple[str, str, Scene]]:
                 replace(symmetry, repeats=1),
             )
             whole, origin = flat.whole()
-            rise = factor * (piece.values.ravel()[origin] + result._answer.problem.datum - section.min)
+            rise = factor * (piece.values.ravel()[origin] + answer_of(result).problem.datum - section.min)
             skins.append(
                 Skin(piece.cell.kind, piece.cell.order, whole.points[whole.faces[0].nodes], rise[whole.faces[0].nodes])
             )

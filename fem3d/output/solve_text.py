@@ -106,7 +106,7 @@ def result_document(result: Result) -> Document:
     subtitle = "The thin-fin model alone."
     if result.model == "3d":
         subtitle = (
-            f"{result.unknowns:,} unknowns, tolerance {result.case.tolerance:g}, energy imbalance "
-            f"{result.energy_imbalance:.0e}."
+            f"{result.unknowns:,} unknowns on the {result.engine} engine, tolerance {result.case.tolerance:g}, "
+            f"energy imbalance {result.energy_imbalance:.0e}."
         )
     return Document(result.case.title, subtitle, findings, tables, list(result.warnings), case_text(result.case))

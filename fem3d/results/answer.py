@@ -4,14 +4,18 @@ from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from fem3d.aliases import Floats
 from fem3d.case.shape import BuiltIn
+from fem3d.cells.mesh import VolumeMesh
+from fem3d.fem.field import MeshField
 from fem3d.air.coupling import CoupledSolution
 from fem3d.air.problem import Problem, isothermal_excess
+
+ROUND_OFF = 1e-9  # no estimate is smaller than this share
 
 
 class Field(Protocol):
@@ -44,7 +48,10 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Answer:
-    """A solution on one mesh, or of the 1D model, with the readings that the case asks for."""
+    """A solution on one mesh, or of the 1D model, with the readings that the case asks for.
+
+    The 1D model's has no `engine`. `levels` are those of a graded family that the estimate compares, its own last.
+    """
 
     problem: Problem
     solution: CoupledSolution
@@ -52,7 +59,35 @@ class Answer:
     positions: Sequence[float]
     cells: int
     volumes: dict[str, float]
+    engine: str | None = None
+    one_d: "Answer | None" = None
+    estimate: Estimate = Estimate()
+    levels: tuple[int, ...] = ()
     notes: tuple[str, ...] = ()
+
+    def updated(self, **changes: Any) -> "Answer":
+        """The same solution with more said about it. Unlike `replace`, this keeps the readings."""
+        other = copy(self)
+        vars(other).update(changes)
+        return other
+
+    def noting(self, *notes: str) -> "Answer":
+        return self.updated(notes=(*self.notes, *notes))
+
+    def widened(self, share: float) -> "Answer":
+        """With a further relative error in both parts of its estimate."""
+        heat, temperature = self.estimate.heat_rate or 0.0, self.estimate.temperature or 0.0
+        return self.updated(estimate=Estimate(heat + share, temperature + share * self.temperature_scale))
+
+    @property
+    def mesh_field(self) -> MeshField:
+        """The field of a 3D answer."""
+        assert isinstance(self.field, MeshField)
+        return self.field
+
+    @property
+    def mesh(self) -> VolumeMesh:
+        return self.mesh_field.mesh
 
     @property
     def unknowns(self) -> int:
@@ -100,19 +135,14 @@ class Answer:
         gross = sum(abs(exchange.heat_rate) for exchange in self.solution.exchanges.values())
         return max(abs(self.solution.heat_rate), 1e-3 * gross)
 
-    def noting(self, *notes: str) -> "Answer":
-        """The same answer with more warnings. Its readings are kept."""
-        other = copy(self)
-        object.__setattr__(other, "notes", (*self.notes, *notes))
-        return other
-
     def differences(self, other: "Answer") -> tuple[float, float]:
         """How far another answer is: relative in heat rate, and in kelvin over all reported temperatures."""
         heat = abs(self.solution.heat_rate - other.solution.heat_rate) / (self.heat_scale or 1.0)
         return heat, float(np.abs(self.temperatures - other.temperatures).max())
 
-    def shortfall(self, estimate: Estimate, tolerance: float) -> float:
+    def shortfall(self, tolerance: float) -> float:
         """The estimated error over the error allowed."""
+        estimate = self.estimate
         if estimate.heat_rate is None or estimate.temperature is None:
             return np.inf
         return max(estimate.heat_rate, estimate.temperature / (self.temperature_scale or 1.0)) / tolerance

@@ -9,7 +9,7 @@ from fem3d.case.shape import BuiltIn
 from fem3d.results.advice import advice
 from fem3d.results.answer import Answer, Estimate
 from fem3d.results.result import BoundaryResult, ErrorEstimate, OneD, PointResult, Result, SectionResult
-from fem3d.analysis.one_d import fin_conductivity, steepest
+from fem3d.air.problem import fin_conductivity, steepest
 
 
 def _ratio(top: float, bottom: float) -> float | None:
@@ -52,43 +52,44 @@ def _shaded(answer: Answer, name: str) -> float:
     return float(law.radiated(answer.solution.source_excess)) * (emissivity / law.emissivity - 1)
 
 
-def _biot(thin: Answer) -> float | None:
+def _biot(one_d: Answer) -> float | None:
     """h D / k, on the diameter or thickness at the root."""
-    shape = thin.problem.case.geometry
+    shape = one_d.problem.case.geometry
     assert isinstance(shape, BuiltIn)
-    h = steepest(thin.solution.laws["side"], shape, thin.solution.exchanges["base"].mean)
-    biot = h * shape.one_d_view().fin.outline.base / fin_conductivity(thin.problem, shape)[1]
+    h = steepest(one_d.solution.laws["side"], shape, one_d.solution.exchanges["base"].mean)
+    biot = h * shape.one_d_view().fin.outline.base / fin_conductivity(one_d.problem, shape)[1]
     return float(biot) if np.isfinite(biot) else None
 
 
-def _one_d(thin: Answer, answer: Answer) -> OneD:
-    datum, own, true = thin.problem.datum, thin.solution, answer.solution
-    resistance, efficiency, effectiveness = performance(thin)
+def _one_d(one_d: Answer, answer: Answer) -> OneD:
+    datum, own, true = one_d.problem.datum, one_d.solution, answer.solution
+    resistance, efficiency, effectiveness = performance(one_d)
     if answer.problem.case.base.temperature is None:
         ratio = _ratio(true.source_excess, own.source_excess)
     else:
         ratio = _ratio(own.heat_rate, true.heat_rate)
     return OneD(
         own.heat_rate,
-        None if thin.tip is None else datum + thin.tip,
+        None if one_d.tip is None else datum + one_d.tip,
         efficiency,
-        _biot(thin),
+        _biot(one_d),
         datum + own.exchanges["base"].mean,
         datum + own.source_excess,
         resistance,
         effectiveness,
-        None if ratio is None or thin is answer else ratio - 1,
+        None if ratio is None or one_d is answer else ratio - 1,
     )
 
 
-def section_result(answer: Answer, thin: Answer | None, x: float, found: Any) -> SectionResult:
+def section_result(answer: Answer, x: float, found: Any) -> SectionResult:
     """One section from its minimum, maximum and mean excess, which are None in a gap."""
-    datum, line = answer.problem.datum, thin and thin.field.section(x)
-    one_d = datum + line[2] if line else None
+    one_d = answer.one_d if answer.engine else answer
+    datum, line = answer.problem.datum, one_d and one_d.field.section(x)
+    on_line = datum + line[2] if line else None
     if not found:
-        return SectionResult(x, None, None, None, None, one_d)
+        return SectionResult(x, None, None, None, None, on_line)
     low, high, mean = found
-    return SectionResult(x, datum + low, datum + high, datum + mean, high - low, one_d)
+    return SectionResult(x, datum + low, datum + high, datum + mean, high - low, on_line)
 
 
 def _boundaries(answer: Answer) -> dict[str, BoundaryResult]:
@@ -109,15 +110,17 @@ def _convection(answer: Answer) -> dict[str, Any] | None:
     return main.to_dict() | {"other": next((other.to_dict() for other in found.values()), None)}
 
 
-def result_of(answer: Answer, thin: Answer | None, estimate: Estimate, converged: bool) -> Result:
-    """The result of a 3D answer with its 1D one beside it; or of the 1D one, passed as both."""
+def result_of(answer: Answer, converged: bool) -> Result:
+    """The result of a 3D answer with its 1D one beside it; or of the 1D model alone."""
     case, datum, solution = answer.problem.case, answer.problem.datum, answer.solution
+    one_d, estimate = answer.one_d if answer.engine else answer, answer.estimate
     resistance, efficiency, effectiveness = performance(answer)
-    one_d = _one_d(thin, answer) if thin else None
+    beside = _one_d(one_d, answer) if one_d else None
     emissivities = {name: law.emissivity for name, law in solution.laws.items() if law.emissivity}
     return Result(
         case=case,
-        model="1d" if thin is answer else "3d",
+        model="3d" if answer.engine else "1d",
+        engine=answer.engine,
         heat_rate=solution.heat_rate,
         base_temperature=datum + solution.exchanges["base"].mean,
         tip_temperature=None if answer.tip is None else datum + answer.tip,
@@ -133,9 +136,9 @@ def result_of(answer: Answer, thin: Answer | None, estimate: Estimate, converged
         convected=sum(exchange.convected for exchange in solution.exchanges.values()),
         radiated=sum(exchange.radiated for exchange in solution.exchanges.values()),
         boundaries=_boundaries(answer),
-        sections=[section_result(answer, thin, *pair) for pair in zip(answer.positions, answer.sections)],
+        sections=[section_result(answer, *pair) for pair in zip(answer.positions, answer.sections)],
         points=[PointResult(at, float(datum + value)) for at, value in zip(case.output.points, answer.points)],
-        one_d=one_d,
+        one_d=beside,
         convection=_convection(answer),
         radiation={"effective_emissivity": emissivities} if emissivities else None,
         error=ErrorEstimate(estimate.heat_rate, estimate.temperature, estimate.field),
@@ -143,7 +146,6 @@ def result_of(answer: Answer, thin: Answer | None, estimate: Estimate, converged
         unknowns=answer.unknowns,
         cells=answer.cells,
         energy_imbalance=solution.imbalance,
-        warnings=[*answer.notes, *advice(answer, one_d, effectiveness)],
+        warnings=[*answer.notes, *advice(answer, beside, effectiveness)],
         _answer=answer,
-        _thin=thin,
     )

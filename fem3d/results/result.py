@@ -17,7 +17,7 @@ from fem3d.case.shape import SLACK, BuiltIn
 from fem3d.errors import InputError
 from fem3d.files import PathLike
 from fem3d.results.answer import Answer
-from fem3d.results.record import Record
+from fem3d.results.record import Record, presenter
 
 
 @dataclass(frozen=True)
@@ -79,6 +79,7 @@ class Result(Record):
 
     case: Case
     model: str
+    engine: str | None
     heat_rate: float
     base_temperature: float
     tip_temperature: float | None
@@ -106,7 +107,6 @@ class Result(Record):
     energy_imbalance: float
     warnings: list[str]
     _answer: Answer = field(compare=False)
-    _thin: Answer | None = field(compare=False)
 
     def __repr__(self) -> str:
         return (
@@ -136,12 +136,13 @@ class Result(Record):
 
     def to_pyvista(self) -> Any:
         """The whole part as a PyVista grid, with `temperature` in kelvin at its points."""
-        from fem3d.output.grids import result_grid
-
-        return result_grid(self)
+        return presenter("solve").result_grid(self)
 
     def save(self, folder: PathLike, *, pictures: bool = True, progress: Progress = silent) -> list[Path]:
         """Write what `fem3d solve --out` does, and return the paths. A failed picture becomes a warning."""
-        from fem3d.output.commands.solve import save_result
+        return list(presenter("solve").save_result(self, folder, pictures, progress))
 
-        return save_result(self, folder, pictures, progress)
+
+def answer_of(result: Result) -> Answer:
+    """The solution behind a result, for fem3d's own use.""" 
+    return result._answer

@@ -5,23 +5,21 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, ClassVar
 
-from fem3d.air.problem import Problem
 from fem3d.aliases import Progress, silent
-from fem3d.analysis.hints import mesh_hints
-from fem3d.analysis.refine import quick_unknowns
-from fem3d.analysis.solve import guarded, one_d_or_none
-from fem3d.analysis.three_d import solve_shape
+from fem3d.analysis.built_in import PreparedShape
+from fem3d.analysis.files import PreparedFile
+from fem3d.analysis.prepare import Prepared, guarded, prepare
+from fem3d.analysis.refine import Family
 from fem3d.case import units
 from fem3d.case.case import Case
-from fem3d.case.file import File
 from fem3d.case.keys import require_alike
 from fem3d.case.load import CaseLike, load_case
 from fem3d.case.model import quoted
 from fem3d.case.settings import Mesh
 from fem3d.case.shape import BuiltIn
+from fem3d.cells.mesh import VolumeMesh
 from fem3d.errors import InputError
-from fem3d.fem.field import MeshField
-from fem3d.meshing.build import estimated_nodes, hexahedra, uniform_mesh
+from fem3d.meshing.build import estimated_nodes
 from fem3d.meshing.grading import Spacing
 from fem3d.results.answer import Answer
 from fem3d.studies.exact import exact_solution
@@ -43,6 +41,7 @@ class Convergence(Study):
     command: ClassVar[str] = "converge"
 
     case: Case
+    engine: str | None
     meshes: str
     levels: list[dict[str, Any]]
     heat_rate: dict[str, Any]
@@ -68,75 +67,53 @@ def _sizes(given: Sequence[float | str]) -> list[float]:
     return sorted(found, reverse=True)
 
 
-def _graded(case: Case, shape: BuiltIn, progress: Progress) -> Iterator[tuple[float, float, Answer]]:
+def _graded(family: Family, progress: Progress) -> Iterator[tuple[float, float, Answer]]:
     """Three levels of the family that `solve` uses, as fine as is quick."""
-    problem, limit = Problem.of(case), case.solver.max_unknowns
-    thin = one_d_or_none(problem, shape)
-    hints = mesh_hints(problem, shape, thin, 1e-9)
-    first, second = (hexahedra(shape, Spacing(level, limit=limit), hints) for level in (1, 2))
-    growth, most = second.cell_count / first.cell_count, min(3 * quick_unknowns(second), limit)
+    first, second = family.mesh(1), family.mesh(2)
+    axes = 2 if second.cell_count < 6 * first.cell_count else 3  # a thin wedge is not refined around
+    most = min(3 * family.quick_unknowns(second), family.limit)
     options = ((2, 4, 8), (2, 3, 5), (2, 3, 4))
-    levels = next(
-        (own for own in options if len(second.points) * (own[-1] / 2) ** (2 if growth < 6 else 3) <= most), (1, 2, 3)
-    )
-    size = (sum(shape.volumes().values()) / (first.cell_count * first.symmetry.copies)) ** (1 / 3)
+    levels = next((own for own in options if len(second.points) * (own[-1] / 2) ** axes <= most), (1, 2, 3))
+    size = _mean_size(sum(family.shape.volumes().values()), first)
     for done, level in enumerate(levels):
         progress(f"{done} of {len(levels)} meshes")
-        yield (
-            size / level,
-            size / level,
-            solve_shape(problem, shape, hexahedra(shape, Spacing(level, limit=limit), hints), thin),
-        )
+        yield size / level, size / level, family.solve(family.mesh(level))
 
 
-def _on_uniform(case: Case) -> Answer:
-    shape, limit = case.geometry, case.solver.max_unknowns
-    assert case.mesh is not None
-    if isinstance(shape, BuiltIn):
-        problem = Problem.of(case)
-        thin = one_d_or_none(problem, shape)
-        return solve_shape(
-            problem, shape, uniform_mesh(shape, case.mesh, mesh_hints(problem, shape, thin, 1e-4), limit), thin
-        )
-    from fem3d.analysis.files import solve_uniform
-
-    return solve_uniform(case)
+def _mean_size(volume: float, mesh: VolumeMesh) -> float:
+    return float((volume / (mesh.cell_count * mesh.symmetry.copies)) ** (1 / 3))
 
 
-def _uniform(case: Case, sizes: list[float], progress: Progress) -> Iterator[tuple[float, float, Answer]]:
+def _uniform(case: Case, sizes: list[float], given: bool, progress: Progress) -> Iterator[tuple[float, float, Answer]]:
     """Uniform meshes. Cells rarely divide a part evenly, so the order is taken on their mean size."""
     cases = [case.replace({"mesh.size": size}) for size in sizes]
     if isinstance(case.geometry, BuiltIn) and cases[-1].mesh:
         Spacing(limit=case.solver.max_unknowns).check(estimated_nodes(case.geometry, cases[-1].mesh))
     for done, (size, own) in enumerate(zip(sizes, cases)):
         progress(f"{done} of {len(sizes)} meshes")
-        answer = _on_uniform(own)
-        assert isinstance(answer.field, MeshField)
-        yield (
-            size,
-            (sum(answer.volumes.values()) / (answer.cells * answer.field.mesh.symmetry.copies)) ** (1 / 3),
-            answer,
-        )
+        answer = prepare(own, sized=given).solve_fixed()
+        yield size, _mean_size(sum(answer.volumes.values()), answer.mesh), answer
 
 
-def _default_sizes(case: Case) -> list[float] | None:
+def _default_sizes(case: Case, prepared: Prepared) -> list[float] | None:
     """From the case's own [mesh] size down, or for CAD from its volume. None leaves it to the graded family."""
-    if isinstance(case.geometry, File):
-        from fem3d.analysis.files import Geometry
-
-        geometry = Geometry.of(case.geometry)
-        if not geometry.source.is_cad:
-            raise InputError(
-                f"{geometry.source.path.name} is one mesh, and a convergence study needs three. Give the "
-                "STEP or BREP file."
-            )
-        if not (case.mesh and case.mesh.size):
-            size = geometry.scale * (geometry.part()[1][3, ""] / 500) ** (1 / 3)
-            return [size, size / 1.6, size / 1.6**2]
-    if isinstance(case.geometry, BuiltIn) and case.mesh and case.mesh.lacks_size:
-        size = case.geometry.one_d_view().fin.outline.base / (1 if case.geometry.is_array else 2)
-        return [size, size / 2, size / 3]
-    return [case.mesh.size / ratio for ratio in (1, 1.5, 2.25)] if case.mesh and case.mesh.size else None
+    if isinstance(prepared, PreparedFile) and not prepared.geometry.file.is_cad:
+        raise InputError(
+            f"{prepared.geometry.file.path.name} is one mesh, and a convergence study needs three. Give the "
+            "STEP or BREP file."
+        )
+    if case.mesh and case.mesh.size:
+        return [case.mesh.size / ratio for ratio in (1, 1.5, 2.25)]
+    if isinstance(prepared, PreparedFile):
+        exact = prepared.geometry.part().exact
+        assert exact is not None
+        size = (exact.volume / 500) ** (1 / 3)  # the coarsest mesh then has a few thousand tetrahedra
+        return [size, size / 1.6, size / 1.6**2]
+    assert isinstance(prepared, PreparedShape)
+    if prepared.has_levels and not (case.mesh and case.mesh.lacks_size):
+        return None
+    size = prepared.shape.one_d_view().fin.outline.base / (1 if prepared.shape.is_array else 2)
+    return [size, size / 2, size / 3]
 
 
 def _summary(
@@ -173,13 +150,13 @@ def converge(case: CaseLike, sizes: Sequence[float | str] | None = None, *, prog
     case = load_case(case)
     given = None if sizes is None else _sizes(sizes)
     with guarded(case):
-        automatic = _default_sizes(case) if given is None or case.geometry.from_file else None
-        chosen, shape = given or automatic, case.geometry
-        runs = list(
-            _graded(case, shape, progress)
-            if chosen is None and isinstance(shape, BuiltIn)
-            else _uniform(case, chosen or [], progress)
-        )
+        prepared = prepare(case)
+        automatic = _default_sizes(case, prepared) if given is None or case.geometry.from_file else None
+        if chosen := given or automatic:
+            runs = list(_uniform(case, chosen, given is not None, progress))
+        else:
+            assert isinstance(prepared, PreparedShape)
+            runs = list(_graded(prepared.family(1e-9), progress))
     for (coarse, _, first), (fine, _, second) in pairwise(runs):
         if second.cells <= first.cells:
             raise InputError(
@@ -227,5 +204,7 @@ def converge(case: CaseLike, sizes: Sequence[float | str] | None = None, *, prog
     warnings = list(finest.notes)
     if min(a / b for a, b in pairwise(steps)) < 1.2:
         warnings.append("Two meshes differ by less than 1.2 in cell size, so the order is sensitive to noise.")
-    kind = "graded" if chosen is None else "uniform"
-    return Convergence(case, kind, levels, **dict(zip(QUANTITIES, summaries)), spread_at=at, warnings=warnings)
+    kind = "uniform" if chosen else "graded"
+    return Convergence(
+        case, finest.engine, kind, levels, **dict(zip(QUANTITIES, summaries)), spread_at=at, warnings=warnings
+    )

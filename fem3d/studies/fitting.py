@@ -7,7 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fem3d.aliases import Floats, Progress, silent
-from fem3d.analysis.solve import guarded, solve
+from fem3d.analysis.prepare import guarded
+from fem3d.analysis.solve import solve
 from fem3d.case import keys, units
 from fem3d.case.case import Case
 from fem3d.case.load import CaseLike, load_with_defaults

@@ -8,7 +8,6 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fem3d.aliases import Floats, Mask
-from fem3d.analysis.files import Geometry
 from fem3d.case.file import File
 from fem3d.case.model import plain_name
 from fem3d.cells.quality import shape_quality
@@ -18,6 +17,7 @@ from fem3d.files import PathLike
 from fem3d.geometry.file import GeometryFile
 from fem3d.geometry.formats.cad import Sizing
 from fem3d.geometry.part import Part, part_of
+from fem3d.geometry.scaled import ScaledFile
 from fem3d.geometry.selection import SIDES, describe_piece, flat_face
 from fem3d.geometry.solids import untangled
 from fem3d.studies.study import Study
@@ -82,7 +82,7 @@ def inspect(file: PathLike, unit: str | None = None) -> Inspection:
     shape = File(path=file, unit=unit)  # type: ignore[arg-type]
     source = GeometryFile.open(Path(shape.path))
     declared = source.declared_unit()
-    geometry = Geometry.of(shape) if declared or unit else Geometry(source, 1.0)
+    geometry = ScaledFile.of(shape) if declared or unit else ScaledFile(source, 1.0)
     known, raw = declared or unit, source.read(geometry.scale if declared or unit else 1e-3, Sizing(around=8))
     part = part_of(untangled(raw) if source.is_cad else raw, geometry.scale if known else 1e-3, source.path.name)
     # With no unit, messages take the numbers for millimetres, and the sizes below are scaled back.

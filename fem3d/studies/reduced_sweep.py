@@ -15,23 +15,22 @@ import numpy as np
 
 from fem3d.air.problem import Problem
 from fem3d.aliases import Floats, Ints, Mask, Progress
-from fem3d.analysis.hints import mesh_hints
-from fem3d.analysis.refine import next_levels, refine, shares
-from fem3d.analysis.solve import one_d_or_none, require_no_fixed_cells, solve
-from fem3d.analysis.three_d import assemble
+from fem3d.analysis.built_in import PreparedShape
+from fem3d.analysis.discrete import assemble
+from fem3d.analysis.prepare import prepare
+from fem3d.analysis.refine import next_levels, refine
+from fem3d.analysis.solve import judged
 from fem3d.case import keys
 from fem3d.case.case import Case
 from fem3d.case.shape import BuiltIn
 from fem3d.cells.mesh import TangledError, VolumeMesh
 from fem3d.errors import TooLargeError
 from fem3d.fem.fast.tiled import MANY
-from fem3d.fem.field import MeshField
 from fem3d.fem.reduced import Reduced, Weights, reduce_system
 from fem3d.fem.slices import Slicer, mean_of
-from fem3d.meshing.build import hexahedra
-from fem3d.meshing.grading import Spacing
 from fem3d.results.answer import Answer
 from fem3d.results.figures import exposed_area, mass_of
+from fem3d.results.result import answer_of
 from fem3d.studies.designs import SCALARS, Designs
 from fem3d.studies.workers import Outcome
 from fem3d.threads import in_parallel
@@ -114,7 +113,8 @@ def _extremes(mesh: VolumeMesh, reduced: Reduced) -> tuple[Floats, Floats]:
 
 def _readings(family: _Family, answer: Answer, mesh: VolumeMesh, goal: float) -> dict[str, Floats]:
     """Every design's scalars on one mesh, with temperatures as excesses."""
-    problem, system = answer.problem, assemble(answer.problem, mesh)
+    problem = answer.problem
+    mesh, system = assemble(problem, mesh, answer.engine or "")
     areas = {name: system.area(name) for name in ("base", *problem.conditions)}
     weights, free = family.weights(problem, areas, mesh.regions), np.ones(system.size, bool)
     free[system.nodes("base")] = weights.held is None
@@ -181,38 +181,32 @@ def _solved(family: _Family, aim: float, progress: Progress) -> tuple[dict[str, 
 
     Also the hardest design's answer, and whether its mesh is a fixed one that is accepted as it is.
     """
-    case, shape = family.case, family.case.geometry
-    fixed, goal = not isinstance(shape, BuiltIn) or bool(case.mesh and case.mesh.size), max(case.tolerance / 20, 3e-7)
+    case, goal = family.case, max(family.case.tolerance / 20, 3e-7)
     progress(f"building a reduced basis for {family.count:,} designs")
-    if fixed or not isinstance(shape, BuiltIn):
-        result = solve(case)
-        answer, field = result._answer, result._answer.field
-        assert isinstance(field, MeshField)
-        found = _readings(family, answer, field.mesh, goal)
+    prepared = prepare(case)
+    if not (isinstance(prepared, PreparedShape) and prepared.has_levels and not case.mesh):
+        result = judged(prepared.solve(), prepared.is_fixed)
+        answer = answer_of(result)
+        found = _readings(family, answer, answer.mesh, goal)
         # One mesh only: the hardest design's relative errors stand for all.
         share = (result.error.temperature or 0.0) / (answer.temperature_scale or 1.0)
         return found, np.full(family.count, result.error.heat_rate), share * _scale(found), answer, result.converged
-    require_no_fixed_cells(case)
-    problem = Problem.of(case)
-    thin = one_d_or_none(problem, shape)
-    hints = mesh_hints(problem, shape, thin, case.tolerance)
-    limit = case.solver.max_unknowns
-    best = refine(problem, shape, hints, aim * case.tolerance, limit, thin, whole_field=False)
-    assert isinstance(best.answer.field, MeshField)
-    read, mesh = partial(_readings, family, best.answer, goal=goal), best.answer.field.mesh
-    if best.coarser is None:
-        found = read(mesh)
-        return found, np.inf + found["bound"], np.inf + found["bound"], best.answer, False
-    shortfall = best.answer.shortfall(best.estimate, case.tolerance)
-    other = next_levels(best.level, shortfall)[0] if 1 < shortfall <= aim else best.coarser
-    meshes = sorted([mesh, hexahedra(shape, Spacing(other, limit=limit), hints)], key=lambda own: len(own.points))
+    levels = prepared.family()
+    best = refine(levels, aim * case.tolerance, whole_field=False)
+    read = partial(_readings, family, best, goal=goal)
+    if len(best.levels) < 2:
+        found = read(best.mesh)
+        return found, np.inf + found["bound"], np.inf + found["bound"], best, False
+    shortfall, level = best.shortfall(case.tolerance), best.levels[1]
+    other = next_levels(level, shortfall)[0] if 1 < shortfall <= aim else best.levels[0]
+    meshes = sorted([best.mesh, levels.mesh(other)], key=lambda own: len(own.points))
     coarse, found = in_parallel(read, meshes, len(meshes[1].points) < MANY)  # a larger one uses the cores itself
-    heat_share, share = shares(shape, hints, *sorted((other, best.level)))
+    heat_share, share = levels.shares(*sorted((other, level)))
     heat = np.abs(found["heat_rate"] - coarse["heat_rate"]) / (
         np.maximum(np.abs(found["heat_rate"]), 1e-3 * found["gross"]) + 1e-300
     )
     change = np.nanmax([np.abs(found[key] - coarse[key]) for key in _TEMPERATURES], axis=0)
-    return found, heat_share * heat, share * change, best.answer, False
+    return found, heat_share * heat, share * change, best, False
 
 
 def _scale(found: dict[str, Floats]) -> Floats:

@@ -12,7 +12,7 @@ from fem3d.analysis.solve import solve
 from fem3d.case.case import Case
 from fem3d.case.load import load_case
 from fem3d.errors import InputError
-from fem3d.results.result import Result
+from fem3d.results.result import Result, answer_of
 from fem3d.studies.exact import exact_solution
 from fem3d.studies.study import Study
 
@@ -89,7 +89,10 @@ def _profile(table: dict[str, Any], results: dict[str, Result]) -> dict[str, Any
     found: dict[str, Any] = {"table": table["table"], "title": table["title"], "materials": {}}
     for material, result in results.items():
         x = [round(n * table["step"], 9) for n in range(len(table[material]))]
-        datum, fields = result._answer.problem.datum, [a.field for a in (result._thin, result._answer) if a]
+        datum, fields = (
+            answer_of(result).problem.datum,
+            [a.field for a in (answer_of(result).one_d, answer_of(result)) if a],
+        )
         one_d, three_d = (
             [datum + s[2] if at <= f.span[1] * (1 + 1e-9) and (s := f.section(at)) else None for at in x]
             for f in fields

@@ -19,14 +19,7 @@ class Study(Record):
 
     def save(self, folder: PathLike, progress: Progress = silent) -> list[Path]:
         """Write what the command's `--out` does, and return the paths. A failed picture becomes a warning."""
-        from fem3d.output.report import Report
-
-        shown = presenter(self.command)
-        report = Report(folder, shown.FILES)
-        report.numbers(self.to_dict())
-        shown.fill(report, self, progress)
-        self["warnings"].extend(failure for failure in report.failures if failure not in self["warnings"])
-        return report.finish(shown.document(self))
+        return list(presenter("study").save_study(self, folder, progress))
 
     def __repr__(self) -> str:
         return f"<fem3d {self.command}: {', '.join(key for key in vars(self) if not key.startswith('_'))}>"

@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fem3d.aliases import Progress, silent
-from fem3d.analysis.solve import guarded
+from fem3d.analysis.prepare import guarded
 from fem3d.case import keys
 from fem3d.case.case import Case
 from fem3d.case.file import File

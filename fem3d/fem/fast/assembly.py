@@ -1,8 +1,7 @@
-"""Assembly of ∫ k grad u · grad v and of the boundary quadrature.
+"""The terms of `fem/forms.py`, with a chunk of cells in one matrix product.
 
-scikit-fem's own loops visit one pair of basis functions at a time, and its facet bases fail on
-curved cells. Here a chunk of cells is one matrix product on the same elements, and boundary terms
-are integrated on the faces themselves. The tests hold both equal to scikit-fem's assembly.
+scikit-fem's own loops visit one pair of basis functions at a time. The elements and the quadrature
+are the same, and the tests hold the two equal.
 """
 
 from collections.abc import Sequence
@@ -14,7 +13,7 @@ from fem3d.aliases import Floats, Ints
 from fem3d.cells.mesh import Block, VolumeMesh
 from fem3d.fem.elements import PAIRS, Rule, rule
 from fem3d.fem.measures import curved_cells, face_weights, metrics
-from fem3d.fem.system import Surface
+from fem3d.fem.system import TabulatedSurface
 from fem3d.linalg.sparse import scatter
 from fem3d.threads import chunks, in_parallel
 
@@ -67,13 +66,13 @@ def conduction(mesh: VolumeMesh, region: str, k: Sequence[float]) -> sparse.csr_
     return (matrices[0] + matrices[0].T) / 2 if mesh.graded else matrices[0]
 
 
-def surfaces(mesh: VolumeMesh, copies: float = 1) -> dict[str, list[Surface]]:
+def surfaces(mesh: VolumeMesh, copies: float = 1) -> dict[str, list[TabulatedSurface]]:
     """The quadrature of each boundary, with its areas multiplied by `copies`."""
-    found: dict[str, list[Surface]] = {}
+    found: dict[str, list[TabulatedSurface]] = {}
     for block in mesh.faces:
         element = rule(block.kind, mesh.order)
         weights = copies * face_weights(mesh.points, block.nodes, element)
         found.setdefault(block.name, []).append(
-            Surface(block.nodes, element.values, weights, mesh.along, mesh.points[:, 2])
+            TabulatedSurface(block.nodes, weights, mesh.along, mesh.points[:, 2], element.values)
         )
     return found

@@ -34,6 +34,10 @@ class Sizing:
     limit: float = np.inf
     algorithm: int = 6  # gmsh's number for the surface mesher
 
+    @classmethod
+    def uniform(cls, size: float, limit: float = np.inf) -> "Sizing":
+        return cls(around=6, size=size, limit=limit)  # fewer than six curved cells to a circle can fold
+
 
 def with_fallback(attempt: Callable[[Sizing], RawMesh], sizing: Sizing) -> RawMesh:
     """Mesh with the frontal surface mesher, and if that fails with the slower, sturdier MeshAdapt."""

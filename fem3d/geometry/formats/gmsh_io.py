@@ -1,15 +1,16 @@
-"""Meshes in and out of gmsh's current model. These functions run in the child process."""
+"""Meshes in and out of gmsh's current model. `read` and `write` run in the child process."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from fem3d.aliases import Ints
-from fem3d.cells.mesh import VolumeMesh
+from fem3d.cells.mesh import Block, VolumeMesh, merged
 from fem3d.errors import InputError
 from fem3d.geometry.formats.raw import Labels, RawMesh, parents, vtk_order
-from fem3d.geometry.session import gmsh_model
+from fem3d.geometry.session import gmsh_model, load_gmsh
 
 _KINDS = {
     "Triangle": "tri",
@@ -21,6 +22,7 @@ _KINDS = {
 }
 
 
+@cache
 def _to_vtk(gmsh: Any, element_type: int) -> tuple[str, Ints]:
     """An element type's kind, and which of gmsh's nodes stands at each place of VTK's order."""
     name, dimension, order, count, local, _ = gmsh.model.mesh.getElementProperties(element_type)
@@ -44,6 +46,21 @@ def model_mesh(gmsh: Any, names: Callable[[int, int], list[str]]) -> RawMesh:
             raw.numbered |= {own} - set(groups)
             raw.add(kind, rows(nodes)[:, order].astype(np.int32), dict.fromkeys([*groups, own], slice(None)))
     return raw
+
+
+def physical_mesh(order: int) -> VolumeMesh:
+    """The current model's mesh, by its physical groups. pygmsh's own `cell_sets` mix up cells and faces."""
+    gmsh = load_gmsh()
+    labels, coordinates, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)
+    rows, blocks = Labels(labels), {2: list[Block](), 3: list[Block]()}
+    for dimension, group in gmsh.model.getPhysicalGroups():
+        name = gmsh.model.getPhysicalName(dimension, group)
+        for tag in gmsh.model.getEntitiesForPhysicalGroup(dimension, group):
+            for element_type, _, nodes in zip(*gmsh.model.mesh.getElements(dimension, tag)):
+                kind, places = _to_vtk(gmsh, element_type)
+                columns = places[np.argsort(vtk_order(kind, order))]
+                blocks[dimension].append(Block(name, kind, rows(nodes).reshape(-1, len(places))[:, columns]))
+    return VolumeMesh(coordinates.reshape(-1, 3), order, merged(blocks[3]), merged(blocks[2])).compacted()
 
 
 def read(path: str) -> RawMesh:

@@ -8,12 +8,13 @@ import numpy as np
 
 from fem3d.aliases import Progress, silent
 from fem3d.files import PathLike
+from fem3d.output import grids
 from fem3d.output.document import Degrees, csv_text
 from fem3d.output.plots import BLUE, GREEN, ORANGE, figure_with, literal, small_unit
 from fem3d.output.report import Report
 from fem3d.output.solve_text import result_document
 from fem3d.results.figures import section_result
-from fem3d.results.result import Result, SectionResult
+from fem3d.results.result import Result, SectionResult, answer_of
 
 FILES = (
     "profile.csv",
@@ -25,18 +26,15 @@ FILES = (
     "cut.png",
     "underside.png",
 )
-document = result_document
+document, result_grid = result_document, grids.result_grid
 _COLUMNS = ("x", "min", "max", "mean", "spread", "one_d")
 
 
 def profile(result: Result) -> list[SectionResult]:
     """Evenly spaced sections from end to end; fewer on a large mesh, where each takes a while."""
-    answer = result._answer
+    answer = answer_of(result)
     positions = np.linspace(*answer.field.span, 101 if result.unknowns < 60_000 else 41)
-    return [
-        section_result(answer, result._thin, x, answer.field.section(x))
-        for x in (float(f"{x:.15g}") for x in positions)
-    ]
+    return [section_result(answer, x, answer.field.section(x)) for x in (float(f"{x:.15g}") for x in positions)]
 
 
 def profile_figure(result: Result, sections: list[SectionResult]) -> Any:
@@ -85,9 +83,8 @@ def fill(report: Report, result: Result, pictures: bool, progress: Progress = si
     if result.model == "3d":
         from fem3d.geometry.formats.vtk_io import write_field
         from fem3d.output import pictures as solid
-        from fem3d.output.grids import whole_field
 
-        mesh, temperature = whole_field(result)
+        mesh, temperature = grids.whole_field(result)
         report.file("field.vtu", partial(write_field, mesh, temperature))
         progress("drawing")
         for name, draw in solid.pictures(result, mesh, temperature).items() if pictures else ():

@@ -1,0 +1,114 @@
+"""A built-in shape, prepared: its problem, its 1D answer, and the meshes that each engine solves it on."""
+
+from dataclasses import dataclass, replace
+
+from fem3d.air.problem import Problem
+from fem3d.aliases import Progress, silent
+from fem3d.analysis.discrete import solve_on
+from fem3d.analysis.hints import mesh_hints
+from fem3d.analysis.one_d import solve_one_d
+from fem3d.analysis.refine import Family, refine
+from fem3d.case.case import Case
+from fem3d.case.settings import FAST
+from fem3d.case.shape import BuiltIn
+from fem3d.cells.mesh import VolumeMesh
+from fem3d.errors import Fem3dError, InputError
+from fem3d.meshing.build import uniform_mesh
+from fem3d.results.answer import Answer, Estimate
+
+SECTORS = 32  # the fewest wedges to a round fin. Only one is solved, so more cost nothing.
+REFERENCE_UNKNOWNS = 80_000  # what may always be spent on the graded answer that a fixed mesh is measured against
+
+
+@dataclass(frozen=True)
+class PreparedShape:
+    """`one_d` is None where that model cannot take the conditions, and then `notes` says why."""
+
+    problem: Problem
+    shape: BuiltIn
+    engine: str
+    one_d: Answer | None
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, case: Case, shape: BuiltIn, engine: str) -> "PreparedShape":
+        problem = Problem.of(case)
+        try:
+            return cls(problem, shape, engine, solve_one_d(problem, shape))
+        except Fem3dError as error:
+            note = f"There is no 1D answer beside this one. In the 1D model: {error}"
+            return cls(problem, shape, engine, None, (note,))
+
+    @property
+    def is_fixed(self) -> bool:
+        return bool(self.problem.case.mesh and self.problem.case.mesh.size)
+
+    @property
+    def has_levels(self) -> bool:
+        """Whether the engine has a family of graded meshes. On scikit-fem an array's tetrahedra are adapted instead."""
+        return self.engine == FAST or not self.shape.is_array
+
+    def family(self, tolerance: float | None = None, sectors: int = SECTORS) -> Family:
+        """The graded meshes that suit a tolerance, by default the case's."""
+        case = self.problem.case
+        hints = mesh_hints(self.problem, self.shape, self.one_d, tolerance or case.tolerance, self.engine, sectors)
+        return Family(self.problem, self.shape, self.engine, hints, case.solver.max_unknowns, self.one_d)
+
+    def fixed_mesh(self) -> VolumeMesh:
+        case = self.problem.case
+        assert case.mesh is not None
+        cells = case.mesh.cells or ("hex" if self.has_levels else "tet")
+        settings = case.mesh.model_copy(update={"cells": cells})
+        return uniform_mesh(self.shape, settings, self.family().hints, case.solver.max_unknowns)
+
+    def solve_fixed(self, progress: Progress = silent) -> Answer:
+        progress("meshing")
+        mesh = self.fixed_mesh()
+        progress(f"solving, {len(mesh.points):,} unknowns")
+        return solve_on(self.problem, mesh, self.engine, self.one_d)
+
+    def solve(self, progress: Progress = silent, whole_field: bool = True) -> Answer:
+        case = self.problem.case
+        if self.is_fixed:
+            answer = self.solve_fixed(progress)
+            progress("estimating the error")
+            answer = answer.updated(estimate=self._distance_from_graded(answer))
+        elif case.mesh and case.mesh.lacks_size:
+            raise InputError("mesh.size is missing. Linear cells and tetrahedra need a fixed mesh: give its cell size.")
+        elif case.mesh and case.mesh.cells == "hex" and self.engine != FAST:
+            raise InputError(
+                'mesh.cells = "hex" needs a mesh.size on the scikit-fem engine, which otherwise picks its own cells. '
+                'Give a size, leave mesh.cells out, or use solver.engine = "fast".'
+            )
+        elif self.has_levels:
+            answer = refine(self.family(), case.tolerance, progress, whole_field)
+        else:
+            answer = self._adapted(progress)
+        return answer.updated(one_d=self.one_d).noting(*self.notes)
+
+    def _adapted(self, progress: Progress) -> Answer:
+        from fem3d.analysis.adapt import Meshed, adapt
+        from fem3d.geometry.solids import MM, symmetric_piece
+
+        mirror_z = self.family().hints.mirror_z
+        return adapt(
+            lambda sizing: Meshed(self.problem, *symmetric_piece(self.shape, sizing, mirror_z)),
+            self.problem.case,
+            self.engine,
+            1 / MM,
+            progress,
+        )
+
+    def _distance_from_graded(self, answer: Answer) -> Estimate:
+        """A fixed mesh's error: how far it is from a much better answer, plus that one's own error."""
+        case, is_array = self.problem.case, self.shape.is_array
+        # A tenth of the tolerance is cheap for one fin. For an array, half is.
+        tolerance = min(case.tolerance, self.shape.default_tolerance) / (2 if is_array else 10)
+        limit = max(REFERENCE_UNKNOWNS, case.solver.max_unknowns if is_array else answer.unknowns // 2)
+        family = replace(self, engine=FAST).family(tolerance)
+        graded = refine(replace(family, limit=limit), tolerance, whole_field=False)
+        own = graded.estimate
+        if own.heat_rate is None or own.temperature is None:
+            return own
+        heat, temperature = graded.differences(answer)
+        return Estimate(heat + own.heat_rate, temperature + own.temperature)

@@ -1,0 +1,79 @@
+"""Solving on one 3D mesh, with either engine."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fem3d.air.coupling import CoupledSolution, solve_problem
+from fem3d.air.problem import Problem
+from fem3d.case.settings import FAST
+from fem3d.case.shape import BuiltIn, quarters
+from fem3d.case.units import millimetres
+from fem3d.cells.mesh import VolumeMesh
+from fem3d.errors import InputError
+from fem3d.fem.field import MeshField
+from fem3d.fem.measures import cell_volumes
+from fem3d.fem.system import System
+from fem3d.results.answer import Answer, cusp_excess, section_positions
+
+
+def assemble(problem: Problem, mesh: VolumeMesh, engine: str) -> tuple[VolumeMesh, System]:
+    """The mesh with its nodes numbered as the engine's unknowns, and the system on it."""
+    conductivities = problem.conductivities(mesh.regions)
+    if engine == FAST:
+        from fem3d.fem.fast.engine import fast_system
+
+        return mesh, fast_system(mesh, conductivities)
+    from fem3d.fem.scikit import scikit_system
+
+    return scikit_system(mesh, conductivities)
+
+
+def solve_on(problem: Problem, mesh: VolumeMesh, engine: str, start: Answer | None = None) -> Answer:
+    """The answer on one mesh, with no error estimate. `start` is an answer on another mesh, or the 1D one."""
+    shape = problem.case.geometry
+    if isinstance(shape, BuiltIn):
+        positions, volumes = section_positions(problem, shape), shape.volumes()
+    else:
+        positions, volumes = _file_sections(problem, mesh), _volumes(mesh)
+        if points := problem.case.output.points:  # one that is outside is refused before the solve, not after it
+            MeshField(mesh, np.zeros(len(mesh.points)), trusted=False).at(np.array(points))
+    mesh, system = assemble(problem, mesh, engine)
+    solution = solve_problem(problem, system, start.solution if start else None)
+    return Answer(problem, solution, field_of(problem, mesh, solution), positions, mesh.cell_count, volumes, engine)
+
+
+def field_of(problem: Problem, mesh: VolumeMesh, solution: CoupledSolution) -> MeshField:
+    shape = problem.case.geometry
+    cusp = cusp_excess(shape, solution) if isinstance(shape, BuiltIn) else None
+    return MeshField(mesh, solution.theta, _limits(solution), cusp, trusted=not shape.from_file)
+
+
+def _limits(solution: CoupledSolution) -> tuple[float, float]:
+    """The coldest and hottest of what the part touches. A flux lifts the limit on its side."""
+    values: list[float] = []
+    for law in solution.laws.values():
+        values += [] if law.held is None else [law.held]
+        values += [law.surroundings] if law.emissivity else []
+        values += [np.inf * law.flux] if law.flux else []
+        values += ([-np.inf, np.inf] if callable(law.fluid) else [law.fluid]) if law.h else []
+    return min(values), max(values)
+
+
+def _volumes(mesh: VolumeMesh) -> dict[str, float]:
+    volumes = dict.fromkeys(mesh.regions, 0.0)
+    for block in mesh.cells:
+        volumes[block.name] += float(cell_volumes(mesh, block).sum())
+    return volumes
+
+
+def _file_sections(problem: Problem, mesh: VolumeMesh) -> Sequence[float]:
+    low, high = float(mesh.along.min()), float(mesh.along.max())
+    asked, slack = problem.case.output.sections, 1e-6 * (high - low)
+    for x in asked or ():
+        if not low - slack <= x <= high + slack:
+            raise InputError(
+                f"output.sections holds {millimetres(x)}, which is outside the solid. Choose a position in the "
+                f"part, which runs from {millimetres(low)} to {millimetres(high)}."
+            )
+    return quarters(low, high) if asked is None else asked

@@ -1,0 +1,72 @@
+"""`prepare`: the one way from a case to something that can be solved. Every command starts here."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Protocol
+
+from fem3d.aliases import Progress, silent
+from fem3d.case.case import Case
+from fem3d.case.file import File
+from fem3d.case.fins import Fin
+from fem3d.case.settings import FAST, MAX_UNKNOWNS, SCIKIT_FEM
+from fem3d.case.shape import BuiltIn
+from fem3d.errors import InputError, SolveError, TooLargeError
+from fem3d.results.answer import Answer
+from fem3d.threads import serial_blas
+
+
+class Prepared(Protocol):
+    """A case with its engine chosen, and its geometry and conditions checked."""
+
+    @property
+    def engine(self) -> str: ...
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether the mesh is the user's choice, and so is not refined."""
+
+    def solve(self, progress: Progress = silent) -> Answer:
+        """The 3D answer with its estimate: on the fixed mesh, or refined to the tolerance."""
+
+    def solve_fixed(self, progress: Progress = silent) -> Answer:
+        """The answer on the fixed mesh, with no estimate."""
+
+
+def prepare(case: Case, sized: bool = False) -> Prepared:
+    """Prepare a case. `sized` says that it is one of a convergence study's given sizes."""
+    shape, engine = case.geometry, case.solver.engine or _default_engine(case, sized)
+    if isinstance(shape, BuiltIn):
+        from fem3d.analysis.built_in import PreparedShape
+
+        return PreparedShape.of(case, shape, engine)
+    from fem3d.analysis.files import PreparedFile
+
+    assert isinstance(shape, File)
+    return PreparedFile.of(case, shape, engine)
+
+
+def _default_engine(case: Case, sized: bool) -> str:
+    """scikit-fem for a single fin with a [mesh] size, and for given sizes. But a sink's hexahedra are fast's."""
+    if case.mesh and case.mesh.size and isinstance(case.geometry, Fin):
+        return SCIKIT_FEM
+    return SCIKIT_FEM if sized and not (case.mesh and case.mesh.cells == "hex") else FAST
+
+
+@contextmanager
+def guarded(case: Case) -> Iterator[None]:
+    """The setting for 3D work: one BLAS thread, and size limits worded for the user."""
+    try:
+        with serial_blas():
+            yield
+    except TooLargeError as error:
+        if not error.by_setting:
+            raise InputError(f"{error} Use a coarser mesh.") from None
+        size = case.mesh and case.mesh.size
+        raise InputError(
+            (f"mesh.size = {size:g} m is too fine. " if size else "")
+            + f"The mesh would have about {error.unknowns:,.0f} unknowns or more, past solver.max_unknowns = "
+            f"{case.solver.max_unknowns:,} (the default is {MAX_UNKNOWNS:,}). Raise it, or "
+            + ("use a coarser mesh." if size or case.geometry.from_file else "simplify the geometry.")
+        ) from None
+    except MemoryError:
+        raise SolveError("The machine ran out of memory. Lower solver.max_unknowns.") from None
