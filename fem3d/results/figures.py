@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from fem3d.fem.laws import Law
-from fem3d.case.shape import BuiltIn
-from fem3d.results.advice import advice
-from fem3d.results.answer import Answer, Estimate
-from fem3d.results.result import BoundaryResult, ErrorEstimate, OneD, PointResult, Result, SectionResult
 from fem3d.air.problem import fin_conductivity, steepest
+from fem3d.case.shape import BuiltIn
+from fem3d.fem.laws import Law
+from fem3d.results.advice import advice
+from fem3d.results.answer import Answer
+from fem3d.results.result import BoundaryResult, ErrorEstimate, OneD, PointResult, Result, SectionResult
 
 
 def _ratio(top: float, bottom: float) -> float | None:

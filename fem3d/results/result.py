@@ -1,8 +1,6 @@
 """The result of a solve."""
 
-import json
-import math
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +10,6 @@ from fem3d.aliases import Floats, Progress, silent
 from fem3d.case import units
 from fem3d.case.case import Case, outside_message
 from fem3d.case.load import RESULT_FORMAT
-from fem3d.case.model import Model
 from fem3d.case.shape import SLACK, BuiltIn
 from fem3d.errors import InputError
 from fem3d.files import PathLike
@@ -144,5 +141,5 @@ class Result(Record):
 
 
 def answer_of(result: Result) -> Answer:
-    """The solution behind a result, for fem3d's own use.""" 
+    """The solution behind a result, for fem3d's own use."""
     return result._answer

@@ -1,0 +1,1 @@
+"""What is reported: an answer's readings, the figures that follow from them, and warnings."""
