@@ -13,7 +13,7 @@ from fem3d.meshing.sections import Section, arc, grid, numbered, outline, swept,
 FAINTEST = 0.4  # the least grading toward the root, which keeps even its faintest singularity converging
 
 
-def _strength(amplitude: float) -> float:
+def strength(amplitude: float) -> float:
     """The cells that a disturbance of some relative size needs: quadratic errors go as the cube of a cell."""
     return float(min(amplitude, 1.0) ** (1 / 3))
 
@@ -28,28 +28,35 @@ def corner(fin: Fin, hints: Hints, name: str = "side") -> tuple[float, float]:
     """The size and strength of the singularity where the root meets a flank."""
     half, length = fin.outline.base / 2, fin.outline.length
     half = min(half, getattr(fin, "breadth", math.inf) / 2, length / min(hints.stretch))
+    # Above Bi = 1 the singularity shrinks to k/h. The cap keeps it from vanishing at a held flank, where Bi is
+    # infinite.
     biot = min(hints.h_over_k.get(name, 0.0) * half, 30.0)
     slope = float(np.abs(_slopes(fin)).max())
+    # The root's gradient, for a unit excess: about m tanh(mL), or 1/L if heat passes right through the fin.
     through = 1.0 if "tip" in hints.driven else min(1, hints.decay * length) ** 2
     gradient = half * max(hints.decay * min(1, hints.decay * length), through / length)
-    return half / max(1.0, biot), max(_strength(max(biot, slope * gradient)), FAINTEST)
+    return half / max(1.0, biot), max(strength(max(biot, slope * gradient)), FAINTEST)
 
 
 def along_fin(fin: Fin, spacing: Spacing, hints: Hints, root: list[Feature], start: float = 0.0) -> Floats:
     """The ends of the layers, as distances from the root."""
     shape, length = fin.outline, fin.outline.length
-    if spacing.size:
+    if spacing.size:  # the pins of a sink's uniform mesh
         return spacing.ends(shape.stations)
-    reach = min(length, 1 / max(hints.decay, 1e-300))
-    features = [*root, Feature(0, 2 * reach, 1, 2.0)]
+    reach = hints.reach(length)
+    features = [*root, Feature(0, 2 * reach, 1, 2.0)]  # for exp(−m x): cells about 1/m long at first, then growing
     _, weight = corner(fin, hints)
     if shape.cusped:
+        # The excess goes as a power of the distance from a cusp, so cells shrink geometrically nearly all the way.
         features.append(Feature(length, 3e-3 * length, 2, 0.6))
     elif shape.sharp:
-        features.append(Feature(length, length, 2.0, 0.8 * _strength(hints.tip_share)))
+        # A point or wedge is smooth, and wants only mild grading: the less, the cooler the tip.
+        features.append(Feature(length, length, 2.0, 0.8 * strength(hints.tip_share)))
     else:
         held = "tip" in hints.driven
-        share = 1.0 if held else _strength(hints.tip_share)
+        share = 1.0 if held else strength(hints.tip_share)
+        # First the tip's corner, as singular as the root's if held. Then the approach to the tip, over 1/m or over the
+        # length in which a taper doubles its section.
         width = shape.tip / 2 * max(hints.stretch)
         features.append(
             Feature(length, min(width, length), 3 if held else 1.5, weight * share * (held or weight > FAINTEST))
@@ -58,10 +65,12 @@ def along_fin(fin: Fin, spacing: Spacing, hints: Hints, root: list[Feature], sta
             Feature(length, 2 * min(reach, length * shape.tip / shape.base), 1, 2.0 if held else 0.7 * share)
         )
     for (x, size), bend in zip(shape.rows[1:-1], np.abs(np.diff(_slopes(fin)))):
-        features.append(Feature(x, size / 2, 2.5, _strength(bend * size / length)))
+        # A kink in the profile is a corner too, as strong as its change of slope.
+        features.append(Feature(x, size / 2, 2.5, strength(bend * size / length)))
     stations = [x - start for x in hints.stations]
     ends = spacing.ends(distinct(shape.stations, stations), features, length)
     last = length * (1 - hints.cusp)
+    # The cell at a cusp has a fixed length. Ends within 0.3 of that before it are dropped, as they would make slivers.
     return np.append(ends[ends < last - 0.3 * (length - last)], [last, length]) if ends[-2] > last else ends
 
 
@@ -71,8 +80,9 @@ def _across(fin: Fin, half: float, name: str, spacing: Spacing, hints: Hints, st
     if name == "ends" and not h_over_k and name not in hints.driven:
         return np.array([0.0, 1.0])  # nothing varies along the width
     scale, weight = corner(fin, hints, name)
-    reach = min(fin.outline.length, 1 / max(hints.decay, 1e-300)) / stretch
-    features = [Feature(half, scale, 3, weight), Feature(half, reach, 1, _strength(h_over_k * reach))]
+    reach = hints.reach(fin.outline.length) / stretch
+    # For the root's corner, and for the fall toward a cooled flank. Elsewhere a cell may span the half-width.
+    features = [Feature(half, scale, 3, weight), Feature(half, reach, 1, strength(h_over_k * reach))]
     return spacing.ends([0, half], features, 1.3 * half) / half
 
 
@@ -95,6 +105,7 @@ def _turn(spacing: Spacing, hints: Hints, least: int) -> tuple[Floats, Symmetry]
     if hints.axisymmetric:
         return np.array([0, 2 * np.pi / hints.sectors]), Symmetry.wedge(hints.sectors)
     skew = max(hints.stretch) / min(hints.stretch)
+    # Unequal ky and kz make the field vary round the part. The empirical power and cap trade its error against nodes.
     cells = min(round(least * skew**0.7), 12)
     return np.linspace(0, np.pi / 2, cells * spacing.level + 1), Symmetry.mirrors(True, True)
 
@@ -128,7 +139,8 @@ def swept_mesh(fin: Swept, spacing: Spacing, hints: Hints) -> VolumeMesh:
     numbers, points = numbered(np.stack(placed, axis=-1), fin.outline.sharp)
 
     edges = outline(section.quads)
-    reach = np.abs(section.points[edges[:, ::2]])  # the finest cells at a flank can be 1e-8 of the section
+    # The finest cells at a flank can be 1e-8 of the section, so only rounding is allowed for.
+    reach = np.abs(section.points[edges[:, ::2]])
     on_y, on_z = (reach.min(axis=1) > 1 - 1e-13).T
     on_rim = np.hypot(*reach.T).min(axis=0) > 1 - 1e-13 if fin.is_round else on_y | on_z
     on_ends = on_z & ("ends" in fin.boundaries)
@@ -155,6 +167,7 @@ def annular_cuts(fin: Annular, spacing: Spacing, hints: Hints) -> tuple[Floats, 
     r = bore + along_fin(fin, spacing, hints, root, bore)
     outward = half * _across(fin, half, "side", spacing, hints, 1 / hints.stretch[0])
     u = half + np.concatenate([-outward[:0:-1], outward])
+    # Twice a pin's cells in angle, since a ring's arcs are long beside its thickness.
     v, symmetry = _turn(spacing, hints, 4)
     spacing.check(math.prod(2 * len(ends) - 1 for ends in (r, u, v)))
     return r, u, v, symmetry

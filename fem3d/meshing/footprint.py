@@ -20,6 +20,8 @@ from fem3d.meshing.sections import arc, grid, with_middles
 
 Line = tuple[int, float, float, float]  # an axis of the plan, a coordinate on it, and from where to where it runs
 SNAP = 1e-5  # a corner this near a line, as a share of the tile, counts as on it
+# The most that one cell may span of an outline's edge, in asinh of its position. Wider cells follow the circle worse.
+WIDEST_GRADED, WIDEST_UNIFORM = 1.8, 0.9  # the first at level 1; the second, about 45°, at any size
 _CORNERS = [0, 6, 8, 2]
 _HALVES = ([0, 4, 8, 3, 7, 6], [0, 1, 2, 4, 5, 8])  # a quadrilateral as two six-node triangles
 
@@ -75,10 +77,12 @@ def _ray_ends(polygon: Floats, radius: float, spacing: Spacing) -> tuple[Floats,
         # asinh spaces the rays evenly in angle near the foot of the perpendicular, and widely far from it.
         t = starts[n] @ tangents[n]
         low, high = np.arcsinh(np.array([t, t + lengths[n]]) / distances[n])
+        # Where an edge passes close to the circle, put a ray through the narrowest place, so that no cell's arc bulges
+        # over the edge. Within 0.05 of an end, the ray there serves and another would make a sliver.
         tight = distances[n] < 1.25 * radius and low < -0.05 and high > 0.05
         for a, b in pairwise([low, 0.0, high] if tight else [low, high]):
-            count = spacing.count(distances[n] * (math.sinh(b) - math.sinh(a)), math.ceil((b - a) / 1.8))
-            count = max(count, math.ceil((b - a) / 0.9 - 1e-6)) if spacing.size else count
+            count = spacing.count(distances[n] * (math.sinh(b) - math.sinh(a)), math.ceil((b - a) / WIDEST_GRADED))
+            count = max(count, math.ceil((b - a) / WIDEST_UNIFORM - 1e-6)) if spacing.size else count
             along = distances[n] * np.sinh(np.linspace(a, b, count + 1)[1:]) - t
             rays.append(starts[n] + along[:, None] * tangents[n])
     return np.vstack(rays), bool(facing.all()), float(distances[facing].min())
@@ -93,11 +97,13 @@ def round_tile(
     """
     rays, closed, clearance = _ray_ends(polygon - centre, radius, spacing)
     reach = np.hypot(*rays.T)[:, None]
+    # Keeping the area pushes the arcs' middles outward, for which a tight tile has no room.
     circle = radius * arc(np.unwrap(np.arctan2(rays[:, 1], rays[:, 0])), keep_area=clearance > 1.03 * radius)
     if spacing.size:
         inner = spacing.ends([0, radius]) / radius
         share = np.linspace(0, 1, spacing.count(reach.max() - radius, 1) + 1)[:, None, None] + 0 * reach
     else:
+        # Away from the circle the field is smooth: one ring may fill the pin, and outside one may span e^1.2 in radius.
         inner = spacing.ends([0, 1], [replace(edge, at=1)], 1.5)
         widest = math.log(reach.max() / radius)
         steps = spacing.ends([0, widest], [edge], 1.2)[:, None, None] / widest
@@ -145,6 +151,7 @@ def _quads(polygon: Floats) -> list[Floats]:
     """A convex polygon as quadrilaterals (4, 2), of which some have a repeated corner."""
     count, edges = len(polygon), np.roll(polygon, -1, axis=0) - polygon
     edges, before = (own / np.hypot(*own.T)[:, None] for own in (edges, np.roll(edges, 1, axis=0)))
+    # Two edges within a milliradian of one line count as straight.
     if count > 3 and (np.abs(edges[:, 0] * before[:, 1] - edges[:, 1] * before[:, 0]) < 1e-3).any():
         middle = polygon.mean(axis=0)  # a corner lies on a straight edge, so no fan can start from one
         return [np.array([middle, polygon[n - 1], polygon[n], middle]) for n in range(count)]
@@ -168,6 +175,7 @@ def cut(footprint: Footprint, lines: Sequence[Line], snap: float) -> Footprint:
     low, high = corners.min(axis=1) + snap, corners.max(axis=1) - snap
     crossed = np.zeros(len(corners), bool)
     for axis, value, start, stop in lines:
+        # The boxes are shrunk by one snap, and `_divided` lets a line reach two past its end.
         beside = (high[:, 1 - axis] > start - 3 * snap) & (low[:, 1 - axis] < stop + 3 * snap)
         crossed |= (low[:, axis] < value) & (value < high[:, axis]) & beside
     kept = footprint.quads[~crossed]
@@ -182,5 +190,5 @@ def cut(footprint: Footprint, lines: Sequence[Line], snap: float) -> Footprint:
             bottoms.append(flat)
             pins.append(np.full(len(flat), pin))
     top, bottom = np.vstack(tops).reshape(-1, 2), np.vstack(bottoms).reshape(-1, 2)
-    number, first = coincident(bottom, 1e-6 * snap)
+    number, first = coincident(bottom, 1e-6 * snap)  # far below the narrowest piece, which is about a snap
     return Footprint(top[first], bottom[first], number.reshape(-1, 9), np.concatenate(pins), footprint.centres)

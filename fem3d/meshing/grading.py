@@ -2,6 +2,9 @@
 
 A mesh family fixes how many cells each stretch has at level 1 and how they are graded. Level n has
 n times as many on the same grading, so that errors fall at a steady rate from level to level.
+
+The meshers' scales, powers and weights are empirical. Each trades nodes against the level at which a
+tolerance is met: a higher power crowds cells on to a stronger singularity, and a higher weight adds cells.
 """
 
 import math
@@ -14,8 +17,9 @@ import numpy as np
 from fem3d.aliases import Floats
 from fem3d.errors import TooLargeError
 
+# Where a stretch's cell density is sampled. The sixth power reaches within 1e-12 of each end, past the finest cell.
 _HALF = np.linspace(0, 1, 120) ** 6 / 2
-_SAMPLES = np.concatenate([_HALF, 1 - _HALF[-2::-1]])  # of a stretch, crowded at its ends
+_SAMPLES = np.concatenate([_HALF, 1 - _HALF[-2::-1]])
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,10 @@ class Hints:
     sectors: int = 32
     cusp: float = 0.0
 
+    def reach(self, length: float) -> float:
+        """How far a disturbance carries: 1/m, or `length` if that is less."""
+        return min(length, 1 / max(self.decay, 1e-300))
+
 
 @dataclass(frozen=True)
 class Spacing:
@@ -70,8 +78,8 @@ class Spacing:
     def count(self, length: float, cells: float) -> int:
         """The cells on a stretch of `length` that wants `cells` at level 1."""
         if self.size:
-            return max(1, math.ceil(length / self.size - 1e-6))
-        return self.level * max(1, math.floor(cells + 0.5001))
+            return max(1, math.ceil(length / self.size - 1e-6))  # rounding must not add a cell to an exact fit
+        return self.level * max(1, math.floor(cells + 0.5001))  # a half rounds up, whatever its last digits
 
     def ends(self, breaks: Sequence[float], features: Iterable[Feature] = (), longest: float = math.inf) -> Floats:
         """The ends of the cells along an axis. Each of the rising `breaks` is one of them."""
@@ -79,7 +87,7 @@ class Spacing:
         for low, high in pairwise(breaks):
             x = low + (high - low) * _SAMPLES
             x[-1] = high
-            density = np.diff(x) / min(longest, 1e3 * (high - low))
+            density = np.diff(x) / min(longest, 1e3 * (high - low))  # never zero, so that `total` rises
             for feature in features:
                 density = np.maximum(density, np.diff(feature.cells_to(x)))
             total = np.append(0, np.cumsum(density))
@@ -94,7 +102,10 @@ class Spacing:
 
 
 def distinct(needed: Iterable[float], wanted: Iterable[float] = (), near: float = 1e-3) -> list[float]:
-    """Sorted breaks: the `needed` ones, and each `wanted` one between them that makes no sliver."""
+    """Sorted breaks: the `needed` ones, and each `wanted` one between them that makes no sliver.
+
+    A sliver is `near` of the span or less. Needed breaks merge only if they differ by rounding.
+    """
     values = np.sort(list(needed))
     span = values[-1] - values[0]
     breaks = list(values[np.append(True, np.diff(values) > 1e-9 * span)])

@@ -7,7 +7,7 @@ import numpy as np
 from fem3d.aliases import Floats, Ints
 from fem3d.cells.reference import bulge
 
-_EDGES = [[0, 1, 2], [6, 7, 8], [0, 3, 6], [2, 5, 8]]
+_EDGES = [[0, 1, 2], [6, 7, 8], [0, 3, 6], [2, 5, 8]]  # of a quadrilateral, whose nodes are a 3 by 3 array
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ def arc(angles: Floats, keep_area: bool = True) -> Floats:
     if keep_area:
         radius[1::2] = bulge(span)
     points = radius[:, None] * np.column_stack([np.cos(nodes), np.sin(nodes)])
-    return np.where(np.abs(points) < 1e-15, 0.0, points)
+    return np.where(np.abs(points) < 1e-15, 0.0, points)  # cos(π/2) is not quite 0, but must lie on the mirror
 
 
 def outline(quads: Ints) -> Ints:

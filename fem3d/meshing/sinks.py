@@ -9,11 +9,17 @@ from fem3d.aliases import Floats, Ints
 from fem3d.case.fins import Swept
 from fem3d.case.sinks import FinnedTube, Sink
 from fem3d.cells.mesh import Block, Symmetry, Tile, VolumeMesh, coincident, merged
-from fem3d.meshing.fins import along_fin
+from fem3d.meshing.fins import along_fin, strength
 from fem3d.meshing.footprint import Footprint
 from fem3d.meshing.grading import Feature, Hints, Spacing
 from fem3d.meshing.sections import numbered, outline, swept, with_middles
 from fem3d.meshing.tiling import Placed, Plan, box_tiles, round_tiles
+
+# Condensing a tile costs the cube of its border. It pays if the border is short, or the tiles recur often, or the
+# mesh is too large to factorise whole. All three limits are empirical, and change only the time and the memory.
+SHORT_BORDER = 1000  # nodes
+OFTEN = 5  # copies of each distinct tile, on average
+LARGE_MESH = 400_000  # nodes
 
 
 @dataclass(frozen=True)
@@ -54,7 +60,7 @@ def _pins(
     numbers, points = numbered(np.stack(placed, axis=-1), fin.outline.sharp)
     numbers = np.vstack([roots[used], numbers + roots.max() + 1])
     edges = outline(quads)
-    edges = edges[~((np.abs(flat[edges]) < 1e-9 * plan.high.max()).all(axis=1) & plan.mirrors).any(axis=1)]
+    edges = edges[~((np.abs(flat[edges]) < plan.near).all(axis=1) & plan.mirrors).any(axis=1)]
     ends = (flat[edges[:, 0], 1] == flat[edges[:, 2], 1]) & ("ends" in fin.boundaries)
     return points, [
         Block("pins", "hex", swept(numbers, quads)),
@@ -67,7 +73,7 @@ def _pins(
 def _numbered_tiles(templates: list[Template], moves: list[Floats], size: float) -> tuple[list[Tile], int]:
     """Number the copies' nodes: first the borders, column by column, then each copy's own."""
     seams = [(own.mesh.points[own.border[:, 0]] + move[:, None]).reshape(-1, 3) for own, move in zip(templates, moves)]
-    shared, kept = coincident(np.vstack(seams), 1e-10 * size)
+    shared, kept = coincident(np.vstack(seams), 1e-10 * size)  # above rounding, and below the finest cell
     levels = templates[0].border.shape[1]
     count, tiles = len(kept) * levels, []
     for own, move, seam in zip(templates, moves, np.split(shared, np.cumsum([len(s) for s in seams]))):
@@ -91,7 +97,7 @@ def _assembled(
             classes[key] = sweep(build()), []
         template, positions = classes[key]
         positions.append(position)
-        total += len(template.mesh.points) - template.border.size // 2
+        total += len(template.mesh.points) - template.border.size // 2  # two tiles share a border node
         spacing.check(total * (2 ** len(symmetry.planes) if spacing.size else 1))
     moves = [np.pad(np.array(positions) - positions[0], ((0, 0), (1, 0))) for _, positions in classes.values()]
     templates = [template for template, _ in classes.values()]
@@ -113,9 +119,8 @@ def _assembled(
     walls = np.vstack([tile.nodes.take(own.walls, axis=1).reshape(-1, 9) for tile, own in zip(tiles, templates)])
     rim = np.any(np.abs(points[walls[:, [0, 2]], 1:]).min(axis=1) > plan.high - 1e-9 * size, axis=1)
     faces = merged([*copies("faces"), Block("rim", "quad", walls[rim])])
-    # Condensing on to a long border is dear, and pays only if the tiles recur often or there is no other way.
     placements, border = sum(map(len, moves)), max(len(tile.border) for tile in tiles)
-    joined = placements > 1 and (border < 1000 or placements >= 5 * len(tiles) or count > 400_000)
+    joined = placements > 1 and (border < SHORT_BORDER or placements >= OFTEN * len(tiles) or count > LARGE_MESH)
     return VolumeMesh(
         points,
         2,
@@ -133,8 +138,11 @@ def _patch_edge(sink: Sink, hints: Hints) -> Feature | None:
     """The grading toward the patch's edge. A held patch has a far stronger singularity than a powered one."""
     if np.allclose(sink.patch, sink.plate[1:], rtol=1e-9, atol=0):
         return None
+    # The edge is felt over half the patch, or over the two thicknesses in which the plate evens the heat out.
     scale = min(*sink.patch, 4 * sink.plate[0] / min(hints.stretch)) / 2
+    # Above a Biot number of a few, a face acts as if held.
     held = max(hints.h_over_k["base"], hints.h_over_k["underside"]) * scale > 3
+    # A patch of about one tile gets little help from the tiles' own cells, so it takes more weight.
     small = min(sink.patch) < 1.5 * sink.pattern.pitch[0]
     return Feature(0, scale, 4, 0.9 if small else 0.75) if held else Feature(0, scale, 2, 1.4 if small else 0.7)
 
@@ -143,6 +151,7 @@ def sink_mesh(sink: Sink, spacing: Spacing, hints: Hints) -> VolumeMesh:
     """A pin array or a plate-fin sink."""
     fin, thickness = sink.member, sink.plate[0]
     half = fin.outline.base / 2, fin.root_breadth / 2
+    # A pin's foot is a re-entrant corner, felt over its half-width or over two thicknesses of the plate.
     root = Feature(0, min(*half, 2 * thickness / min(hints.stretch)), 2.5, 0.6)
     mirrors = sink.pattern.mirrors[0], sink.pattern.mirrors[1] and hints.mirror_z
     plan = Plan(sink.pattern, mirrors, np.array(sink.patch) / 2, root, _patch_edge(sink, hints))
@@ -165,6 +174,7 @@ def sink_mesh(sink: Sink, spacing: Spacing, hints: Hints) -> VolumeMesh:
             points, blocks = np.vstack([points, above]), blocks + standing
         return Template.of(points, blocks, numbers, edges, fin.outline.cusped)
 
+    # A stream warms along z, which takes away the mirror and wants shorter cells that way.
     longest = sink.plate[2] / (2 if hints.mirror_z else 3)
     placed = round_tiles(plan, half[0], spacing, True) if fin.is_round else box_tiles(plan, half, spacing, longest)
     return _assembled(placed, sweep, spacing, plan, Symmetry.mirrors(*mirrors))
@@ -173,11 +183,12 @@ def sink_mesh(sink: Sink, spacing: Spacing, hints: Hints) -> VolumeMesh:
 def tube_mesh(tube: FinnedTube, spacing: Spacing, hints: Hints) -> VolumeMesh:
     """One fin of a finned tube. The others are its copies."""
     radius, thickness = tube.tube_diameter / 2, tube.fin[0]
-    biot = min(hints.h_over_k["side"] * thickness, 1.0)
-    root = Feature(0, min(radius, 1 / max(hints.decay, 1e-300)), 1 + 1.5 * biot ** (1 / 3), 1.2)
+    corner = strength(hints.h_over_k["side"] * thickness)
+    # At a low Biot number the rings grow geometrically, for a logarithm. At a high one they crowd as at a pin's foot.
+    root = Feature(0, hints.reach(radius), 1 + 1.5 * corner, 1.2)
     mirrors = tube.pattern.mirrors[0], tube.pattern.mirrors[1] and hints.mirror_z
     plan = Plan(tube.pattern, mirrors, np.array(tube.fin[1:]), root, None)
-    faces = [Feature(at, thickness / 2, 2.5, 0.6 * biot ** (1 / 3)) for at in (0, thickness)]
+    faces = [Feature(at, thickness / 2, 2.5, 0.6 * corner) for at in (0, thickness)]
     x = (tube.fin_pitch - thickness) / 2 + with_middles(spacing.ends([0, thickness], faces, thickness))
 
     def sweep(footprint: Footprint) -> Template:

@@ -1,17 +1,25 @@
-"""Dividing an array's plate into tiles, of which only a few are distinct."""
+"""Dividing an array's plate into tiles, of which only a few are distinct.
+
+Each tile comes with a key, made of its lengths relative to its own position. Tiles with equal keys
+share one mesh, so a key must hold everything that can make two tiles differ.
+"""
 
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import pairwise, product
+from itertools import compress, pairwise, product
 
 import numpy as np
 
-from fem3d.aliases import Floats
+from fem3d.aliases import Floats, Ints, Mask
 from fem3d.case.pattern import Pattern
 from fem3d.meshing.fins import rectangle
-from fem3d.meshing.footprint import SNAP, Footprint, cut, round_tile, tile_outline
+from fem3d.meshing.footprint import SNAP, Footprint, Line, cut, round_tile, tile_outline
 from fem3d.meshing.grading import Feature, Spacing, distinct
+
+ROUNDING = 1e-9  # lengths that differ by this share of the plate differ only by rounding
+SLIVER = 1e-6  # a gap of this share of its surroundings is too narrow to be worth a cell
+NEIGHBOURS = 2  # the rows and columns, each way, whose pins can bound a tile
 
 
 @dataclass(frozen=True)
@@ -35,18 +43,30 @@ class Plan:
     def low(self) -> Floats:
         return np.where(self.mirrors, 0.0, -self.high)
 
+    @property
+    def near(self) -> float:
+        """The distance within which two places are one."""
+        return float(ROUNDING * self.high.max())
+
+    def key(self, lengths: Floats) -> bytes:
+        return self.in_steps(lengths).tobytes()
+
+    def in_steps(self, lengths: Floats) -> Ints:
+        """Lengths in whole steps, ten times coarser than rounding so that equal lengths come out equal."""
+        return np.round(lengths / self.near / 10).astype(int)
+
     def edges(self, axis: int) -> list[float]:
         """Where the patch ends inside the piece."""
         ends = (-self.patch[axis], self.patch[axis])
-        return [float(at) for at in ends if self.low[axis] * (1 - 1e-9) < at < self.high[axis] * (1 - 1e-9)]
+        return [float(at) for at in ends if self.low[axis] * (1 - ROUNDING) < at < self.high[axis] * (1 - ROUNDING)]
 
     def patch_features(self, axis: int) -> list[Feature]:
         return [replace(self.patch_edge, at=at) for at in self.edges(axis)] if self.patch_edge else []
 
     def heated_part(self, low: Floats, high: Floats) -> Hashable:
         """Which part of the box between two corners is heated, as a key."""
-        near, spans = 1e-8 * self.high.max(), np.clip([-self.patch, self.patch], low, high)
-        return np.round((spans - low) / near).astype(int).tobytes() if (spans[1] - spans[0] > near).all() else None
+        start, stop = heated = np.clip([-self.patch, self.patch], low, high)
+        return self.key(heated - low) if (stop - start > 10 * self.near).all() else None
 
 
 # A tile's class, its position, and how to build it there
@@ -59,56 +79,83 @@ def _graded_lines(plan: Plan, spacing: Spacing, axis: int) -> Floats:
     if not edges or spacing.size:
         return np.array(edges)
     ends = spacing.ends(distinct([0, plan.high[axis], edges[-1]]), plan.patch_features(axis))
-    # Round a small patch the temperature falls as 1/r, which the tile's own cells follow badly.
-    fine = np.diff(ends) < pitch * (0.45 if plan.patch.min() < 0.75 * pitch else 0.2) / spacing.level
-    lines = np.union1d(ends[1:-1][fine[1:] | fine[:-1]], edges[-1:])
-    return lines if plan.mirrors[axis] else np.concatenate([-lines[::-1], [0.0] * bool(fine[0]), lines])
+    # Keep the cells narrower than a share of the pitch. The share is empirical: each line costs nodes and distinct
+    # tiles. It is larger round a small patch, where the temperature falls as 1/r and a tile's own cells follow badly.
+    small_patch = plan.patch.min() < 0.75 * pitch
+    fine = np.diff(ends) < pitch * (0.45 if small_patch else 0.2) / spacing.level
+    beside_fine = ends[1:-1][fine[1:] | fine[:-1]]
+    lines = np.union1d(beside_fine, edges[-1:])
+    if plan.mirrors[axis]:
+        return lines
+    middle = [0.0] if fine[0] else []
+    return np.concatenate([-lines[::-1], middle, lines])
 
 
-def _patch_lines(plan: Plan, spacing: Spacing) -> Floats:
-    """Rows of (axis, coordinate, reach). The outermost lines cross the whole plate, and the others end on them."""
-    lines = [_graded_lines(plan, spacing, axis) for axis in (0, 1)]
-    box = [own.max() if len(own) else np.inf for own in lines]
-    rows = [(axis, at, np.inf if abs(at) == box[axis] else box[1 - axis]) for axis in (0, 1) for at in lines[axis]]
-    return np.array(sorted(rows, key=lambda row: -row[2])).reshape(-1, 3)
+def _patch_lines(plan: Plan, spacing: Spacing) -> list[Line]:
+    """The lines to cut along. The outermost cross the whole plate and come first, since the others end on them."""
+    graded = [_graded_lines(plan, spacing, axis) for axis in (0, 1)]
+    outermost = [own.max() if len(own) else np.inf for own in graded]
+    lines = []
+    for axis in (0, 1):
+        for at in graded[axis].tolist():
+            reach = np.inf if abs(at) == outermost[axis] else float(outermost[1 - axis])
+            lines.append((axis, at, -reach, reach))
+    return sorted(lines, key=lambda line: -line[3])
+
+
+def _crossing(lines: Floats, centre: Floats, low: Floats, high: Floats, snap: float) -> tuple[Mask, Floats]:
+    """Which lines cross a tile's bounding box; and those lines, which like the box are relative to `centre`."""
+    across = lines[:, 0].astype(int)
+    along = 1 - across
+    at = lines[:, 1] - centre[across]
+    # `cut` looks 3 snaps past a line's end. An end further out than that makes no difference to the tile.
+    ends = lines[:, 2:] - centre[along, None]
+    ends = np.clip(ends, low[along, None] - 4 * snap, high[along, None] + 4 * snap)
+    crosses = (at > low[across] + snap) & (at < high[across] - snap) & (ends[:, 1] > ends[:, 0])
+    return crosses, np.column_stack([across, at, ends])[crosses]
+
+
+def _surroundings(plan: Plan, j: int, k: int, centre: Floats) -> Hashable:
+    """All that decides the outline of pin (j, k)'s tile. Far from the plate's edges and mirrors, it stops changing."""
+    pattern = plan.pattern
+    pins_to_edges = [min(n, NEIGHBOURS + 1) for n in (j, k, pattern.count[0] - 1 - j, pattern.count[1] - 1 - k)]
+    # Staggering shifts the pins by quarters of a pitch from the plate's middle.
+    quarters = np.rint(4 * (centre - plan.low) / pattern.pitch)
+    quarters_to_mirrors = np.minimum(quarters, 4 * NEIGHBOURS) * plan.mirrors
+    shifted = pattern.staggered and k % 2 == 1
+    return *pins_to_edges, *quarters_to_mirrors.tolist(), shifted
+
+
+def _outline(plan: Plan, centres: Floats, j: int, k: int) -> tuple[Floats, Floats, Floats, bytes]:
+    """The corners of a tile relative to its pin, the two corners of their bounding box, and their key."""
+    rows, columns = (slice(max(n - NEIGHBOURS, 0), n + NEIGHBOURS + 1) for n in (j, k))
+    polygon = tile_outline(centres[j, k], centres[rows, columns].reshape(-1, 2), plan.low, plan.high) - centres[j, k]
+    key = np.unique(plan.in_steps(polygon), axis=0).tobytes()  # sorted, so that any corner may come first
+    return polygon, polygon.min(axis=0), polygon.max(axis=0), key
 
 
 def round_tiles(plan: Plan, radius: float, spacing: Spacing, solid: bool) -> Iterator[Placed]:
     """The tiles of round pins, or of the holes for tubes."""
-    pattern, centres = plan.pattern, plan.pattern.centres()
-    snap, near = SNAP * min(pattern.pitch), 1e-9 * plan.high.max()
+    centres, snap = plan.pattern.centres(), SNAP * min(plan.pattern.pitch)
     lines = _patch_lines(plan, spacing)
-    across = lines[:, 0].astype(int)
+    line_rows = np.reshape(lines, (-1, 4))
     edge = replace(plan.root, scale=plan.root.scale / radius)
 
-    def build(centre: Floats, polygon: Floats, crossing: Floats) -> Footprint:
+    def build(centre: Floats, polygon: Floats, crosses: Mask) -> Footprint:
         tile = round_tile(centre, centre + polygon, radius, spacing, edge, solid)
-        cuts = [(int(axis), at, -reach, reach) for axis, at, reach in crossing.tolist()]
-        return cut(tile, cuts, snap) if cuts else replace(tile, bottom=tile.top)
+        return cut(tile, list(compress(lines, crosses)), snap) if crosses.any() else replace(tile, bottom=tile.top)
 
-    shapes: dict[Hashable, tuple[Floats, Floats, Floats, bytes]] = {}
-    for j, k in np.argwhere((centres >= plan.low - near).all(axis=2)):
+    outlines = {}
+    in_piece = (centres >= plan.low - plan.near).all(axis=2)
+    for j, k in np.argwhere(in_piece):
         centre = centres[j, k]
-        # Away from the plate's edges and its mirrors, every tile has one outline.
-        places = [min(n, 3) for n in (j, k, pattern.count[0] - 1 - j, pattern.count[1] - 1 - k)]
-        mirrors = np.minimum(np.rint(4 * (centre - plan.low) / pattern.pitch), 8) * plan.mirrors
-        place = (*places, *mirrors.tolist(), k % 2 * pattern.staggered)
-        if place not in shapes:
-            neighbours = centres[max(j - 2, 0) : j + 3, max(k - 2, 0) : k + 3].reshape(-1, 2)
-            polygon = tile_outline(centre, neighbours, plan.low, plan.high) - centre
-            corners = np.unique(np.round(polygon / near / 10).astype(int), axis=0).tobytes()
-            shapes[place] = polygon, polygon.min(axis=0), polygon.max(axis=0), corners
-        polygon, low, high, corners = shapes[place]
-        at = lines[:, 1] - centre[across]
-        ends = lines[:, 2:] * [-1, 1] - centre[1 - across, None]
-        ends = np.clip(ends, low[1 - across, None] - 4 * snap, high[1 - across, None] + 4 * snap)
-        own = (at > low[across] + snap) & (at < high[across] - snap) & (ends[:, 1] > ends[:, 0])
-        key = np.round(np.column_stack([across, at, ends])[own] / near / 10).astype(int).tobytes()
-        yield (
-            (corners, key, plan.heated_part(centre + low, centre + high)),
-            centre,
-            partial(build, centre, polygon, lines[own]),
-        )
+        place = _surroundings(plan, j, k, centre)
+        if place not in outlines:
+            outlines[place] = _outline(plan, centres, j, k)
+        polygon, low, high, outline_key = outlines[place]
+        crosses, cuts = _crossing(line_rows, centre, low, high, snap)
+        key = outline_key, plan.key(cuts), plan.heated_part(centre + low, centre + high)
+        yield key, centre, partial(build, centre, polygon, crosses)
 
 
 def _grid_lines(plan: Plan, half: float, spacing: Spacing, axis: int, longest: float) -> tuple[Floats, list[float]]:
@@ -116,13 +163,14 @@ def _grid_lines(plan: Plan, half: float, spacing: Spacing, axis: int, longest: f
     pattern, low, high = plan.pattern, plan.low[axis], plan.high[axis]
     centres = pattern.centres()[..., axis]
     row = centres[:, 0] if axis == 0 else centres[0]
-    # Staggered rows can interlock, and then no straight border passes between the pins.
-    flanks = np.unique(np.concatenate([centres.ravel() - half, centres.ravel() + half]))
-    between = [at for at in (row[1:] + row[:-1]) / 2 if np.abs(centres - at).min() > half * (1 + 1e-6)]
-    borders = distinct([low, high, *(at for at in between if at > low)])
-    flanks = flanks[(flanks > low) & (flanks < high * (1 - 1e-9))]
+    # Staggered rows can interlock, and then no straight border passes between the pins. Nor may one graze a flank.
+    halfway = (row[1:] + row[:-1]) / 2
+    clear = [at for at in halfway if at > low and np.abs(centres - at).min() > half * (1 + SLIVER)]
+    borders = distinct([low, high, *clear])
+    flanks = np.unique([centres - half, centres + half])
+    flanks = flanks[(flanks > low) & (flanks < high * (1 - ROUNDING))]
     middles = np.unique(centres[centres > low]) if axis == 0 and not spacing.size else ()
-    breaks = distinct([*borders, *flanks, *plan.edges(axis)], middles, near=1e-6)
+    breaks = distinct([*borders, *flanks, *plan.edges(axis)], middles, near=SLIVER)
     ends = [np.array([low])]
     for a, b in pairwise(breaks):
         nearest = flanks[np.argsort(np.abs(flanks - (a + b) / 2))[:2]]
@@ -134,10 +182,10 @@ def _grid_lines(plan: Plan, half: float, spacing: Spacing, axis: int, longest: f
 def box_tiles(plan: Plan, half: tuple[float, float], spacing: Spacing, longest: float) -> Iterator[Placed]:
     """The tiles of square pins or plate fins, whose roots have these half-sizes."""
     (ys, y_borders), (zs, z_borders) = (_grid_lines(plan, half[axis], spacing, axis, longest) for axis in (0, 1))
-    centres, near = plan.pattern.centres().reshape(-1, 2), 1e-9 * plan.high.max()
+    centres, near = plan.pattern.centres().reshape(-1, 2), plan.near
 
     def build(y: Floats, z: Floats, own: Floats) -> Footprint:
-        spacing.check(12 * len(y) * len(z))
+        spacing.check(12 * len(y) * len(z))  # 4 nodes to a cell in plan, on at least 3 levels
         section = rectangle(y, z)
         middles, pin = section.points[section.quads[:, 4]], np.full(len(section.quads), -1)
         for index, centre in enumerate(own):
@@ -146,7 +194,9 @@ def box_tiles(plan: Plan, half: tuple[float, float], spacing: Spacing, longest: 
 
     for (y0, y1), (z0, z1) in product(pairwise(y_borders), pairwise(z_borders)):
         low, high = np.array([y0, z0]), np.array([y1, z1])
-        y, z = ys[(ys > y0 - near) & (ys < y1 + near)], zs[(zs > z0 - near) & (zs < z1 + near)]
-        own = centres[((centres > low - half + near) & (centres < high + half - near)).all(axis=1)]
-        key = tuple(np.round(values / near / 10).astype(int).tobytes() for values in (y - y0, z - z0, own - low))
-        yield (key, plan.heated_part(low, high)), low, partial(build, y, z, own)
+        y = ys[(ys > y0 - near) & (ys < y1 + near)]
+        z = zs[(zs > z0 - near) & (zs < z1 + near)]
+        overlaps = ((centres > low - half + near) & (centres < high + half - near)).all(axis=1)
+        own = centres[overlaps]
+        key = plan.key(y - y0), plan.key(z - z0), plan.key(own - low), plan.heated_part(low, high)
+        yield key, low, partial(build, y, z, own)
