@@ -21,9 +21,9 @@ from fem3d.fem.newton import Exchange, Newton, Solution
 from fem3d.fem.system import System
 from fem3d.theory.fluids import fluid_at
 
-SLABS = 64  # along z, in each of which a forced stream has one temperature
-MAX_ROUNDS = 80
-AGREEMENT = 1e-9
+SLABS = 64  # along z, in each of which a forced stream has one temperature: steps of 1/64 of its warming
+MAX_ROUNDS = 80  # only ends a search that is not converging
+AGREEMENT = 1e-9  # between rounds, as a share of the largest excess: far below any mesh's error
 
 State = dict[str, Floats]  # "natural", "forced": mean wall excess. "stream": by slab. "source": tube wall.
 
@@ -93,6 +93,7 @@ class _Rounds:
 
     def _first_state(self) -> State:
         base = self.problem.case.base.temperature
+        # Only a first guess, in kelvin: a usual rise for a powered part, and not zero, where natural h vanishes.
         wall = 20.0 * np.sign(self.power or 1.0) if base is None else base - self.problem.datum
         state = {mode: np.array([wall]) for mode in set(self.modes.values())}
         if "forced" in state and self.flow.frontal_area:
@@ -191,6 +192,7 @@ class _Rounds:
                 surplus = (self.power or 0.0) + exchanges["base"].heat_rate
                 new["source"] = state["source"] + surplus / slope
             scale = np.abs(solution.theta).max()
+            # The 1e-13 K is a temperature's rounding, for a part with no excess at all.
             if all(np.abs(new[key] - state[key]).max() <= AGREEMENT * scale + 1e-13 for key in state):
                 return self._solution(solution, exchanges, shift, laws, found, state)
             state = mixer.next(state, new)
@@ -209,6 +211,7 @@ class _Rounds:
         state: State,
     ) -> CoupledSolution:
         coldest = self.problem.datum + min(solution.theta.min(), shift)
+        # A mesh may undershoot a little beside a boundary near 0 K, and that is no fault of the case.
         if coldest < -1e-3 * np.abs(solution.theta).max():
             raise SolveError(
                 f"The part would have to be at {coldest:.4g} K, below absolute zero, so there is no steady "
@@ -239,6 +242,7 @@ class _Anderson:
 
     def next(self, state: State, new: State) -> State:
         old, output = (np.concatenate([values[key] for key in state]) for values in (state, new))
+        # More past rounds than unknowns add nothing, and beyond ten they are stale. `rcond` drops any that repeat.
         memory = 1 + min(len(old), 10)
         self.outputs, self.misfits = [*self.outputs, output][-memory:], [*self.misfits, output - old][-memory:]
         if len(self.outputs) > 1:

@@ -16,10 +16,15 @@ MAX_STATIONS = 12  # sections that get a layer's end of their own; more would on
 SHORTEST, LONGEST = 1e-5, 0.005
 SHORTEST_IN_ARRAY = 3e-4  # where a pin stands far from the origin, its coordinates hold fewer digits
 SHORTEST_FOR_SCIKIT = 1e-3  # which assembles the flattest cells without the fast engine's damping
+CUSP_ERROR = 1e-10  # asked of that cell: far below any tolerance, since no level refines it
+MAX_SECTORS = 512  # the wedge's error is under 1e-9 by then, and a narrower wedge only loses digits
+WEDGE_SHARE = 20  # the wedge may use one part in so many of the tolerance: a narrower one costs no nodes
 
 
 def wedge_error(hints: Hints, shape: BuiltIn) -> float:
     """The error from following a circle with parabolas, as a share of the excess."""
+    # A parabola's middle node lies span⁴/1280 radii off the circle (see `bulge`). The Biot number turns that into an
+    # excess; its bounds keep the estimate finite at a held flank, and above zero at an insulated one.
     biot = min(max(hints.h_over_k["side"], hints.decay) * shape.one_d_view().fin.outline.widest, 10.0)
     return (2 * math.pi / hints.sectors) ** 4 / 1280 * max(biot, 0.01)
 
@@ -34,7 +39,7 @@ def _cusp_powers(shape: BuiltIn, decay: float) -> tuple[float, float]:
 
 def _cusp_share(shape: BuiltIn, decay: float, engine: str) -> float:
     """The last cell: no shorter than accuracy needs, nor too thin for its coordinates to hold."""
-    share = 1e-10 ** (1 / _cusp_powers(shape, decay)[1])
+    share = CUSP_ERROR ** (1 / _cusp_powers(shape, decay)[1])
     least = SHORTEST_FOR_SCIKIT if engine != FAST else SHORTEST_IN_ARRAY if shape.is_array else SHORTEST
     return min(max(share, least), LONGEST) * shape.one_d_view().fin.outline.cusped
 
@@ -63,7 +68,8 @@ def mesh_hints(
     least = min(min(row[1] for row in m.curve) if m.curve else min(m.axes) for m in materials)
     sections = () if shape.is_array else section_positions(problem, shape)
     along, across = fin_conductivity(problem, shape)
-    fastest = 5 / fin.outline.base * math.sqrt(across / along)  # the decay with the flanks held
+    # The decay with the flanks held, rounded up: 4.81 over a round pin's diameter, and 4.44 over a square's side.
+    fastest = 5 / fin.outline.base * math.sqrt(across / along)
     decay = min(decay_rate(problem, shape, laws, high), fastest)
     hints = Hints(
         h_over_k={name: steepest(law, shape, high) / least for name, law in laws.items()},
@@ -77,6 +83,6 @@ def mesh_hints(
         axisymmetric=ky == kz,
         mirror_z=not (shape.is_array and "forced" in problem.modes.values()),
     )
-    while hints.sectors < 512 and wedge_error(hints, shape) > tolerance / 20:
+    while hints.sectors < MAX_SECTORS and wedge_error(hints, shape) > tolerance / WEDGE_SHARE:
         hints = replace(hints, sectors=2 * hints.sectors)
     return hints

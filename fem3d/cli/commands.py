@@ -31,7 +31,7 @@ SET = Annotated[
 ENGINE = Annotated[
     str | None, Option(metavar="scikit-fem|fast", help="The engine of the 3D model, in place of the default.")
 ]
-MODEL = Annotated[str, Option(metavar="3d|1d", help="The 3D model, or the thin-fin model alone.")]
+MODEL = Annotated[str, Option(metavar="3d|1d", help="The 3D model, or the 1D model alone.")]
 SHEET = Annotated[str | None, Option(metavar="NAME", help="The worksheet, if several hold such a table.")]
 
 

@@ -1,4 +1,4 @@
-"""The thin-fin equation d/dx(k A dθ/dx) = P × loss(θ), on graded elements of order 10."""
+"""The 1D fin equation d/dx(k A dθ/dx) = P × loss(θ), on graded elements of order 10."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -10,11 +10,13 @@ from fem3d.aliases import Floats, Function, Ints
 from fem3d.fem.system import MatrixConduction, System, TabulatedSurface
 from fem3d.linalg.sparse import scatter
 
-ORDER = 10
-SMALLEST = 1e-11  # the shortest element, as a share of the length
+ORDER = 10  # high enough that the graded elements need no refining
+SMALLEST = 1e-11  # the shortest element, as a share of the length: it ends the halving toward a sharp tip
+STEEPEST = 1.8  # the area's ratio over an element. Nearer 1 gives more digits and more elements.
+MAX_EDGES = 50_000  # bounds the work on a profile that is steep everywhere
 _NODES = -np.cos(np.pi * np.arange(ORDER + 1) / ORDER)
 _MODES = np.linalg.inv(legendre.legvander(_NODES, ORDER))
-_POINTS, _WEIGHTS = legendre.leggauss(ORDER + 3)
+_POINTS, _WEIGHTS = legendre.leggauss(ORDER + 3)  # exact for two basis functions times a coefficient of degree 5
 
 
 def _basis(t: Floats) -> Floats:
@@ -35,6 +37,7 @@ class Line:
     def graded(cls, length: float, area: Function, decay: float, breaks: Iterable[float] = ()) -> "Line":
         """Elements short enough for the area's changes, and for exp(−decay x) from each break or end."""
         marks = np.union1d([0.0, length], [x for x in breaks if 1e-9 * length < x < (1 - 1e-9) * length])
+        # Start from eighths, so that a change of area inside the fin is seen, but make no sliver beside a mark.
         even = np.linspace(0, length, 9)
         edges = np.union1d(marks, even[np.abs(even[:, None] - marks).min(axis=1) > length / 100])
         while True:
@@ -42,9 +45,9 @@ class Line:
             areas, width = area(edges), high - low
             after = np.searchsorted(marks, low, "right")
             distance = np.minimum(low - marks[after - 1], marks[after] - high)
-            steep = np.maximum(areas[1:], areas[:-1]) > 1.8 * np.minimum(areas[1:], areas[:-1])
+            steep = np.maximum(areas[1:], areas[:-1]) > STEEPEST * np.minimum(areas[1:], areas[:-1])
             split = (steep | (width > np.maximum(distance, 1 / max(decay, 1e-300)))) & (width > SMALLEST * length)
-            if not split.any() or len(edges) > 50_000:
+            if not split.any() or len(edges) > MAX_EDGES:
                 return cls(edges)
             edges = np.union1d(edges, (low + high)[split] / 2)
 
@@ -72,7 +75,7 @@ class Line:
         at_tip: Mapping[str, float],
         start: float = 0.0,
     ) -> System:
-        """The space of a fin with k A and perimeters at `points`, and boundary areas at its two ends."""
+        """The system of a fin with k A and perimeters at `points`, and boundary areas at its two ends."""
         along, half = start + self.nodes, np.diff(self.edges)[:, None] / 2
         size, across = len(along), np.zeros(len(along))
         conduction = {}

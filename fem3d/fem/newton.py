@@ -15,10 +15,12 @@ from fem3d.fem.laws import Curve, Law
 from fem3d.fem.system import Surface, System
 from fem3d.linalg.sparse import Inverse
 
-MAX_STEPS = 60
+MAX_STEPS = 60  # from far too hot, radiation's T⁴ lets a step shed only a quarter of the temperature
 RESIDUAL = 1e-7  # the sum of the nodes' absolute imbalances, as a share of the heat flow
 # A linear problem may leave 100 times as much, since that is rough and has no effect on temperatures.
-IMBALANCE = 2e-9  # their signed sum
+IMBALANCE = 2e-9  # their signed sum, which is the heat rate's own error and so is held tighter
+HALVINGS = 12  # of a step that overshoots; after so many it is taken as it is
+STALE = 3  # a factorisation is kept until a weight is off by this factor: more iterations, but fewer factorisations
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ class _Trial:
 
 @dataclass
 class Newton:
-    """Solves one space under changing laws, and keeps its factorisation while that still serves."""
+    """Solves one system under changing laws, and keeps its factorisation while that still serves."""
 
     system: System
     curves: Mapping[str, Curve] = field(default_factory=dict)
@@ -74,6 +76,7 @@ class Newton:
         trial, moved, before = self._trial(laws, shift, offset, free), np.inf, np.inf
         for _ in range(MAX_STEPS):
             scale = np.abs(trial.offset).max() + abs(shift)
+            # In flat cells rounding can keep the residual up, so a step too small to matter also counts.
             settled = trial.size <= RESIDUAL * (100 if linear else 1) * trial.throughput or moved <= 1e-8 * scale
             if not np.isfinite(trial.size):
                 break
@@ -83,8 +86,9 @@ class Newton:
                 return self._solution(laws, shift, trial)
             step = self._step(laws, shift, trial, free, linear)
             before, moved = moved, np.abs(step).max()
-            for damping in 0.5 ** np.arange(12):
+            for damping in 0.5 ** np.arange(HALVINGS):
                 better = self._trial(laws, shift, trial.offset + damping * step, free)
+                # The residual need not fall at each step, only not double. Under a tiny step its change is rounding.
                 if linear or better.size < 2 * trial.size or moved <= 1e-6 * scale:
                     break
             trial = better
@@ -108,6 +112,7 @@ class Newton:
         for index, (name, law) in enumerate(laws.items()):
             if law.held is not None:
                 nodes = self.system.nodes(name)
+                # Temperatures within a nanokelvin are the same one, rounded by a change of units.
                 clash = (owner[nodes] >= 0) & (np.abs(offset[nodes] + shift - law.held) > 1e-9)
                 if clash.any():
                     raise touching_error(list(laws)[owner[nodes[clash][0]]], name)
@@ -154,6 +159,8 @@ class Newton:
             LinearOperator(shape, jacobian, dtype=float),
             LinearOperator(shape, inverse.apply, dtype=float),
         )
+        # The next Newton step mends what this one leaves, so three digits do; a linear problem gets five, to need fewer
+        # steps. The caps on iterations only bound the work of one step.
         if self.curves:
             # Preconditioned on the left by hand, so that the test is on temperatures and not on stiff rows.
             load = inverse.apply(-trial.residual)
@@ -163,7 +170,7 @@ class Newton:
     def _refreshed(self, ratios: dict[str, float], slopes: dict[str, float], free: Mask) -> tuple[Inverse, bool]:
         """The kept factorisation, or a new one if it is too far off; and whether it has these very weights."""
         weights, old = np.array([*ratios.values(), *slopes.values()]), self._weights
-        if self._inverse is None or old is None or (weights > 3 * old).any() or (old > 3 * weights).any():
+        if self._inverse is None or old is None or (weights > STALE * old).any() or (old > STALE * weights).any():
             self._inverse = None
             try:
                 self._inverse, self._weights = self.system.inverse(ratios, slopes, free), weights

@@ -19,7 +19,8 @@ from scipy.linalg import lapack
 from fem3d.aliases import Floats, Ints, Mask
 from fem3d.errors import TooLargeError
 
-LEAF = 300  # nodes below which a group of cells is not halved again
+# A group of cells is not halved below about so many nodes. Smaller leaves save arithmetic, but cost more Python calls.
+LEAF = 300
 MAX_ENTRIES = 500_000_000  # of the factor: 4 GB
 
 
@@ -37,6 +38,7 @@ class _Front:
 def _add_lower(front: Floats, at: Ints, block: Floats) -> None:
     """front[at, at] += block, at least on and below the diagonal. `at` rises."""
     cuts = [0, *(np.flatnonzero(np.diff(at) != 1) + 1).tolist(), len(at)]
+    # Empirical: with runs shorter than this on average, one indexed sum beats a slice for each pair of runs.
     if 14 * len(cuts) > len(at):
         front.reshape(-1, order="F")[(at * len(front))[:, None] + at] += block.T
         return
@@ -88,6 +90,7 @@ class Cholesky:
         best = None
         for values in self._centres[members].T:
             ranked = np.sort(values)
+            # Cut only between layers of cells, and not where centres differ by rounding.
             steps = np.flatnonzero(np.diff(ranked) > 1e-7 * (ranked[-1] - ranked[0]) + 1e-13 * np.abs(ranked).max())
             if not len(steps):
                 continue
@@ -97,6 +100,7 @@ class Cholesky:
             right = nodes[~left]
             shared = right[self._stamp[right]]
             self._stamp[nodes[left]] = False
+            # Dividing by the smaller half favours even cuts; the root keeps the separator's size the main thing.
             cost = len(shared) / min(step + 1, len(members) - step - 1) ** 0.5
             if best is None or cost < best[0]:
                 best = cost, left, shared

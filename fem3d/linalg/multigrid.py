@@ -14,7 +14,7 @@ from fem3d.aliases import Floats, Function, Mask
 from fem3d.errors import TooLargeError
 from fem3d.linalg.sparse import Inverse
 
-MAX_ITERATIONS = 120
+MAX_ITERATIONS = 120  # more means distorted cells, on which the direct solver is the better bet
 ACCURACY = 1e-7  # of the residual. The heat rate's error goes as its square.
 
 
@@ -22,12 +22,13 @@ def _algebraic(matrix: sparse.csr_array) -> Function:
     import pyamg
 
     # The "local" weighting needs no random vector, so that a result is the same on every run.
+    # It overestimates the spectral radius, which an omega above PyAMG's usual 4/3 makes up for.
     smooth = ("jacobi", {"weighting": "local", "omega": 1.6})
     levels = pyamg.smoothed_aggregation_solver(
         sparse.csr_matrix(matrix).sorted_indices(),
-        strength=("symmetric", {"theta": 0.03}),
+        strength=("symmetric", {"theta": 0.03}),  # empirical: aggregates ignore weak links, as along long cells
         smooth=smooth,
-        max_coarse=2000,
+        max_coarse=2000,  # so few unknowns are cheaper to factorise than to coarsen again
         coarse_solver="splu",
         improve_candidates=None,
         presmoother=("gauss_seidel", {"sweep": "forward"}),

@@ -63,4 +63,5 @@ class Skeleton:
             return first + local - coarse(product(local))
 
         matrix, rough = (LinearOperator((size, size), f, dtype=float) for f in (product, balanced))
+        # Tight, since this stands in for a direct solve. If the cap cuts it short, Newton's next step mends the rest.
         return lambda load: cg(matrix, load * self.free, M=rough, rtol=1e-10, maxiter=300)[0]

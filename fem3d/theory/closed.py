@@ -1,4 +1,4 @@
-"""Closed forms of the thin-fin equation d/dx(k A dθ/dx) = h P θ, with the flank's slope ignored.
+"""Closed forms of the 1D fin equation d/dx(k A dθ/dx) = h P θ, with the flank's slope ignored.
 
 They use decaying exponentials and scaled Bessel functions, so none overflows or cancels from
 mL = 1e-8 to 1e4.

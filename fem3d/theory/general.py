@@ -1,4 +1,4 @@
-"""The thin-fin equation for any profile."""
+"""The 1D fin equation for any profile."""
 
 from collections.abc import Callable, Iterable
 from typing import Any

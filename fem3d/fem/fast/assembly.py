@@ -18,8 +18,8 @@ from fem3d.linalg.sparse import scatter
 from fem3d.threads import chunks, in_parallel
 
 CHUNK = 400_000  # matrix entries computed at a time: a few megabytes, which stay in the cache
-FLATTEST = 1e9
-BATCH = 8_000_000  # entries gathered before they are summed into a sparse matrix
+FLATTEST = 1e9  # conduction across a cell over that along it: leaves the latter 7 of a float's 16 digits
+BATCH = 8_000_000  # entries gathered before they are summed into a sparse matrix: bounds a thread's memory
 
 
 def _local(mesh: VolumeMesh, nodes: Ints, element: Rule, k: Sequence[float]) -> Floats:
@@ -38,6 +38,7 @@ def cell_matrices(mesh: VolumeMesh, block: Block, nodes: Ints, k: Sequence[float
     if block.kind != "tet" or mesh.order == 1 or not (curved := curved_cells(mesh, block, nodes)).any():
         return _local(mesh, nodes, plain, k)
     local = np.empty((len(nodes), nodes.shape[1] ** 2))
+    # A curved cell's integrand is no polynomial, so it gets a finer rule.
     for chosen, element in ((curved, rule("tet", mesh.order, 4)), (~curved, plain)):
         if chosen.any():
             local[chosen] = _local(mesh, nodes[chosen], element, k)
@@ -57,6 +58,7 @@ def conduction(mesh: VolumeMesh, region: str, k: Sequence[float]) -> sparse.csr_
     jobs = []
     for block in (block for block in mesh.cells if block.name == region):
         entries = block.nodes.size * block.nodes.shape[1]
+        # An even number of batches, to share between threads, unless the block is too small to be worth it.
         count = 1 if entries < 2 * CHUNK else 2 * -(-entries // (2 * BATCH))
         jobs += [(block, part) for part in chunks(len(block.nodes), -(-len(block.nodes) // count))]
     matrices = in_parallel(batch, jobs)

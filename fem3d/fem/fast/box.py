@@ -104,7 +104,7 @@ class BoxSystem(System):
             weights = np.einsum("ij,ij->j", modes, mass @ modes)
             vectors.append(np.zeros((len(kept), len(inverse))))
             vectors[-1][kept] = modes / np.sqrt(weights)
-            values.append(np.maximum(1 / weights - anchor, 1e-16 * anchor))
+            values.append(np.maximum(1 / weights - anchor, 1e-16 * anchor))  # rounding must not make it negative
         spectrum = values[0][:, None, None] + values[1][:, None] + values[2]
 
         def solve(load: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""From a mesh to the space that the heat balance is solved on, with the solver that suits it."""
+"""From a mesh to the system that the heat balance is solved on, with the solver that suits it."""
 
 from functools import partial
 

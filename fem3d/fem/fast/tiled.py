@@ -19,12 +19,14 @@ from fem3d.linalg.skeleton import Skeleton
 from fem3d.linalg.sparse import Inverse
 from fem3d.threads import chunks, in_parallel
 
-MANY = 300_000  # unknowns from which threads speed a solve
+# Below these empirical sizes, handing work to threads costs more than it saves.
+MANY = 300_000  # unknowns, for a solve; a third as many for a product
+LARGE_TILE = 4000  # nodes
 
 
 def are_large(tiles: Iterable[Tile]) -> bool:
     """Whether threads would speed work on each of the tiles."""
-    return max(len(tile.mesh.points) for tile in tiles) > 4000
+    return max(len(tile.mesh.points) for tile in tiles) > LARGE_TILE
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,7 @@ class TiledConduction:
             return np.ascontiguousarray((job[1] @ local).T)
 
         total = np.zeros(self.size)
+        # 32 copies make one efficient matrix product, and 8 products at a time bound the memory.
         jobs = [(tile.nodes[part], term) for tile, term in self.parts for part in chunks(len(tile.nodes), 32)]
         for batch in chunks(len(jobs) * bool(potential.any()), 8):
             for (nodes, _), values in zip(jobs[batch], in_parallel(product, jobs[batch], self.size > MANY // 3)):
@@ -58,7 +61,7 @@ class TiledConduction:
 
 @dataclass(kw_only=True)
 class TiledSystem(System):
-    """A space whose `tiles` each come with the space of their own mesh."""
+    """A system whose `tiles` each come with the system of their own mesh."""
 
     tiles: tuple[tuple[Tile, System], ...]
     points: Floats
@@ -69,6 +72,7 @@ class TiledSystem(System):
             # A border node that only a neighbour holds stays in the tile's system; it is dropped below.
             loose = np.array(free[tile.nodes].any(axis=0))
             keep = tile.border[loose[tile.border]]
+            # Of the memory. A power under 1 is lenient: small tiles get more than their part by nodes.
             share = (system.size / sum(own.size for _, own in self.tiles)) ** 0.8
             return Cholesky(system.matrix(ratios, slopes), loose, *cell_groups(tile.mesh), keep=keep, share=share), keep
 
