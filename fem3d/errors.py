@@ -12,6 +12,18 @@ class InputError(Fem3dError, ValueError):
     """The input cannot be solved as given. The message names the key, the value and the mend."""
 
 
+class UnknownKeyError(InputError):
+    """A key's name is wrong, so no value would do."""
+
+
+class FileError(InputError):
+    """A file cannot be read at all. The message starts with its path."""
+
+
+class ContentError(InputError):
+    """A table is not what it should be. The message continues a sentence after the table's name."""
+
+
 class SolveError(Fem3dError, RuntimeError):
     """The input was valid but the computation failed."""
 

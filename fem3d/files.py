@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from fem3d.errors import InputError
+from fem3d.errors import FileError, InputError
 
 PathLike = str | os.PathLike[str]
 
@@ -29,15 +29,15 @@ def require_file(path: Path, limit: int) -> None:
     try:
         if not path.is_file():
             what = "is not a file" if path.exists() else "does not exist"
-            raise InputError(f"{path} {what}. Check the path.")
+            raise FileError(f"{path} {what}. Check the path.")
         size = path.stat().st_size
         path.open("rb").close()
     except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+        raise FileError(f"{path} cannot be read: {error.strerror}.") from None
     if size == 0:
-        raise InputError(f"{path} is empty. Save or export it again.")
+        raise FileError(f"{path} is empty. Save or export it again.")
     if size > limit:
-        raise InputError(f"{path} is {size / 1e6:,.0f} MB, past the size limit of {limit / 1e6:,.0f} MB.")
+        raise FileError(f"{path} is {size / 1e6:,.0f} MB, past the size limit of {limit / 1e6:,.0f} MB.")
 
 
 def _encoding(data: bytes) -> str:
@@ -81,7 +81,7 @@ def read_text(path: Path, limit: int = 100_000_000) -> str:
         text = data.decode(_code_page(data), errors="replace")
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
-        raise InputError(f"{path} is not a text file. Save it as UTF-8 text.")
+        raise FileError(f"{path} is not a text file. Save it as UTF-8 text.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

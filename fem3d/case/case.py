@@ -8,18 +8,13 @@ from pydantic import Field, model_validator
 
 from fem3d.case import file, sinks, units  # noqa: F401  (importing a shape registers it)
 from fem3d.case.conditions import Ambient, Base, Boundary
-from fem3d.case.keys import assign
+from fem3d.case.keys import NAMED_TABLES, assign, built_in_name, is_built_in
 from fem3d.case.materials import Material
-from fem3d.case.model import Fault, Model, Text, plain_name
+from fem3d.case.model import Fault, Model, Text, UnknownKey, entry
 from fem3d.case.settings import Mesh, Output, Solver
 from fem3d.case.shape import SLACK, BuiltIn, Shape, shape_field
 from fem3d.case.units import millimetres
 from fem3d.errors import listing, suggestion
-
-
-def _entry(table: Any, key: str) -> Any:
-    items = table.items() if isinstance(table, Mapping) else ()
-    return next((value for name, value in items if plain_name(name) == key), None)
 
 
 class Case(Model):
@@ -41,18 +36,15 @@ class Case(Model):
 
     @classmethod
     def _complete(cls, keys: dict[str, Any]) -> dict[str, Any]:
-        geometry = keys.get("geometry")
-        shape = plain_name(getattr(geometry, "shape", None) or _entry(geometry, "shape"))
-        for table in ("boundary", "region"):
+        for table in NAMED_TABLES if is_built_in(keys) else ():
             if isinstance(keys.get(table), Mapping):
-                names = [plain_name(name).replace("fins", "pins") for name in keys[table]]
+                names = [built_in_name(name) for name in keys[table]]
                 if twice := [name for name in names if names.count(name) > 1]:
                     raise Fault(f"{table}.{twice[0]}", "is given twice. Remove one.")
-                if shape != "file":
-                    keys[table] = dict(zip(names, keys[table].values()))
+                keys[table] = dict(zip(names, keys[table].values()))
         output = keys.get("output", {})
         output = output.to_dict() if isinstance(output, Output) else output
-        if isinstance(output, Mapping) and not _entry(output, "temperature_unit"):
+        if isinstance(output, Mapping) and not entry(output, "temperature_unit"):
             scale = _scale_used(keys.get("base")) or _scale_used(keys.get("ambient")) or "K"
             keys["output"] = {**output, "temperature_unit": scale}
         return keys
@@ -77,11 +69,11 @@ class Case(Model):
             if name not in shape.boundaries:
                 mend = "Set it under [base]." if name == "base" else suggestion(name, shape.boundaries)
                 known = listing(shape.boundaries)
-                raise Fault(f"boundary.{name}", f"is not among the boundaries of {shape.noun} ({known}). {mend}")
+                raise UnknownKey(f"boundary.{name}", f"is not among the boundaries of {shape.noun} ({known}). {mend}")
         for name in self.region:
             if name not in shape.regions or len(shape.regions) == 1:
                 mend = suggestion(name, shape.regions) if len(shape.regions) > 1 else "Use [material]."
-                raise Fault(f"region.{name}", f"is not a region of {shape.noun}. {mend}")
+                raise UnknownKey(f"region.{name}", f"is not a region of {shape.noun}. {mend}")
         if self.material is None and set(self.region) != set(shape.regions):
             raise Fault("material", "is missing. Add a [material] table with a name or a conductivity.")
         tables = {"base": self.base} | {f"boundary.{name}": table for name, table in self.boundary.items()}
@@ -190,8 +182,8 @@ Case.model_rebuild()  # nearly every use needs it; the shapes wait until they ar
 
 def _scale_used(table: Any) -> str | None:
     """The scale on which a table's temperature was typed."""
-    typed = _entry(table, "temperature")
-    return units.scale_of(typed) if typed else getattr(getattr(table, "temperature", None), "scale", None)
+    typed = entry(table, "temperature")
+    return units.scale_of(typed) or getattr(typed, "scale", None)
 
 
 def outside_message(point: Any, bounds: Any) -> str:

@@ -1,17 +1,18 @@
-"""Dotted keys such as `geometry.pin.length` or `geometry.plate[0]`: reading, setting and their units."""
+"""Dotted keys such as `geometry.pin.length` or `geometry.plate[0]`: parsing, reading and setting."""
 
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from copy import deepcopy
+from functools import lru_cache
 from numbers import Real
 from typing import Any
 
 from fem3d.case import units
 from fem3d.case.conditions import DRIVES, EXCHANGE
-from fem3d.case.model import plain_name
-from fem3d.errors import InputError
+from fem3d.case.model import entry, named, plain_name
+from fem3d.errors import InputError, UnknownKeyError
 
 _KINDS = {
     name: kind
@@ -34,111 +35,172 @@ _KINDS = {
     for name in names.split()
 }
 _WHOLE = {"count", "fin_count", "tubes", "order", "max_unknowns"}
-_TABLES = {"geometry", "material", "region", "base", "ambient", "boundary", "solver", "mesh", "output", "name"}
+NAMED_TABLES = ("region", "boundary")  # these hold one table for each group, as in boundary.NAME.h
+TABLES = ("name", "geometry", "material", "base", "ambient", "solver", "mesh", "output", *NAMED_TABLES)
+_RESULT_GROUPS = ("regions", "boundaries")
+# A group's name may hold dots, so it reaches up to the last step that is no index.
+_GROUP = re.compile(r"""\s*(".+"|'.+'|.+?)\s*(\.\s*[^\W\d][^.\[]*(?:\.\s*\d+\s*|\[\d+\])*)?\s*""", re.DOTALL)
 
 
-def parts(key: str) -> list[str]:
-    """The steps of a key. A list's index may be written `plate[0]` or `plate.0`."""
-    steps = [step.strip() for step in re.sub(r"\[(\d+)\]", r".\1", key).split(".")]
-    if not all(steps):
-        raise InputError(f"{key!r} is not a key. Write it like geometry.length.")
-    return steps
+class Key(str):
+    """A dotted key of a case or a result, parsed once. As text, it is the name that rows and JSON show.
+
+    Two keys of one case mean the same if their `steps` are equal after `within`.
+    """
+
+    table: str
+    group: str | None  # the NAME of a named table
+    exact: bool  # whether the group was in quotes, and so stands for no other spelling
+    path: tuple[str, ...]  # the steps below the table and the group, with any index
+    leaf: str  # the last step that is no index or group
+    kind: units.Kind | None  # None for names and choices
+    whole: bool  # whether it holds a count
+
+    def __new__(cls, text: str) -> "Key":
+        return text if isinstance(text, Key) else _parse(text)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("A key cannot be changed.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _made, (str(self),), vars(self)
+
+    @property
+    def steps(self) -> tuple[str, ...]:
+        return (self.table, *self.path) if self.group is None else (self.table, self.group, *self.path)
+
+    @property
+    def of_case(self) -> bool:
+        return self.table in TABLES
+
+    def dotted(self) -> "Key":
+        """The same key, shown with `.0` for `[0]`."""
+        return _made(re.sub(r"\[(\d+)\](?=[\d\[\]]*$)", r".\1", self), **vars(self))
+
+    def within(self, document: Mapping[str, Any], others: Iterable["Key"] = ()) -> "Key":
+        """The same key, with its group as a case or a result spells it, or else as one of `others` does."""
+        if self.group is None:
+            return self
+        present = entry(document, self.table)
+        names = [*(present if isinstance(present, Mapping) else ())]
+        names += [key.group for key in others if key.table == self.table and key.group not in (None, *names)]
+        if is_built_in(document.get("case", document)):
+            meant = built_in_name(self.group)
+            group = next((name for name in names if built_in_name(name) == meant), meant)
+        else:
+            group = self.group if self.exact else named(dict.fromkeys(names), self.group) or self.group
+        return _made(self, **vars(self) | {"group": group})
 
 
-def canonical(key: str) -> str:
-    """A key as fem3d writes it. The names of a file's groups keep their letter case."""
-    steps = parts(key)
-    named = plain_name(steps[0]) in ("boundary", "region")
-    return ".".join(step if named and n == 1 else plain_name(step) for n, step in enumerate(steps))
+def _made(text: str, **parts: Any) -> Key:
+    key = str.__new__(Key, text)
+    vars(key).update(parts)
+    return key
 
 
-def label(key: str) -> str:
-    """A key as a column's name: canonical, with an index in brackets if it was typed so."""
-    return re.sub(r"\.(\d+)(?=\.|$)", r"[\1]", canonical(key)) if "[" in key else canonical(key)
+@lru_cache(maxsize=1024)
+def _parse(text: str) -> Key:
+    first, _, rest = text.partition(".")
+    head, group, exact, below = [], None, False, text
+    if plain_name(first) in (*NAMED_TABLES, *_RESULT_GROUPS) and (match := _GROUP.fullmatch(rest)):
+        exact = match[1][0] == match[1][-1] and match[1][0] in "\"'"
+        group, below = match[1][1:-1] if exact else match[1], first + (match[2] or "")
+        head = [match[1] if exact or plain_name(first) in NAMED_TABLES else plain_name(group)]
+    table, *path = (plain_name(step) for step in re.sub(r"\[(\d+)\]", r".\1", below).split("."))
+    if not all((table, *path)) or (group is not None and not group.strip(". ")):
+        raise UnknownKeyError(f"{text!r} is not a key. Write it like geometry.length.")
+    tail = "".join(f"[{step}]" if step.isdigit() and "[" in below else f".{step}" for step in path)
+    leaf = next((step for step in reversed(path) if not step.isdigit()), table if group is None else "")
+    kind = units.NUMBER if leaf in _WHOLE else _KINDS.get(leaf) or _KINDS.get(leaf.rpartition("_")[2])
+    parts = {"table": table, "group": group, "exact": exact, "path": tuple(path), "leaf": leaf}
+    return _made(".".join([table, *head]) + tail, **parts, kind=kind, whole=leaf in _WHOLE)
 
 
-def is_case_key(key: str) -> bool:
-    """Whether a key starts with one of a case's tables."""
-    return plain_name(key.split(".")[0]) in _TABLES
+def is_built_in(case: Mapping[str, Any]) -> bool:
+    """Whether a case's dictionaries describe a built-in shape, whose groups' names are fem3d's own."""
+    return plain_name(entry(entry(case, "geometry"), "shape")) != "file"
 
 
-def _leaf(key: str) -> str:
-    return next((plain_name(step) for step in reversed(parts(key)) if not step.isdigit()), "")
+def built_in_name(group: str) -> str:
+    """A group of a built-in shape as fem3d names it. A sink's fins and pins are one thing."""
+    return "pins" if plain_name(group) == "fins" else plain_name(group)
 
 
-def is_whole(key: str) -> bool:
-    """Whether a key holds a count."""
-    return _leaf(key) in _WHOLE
+def distinct(keys: Iterable[Key], document: Mapping[str, Any], where: str) -> list[Key]:
+    """Keys resolved against a case. Two that mean the same are refused."""
+    found: list[Key] = []
+    for key in keys:
+        key = key.within(document, found)
+        if same := [other for other in found if other.steps == key.steps]:
+            raise InputError(f"{where} names {same[0]} twice{f', once as {key}' * (key != same[0])}. Keep one.")
+        found.append(key)
+    return found
 
 
-def kind_of(key: str) -> units.Kind | None:
-    """The quantity that a key of a case or a result holds; None for names and choices."""
-    leaf = _leaf(key)
-    return units.NUMBER if leaf in _WHOLE else _KINDS.get(leaf) or _KINDS.get(leaf.rpartition("_")[2])
-
-
-def _find(table: Any, step: str, key: str) -> Any:
-    """The index or existing key that a step names."""
+def _find(table: Any, key: Key, depth: int) -> Any:
+    """The index or the name that one step of a resolved key has in a table."""
+    step = key.steps[depth]
     if isinstance(table, list):
-        if not step.isdigit() or int(step) >= len(table):
-            raise InputError(f"{key}: {step} is not an index of that list. Use 0 to {len(table) - 1}.")
+        if not step.isdecimal() or int(step) >= len(table):
+            raise UnknownKeyError(f"{key}: {step} is not an index of that list. Use 0 to {len(table) - 1}.")
         return int(step)
     if not isinstance(table, dict):
-        raise InputError(f"{key} goes below a plain value. Leave out .{step}.")
-    step = "pins" if plain_name(step) == "fins" and "pins" in table else step
-    return next((name for name in table if plain_name(name) == plain_name(step)), step)
+        raise UnknownKeyError(f"{key} goes below a plain value. Leave out .{step}.")
+    return step if depth == 1 and key.group else named(table, step) or step
 
 
 def lookup(document: Any, key: str) -> Any:
     """The value at a key of nested dictionaries and lists, or None."""
-    for step in parts(key):
+    key = Key(key).within(document)
+    for depth in range(len(key.steps)):
         if document is None:
             return None
-        name = _find(document, step, key)
+        name = _find(document, key, depth)
         document = document[name] if isinstance(document, list) else document.get(name)
     return document
 
 
-def _rivals(key: str, value: Any) -> tuple[str, ...]:
+def _rivals(key: Key, value: Any) -> tuple[str, ...]:
     """The keys of the same table that setting this one replaces."""
-    table, leaf = plain_name(parts(key)[0]), _leaf(key)
-    if table in ("material", "region") and leaf == "name":
+    if key.table in ("material", "region") and key.leaf == "name":
         return ("conductivity", "density")
-    if table == "base" and leaf in DRIVES:
+    if key.table == "base" and key.leaf in DRIVES:
         return DRIVES
-    if table == "boundary" and leaf in EXCHANGE:
+    if key.table == "boundary" and key.leaf in EXCHANGE:
         return ("insulated", *DRIVES)
-    if table == "boundary" and leaf in ("insulated", *DRIVES) and str(value).lower() != "false":
+    if key.table == "boundary" and key.leaf in ("insulated", *DRIVES) and str(value).lower() != "false":
         return ("insulated", *DRIVES, *EXCHANGE)
     return ()
 
 
-def is_given(document: Mapping[str, Any], key: str) -> bool:
+def is_given(document: Mapping[str, Any], key: Key) -> bool:
     """Whether a case has a key, or another that stands in its place."""
-    *path, _ = parts(key)
-    others = ("name",) if _leaf(key) == "conductivity" else _rivals(key, True)
-    return any(lookup(document, name) is not None for name in (key, *(".".join([*path, other]) for other in others)))
+    table = lookup(document, _made(key, **vars(key) | {"path": key.path[:-1]}))
+    others = ("name",) if key.leaf == "conductivity" else _rivals(key, True)
+    return lookup(document, key) is not None or any(entry(table, other) is not None for other in others)
 
 
-def assign(document: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def assign(document: Mapping[str, Any], changes: Mapping[Any, Any]) -> dict[str, Any]:
     """A copy of a case's dictionaries with keys set. A base's power replaces its temperature, and so on."""
     root = deepcopy(dict(document))
-    changed = {canonical(key).lower() for key in changes}
-    for key, value in changes.items():
-        *path, last = parts(key)
+    keys: list[Key] = []
+    for text in changes:
+        keys.append(Key(text).within(root, keys))
+    changed = {key.steps for key in keys}
+    for key, value in zip(keys, changes.values()):
         table: Any = root
-        for step in path:
-            name = _find(table, step, key)
+        for depth in range(last := len(key.steps) - 1):
+            name = _find(table, key, depth)
             table = table[name] if isinstance(table, list) else table.setdefault(name, {})
-        name = _find(table, last, key)
-        if last.isdigit() and table == {}:
-            raise InputError(f"{key} is an item of a list that the case does not have. Give the whole list.")
+        name = _find(table, key, last)
+        if key.path and key.path[-1].isdigit() and table == {}:
+            raise UnknownKeyError(f"{key} is an item of a list that the case does not have. Give the whole list.")
         for rival in _rivals(key, value) if isinstance(table, dict) else ():
-            if canonical(".".join([*path, rival])).lower() not in changed:
-                table.pop(_find(table, rival, key), None)
-        if isinstance(table, dict) and _is_pair(_leaf(key), table.get(name)) and isinstance(value, str | Real):
+            if (*key.steps[:-1], rival) not in changed:
+                table.pop(named(table, rival), None)
+        if isinstance(table, dict) and _is_pair(key.leaf, table.get(name)) and isinstance(value, str | Real):
             value = [value, value]
-        table[name] = value
+        table[name] = deepcopy(value) if isinstance(value, dict | list) else value
     return root
 
 
@@ -187,7 +249,7 @@ def settings(flags: list[str] | None, flag: str = "--set") -> dict[str, str]:
         key, equals, text = item.partition("=")
         if not equals or not key.strip() or not text.strip():
             raise InputError(f"{flag} {item} needs the form KEY=VALUE, as in geometry.length=50mm.")
-        if flag != "--set" and label(key) in found:
+        if flag != "--set" and Key(key) in found:
             raise InputError(f"{flag} names {key} twice. Give all its values at once.")
-        found[label(key)] = text
+        found[Key(key)] = text
     return found

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fem3d.case.case import Case
-from fem3d.case.keys import assign, is_given, kind_of, lookup
+from fem3d.case.keys import Key, assign, is_given, lookup
 from fem3d.case.model import plain_name
 from fem3d.case.units import TEMPERATURE
 from fem3d.errors import InputError, suggestion
@@ -93,7 +93,7 @@ def load_case(source: CaseLike, changes: Mapping[str, Any] | None = None) -> Cas
     return load_with_defaults(source, changes, {})
 
 
-def load_with_defaults(source: CaseLike, changes: Mapping[str, Any] | None, defaults: Mapping[str, Any]) -> Case:
+def load_with_defaults(source: CaseLike, changes: Mapping[str, Any] | None, defaults: Mapping[Any, Any]) -> Case:
     """As `load_case`, for a study that supplies some keys itself: a file need not have those in `defaults`."""
     if isinstance(source, Case):
         return source.replace(changes) if changes else source
@@ -106,12 +106,12 @@ def load_with_defaults(source: CaseLike, changes: Mapping[str, Any] | None, defa
             beside = path.parent / file
             keys = assign(keys, {"geometry.path": beside if beside.exists() else _portable(path, file)})
         keys = assign(keys, _with_units(changes or {}))
-        lacking = {key: value for key, value in defaults.items() if not is_given(keys, key)}
+        lacking = {key: value for key, value in defaults.items() if not is_given(keys, Key(key))}
         return Case.from_dict(assign(keys, _with_units(lacking)), typed=typed)
     except RecursionError:
         raise InputError(f"{path.name}: its lists or tables are nested too deeply.") from None
     except InputError as error:
-        raise InputError(f"{path.name}: {error}") from None
+        raise type(error)(f"{path.name}: {error}") from None
 
 
 def _portable(case_file: Path, file: str) -> Path:
@@ -124,7 +124,7 @@ def _portable(case_file: Path, file: str) -> Path:
 def _with_units(changes: Mapping[str, Any]) -> dict[str, Any]:
     """In Python a float is kelvin, even when it changes a typed file."""
     return {
-        key: f"{float(value)!r} K" if kind_of(key) is TEMPERATURE and isinstance(value, int | float) else value
+        key: f"{float(value)!r} K" if Key(key).kind is TEMPERATURE and isinstance(value, int | float) else value
         for key, value in changes.items()
     }
 
@@ -138,6 +138,6 @@ def case_text(case: Case) -> str:
             return {name: with_kelvin(name, item) for name, item in value.items()}
         if key == "conductivity" and isinstance(value, list) and isinstance(value[0], list):
             return [[f"{row[0]!r} K", row[1]] for row in value]
-        return f"{value!r} K" if isinstance(value, float) and kind_of(key) is TEMPERATURE else value
+        return f"{value!r} K" if isinstance(value, float) and Key(key).kind is TEMPERATURE else value
 
     return tomli_w.dumps(with_kelvin("", case.to_dict()))

@@ -18,7 +18,7 @@ from pydantic import (
 
 from fem3d.case import units
 from fem3d.case.units import Kind
-from fem3d.errors import InputError, suggestion
+from fem3d.errors import InputError, UnknownKeyError, suggestion
 
 Reader = Callable[[Any, ValidationInfo], Any]
 Table = tuple[tuple[float, float], ...]
@@ -32,9 +32,26 @@ class Fault(ValueError):
         self.key = key
 
 
+class UnknownKey(Fault):
+    """A fault in the name of a key."""
+
+
 def plain_name(name: Any) -> str:
     """A key or a choice without its letter case, padding or choice of separator."""
     return re.sub(r"[\s_-]+", "_", str(name).strip().lower())
+
+
+def named(names: Iterable[str], typed: str) -> str | None:
+    """The name that was typed: the exact one, or else the only one that differs in letter case or separators."""
+    similar = [name for name in names if plain_name(name) == plain_name(typed)]
+    return typed if typed in similar else similar[0] if len(similar) == 1 else None
+
+
+def entry(table: Any, key: str) -> Any:
+    """The value of a key in a table, which may be checked already or still as it was typed."""
+    if not isinstance(table, Mapping):
+        return getattr(table, key, None)
+    return next((value for name, value in table.items() if plain_name(name) == key), None)
 
 
 def quoted(value: Any) -> str:
@@ -43,18 +60,18 @@ def quoted(value: Any) -> str:
     return text if len(text) < 80 else text[:77] + "..."
 
 
-def _sentence(error: ValidationError, prefix: str) -> str:
+def _refusal(error: ValidationError, prefix: str) -> InputError:
     first = error.errors()[0]
     cause = first.get("ctx", {}).get("error")
     parts = [prefix, *map(str, first["loc"]), cause.key if isinstance(cause, Fault) else ""]
     key = ".".join(filter(None, parts))
     if isinstance(cause, Fault):
-        return f"{key} {cause}".strip()
+        return (UnknownKeyError if isinstance(cause, UnknownKey) else InputError)(f"{key} {cause}".strip())
     if first["type"] == "missing":
-        return f"{key} is missing. Add it."
+        return InputError(f"{key} is missing. Add it.")
     fault = cause or f"is not valid: {first['msg'].lower()}"
     text = f"{key} = {quoted(first['input'])} {fault}"
-    return text if text[-1] in ".?" else text + "."
+    return InputError(text if text[-1] in ".?" else text + ".")
 
 
 class Model(BaseModel):
@@ -69,7 +86,7 @@ class Model(BaseModel):
         try:
             super().__init__(**keys)
         except ValidationError as error:
-            raise InputError(_sentence(error, self.table)) from None
+            raise _refusal(error, self.table) from None
 
     # Tells pydantic to skip this wrapper for nested tables, so that their errors keep the full key.
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
@@ -80,7 +97,7 @@ class Model(BaseModel):
         try:
             return cls.model_validate(keys, context={"typed": typed})
         except ValidationError as error:
-            raise InputError(_sentence(error, cls.table)) from None
+            raise _refusal(error, cls.table) from None
 
     @classmethod
     def _complete(cls, keys: dict[str, Any]) -> dict[str, Any]:
@@ -101,7 +118,7 @@ class Model(BaseModel):
             if name not in fields:
                 meant = cls.synonyms.get(name)
                 mend = f"Did you mean {meant}?" if meant else suggestion(name, fields)
-                raise Fault(str(key), f"is not a key of {cls.noun}. {mend}")
+                raise UnknownKey(str(key), f"is not a key of {cls.noun}. {mend}")
             if name in keys:
                 raise Fault(name, "is given twice. Remove one.")
             if value is not None:

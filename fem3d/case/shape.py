@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import PlainValidator, ValidationInfo
 
 from fem3d.aliases import Floats, Mask
-from fem3d.case.model import Fault, Model, choose, plain_name, quoted
+from fem3d.case.model import Fault, Model, UnknownKey, choose, plain_name, quoted
 from fem3d.errors import listing
 
 SHAPES: dict[str, type["Shape"]] = {}
@@ -156,7 +156,7 @@ def shape_field(family: type[Shape], default: str | None = None) -> PlainValidat
         if name is None:
             near = [key for key in keys if sorted(plain_name(key)) == sorted("shape") or "shap" in key]
             if near:
-                raise Fault(near[0], "is not a key of a geometry. Did you mean shape?")
+                raise UnknownKey(near[0], "is not a key of a geometry. Did you mean shape?")
             raise Fault("shape", f"is missing. Use one of: {listing(options)}.")
         try:
             cls = SHAPES[choose(name, options)]

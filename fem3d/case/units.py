@@ -15,6 +15,18 @@ from typing import Any
 Dimension = tuple[int, int, int, int]  # powers of metre, kilogram, second and kelvin
 
 
+class AmbiguousNumber(ValueError):
+    """A comma could be a decimal mark, or could group thousands."""
+
+
+class UnitFault(ValueError):
+    """A unit is wrong. `fault` says how, without the advice on writing one value."""
+
+    def __init__(self, fault: str, advice: str) -> None:
+        super().__init__(f"{fault}. {advice}")
+        self.fault = fault
+
+
 @dataclass(frozen=True)
 class Kind:
     """A physical quantity: its name in messages, its dimension, its SI unit and a sample value."""
@@ -86,7 +98,7 @@ def _decimal(digits: str, mark: str | None) -> str:
         mark = marks[0]
     elif mark is None and marks == [","]:
         whole, point = digits.replace(",", ""), digits.replace(",", ".")
-        raise ValueError(f"is ambiguous: the comma could mean {point} or {whole}. Write one of those")
+        raise AmbiguousNumber(f"is ambiguous: the comma could mean {point} or {whole}. Write one of those")
     mark = mark or "."
     group = "," if mark == "." else "."
     if group in digits and not re.fullmatch(rf"\d{{1,3}}([{group}]\d{{3}})+([{mark}]\d*)?", digits):
@@ -145,7 +157,7 @@ def unit_factor(unit: str, kind: Kind) -> float:
     while at < len(text):
         token = _FACTOR.match(text, at)
         if not token:
-            raise ValueError(f"has the unit {unit!r}, which fem3d cannot read. Write it like {kind.example}")
+            raise UnitFault(f"has the unit {unit!r}, which fem3d cannot read", f"Write it like {kind.example}")
         at = token.end()
         sign = -1 if token[1] else sign
         parts = _word(token[2]) if token[2] else []
@@ -188,7 +200,7 @@ def convert(number: float, unit: str, kind: Kind) -> float:
     scale = temperature_scale(unit)
     if scale is None:
         fault = "has the wrong dimension for a temperature" if unit else "is a temperature with no unit"
-        raise ValueError(f'{fault}. Write "{number:g} degC" or "{number:g} K"')
+        raise UnitFault(fault, f'Write "{number:g} degC" or "{number:g} K"')
     offset, factor = SCALES[scale]
     return float(f"{(number + offset) * factor:.15g}")
 

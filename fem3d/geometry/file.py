@@ -9,7 +9,7 @@ from pathlib import Path
 
 from fem3d.case.file import unit_length
 from fem3d.child import ChildError, in_child
-from fem3d.errors import InputError
+from fem3d.errors import FileError, InputError
 from fem3d.files import read_text, require_file
 from fem3d.geometry.formats.cad import Sizing, with_fallback
 from fem3d.geometry.formats.raw import RawMesh
@@ -128,9 +128,10 @@ class GeometryFile:
         """The file's mesh, or a mesh of its solids. `scale` is its unit in metres."""
         try:
             return self._read(scale, sizing or Sizing())
-        except InputError as error:
-            whole = str(error).endswith(".")
-            raise InputError(f"{self.path.name}: {error}" if whole else f"{self.path.name} {error}.") from None
+        except FileError as error:
+            raise InputError(f"{self.path.name}: {error}") from None
+        except InputError as error:  # a reader's message continues a sentence after the file's name
+            raise InputError(f"{self.path.name} {error}.") from None
         except ChildError as error:
             mend = "Heal or simplify the solid, and export it again" if self.is_cad else "Export it again"
             raise InputError(f"{self.path.name} is damaged, or more than gmsh can handle: {error}. {mend}.") from None

@@ -7,9 +7,9 @@ import numpy as np
 
 from fem3d.aliases import Floats, Ints, Mask
 from fem3d.case.case import Case
-from fem3d.case.model import plain_name, quoted
+from fem3d.case.model import named, plain_name, quoted
 from fem3d.cells.mesh import Block, VolumeMesh, merged
-from fem3d.errors import InputError, listing
+from fem3d.errors import InputError, UnknownKeyError, listing
 from fem3d.geometry.part import Part, position
 
 SIDES = {f"{axis}{end}": (n, end) for n, axis in enumerate("xyz") for end in ("min", "max")}
@@ -25,12 +25,6 @@ def flat_face(mesh: VolumeMesh, side: str) -> Mask:
     return np.concatenate([near[block.nodes].all(axis=1) for block in mesh.faces])
 
 
-def _named(groups: Mapping[str, Mask], name: str) -> str | None:
-    """The group that a name stands for: the exact one, or else the only one that differs in letter case."""
-    similar = [key for key in groups if plain_name(key) == plain_name(name)]
-    return name if name in groups else similar[0] if len(similar) == 1 else None
-
-
 def _known(part: Part, groups: Iterable[str], what: str) -> str:
     names = sorted(groups, key=lambda name: name in part.numbered)
     return f"Its {what} groups are: {listing(names)}." if names else f"It has no {what} groups."
@@ -38,7 +32,7 @@ def _known(part: Part, groups: Iterable[str], what: str) -> str:
 
 def _select(part: Part, key: str, name: str) -> tuple[str | None, Mask]:
     """The group, if it is one, and the faces that a `select` picks."""
-    if group := _named(part.surfaces, name):
+    if group := named(part.surfaces, name):
         if not part.surfaces[group].any():
             raise InputError(f"{key} = {quoted(name)} has no face on the outside of the part. Choose an outer surface.")
         return group, part.surfaces[group]
@@ -94,10 +88,12 @@ def _faces(part: Part, case: Case) -> tuple[list[str], Ints, list[str]]:
     names, owner = _painted(claims, "boundary", count)
     owner[base] = len(names)
     names.append("base")
-    rest = next((name for name in case.boundary if name not in claims), None)
-    reserved = {*map(plain_name, names), "other"}
+    rest, *again = [name for name in case.boundary if name not in claims] or [""]
+    if again:
+        raise InputError(f"boundary.{rest} is given twice, once as boundary.{again[0]}. Remove one.")
+    reserved = {"base", "other", *(plain_name(name) for name in names if name not in part.surfaces)}
     for group in sorted(part.surfaces, key=lambda name: part.surfaces[name].sum()):
-        if group not in taken and group not in part.numbered and plain_name(group) not in reserved:
+        if group not in (*taken, *names) and group not in part.numbered and plain_name(group) not in reserved:
             owner[part.surfaces[group] & (owner < 0)] = len(names)
             names.append(group)
     if rest and not (owner < 0).any():
@@ -109,8 +105,10 @@ def _faces(part: Part, case: Case) -> tuple[list[str], Ints, list[str]]:
 def _cells(part: Part, case: Case) -> tuple[list[str], Ints]:
     claims = {}
     for name in case.region:
-        if not (group := _named(part.volumes, name)):
-            raise InputError(f"region.{name} is not a volume group of the file. {_known(part, part.volumes, 'volume')}")
+        if not (group := named(part.volumes, name)):
+            raise UnknownKeyError(
+                f"region.{name} is not a volume group of the file. {_known(part, part.volumes, 'volume')}"
+            )
         claims[name] = part.volumes[group]
     names, owner = _painted(claims, "region", len(part.piece))
     if (owner < 0).any() and case.material is None:

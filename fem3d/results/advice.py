@@ -49,18 +49,23 @@ def _tables(answer: Answer) -> Iterator[str]:
                 )
 
 
+def verdicts(case: Case, one_d: OneD | None, effectiveness: float | None) -> Iterator[str]:
+    """The warnings that judge the design or the 1D model, and cast no doubt on the answer."""
+    if effectiveness is not None and 0 < effectiveness < 2:
+        verdict = "it insulates the base" if effectiveness < 1 else "it is seldom worth adding"
+        yield f"The effectiveness is {effectiveness:.3g}, below 2: {verdict}."
+    if one_d and one_d.error is not None and abs(one_d.error) > 0.01:
+        figure = "heat rate" if case.base.temperature is not None else "heat rate per kelvin"
+        side = "high" if one_d.error > 0 else "low"
+        yield f"The 1D model is more than 1% off: its {figure} is {abs(one_d.error):.1%} too {side}."
+
+
 def advice(answer: Answer, one_d: OneD | None, effectiveness: float | None) -> list[str]:
     """What a reader of this answer should know, in sentences."""
     case = answer.problem.case
     notes = [*_inputs(case), *_tables(answer)]
     notes += [note for found in answer.solution.convection.values() for note in found.warnings]
-    if effectiveness is not None and 0 < effectiveness < 2:
-        verdict = "it insulates the base" if effectiveness < 1 else "it is seldom worth adding"
-        notes.append(f"The effectiveness is {effectiveness:.3g}, below 2: {verdict}.")
-    if one_d and one_d.error is not None and abs(one_d.error) > 0.01:
-        figure = "heat rate" if case.base.temperature is not None else "heat rate per kelvin"
-        side = "high" if one_d.error > 0 else "low"
-        notes.append(f"The 1D model is more than 1% off: its {figure} is {abs(one_d.error):.1%} too {side}.")
+    notes += verdicts(case, one_d, effectiveness)
     if getattr(answer.field, "cusp", None) is not None:
         notes.append(
             "The tip is a cusp. Its temperature is given as the exact limit, that of the surroundings, which is "

@@ -11,8 +11,9 @@ import numpy as np
 
 from fem3d.case import keys, units
 from fem3d.case.case import Case
+from fem3d.case.keys import Key
 from fem3d.case.model import is_list, quoted
-from fem3d.errors import InputError
+from fem3d.errors import InputError, UnknownKeyError
 from fem3d.results.record import plain
 from fem3d.tables.columns import Column, TableLike, naming, read_table
 
@@ -37,7 +38,7 @@ SCALARS = (
 
 @dataclass(frozen=True)
 class Designs:
-    """A row of values for each design, in SI where they are numbers. A column that is no key is a label."""
+    """A row of values for each design, in SI where they are numbers. A column is a Key, or else a label."""
 
     columns: list[str]
     rows: list[tuple[Any, ...]]
@@ -48,30 +49,23 @@ class Designs:
         return {key: value for key, value in zip(self.columns, self.rows[index]) if key not in self.labels}
 
 
-def is_key_error(error: Exception) -> bool:
-    """Whether an error is about a key's name, and so would be the same for every value."""
-    return bool(
-        re.search(r"is not a (key|region|volume group)|is not among|not an index|goes below|is an item of", str(error))
-    )
-
-
-def quantity(key: str, value: Any) -> float:
+def quantity(key: Key, value: Any) -> float:
     """A number for a key, in SI."""
     try:
-        return units.to_si(value, keys.kind_of(key) or units.NUMBER)
+        return units.to_si(value, key.kind or units.NUMBER)
     except ValueError as error:
         raise InputError(f"{key} = {quoted(value)} {error}.") from None
 
 
-def _as_count(key: str, number: float) -> float:
-    return int(number) if keys.is_whole(key) and number == int(number) else number
+def _as_count(key: Key, number: float) -> float:
+    return int(number) if key.whole and number == int(number) else number
 
 
-def _value(key: str, value: Any) -> Any:
+def _value(key: Key, value: Any) -> Any:
     """A value in SI. What is no number at all stays as it is, for its own design to be refused or accepted."""
     if is_list(value):
         return [item if is_list(item) else _value(key, item) for item in plain(value)]
-    if keys.kind_of(key) is None or not re.match(r"\s*[-+−]?[.,]?\d", str(value)):
+    if key.kind is None or not re.match(r"\s*[-+−]?[.,]?\d", str(value)):
         return str(value) if isinstance(value, float) and not math.isfinite(value) else plain(value)
     return _as_count(key, quantity(key, value))
 
@@ -83,7 +77,7 @@ def _too_many(count: float) -> InputError:
     )
 
 
-def _range(key: str, text: str) -> list[Any]:
+def _range(key: Key, text: str) -> list[Any]:
     match = re.fullmatch(r"([^:]+):([^:]+):\s*(\d+)\s*(:\s*log\s*)?", text, re.IGNORECASE)
     if not match or int(match[3]) < 1:
         raise InputError(
@@ -97,15 +91,13 @@ def _range(key: str, text: str) -> list[Any]:
     if match[4] and first * last <= 0:
         raise InputError(f"vary {key}={text} cannot be logarithmic, since it reaches zero. Leave out :log.")
     values = (np.geomspace if match[4] else np.linspace)(first, last, int(match[3])).tolist()
-    return (
-        list(dict.fromkeys(map(round, values))) if keys.is_whole(key) else [float(f"{value:.14g}") for value in values]
-    )
+    return list(dict.fromkeys(map(round, values))) if key.whole else [float(f"{value:.14g}") for value in values]
 
 
-def axis(key: str, given: Any) -> list[Any]:
+def axis(key: Key, given: Any) -> list[Any]:
     """The values of one key, from a list or from "A,B,C" or "FROM:TO:N"."""
     if isinstance(given, str):
-        if ":" in given and keys.kind_of(key):
+        if ":" in given and key.kind:
             return _range(key, given)
         given = [
             keys.typed_value(text)
@@ -119,15 +111,15 @@ def axis(key: str, given: Any) -> list[Any]:
     return [_value(key, value) for value in values]
 
 
-def _leaves(document: Any, path: str = "") -> list[str]:
+def _leaves(document: Any, path: str = "") -> list[Key]:
     if not isinstance(document, dict):
-        return [path]
+        return [Key(path)]
     return [leaf for name, value in document.items() for leaf in _leaves(value, f"{path}.{name}" if path else name)]
 
 
 def _cells(column: Column) -> list[Any]:
-    key, values = column.key or "", list[Any]()
-    kind = keys.kind_of(key) if key else None
+    key, values = Key(column.key) if column.key else None, list[Any]()
+    kind = key.kind if key else None
     if kind:
         column.check_unit(kind)
     for row, cell in zip(column.rows, column.cells):
@@ -136,14 +128,14 @@ def _cells(column: Column) -> list[Any]:
         try:
             values.append(
                 _as_count(key, column.value(cell, kind))
-                if kind
+                if key and kind
                 else cell
                 if isinstance(cell, int | float | None)
                 else str(cell)
             )
-        except ValueError as error:
-            if "ambiguous" in str(error):
-                raise InputError(f"row {row}, column {quoted(column.header)}: {quoted(cell)} {error}.") from None
+        except units.AmbiguousNumber as error:
+            raise InputError(f"row {row}, column {quoted(column.header)}: {quoted(cell)} {error}.") from None
+        except ValueError:
             listed = keys.typed_value(str(cell))
             unit = f" {column.unit}" * bool(column.unit)
             values.append(
@@ -159,22 +151,22 @@ def _from_table(source: TableLike, case: Case, sheet: str | None) -> Designs:
 
     def recognise(name: str) -> str | None:
         """A dotted key, or a last part that only one of the case's keys has."""
-        if not re.fullmatch(r"\w[\w \-]*(\.[\w \-]+|\[\d+\])*", name):
+        try:
+            key = Key(name)
+        except UnknownKeyError:
             return None
-        if keys.is_case_key(name) and ("." in name or keys.canonical(name) == "name"):
-            return keys.label(name)
-        same = [
-            leaf
-            for leaf in leaves
-            if leaf.rpartition(".")[2] == keys.canonical(name) or leaf.replace(".", "_") == keys.canonical(name)
-        ]
-        return same[0] if len(same) == 1 else "material.name" if keys.canonical(name) == "material" else None
+        if not all(re.fullmatch(r"\w+", step) for step in key.path):
+            return None
+        if key.of_case and (len(key.steps) > 1 or key == "name"):
+            return key
+        same = [leaf for leaf in leaves if key in (leaf.leaf, "_".join(leaf.steps))]
+        return same[0] if len(same) == 1 else Key("material.name") if key == "material" else None
 
     with naming(source):
         table = read_table(source, recognise, (), '"geometry.length [mm], ambient.h"', sheet)
         others = [column for column in table.columns if column.key is None]
         for column in others:
-            if re.search(r"\w\.\w|[\[(]", column.header) or keys.kind_of(re.sub(r"\W", "_", column.header) or "_"):
+            if re.search(r"\w\.\w|[\[(]", column.header) or Key(re.sub(r"\W", "_", column.header) or "_").kind:
                 raise InputError(
                     f"column {quoted(column.header)} is not one key of this case. Name it in full, as in "
                     "geometry.length."
@@ -190,16 +182,19 @@ def _from_table(source: TableLike, case: Case, sheet: str | None) -> Designs:
     return Designs(names, rows, labels, (*table.notes, *notes))
 
 
-def designs_of(case: Case, axes: Mapping[str, Sequence[Any]], table: TableLike | None, sheet: str | None) -> Designs:
+def designs_of(case: Case, axes: Mapping[Key, Sequence[Any]], table: TableLike | None, sheet: str | None) -> Designs:
     """Every row of the table with every combination of the axes' values; the last key varies fastest."""
     if not axes and table is None:
         raise InputError("A sweep needs something to vary: give --vary KEY=A,B,C, or --table FILE.")
     listed = Designs([], [()]) if table is None else _from_table(table, case, sheet)
-    if twice := {keys.canonical(key) for key in axes} & {
-        keys.canonical(key) for key in listed.columns if key not in listed.labels
-    }:
-        raise InputError(f"{twice.pop()} is both varied and a column of the table. Keep one of them.")
+    document = case.to_dict()
+    own = keys.distinct((key for key in listed.columns if isinstance(key, Key)), document, "The table")
+    varied = keys.distinct(axes, document, "vary")
+    if twice := [key for key in varied if key.within(document, own).steps in {other.steps for other in own}]:
+        raise InputError(f"{twice[0]} is both varied and a column of the table. Keep one of them.")
+    resolved: dict[str, str] = {key: key for key in own}
+    columns = [*(resolved.get(name, name) for name in listed.columns), *varied]
     if (count := len(listed.rows) * math.prod(map(len, axes.values()))) > MAX_DESIGNS:
         raise _too_many(count)
     rows = [row + values for row in listed.rows for values in product(*axes.values())]
-    return Designs([*listed.columns, *axes], rows, listed.labels, listed.notes)
+    return Designs(columns, rows, listed.labels, listed.notes)

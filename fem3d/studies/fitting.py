@@ -11,6 +11,7 @@ from fem3d.analysis.prepare import guarded
 from fem3d.analysis.solve import solve
 from fem3d.case import keys, units
 from fem3d.case.case import Case
+from fem3d.case.keys import Key
 from fem3d.case.load import CaseLike, load_with_defaults
 from fem3d.case.model import plain_name
 from fem3d.errors import InputError, listing, suggestion
@@ -47,21 +48,15 @@ class Fit(Study):
     warnings: list[str]
 
 
-def _key(name: str) -> str:
-    key = _SHORT.get(plain_name(name)) or keys.canonical(name)
-    if keys.kind_of(key) not in _STARTS or key.partition(".")[0] not in (
-        "material",
-        "region",
-        "base",
-        "ambient",
-        "boundary",
-    ):
+def _key(name: str) -> Key:
+    key = Key(_SHORT.get(plain_name(name), name)).dotted()
+    if key.kind not in _STARTS or key.table not in ("material", "base", "ambient", *keys.NAMED_TABLES):
         raise InputError(f"find = {name} is not an input that can be fitted. {suggestion(name, _SHORT.values())}")
     return key
 
 
-def _start(case: Case, key: str, data: Readings) -> float:
-    given, kind = keys.lookup(case.to_dict(), key), keys.kind_of(key)
+def _start(case: Case, key: Key, data: Readings) -> float:
+    given, kind = keys.lookup(case.to_dict(), key), key.kind
     if kind is units.CONDUCTIVITY and isinstance(given, list):
         raise InputError(
             f"{key} is a list in the case, and only one number can be fitted. Name an item, as in {key}[0]."
@@ -72,7 +67,7 @@ def _start(case: Case, key: str, data: Readings) -> float:
     return float(given) if usable else _STARTS[kind]  # type: ignore[index]
 
 
-def _unknowns(names: list[str], first: Result, data: Readings) -> Unknowns:
+def _unknowns(names: list[Key], first: Result, data: Readings) -> Unknowns:
     excess, area = (
         max(np.abs(data.temperature - first.case.ambient.temperature).max(), 1e-3),
         first.boundaries["base"].area,
@@ -85,10 +80,10 @@ def _unknowns(names: list[str], first: Result, data: Readings) -> Unknowns:
         units.POWER: (excess / resistance, -np.inf, np.inf),
         units.HEAT_FLUX: (excess / resistance / area, -np.inf, np.inf),
     }
-    return Unknowns(names, *np.array([limits.get(keys.kind_of(name), (0, -9, 16)) for name in names]).T)  # type: ignore[arg-type]
+    return Unknowns(names, *np.array([limits.get(name.kind, (0, -9, 16)) for name in names]).T)  # type: ignore[arg-type]
 
 
-def _doubts(names: list[str], hidden: Floats, correlation: Floats, misfit: Floats, data: Readings) -> list[str]:
+def _doubts(names: list[Key], hidden: Floats, correlation: Floats, misfit: Floats, data: Readings) -> list[str]:
     notes, lost = list(data.notes), [name for name, own in zip(names, hidden) if own]
     if len(lost) > 1:
         notes.append(
@@ -139,7 +134,8 @@ def fit(
         raise InputError(f"find = {listing(typed)!r} must name one or more different keys, such as ambient.h.")
     if where not in ("mean", "surface", "core"):
         raise InputError(f'where = {where!r} is not known. Use "mean", "surface" or "core".')
-    case = load_with_defaults(case, changes, {name: _STARTS[keys.kind_of(name)] for name in names})  # type: ignore[index]
+    case = load_with_defaults(case, changes, {name: _STARTS[name.kind] for name in names})  # type: ignore[index]
+    names = keys.distinct(names, case.to_dict(), "find")
     measured = read_measurements(data, sheet, case)
     if len(measured.x) < len(names):
         raise InputError(
@@ -178,7 +174,7 @@ def fit(
         typed, names, values.tolist(), errors.tolist(), hidden, np.minimum(u - unknowns.lower, unknowns.upper - u)
     ):
         good = known and not lost
-        parameters[name] = {"key": key, "value": value, "standard_error": error if good else None}
+        parameters[name] = {"key": str(key), "value": value, "standard_error": error if good else None}
         parameters[name]["interval_95"] = [value - reach * error, value + reach * error] if good else None
         if edge < 1e-5:
             warnings.append(f"{key} ended at the limit of its range, so its standard error is only a guide.")

@@ -17,10 +17,11 @@ from fem3d.aliases import Floats, Progress, silent
 from fem3d.analysis.solve import solve
 from fem3d.case import keys, units
 from fem3d.case.case import Case
+from fem3d.case.keys import Key
 from fem3d.case.load import CaseLike, load_with_defaults
-from fem3d.errors import Fem3dError, InputError, SolveError, suggestion
+from fem3d.errors import Fem3dError, InputError, SolveError, TooLargeError, UnknownKeyError, suggestion
 from fem3d.results.result import Result
-from fem3d.studies.designs import SCALARS, is_key_error, quantity
+from fem3d.studies.designs import SCALARS, quantity
 from fem3d.studies.study import Study
 
 MARGIN = 2e-5  # the search keeps this far inside a limit, and an equality may be missed by five times as much
@@ -44,9 +45,9 @@ class Optimum(Study):
     warnings: list[str]
 
 
-def _value(result: Result, document: dict[str, Any], key: str) -> float:
+def _value(result: Result, document: dict[str, Any], key: Key) -> float:
     """A number of the result or, by its dotted key, of the case."""
-    found = keys.lookup(document["case"] if keys.is_case_key(key) else document, key)
+    found = keys.lookup(document["case"] if key.of_case else document, key)
     if isinstance(found, bool) or not isinstance(found, int | float):
         hint = (
             "It needs material.density."
@@ -62,7 +63,7 @@ def _value(result: Result, document: dict[str, Any], key: str) -> float:
 @dataclass(frozen=True)
 class _Limit:
     text: str
-    key: str
+    key: Key
     relation: str
     bound: float
 
@@ -73,8 +74,8 @@ class _Limit:
             raise InputError(
                 f"subject-to {text!r} needs the form KEY<=VALUE, KEY>=VALUE or KEY=VALUE, as in 'mass<=50g'."
             )
-        key = keys.canonical(match[1])
-        if keys.kind_of(key) is None:
+        key = Key(match[1]).dotted()
+        if key.kind is None:
             raise InputError(
                 f"subject-to {text!r}: {key} is not a quantity of a result or a case. {suggestion(key, SCALARS)}"
             )
@@ -82,7 +83,7 @@ class _Limit:
 
     def excess(self, value: float, ambient: float) -> float:
         """How far a value is past the bound, as a share; negative inside it."""
-        datum = ambient if keys.kind_of(self.key) is units.TEMPERATURE and self.bound != ambient else 0.0
+        datum = ambient if self.key.kind is units.TEMPERATURE and self.bound != ambient else 0.0
         value, bound = value - datum, self.bound - datum
         above = (
             math.copysign(1, bound) * math.log(value / bound)
@@ -108,18 +109,19 @@ class _Trial:
 @dataclass
 class _Search:
     case: Case
-    bounds: dict[str, tuple[float, float]]
-    goal: str
+    bounds: dict[Key, tuple[float, float]]
+    goal: Key
     sign: float
     limits: list[_Limit]
     model: str
     progress: Progress
     trials: dict[tuple[float, ...], _Trial] = field(default_factory=dict)
     leader: tuple[_Trial, Result] | None = None
+    failed: bool = False  # whether the computation failed on a valid design
 
     def __post_init__(self) -> None:
         self.low, self.high = np.array(list(self.bounds.values()), float).T
-        self.whole = np.array([keys.is_whole(key) for key in self.bounds])
+        self.whole = np.array([key.whole for key in self.bounds])
         self.logs = (self.low > 0) & ~self.whole
         self.ends = [np.where(self.logs, np.log(np.where(self.logs, end, 1)), end) for end in (self.low, self.high)]
 
@@ -141,21 +143,22 @@ class _Search:
         return self.trials[values]
 
     def _evaluate(self, values: tuple[float, ...]) -> _Trial:
-        record: dict[str, Any] = {"model": self.model} | dict(zip(self.bounds, values))
+        record: dict[str, Any] = {"model": self.model} | dict(zip(map(str, self.bounds), values))
         try:
             result = solve(self.case.replace(dict(zip(self.bounds, values))), self.model)
+        except UnknownKeyError:
+            raise
         except Fem3dError as error:
-            if is_key_error(error):
-                raise
+            self.failed |= isinstance(error, SolveError) and not isinstance(error, TooLargeError)
             return _Trial(values, record=record | {"feasible": False, "reason": str(error)})
         document, ambient = result.to_dict(), result.case.ambient.temperature
-        found = {key: _value(result, document, key) for key in (self.goal, *(limit.key for limit in self.limits))}
+        found = {str(key): _value(result, document, key) for key in (self.goal, *(limit.key for limit in self.limits))}
         excesses = tuple(limit.excess(found[limit.key], ambient) for limit in self.limits)
         violation = sum(
             max(abs(e) - 5 * MARGIN if limit.relation == "=" else e - 1e-12, 0)
             for e, limit in zip(excesses, self.limits)
         )
-        cost = self.sign * (found[self.goal] - ambient * (keys.kind_of(self.goal) is units.TEMPERATURE))
+        cost = self.sign * (found[self.goal] - ambient * (self.goal.kind is units.TEMPERATURE))
         trial = _Trial(values, cost, excesses, violation, record | found | {"feasible": violation == 0, "reason": None})
         if self.leader is None or trial.rank < self.leader[0].rank:
             self.leader = trial, result
@@ -234,20 +237,19 @@ class _Search:
         return trial
 
 
-def _bounds(key: str, given: Any) -> tuple[float, float]:
+def _bounds(key: Key, given: Any) -> tuple[float, float]:
     ends = given.split(":") if isinstance(given, str) else list(given)
-    if len(ends) != 2 or keys.kind_of(key) is None:
+    if len(ends) != 2 or key.kind is None:
         raise InputError(
             f"vary {key} = {given} needs a key that holds a number, and two bounds, as in geometry.length=10mm:50mm."
         )
     keys.require_alike(ends, key)
     low, high = (quantity(key, end) for end in ends)
-    if not low < high or (keys.is_whole(key) and (low != int(low) or high != int(high))):
+    if not low < high or (key.whole and (low != int(low) or high != int(high))):
         raise InputError(
-            f"vary {key} = {given} needs a lower bound below its upper "
-            f"one{', both whole numbers' * keys.is_whole(key)}."
+            f"vary {key} = {given} needs a lower bound below its upper one{', both whole numbers' * key.whole}."
         )
-    return (int(low), int(high)) if keys.is_whole(key) else (low, high)
+    return (int(low), int(high)) if key.whole else (low, high)
 
 
 def optimize(
@@ -270,10 +272,11 @@ def optimize(
         raise InputError(
             "Give at least one key to vary, and exactly one of minimize and maximize, as in --minimize resistance."
         )
-    bounds = {keys.label(key): _bounds(key, given) for key, given in vary.items()}
+    bounds = {Key(key): _bounds(Key(key), given) for key, given in vary.items()}
     case = load_with_defaults(case, changes, {key: high for key, (_, high) in bounds.items()})
+    bounds = dict(zip(keys.distinct(bounds, case.to_dict(), "vary"), bounds.values()))
     limits = [_Limit.parse(text) for text in ([subject_to] if isinstance(subject_to, str) else subject_to)]
-    goal, sign = keys.canonical(minimize or maximize or ""), 1.0 if minimize else -1.0
+    goal, sign = Key(minimize or maximize or "").dotted(), 1.0 if minimize else -1.0
     search, thin = (_Search(case, bounds, goal, sign, limits, own, progress) for own in (model.lower(), "1d"))
     start = None
     if model.lower() != "1d" and not case.geometry.from_file:
@@ -288,22 +291,18 @@ def optimize(
         screened = search.screen(40 * len(bounds))
     search.climb(min(filter(None, (start, screened)), key=lambda trial: trial.rank), 0.15)
     if search.leader is None:
-        error = (
-            InputError
-            if all("did not converge" not in t.record["reason"] for t in search.trials.values())
-            else SolveError
-        )
+        error = SolveError if search.failed else InputError
         raise error(f"No design within the bounds could be solved. For one: {screened.record['reason']}")
     confirm = search if model.lower() != "1d" else _Search(case, bounds, goal, sign, limits, "3d", progress)
     failure = confirm.trial(search.place(search.leader[0].values)).record["reason"]
     if confirm.leader is None:
         raise SolveError(f"The best 1D design could not be solved in 3D: {failure}")
     winner, result = confirm.leader
-    best, feasible = dict(zip(bounds, winner.values)), winner.violation == 0
+    best, feasible = dict(zip(map(str, bounds), winner.values)), winner.violation == 0
     states = [
         {
             "constraint": limit.text,
-            "key": limit.key,
+            "key": str(limit.key),
             "limit": limit.bound,
             "value": winner.record[limit.key],
             "satisfied": abs(excess) <= 5 * MARGIN if limit.relation == "=" else excess <= 1e-12,
@@ -326,8 +325,8 @@ def optimize(
     history = [
         trial.record for own in ([search] if confirm is search else [search, confirm]) for trial in own.trials.values()
     ]
-    objective = {"key": goal, "sense": "minimize" if minimize else "maximize", "value": winner.record[goal]}
-    ranges = {key: list(ends) for key, ends in bounds.items()}
+    objective = {"key": str(goal), "sense": "minimize" if minimize else "maximize", "value": winner.record[goal]}
+    ranges = {str(key): list(ends) for key, ends in bounds.items()}
     return Optimum(
         best,
         objective,

@@ -16,6 +16,7 @@ from fem3d.case.case import Case
 from fem3d.case.load import CaseLike, load_with_defaults
 from fem3d.case.shape import BuiltIn
 from fem3d.errors import InputError, SolveError
+from fem3d.results.advice import verdicts
 from fem3d.results.answer import Answer
 from fem3d.results.figures import performance
 from fem3d.studies.frozen import Frozen
@@ -169,9 +170,8 @@ def reduce(
         }
         found.append(run | {"grashof": grashof, "rayleigh": grashof * fluid.prandtl, "prandtl": fluid.prandtl})
         warnings += [f"Row {row}: {note}" for note in range_warnings(case.ambient.fluid, base, ambient)]
-        warnings += [
-            f"Row {row}: {note}" for note in meshed.warnings if "1D model" not in note and "effectiveness" not in note
-        ]
+        aside = set(verdicts(meshed.case, meshed.one_d, meshed.effectiveness))
+        warnings += [f"Row {row}: {note}" for note in meshed.warnings if note not in aside]
     law = _power_law(*(np.array([run[key] for run in found]) for key in ("rayleigh", "nusselt")))
     if law is None:
         warnings.append("A correlation needs runs at two or more Rayleigh numbers, and its errors need three.")

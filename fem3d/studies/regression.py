@@ -6,6 +6,7 @@ import numpy as np
 
 from fem3d.aliases import Floats
 from fem3d.case.case import Case
+from fem3d.case.keys import Key
 from fem3d.errors import SolveError
 from fem3d.studies.frozen import Frozen
 from fem3d.studies.readings import Readings, predicted
@@ -17,7 +18,7 @@ DEGENERATE = 1e-5  # a combination of unknowns with less than this share of thei
 class Unknowns:
     """The search's variables: logarithms for h and k, and otherwise values over a natural scale."""
 
-    names: list[str]
+    names: list[Key]
     scales: Floats  # zero for a logarithm
     lower: Floats
     upper: Floats

@@ -16,12 +16,13 @@ from fem3d.analysis.prepare import guarded
 from fem3d.case import keys
 from fem3d.case.case import Case
 from fem3d.case.file import File
+from fem3d.case.keys import Key
 from fem3d.case.load import CaseLike, load_with_defaults
-from fem3d.errors import Fem3dError, InputError
+from fem3d.errors import Fem3dError, InputError, UnknownKeyError
 from fem3d.files import Folder, PathLike, digest
 from fem3d.results.record import presenter
 from fem3d.studies import workers
-from fem3d.studies.designs import SCALARS, Designs, axis, designs_of, is_key_error
+from fem3d.studies.designs import SCALARS, Designs, axis, designs_of
 from fem3d.studies.journal import Journal
 from fem3d.studies.study import Study
 from fem3d.studies.workers import Outcome
@@ -87,19 +88,20 @@ class _Jobs(Mapping[int, workers.Job]):
 
 def _check_keys(case: Case, designs: Designs) -> None:
     """Refuse a misspelt key at once. A bad value is only its own design's fault."""
-    for index in {0, len(designs.rows) - 1}:
-        for changes in (designs.changes(index), *({key: value} for key, value in designs.changes(index).items())):
+    # A key alone proves nothing where the shape varies too, since it may belong to another shape.
+    reshaped = any(isinstance(key, Key) and key.leaf == "shape" for key in designs.columns)
+    for together in map(designs.changes, {0, len(designs.rows) - 1}):
+        for changes in [together] if reshaped else [together, *({key: value} for key, value in together.items())]:
             try:
                 case.replace(changes)
-            except InputError as error:
-                if is_key_error(error) and (
-                    len(changes) == len(designs.changes(index)) or not any(k.endswith("shape") for k in designs.columns)
-                ):
-                    raise
+            except UnknownKeyError:
+                raise
+            except InputError:
+                continue
 
 
 def _rows(designs: Designs, outcomes: Mapping[int, Outcome]) -> list[dict[str, Any]]:
-    blank = dict.fromkeys([*designs.columns, *OUTCOME])
+    blank = dict.fromkeys([*map(str, designs.columns), *OUTCOME])
     return [
         {**blank, **dict(zip(designs.columns, designs.rows[index])), **outcomes[index]} for index in sorted(outcomes)
     ]
@@ -127,7 +129,7 @@ def sweep(
     model = str(model).lower()
     if model not in ("3d", "1d") or (jobs is not None and jobs < 1):
         raise InputError(f'jobs = {jobs} must be 1 or more, and model = {model!r} "3d" or "1d".')
-    axes = {keys.label(key): axis(keys.label(key), values) for key, values in (vary or {}).items()}
+    axes = {Key(key): axis(Key(key), values) for key, values in (vary or {}).items()}
     case = load_with_defaults(
         case,
         changes,
@@ -190,7 +192,7 @@ def sweep(
     warnings = list(designs.notes)
     warnings += [f"{len(bad):,} of {len(rows):,} designs have no result. The first: {bad[0]['reason']}"] if bad else []
     warnings += [f"{missed:,} designs missed their tolerance."] if missed else []
-    found = Sweep(case, designs.columns, rows, len(bad) < len(rows) and not missed, warnings)
+    found = Sweep(case, list(map(str, designs.columns)), rows, len(bad) < len(rows) and not missed, warnings)
     if out is not None:
         found.save(out)
     return found

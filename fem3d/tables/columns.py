@@ -12,8 +12,9 @@ import numpy as np
 
 from fem3d.aliases import Floats
 from fem3d.case import units
+from fem3d.case.keys import Key
 from fem3d.case.model import plain_name, quoted
-from fem3d.errors import InputError, listing
+from fem3d.errors import ContentError, FileError, InputError, listing
 from fem3d.files import PathLike
 from fem3d.tables.sheets import Row, Sheet, readings
 
@@ -38,7 +39,7 @@ class Column:
         try:
             units.convert(1.0, self.unit, kind) if self.unit else None
         except ValueError as error:
-            fault = str(error).partition(". Write")[0]
+            fault = error.fault if isinstance(error, units.UnitFault) else error
             raise InputError(f"column {quoted(self.header)} {fault}. Correct the unit in the header.") from None
         parsed = [(row, *found) for row, cell in zip(self.rows, self.cells) if (found := self._parsed(cell))]
         bare = [row for row, number, unit in parsed if not unit and (number or kind is units.TEMPERATURE)]
@@ -170,11 +171,11 @@ def _table(rows: list[Row], at: int, headings: list[tuple[str | None, str]]) -> 
                 "separate the columns by semicolons or tabs."
             )
     if not body:
-        raise InputError("has a header but no rows under it.")
+        raise ContentError("has a header but no rows under it.")
     keys = [key for key, _ in headings if key]
     if twice := [key for key in keys if keys.count(key) > 1]:
         same = [quoted(name) for name, (key, _) in zip(names, headings) if key == twice[0]]
-        raise InputError(f"has more than one column for {twice[0]}: {listing(same)}. Keep one, or rename the others.")
+        raise ContentError(f"has more than one column for {twice[0]}: {listing(same)}. Keep one, or rename the others.")
     numbers = [number for number, _ in body]
     cells = [[own[n] if n < len(own) else None for _, own in body] for n in range(len(names))]
     overall, columns = _marks([cell for own, (key, _) in zip(cells, headings) if key for cell in own]), []
@@ -193,12 +194,12 @@ def _from_mapping(source: Any, recognise: Recognise) -> Sheet:
     try:
         names, columns = [str(name) for name in source], [list(source[name]) for name in source]
     except (TypeError, KeyError, IndexError):
-        raise InputError("must be a file's path, or a mapping from column names to lists of values.") from None
+        raise ContentError("must be a file's path, or a mapping from column names to lists of values.") from None
     if len(set(map(len, columns))) > 1:
-        raise InputError("has columns of different lengths. Give each row a value in every column.")
+        raise ContentError("has columns of different lengths. Give each row a value in every column.")
     for name, column in zip(names, columns):
         key, unit = _heading(name, recognise)
-        if key and key.endswith(("temperature", "surroundings")) and not unit:
+        if key and Key(key).kind is units.TEMPERATURE and not unit:
             column[:] = [cell if isinstance(cell, str) else f"{float(cell)!r} K" for cell in column]
     return Sheet([(0, list(names)), *((number, list(row)) for number, row in enumerate(zip(*columns), 1))])
 
@@ -209,13 +210,10 @@ def naming(source: TableLike) -> Iterator[None]:
     name = Path(source).name if isinstance(source, str | os.PathLike) else "The table"
     try:
         yield
+    except FileError:
+        raise
     except InputError as error:
-        text = str(error)
-        raise InputError(
-            text
-            if name in text.partition(" ")[0] or str(source) in text
-            else f"{name}{'' if text.startswith(('is ', 'has ', 'must ')) else ':'} {text}"
-        ) from None
+        raise InputError(f"{name}{'' if isinstance(error, ContentError) else ':'} {error}") from None
 
 
 def read_table(
@@ -225,12 +223,12 @@ def read_table(
     sheets = readings(Path(source)) if isinstance(source, str | os.PathLike) else [_from_mapping(source, recognise)]
     names = [own.name for own in sheets if own.name]
     if sheet is not None and not (sheets := [own for own in sheets if plain_name(own.name) == plain_name(sheet)]):
-        raise InputError(f"has no sheet called {quoted(sheet)}. Its sheets are: {listing(names) or 'none'}.")
+        raise ContentError(f"has no sheet called {quoted(sheet)}. Its sheets are: {listing(names) or 'none'}.")
     found = [(own, *_header(own, recognise)) for own in sheets]
     scored = [({key for key, _ in headings if key}, own, at, headings) for own, at, headings in found]
     usable = [entry for entry in scored if entry[0] and entry[0] >= set(required)]
     if len(usable) > 1 and names:
-        raise InputError(
+        raise ContentError(
             f"has such a table on several sheets: {listing(str(e[1].name) for e in usable)}. Choose one with --sheet."
         )
     keys, own, at, headings = max(usable or scored or [(set(), Sheet([]), 0, [])], key=lambda entry: len(entry[0]))
@@ -241,7 +239,7 @@ def read_table(
             if own.rows
             else ""
         )
-        raise InputError(
+        raise ContentError(
             f"has no column for {listing(missing) or 'any key of a case'}. It needs a header row like {wanted}.{seen}"
         )
     return _table(own.rows, at, headings)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from fem3d.errors import InputError
+from fem3d.errors import ContentError, InputError
 from fem3d.files import read_text, require_file
 
 MAX_BYTES = 50_000_000
@@ -54,7 +54,7 @@ def _workbook(path: Path) -> list[Sheet]:
                         raise ValueError(f"it has more than {MAX_ROWS:,} rows")
                 sheets.append((sheet.sheet_state == "visible", Sheet(rows, sheet.title)))
     except Exception as error:
-        raise InputError(f"is not a readable xlsx workbook ({error}). Save it again as xlsx or CSV.") from None
+        raise ContentError(f"is not a readable xlsx workbook ({error}). Save it again as xlsx or CSV.") from None
     return [sheet for visible, sheet in sheets if visible]
 
 
@@ -76,7 +76,7 @@ def readings(path: Path) -> list[Sheet]:
     with path.open("rb") as stream:
         start = stream.read(4)
     if start == b"\xd0\xcf\x11\xe0":
-        raise InputError("is an old or encrypted Excel file. Save it as xlsx or CSV.")
+        raise ContentError("is an old or encrypted Excel file. Save it as xlsx or CSV.")
     if start == b"PK\x03\x04":
         return _workbook(path)
     text = read_text(path, MAX_BYTES)

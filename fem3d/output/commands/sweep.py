@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fem3d.aliases import Progress
-from fem3d.case import keys
+from fem3d.case.keys import TABLES
 from fem3d.case.load import case_text
 from fem3d.output.commands.keys import Shown
 from fem3d.output.document import Document, Table, csv_text, figure
@@ -22,6 +22,11 @@ def table_text(rows: list[dict[str, Any]]) -> str:
     return csv_text(
         rows[0], ([str(value) if isinstance(value, list) else value for value in row.values()] for row in rows)
     )
+
+
+def _is_key(column: str) -> bool:
+    """Whether a varied column is a key of the case, and no label."""
+    return column.partition(".")[0] in TABLES and all(column.split("."))
 
 
 def _headline(study: Sweep) -> str:
@@ -40,8 +45,7 @@ def document(study: Sweep) -> Document:
         if any(row[key] is not None for row in good)
     ]
     columns = [
-        Shown.of(key, study.case) if keys.is_case_key(key) or key in figures else Shown(key)
-        for key in (*study.varied, *figures)
+        Shown.of(key, study.case) if _is_key(key) or key in figures else Shown(key) for key in (*study.varied, *figures)
     ]
     picked = [study.rows[n] for n in np.unique(np.linspace(0, len(study.rows) - 1, MAX_ROWS).round().astype(int))]
     status = ["status"] * (len(good) < len(study.rows))
@@ -90,11 +94,12 @@ def _figure(study: Sweep) -> Any:
     from matplotlib import colormaps
 
     rows = [row for row in study.rows if row["status"] == "ok"]
-    counts = {key: len({str(row[key]) for row in rows}) for key in study.varied if keys.is_case_key(key)}
+    counts = {key: len({str(row[key]) for row in rows}) for key in study.varied if _is_key(key)}
     numeric = sorted(
         (key for key in counts if all(isinstance(row[key], int | float) for row in rows)), key=lambda key: -counts[key]
     )
-    across = Shown.of(numeric[0] if numeric else study.varied[0], study.case)
+    first = (numeric or study.varied)[0]
+    across = Shown.of(first, study.case) if first in counts else Shown(first)
     others = [Shown.of(key, study.case) for key, count in counts.items() if key != across.key and count > 1]
     lines: dict[str, list[dict[str, Any]]] = {}
     for row in rows:
