@@ -15,6 +15,7 @@ from fem3d.aliases import Mask
 from fem3d.analysis.discrete import assemble, field_of
 from fem3d.case.settings import FAST
 from fem3d.cells.numbering import raised
+from fem3d.fem.laws import Spot
 from fem3d.fem.probes import interpolation
 from fem3d.fem.residuals import Indicators, indicators
 from fem3d.results.answer import ROUND_OFF, Answer, Estimate
@@ -60,7 +61,7 @@ def _by_residual(answer: Answer, local: Indicators) -> Estimate:
     levels: list[Any] = [
         *answer.extremes,
         solution.source_excess,
-        *(law.fluid for law in solution.laws.values() if law.loses),
+        *(law.fluid_at(Spot()) for law in solution.laws.values() if law.loses),
     ]
     span = float(np.ptp(levels))
     gross = sum(abs(exchange.heat_rate) for exchange in solution.exchanges.values()) / 2

@@ -36,10 +36,12 @@ class Law:
         """h at the points of `where`, which has attributes `x` and `z`."""
         return self.h(where.x) if callable(self.h) else self.h
 
+    def fluid_at(self, where: Any) -> Any:
+        return self.fluid(where.z) if callable(self.fluid) else self.fluid
+
     def convected(self, where: Any, shift: float, offset: Any = 0.0) -> Any:
         """The convective loss at θ = shift + offset. The two stay apart to keep a small offset's digits."""
-        fluid = self.fluid(where.z) if callable(self.fluid) else self.fluid
-        return self.coefficient(where) * (offset + (shift - fluid))
+        return self.coefficient(where) * (offset + (shift - self.fluid_at(where)))
 
     def radiated(self, theta: Any) -> Any:
         """The radiative loss, continued below 0 K so that it rises with every trial temperature."""

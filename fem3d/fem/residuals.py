@@ -89,7 +89,8 @@ def indicators(
         held[nodes] |= law.held is not None
         element = rule(block.kind, mesh.order, 2 * mesh.order + 2)
         weights = face_weights(mesh.points, block.nodes, element)
-        values, spot = theta[block.nodes] @ element.values.T, Spot(mesh.along[block.nodes] @ element.values.T)
+        values, x, z = (nodal[block.nodes] @ element.values.T for nodal in (theta, mesh.along, mesh.points[:, 2]))
+        spot = Spot(x, z)
         residual += np.bincount(nodes.ravel(), ((weights * law.loss(spot, 0.0, values)) @ test.values).ravel(), count)
         stiffness += np.bincount(nodes.ravel(), ((weights * law.slope(spot, values)) @ test.values**2).ravel(), count)
     correction = np.where(held, 0, residual / stiffness)

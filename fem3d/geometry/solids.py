@@ -26,7 +26,7 @@ from fem3d.geometry.session import gmsh_model
 MM = 1e3  # OpenCASCADE's tolerances suit millimetres, and gmsh labels every STEP file so
 CUSP = 1e-4  # OpenCASCADE cannot hold a cusp, so it ends with this share of the base's size
 
-SPLINE = 48  # points on a profile that is no parabola, which then encloses its volume to 1e-6
+SPLINE = 100  # points on a profile that is no parabola, which then encloses its volume to 1e-5
 MIRROR = "mirror"
 Solids = list[tuple[int, int]]
 

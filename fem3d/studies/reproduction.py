@@ -11,6 +11,7 @@ from fem3d.aliases import Progress, silent
 from fem3d.analysis.solve import solve
 from fem3d.case.case import Case
 from fem3d.case.load import load_case
+from fem3d.case.settings import FAST
 from fem3d.errors import InputError
 from fem3d.results.result import Result, answer_of
 from fem3d.studies.exact import exact_solution
@@ -25,13 +26,14 @@ PRINTED = 0.0051  # K: half the chapter's last digit, and 0.1 mK for a value tha
 
 @dataclass(frozen=True)
 class ChapterPin:
-    """One of the six pins: what the chapter prints, our result, and our figures for its variants."""
+    """One of the six pins: what the chapter prints, our result, the fast engine's, and our figures for its variants."""
 
     name: str
     shape: str
     material: str
     published: dict[str, float]
     result: Result
+    fast: dict[str, Any]
     insulated_tip: dict[str, float | None]
     sharp_cone: dict[str, float | None] | None
     m: float
@@ -44,6 +46,7 @@ class Reproduction(Study):
 
     command: ClassVar[str] = "reproduce"
 
+    engine: str | None
     pins: list[ChapterPin]
     profiles: list[dict[str, Any]]
     ansys_sections: dict[str, list[float]]
@@ -64,6 +67,11 @@ def _figures(result: Result) -> dict[str, float | None]:
     return own | {f"one_d_{key}": getattr(result.one_d, key, None) for key in own}
 
 
+def _on_fast_engine(case: Case) -> dict[str, Any]:
+    result = solve(case.replace({"solver.engine": FAST})).to_dict()
+    return {key: result[key] for key in ("heat_rate", "tip_temperature", "sections", "error", "unknowns", "converged")}
+
+
 def _pin(
     case: Case, shape: str, material: str, published: dict[str, float], progress: Progress
 ) -> tuple[ChapterPin, dict[str, Result]]:
@@ -79,8 +87,9 @@ def _pin(
     m = math.sqrt((4 if shape == "square" else 2) * one_d.biot) / fin.base
     sharp = _figures(results["sharp"]) if "sharp" in results else None
     share = math.tanh(m * fin.length)
+    fast, insulated = _on_fast_engine(case), _figures(results["insulated"])
     return ChapterPin(
-        case.title, shape, material, published, results["as_given"], _figures(results["insulated"]), sharp, m, share
+        case.title, shape, material, published, results["as_given"], fast, insulated, sharp, m, share
     ), results
 
 
@@ -156,6 +165,7 @@ def reproduce(
 ) -> Reproduction:
     """Solve the chapter's six pins and set them beside its published 1D and ANSYS values.
 
+    They are solved on the scikit-fem engine, with the fast engine's answer beside each.
     `full` adds its three uniform meshes. `changes` sets keys in every case.
     """
     published = tomllib.loads((_folder() / "published.toml").read_text("utf-8"))
@@ -178,5 +188,7 @@ def reproduce(
         warnings.append(f"{', '.join(physical)} was changed, so the published values are for other inputs.")
     meshes = _meshes(cases[0], published["meshes"]["sizes"], progress) if full else []
     conclusions = [] if physical else _conclusions(pins, profiles)
-    converged = all(pin.result.converged for pin in pins)
-    return Reproduction(pins, profiles, published["sections"], meshes, conclusions, converged, warnings)
+    converged = all(pin.result.converged and pin.fast["converged"] for pin in pins)
+    return Reproduction(
+        pins[0].result.engine, pins, profiles, published["sections"], meshes, conclusions, converged, warnings
+    )

@@ -29,6 +29,18 @@ def test_the_3d_values_match_the_right_answers(study):
             assert {n: 1e3 * own.sections[n].spread for n in spreads} == pytest.approx(spreads, rel=0.01, abs=0.005)
 
 
+def test_the_fast_engine_stands_beside_scikit_fem_and_is_as_right(study):
+    assert {study.engine, *(pin.result.engine for pin in study.pins)} == {"scikit-fem"}
+    assert [pin.fast["heat_rate"] for pin in study.pins] == pytest.approx(HEAT, rel=1e-5)
+    assert [pin.fast["tip_temperature"] for pin in study.pins] == pytest.approx(TIPS, abs=1e-4)
+    for pin, spreads in zip(study.pins, SPREADS):
+        assert pin.fast["heat_rate"] != pin.result.heat_rate
+        default = fem3d.solve(pin.result.case.replace({"solver": {}}))
+        assert default.engine == "fast"
+        for sections in (pin.fast["sections"], default.sections):
+            assert {n: 1e3 * sections[n]["spread"] for n in spreads} == pytest.approx(spreads, rel=0.01, abs=0.005)
+
+
 def test_the_1d_cones(study):
     cones = study.pins[3:]
     assert [pin.result.one_d.heat_rate for pin in cones] == pytest.approx(

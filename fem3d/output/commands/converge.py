@@ -69,7 +69,7 @@ def _tables(study: Convergence) -> list[Table]:
 
 def document(study: Convergence) -> Document:
     findings = [f"{name[0].upper()}{name[1:]}: {study[key]['note']}" for key, (name, *_) in _quantities(study).items()]
-    subtitle = f"Convergence on {len(study.levels)} {study.meshes} meshes."
+    subtitle = f"Convergence on {len(study.levels)} {study.meshes} meshes, on the {study.engine} engine."
     return Document(study.case.title, subtitle, findings, _tables(study), list(study.warnings), case_text(study.case))
 
 

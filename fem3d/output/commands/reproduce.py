@@ -50,6 +50,7 @@ def _summaries(pins: list[ChapterPin]) -> list[Table]:
         "our 1D": lambda p: _fixed(p.result["one_d"]["tip_temperature"], 5),
         "our 3D": lambda p: _fixed(p.result.tip_temperature, 5),
         "3D error, mK": lambda p: figure(p.result.error.temperature, 1, 1e3),
+        "fast engine, 3D": lambda p: _fixed(p.fast["tip_temperature"], 5),
     }
     heat: dict[str, Callable[[ChapterPin], str]] = {
         "published, 1D": lambda p: _watts(p.published["heat_rate"], 3),
@@ -57,6 +58,7 @@ def _summaries(pins: list[ChapterPin]) -> list[Table]:
         "our 1D": lambda p: _watts(p.result["one_d"]["heat_rate"]),
         "our 3D": lambda p: _watts(p.result.heat_rate),
         "3D error": lambda p: figure(p.result.error.heat_rate, 1),
+        "fast engine, 3D": lambda p: _watts(p.fast["heat_rate"]),
     }
     insulated: dict[str, Callable[[ChapterPin], str]] = {
         "published, 1D": lambda p: _watts(p.published.get("heat_rate_insulated"), 3),
@@ -178,6 +180,7 @@ def document(study: Reproduction) -> Document:
         *map(_profile, study.profiles),
     ]
     source = "M. Wojtas, Analysis of heat transfer in pin fins of constant and non-constant cross sections."
+    source += f" Our 3D values are from the {study.engine} engine."
     return Document("The published pin study, recomputed", source, study.conclusions, tables, list(study.warnings))
 
 
@@ -228,6 +231,8 @@ def fill(report: Report, study: Reproduction, progress: Progress) -> None:
         "published_tip_ansys",
         "one_d_tip_temperature",
         "tip_temperature",
+        "fast_heat_rate",
+        "fast_tip_temperature",
     ]
     rows = [
         [
@@ -240,6 +245,8 @@ def fill(report: Report, study: Reproduction, progress: Progress) -> None:
             p.published["tip_ansys"],
             p.result["one_d"]["tip_temperature"],
             p.result.tip_temperature,
+            p.fast["heat_rate"],
+            p.fast["tip_temperature"],
         ]
         for p in study.pins
     ]
