@@ -221,7 +221,7 @@ class _Rounds:
         base = exchanges["base"] = replace(exchanges["base"], heat_rate=heat, convected=0.0, radiated=0.0)
         source = shift
         if self.power is not None and "source" not in state:
-            source = base.mean + self.power * (self.problem.case.base.contact_resistance or 0.0) / base.area
+            source = self.problem.source_excess(base.mean, self.power, base.area)
         ideal, reach = {}, {}
         for name, fixed in self.fixed.items():
             law = replace(laws[name], fluid=fixed.fluid)

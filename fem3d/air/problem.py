@@ -1,4 +1,7 @@
-"""A case's conditions as laws on excess temperature."""
+"""A case's conditions as laws on excess temperature.
+
+A sweep runs these with a column of designs in place of a number, so they never ask for a `float`.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -57,7 +60,7 @@ class Problem:
     @property
     def datum(self) -> float:
         """The temperature from which every excess is measured."""
-        return float(self.case.ambient.temperature)
+        return self.case.ambient.temperature + 0.0  # a plain number, without the scale that it was typed on
 
     @property
     def modes(self) -> dict[str, str]:
@@ -95,7 +98,7 @@ class Problem:
         fluid = (self.datum if condition.ambient_temperature is None else condition.ambient_temperature) - self.datum
         surroundings = self.case.ambient.surroundings
         law = Law(
-            h=condition.h if isinstance(condition.h, float) else 0.0,
+            h=0.0 if isinstance(condition.h, str | tuple | None) else condition.h,
             fluid=fluid,
             emissivity=effective_emissivity(condition.emissivity or 0.0, view),
             surroundings=fluid if surroundings is None else surroundings - self.datum,
@@ -115,6 +118,13 @@ class Problem:
         """The heat put in at the base, unless its temperature is given."""
         base = self.case.base
         return base.power if base.heat_flux is None else base.heat_flux * base_area
+
+    def source_excess(self, base_mean: float, heat: float, base_area: float) -> float:
+        """The excess behind the contact resistance, when `heat` enters a base whose mean excess is `base_mean`."""
+        base = self.case.base
+        if base.temperature is not None:
+            return base.temperature - self.datum
+        return base_mean + heat * (base.contact_resistance or 0.0) / base_area
 
     def h_stations(self) -> list[float]:
         """Where an h table has a row."""

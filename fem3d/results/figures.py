@@ -1,4 +1,7 @@
-"""From an answer to the figures of a result."""
+"""From an answer to the figures of a result.
+
+A sweep runs `result_of` with a column of designs in place of each number: see `studies.batch`.
+"""
 
 from typing import Any
 
@@ -13,7 +16,10 @@ from fem3d.results.result import BoundaryResult, ErrorEstimate, OneD, PointResul
 
 
 def _ratio(top: float, bottom: float) -> float | None:
-    return float(top / bottom) if bottom else None
+    if not bottom:
+        return None
+    ratio = top / bottom
+    return float(ratio) if isinstance(ratio, float) else ratio
 
 
 def exposed_area(answer: Answer) -> float:

@@ -40,6 +40,7 @@ OUTCOME = (
     "status",
     "reason",
     "warnings",
+    "engine",
 )
 WORTH_A_BASIS = 8  # designs; with a cluster waiting, it takes many more
 WORTH_A_BASIS_ON_A_CLUSTER = 500

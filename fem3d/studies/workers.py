@@ -18,6 +18,7 @@ from typing import Any
 from fem3d.case.case import Case
 from fem3d.child import python_calling
 from fem3d.errors import InputError, SolveError
+from fem3d.results.result import Result
 from fem3d.studies.designs import SCALARS
 
 Outcome = dict[str, Any]
@@ -40,9 +41,15 @@ def evaluate(job: Job) -> Outcome:
         return failed("invalid", str(error))
     except Exception as error:
         return failed("failed", str(error) if isinstance(error, SolveError) else f"{type(error).__name__}: {error}")
+    return outcome_of(result, f"{result.model} solve")
+
+
+def outcome_of(result: Result, method: str) -> Outcome:
+    """What a row keeps of a result."""
     outcome = {key: result[key] for key in (*SCALARS, "converged", "unknowns", "energy_imbalance")}
     outcome |= {"error.heat_rate": result.error.heat_rate, "error.temperature": result.error.temperature}
-    return outcome | {"method": f"{result.model} solve", "status": "ok", "warnings": " ".join(result.warnings) or None}
+    warnings = " ".join(result.warnings) or None
+    return outcome | {"method": method, "status": "ok", "warnings": warnings, "engine": result.engine}
 
 
 def serve() -> None:

@@ -1,15 +1,21 @@
 import csv
+import re
 import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
 
 import pytest
 from helpers import AMBIENT, BAR, ROD, ROOT, SINK, case, cli, command, on_file
 
 import fem3d
+from fem3d.air.problem import Problem
+from fem3d.fem.laws import Law
+from fem3d.fem.newton import Newton
 from fem3d.studies import workers
-from fem3d.studies.designs import SCALARS
+from fem3d.studies.designs import SCALARS, Designs
+from fem3d.studies.reduced_sweep import by_reduced_basis
 
 LENGTHS = ["stubby-pin", "--vary", "geometry.length=10mm:40mm:24", "--jobs", "2"]
 
@@ -44,6 +50,9 @@ def rows_of(path):
             {"boundary.tip.h": [1, 900], "ambient.temperature": "290K:310K:5"},
         ),
         (case(BAR, boundary={"tip": {"power": 0.1}}), {"boundary.tip.power": "-0.2:0.5:9"}),
+        (case(BAR, boundary={"tip": {"power": 0.1}}), {"boundary.tip.power": "-1:2.5:15"}),
+        (case(SINK), {"region.fins.conductivity": "20:400:8"}),
+        (case(ROD, 2, solver={"engine": "scikit-fem", "tolerance": 0.01}), {"ambient.h": "50:900:8"}),
         (case(on_file(ROOT / "meshes" / "square.msh")), {"ambient.h": "5:50:9"}),
     ],
 )
@@ -54,9 +63,38 @@ def test_the_reduced_basis_gives_what_full_solves_do(own, vary):
     for row in (*study.rows[:: len(study.rows) // 3], study.rows[-1]):
         full = fem3d.solve(own.replace({key: row[key] for key in vary}))
         excess = max(abs(full[key] - full.case.ambient.temperature) for key in ("min_temperature", "max_temperature"))
+        assert row["engine"] == full.engine
+        warnings = " ".join(note for note in full.warnings if "1D" not in note or row["method"] != "reduced basis")
+        assert re.sub(r"[\d.]", "", row["warnings"] or "") == re.sub(r"[\d.]", "", warnings)
         for key in SCALARS:
             close = {"abs": own.tolerance * excess} if key.endswith("temperature") else {"rel": 2 * own.tolerance}
             assert row[key] == (None if full[key] is None else pytest.approx(full[key], **close)), key
+
+
+def from_the_basis(own, key, values):
+    designs = Designs([key], [(value,) for value in values])
+    batches = by_reduced_basis(own, designs, range(len(values)), 2, lambda message: None)
+    return {values[number]: row for batch in batches for number, row in batch}
+
+
+def test_the_basis_leaves_bad_values_and_idle_keys_to_full_solves():
+    assert set(from_the_basis(case(ROD), "ambient.h", [-5.0, 10.0, "natural", 20.0, 30.0, 1e16])) == {10, 20, 30}
+    assert not from_the_basis(case(ROD), "material.density", [1000.0, 2000.0])
+    assert not from_the_basis(case(ROD), "ambient.emissivity", [0.1, 0.2])
+
+
+def test_a_change_to_the_laws_reaches_the_basis(monkeypatch):
+    before, real = fem3d.solve(case(ROD).replace({"ambient.h": 10})).heat_rate, Problem._law
+    monkeypatch.setattr(Problem, "_law", lambda *args: replace(real(*args), flux=300.0))
+    after = fem3d.solve(case(ROD).replace({"ambient.h": 10})).heat_rate
+    assert after < 0.9 * before
+    assert from_the_basis(case(ROD), "ambient.h", [10.0, 20.0])[10]["heat_rate"] == pytest.approx(after, rel=1e-4)
+
+
+def test_the_basis_declines_a_load_that_it_does_not_know(monkeypatch):
+    real = Newton.solve
+    monkeypatch.setattr(Newton, "solve", lambda self, laws, *rest: real(self, laws | {"tip": Law(flux=1e4)}, *rest))
+    assert not from_the_basis(case(ROD), "ambient.h", [10.0, 20.0])
 
 
 def test_an_invalid_design_is_a_row_with_its_reason(tmp_path):
