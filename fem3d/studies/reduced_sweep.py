@@ -64,7 +64,7 @@ def _batches(case: Case, designs: Designs, todo: Sequence[int], least: int) -> I
     """The valid, linear designs, apart by which of their values are zero, since a zero changes a law's kind."""
     keys = {key: n for n, key in enumerate(designs.columns) if key not in designs.labels}
     cells = [[designs.rows[index][n] for index in todo] for n in keys.values()]
-    table = np.array([[cell if type(cell) in (int, float) else np.nan for cell in own] for own in cells], float)
+    table = np.array([[_number(cell) for cell in own] for own in cells], float)
     if not keys:
         return
     numeric = np.isfinite(table).all(axis=0)
@@ -81,6 +81,10 @@ def _batches(case: Case, designs: Designs, todo: Sequence[int], least: int) -> I
             if _is_linear(typical) and len(set(places)) == len(places):
                 valid = np.all([_valid(typical, key, values) for key, values in columns.items()], axis=0)
                 yield Batch(typical, numbers[group], dict(zip(places, columns.values()))).only(valid)
+
+
+def _number(cell: Any) -> float:
+    return cell if isinstance(cell, int | float) and not isinstance(cell, bool) else np.nan
 
 
 def _is_linear(case: Case) -> bool:

@@ -52,7 +52,6 @@ def rows_of(path):
         (case(BAR, boundary={"tip": {"power": 0.1}}), {"boundary.tip.power": "-0.2:0.5:9"}),
         (case(BAR, boundary={"tip": {"power": 0.1}}), {"boundary.tip.power": "-1:2.5:15"}),
         (case(SINK), {"region.fins.conductivity": "20:400:8"}),
-        (case(ROD, 2, solver={"engine": "scikit-fem", "tolerance": 0.01}), {"ambient.h": "50:900:8"}),
         (case(on_file(ROOT / "meshes" / "square.msh")), {"ambient.h": "5:50:9"}),
     ],
 )
@@ -81,6 +80,25 @@ def test_the_basis_leaves_bad_values_and_idle_keys_to_full_solves():
     assert set(from_the_basis(case(ROD), "ambient.h", [-5.0, 10.0, "natural", 20.0, 30.0, 1e16])) == {10, 20, 30}
     assert not from_the_basis(case(ROD), "material.density", [1000.0, 2000.0])
     assert not from_the_basis(case(ROD), "ambient.emissivity", [0.1, 0.2])
+
+
+def test_the_basis_uses_the_engine_of_the_case_and_warns_design_by_design():
+    own = case(BAR, solver={"engine": "scikit-fem", "tolerance": 0.01})
+    rows = from_the_basis(own, "base.contact_resistance", [1e-5, 0.1, 1.0])
+    assert [row["engine"] for row in rows.values()] == ["scikit-fem"] * 3
+    full = fem3d.solve(own.replace({"base.contact_resistance": 1.0}))
+    assert rows[1.0]["heat_rate"] == pytest.approx(full.heat_rate, rel=0.01)
+    assert (rows[1e-5]["warnings"], rows[1.0]["warnings"]) == (None, " ".join(full.warnings))
+    assert rows[0.1]["warnings"] not in (None, rows[1.0]["warnings"])
+
+
+@pytest.mark.parametrize("name", ["Part-1.Air", "open air"])
+def test_the_basis_takes_any_group_name(tmp_path, name):
+    text = (ROOT / "meshes" / "square.msh").read_text()
+    (tmp_path / "a.msh").write_text(text.replace('"side"', f'"{name}"'))
+    own = case(on_file(tmp_path / "a.msh"), boundary={name: {"h": 70}})
+    row = from_the_basis(own, "ambient.h", [5.0, 50.0])[5]
+    assert row["heat_rate"] == pytest.approx(fem3d.solve(own.replace({"ambient.h": 5})).heat_rate, rel=1e-5)
 
 
 def test_a_change_to_the_laws_reaches_the_basis(monkeypatch):
