@@ -172,7 +172,18 @@ def _from_table(source: TableLike, case: Case, sheet: str | None) -> Designs:
                     "geometry.length."
                 )
         rows = list(zip(*map(_cells, table.columns)))
-    reserved = {*SCALARS, "status", "reason", "warnings", "converged", "unknowns", "method", "energy_imbalance", ""}
+    reserved = {
+        *SCALARS,
+        "status",
+        "reason",
+        "warnings",
+        "converged",
+        "unknowns",
+        "method",
+        "engine",
+        "energy_imbalance",
+        "",
+    }
     names = [c.key or (c.header if c.header not in reserved else f"label {n + 1}") for n, c in enumerate(table.columns)]
     labels = frozenset(name for name, column in zip(names, table.columns) if column.key is None)
     notes = [
