@@ -263,3 +263,16 @@ def test_inspect(tmp_path):
     assert (tmp_path / "out" / "faces.png").exists()
     assert fem3d.solve(tmp_path / "out" / "case.toml").volume == pytest.approx(4e-6)
     assert fem3d.inspect(tmp_path / "a.msh").volume == pytest.approx(4000)
+
+
+@pytest.mark.parametrize(("near", "far"), [("Fin 1.2", "fin 1.2"), ("fins", "pins"), ("côté-A", "7")])
+def test_groups_with_like_or_odd_names_are_swept_apart(tmp_path, near, far):
+    path = block(tmp_path / "a.msh", "hex")
+    path.write_text(path.read_text().replace('"near"', f'"{near}"').replace('"far"', f'"{far}"'), "utf-8")
+    bar = case(
+        on_file(path),
+        region={near: {"conductivity": 50}, far: {"conductivity": 200}},
+        boundary={"tip": {"temperature": AMBIENT}, "other": INSULATED},
+    )
+    (row,) = fem3d.sweep(bar, table={f"region.{far}.conductivity": [100]}, jobs=1).rows
+    assert row["heat_rate"] == pytest.approx(1 / (4 + 2))
