@@ -37,10 +37,19 @@ def case(geometry, k=50.0, h=50.0, base=None, ambient=None, **tables):
     )
 
 
-def solved(*arguments, model="3d", **keys):
-    """Solve, and hold the result to what every result promises."""
+def solved(*arguments, model="3d", fine=False, **keys):
+    """Solve, and hold the result to what every result promises.
+
+    A fixed mesh counts as converged unless a tolerance was set. It must still have an estimate, and warn when that
+    is past the default tolerance. One that is called `fine` must meet that tolerance.
+    """
     result = fem3d.solve(case(*arguments, **keys), model)
     assert result.converged, result.warnings
+    if any("is not met" in warning for warning in result.warnings):
+        assert not fine, result.warnings
+        assert result.error.temperature > 0, result.warnings
+    elif result.case.base.temperature is not None:
+        assert result.error.heat_rate <= result.case.tolerance
     assert result.energy_imbalance < 1e-8
     json.dumps(result.to_dict(), allow_nan=False)
     return result

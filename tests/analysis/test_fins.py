@@ -118,6 +118,9 @@ def test_the_single_fin_benchmarks():
         421.7,
         5780.3,
     )
+    # Ansys gives 416 °F and 5820 Btu/h, to three digits.
+    assert fahrenheit(vm97.one_d.tip_temperature) == pytest.approx(416, abs=1)
+    assert vm97.one_d.heat_rate / BTU_PER_HOUR == pytest.approx(5820, abs=5)
     assert round(t4.points[0].temperature - 273.15, 2) == 18.25
     assert round(t2.tip_temperature, 1) == round(t2.one_d.tip_temperature, 1) == 927.0
 

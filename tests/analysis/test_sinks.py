@@ -141,16 +141,20 @@ def test_the_estimate_covers_the_error_of_a_sink(geometry, base):
     assert temperature <= result.error.temperature
 
 
-def test_mass_and_points_of_a_sink_of_two_materials():
-    result = fem3d.solve(
-        case(SINK, output={"points": [[0.015, -0.006, 0.006], [0.015, 0.006, 0.006]]}).replace(
-            {"material.name": "aluminium", "region.plate.name": "copper"}
-        )
-    )
+def test_the_mass_of_a_sink_of_two_materials():
+    result = fem3d.solve(case(SINK).replace({"material.name": "aluminium", "region.plate.name": "copper"}))
     assert result.mass == pytest.approx(8933 * 0.003 * 0.018**2 + 2700 * 9 * np.pi * 0.0015**2 * 0.012)
-    assert (
-        result.points[0].temperature == result.points[1].temperature == pytest.approx(result.tip_temperature, abs=1e-3)
-    )
+
+
+def test_points_beyond_the_mirrors_are_those_of_a_mesh_of_the_whole_sink():
+    """A small source leaves the edge and corner pins cooler than the middle one."""
+    points = [[0.015, y, z] for y in (0, -0.006, 0.006) for z in (0, -0.006, 0.006)]
+    keys = SINK | {"source": [0.007, 0.007]}, 150, 100, POWER
+    mirrored, whole = solved(*keys, output={"points": points}), solved(*keys, mesh={"size": 0.003, "cells": "tet"})
+    assert mirrored._answer.field.mesh.symmetry.planes and not whole._answer.field.mesh.symmetry.planes
+    found, expected = np.array([point.temperature for point in mirrored.points]), whole.temperature(points)
+    assert (expected[0] - expected[1:]).min() > 0.1
+    assert found[0] - found[1:] == pytest.approx(expected[0] - expected[1:], rel=0.03)
 
 
 @pytest.mark.parametrize("model", ["3d", "1d"])

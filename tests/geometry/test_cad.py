@@ -1,5 +1,5 @@
 import signal
-import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import gmsh
 import numpy as np
@@ -8,9 +8,10 @@ from helpers import AMBIENT, BAR, INSULATED, ROD, SINK, case, on_file, solved
 
 import fem3d
 from fem3d import child as worker
+from fem3d.fem.laws import SIGMA
 from fem3d.geometry import file as source
 from fem3d.geometry.session import gmsh_model
-from fem3d.meshing import sections
+from fem3d.theory import ExactCylinder
 
 XMIN = {"temperature": AMBIENT + 1, "select": "xmin"}
 CONE = {"shape": "cone", "diameter": 0.01, "length": 0.06}
@@ -81,7 +82,7 @@ def test_overlapping_and_loose_solids_are_reported(tmp_path, corner, message):
         fem3d.solve(case(on_file(boxes(tmp_path / "a.step", (0, 0, 0), corner), None), base=XMIN))
 
 
-def test_a_ball_has_no_flat_face_and_radiates_freely(tmp_path):
+def test_a_ball_has_no_flat_face(tmp_path):
     with gmsh_model():
         gmsh.model.occ.addSphere(0, 0, 0, 10)
         gmsh.model.occ.synchronize()
@@ -89,6 +90,17 @@ def test_a_ball_has_no_flat_face_and_radiates_freely(tmp_path):
     with pytest.raises(fem3d.InputError, match="no flat face"):
         fem3d.solve(case(on_file(tmp_path / "a.step", None), base=XMIN))
     assert "no flat face" in fem3d.inspect(tmp_path / "a.step").warnings[0]
+
+
+def test_a_half_ball_radiates_freely(tmp_path):
+    """A convex body sees none of itself."""
+    with gmsh_model():
+        gmsh.model.occ.addSphere(0, 0, 0, 10, angle1=0)
+        gmsh.model.occ.synchronize()
+        gmsh.write(str(tmp_path / "a.step"))
+    base = {"temperature": 400.0, "select": "zmin"}
+    result = solved(on_file(tmp_path / "a.step", None), 1e6, 0, base, {"emissivity": 0.8})
+    assert result.radiated == pytest.approx(0.8 * SIGMA * 2 * np.pi * 0.01**2 * (400.0**4 - AMBIENT**4), rel=1e-3)
 
 
 @pytest.mark.parametrize(("geometry", "accuracy"), [(ROD, 1e-3), (SINK | {"count": [4, 4]}, 0.15)])
@@ -112,15 +124,18 @@ def test_a_damaged_solid_and_a_crash_end_in_a_message(tmp_path, monkeypatch):
 
 
 def test_gmsh_is_left_as_it_was_found_and_works_in_threads():
-    handler, found = signal.getsignal(signal.SIGINT), []
+    def heat_rate(length):
+        """This engine meshes a single fin with gmsh, in this process."""
+        return solved(ROD | {"length": length}, solver={"engine": "scikit-fem", "tolerance": 1e-3}).heat_rate
+
+    handler, lengths = signal.getsignal(signal.SIGINT), (0.02, 0.04, 0.08)
     gmsh.initialize(interruptible=False)
     try:
         gmsh.model.add("mine")
         gmsh.model.occ.addBox(0, 0, 0, 1, 1, 1)
         gmsh.model.occ.synchronize()
         gmsh.option.setNumber("Mesh.ElementOrder", 3)
-        sections.grid.cache_clear()
-        expected = solved(ROD).heat_rate
+        found = [heat_rate(0.03)]
         assert (gmsh.model.getCurrent(), gmsh.model.getEntities(3), gmsh.option.getNumber("Mesh.ElementOrder")) == (
             "mine",
             [(3, 1)],
@@ -128,9 +143,8 @@ def test_gmsh_is_left_as_it_was_found_and_works_in_threads():
         )
     finally:
         gmsh.finalize()
-    sections.grid.cache_clear()
-    threads = [threading.Thread(target=lambda: found.append(solved(ROD).heat_rate)) for _ in range(3)]
-    for action in (threading.Thread.start, threading.Thread.join):
-        list(map(action, threads))
-    assert found == pytest.approx(np.full(3, expected))
+    with ThreadPoolExecutor(3) as threads:
+        found += threads.map(heat_rate, lengths)
+    exact = [ExactCylinder(length=length, conductivity=50, h=50, diameter=0.01) for length in (0.03, *lengths)]
+    assert found == pytest.approx([pin.heat_rate for pin in exact], rel=1e-3)
     assert signal.getsignal(signal.SIGINT) is handler

@@ -45,7 +45,7 @@ def block(path, cells="tet", order=1, groups=True, **options):
 
 
 def check(path, base=None, **keys):
-    result = solved(on_file(path), base=base, **keys)
+    result = solved(on_file(path), base=base, fine=True, **keys)
     assert result.volume == pytest.approx(4e-6, rel=1e-5)
     assert abs(result.heat_rate / EXACT - 1) <= result.error.heat_rate + 2e-6 < 1e-4
     return result

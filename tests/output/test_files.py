@@ -51,10 +51,10 @@ def test_pictures_and_a_page_in_which_text_stays_text(tmp_path):
         assert (imread(tmp_path / f"{name}.png")[..., :3].min(axis=2) < 0.9).mean() > 0.02
     page = (tmp_path / "report.html").read_text("utf-8")
     assert "<script" not in page and "&lt;script&gt;" in page
-    assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)', page))
+    assert {link[:5] for link in re.findall(r'(?:src|href)="([^"]*)', page)} == {"data:"}
     assert page.count("<img") == 6
     profile = list(csv.DictReader((tmp_path / "profile.csv").read_text().splitlines()))
-    assert float(profile[-1]["mean"]) == pytest.approx(result.tip_temperature)
+    assert float(profile[-1]["mean"]) == pytest.approx(result.tip_temperature, abs=1e-6)
     solved(ROD, model="1d").save(tmp_path)
     assert not (tmp_path / "field.vtu").exists()
 
