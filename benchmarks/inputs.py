@@ -14,6 +14,10 @@ from fem3d.geometry.solids import tetrahedra
 
 SIZES = {"given": 1.3e-3, "large": 0.525e-3}  # cell sizes that give about 200,000 and 2,000,000 unknowns
 
+# CalculiX takes every thermal step for nonlinear, and its tests of the residual and the correction pass only after a
+# second solve. One factorisation solves this linear problem, so for the direct solver these controls lift both tests.
+# The iterative solver keeps them: its first solve stops 0.5% from the answer.
+CALCULIX_CONTROLS = {"SPOOLES": "*CONTROLS, PARAMETERS=FIELD\n1e30, 1e30\n", "ITERATIVE CHOLESKY": ""}
 CALCULIX_STEP = """\
 *MATERIAL, NAME=metal
 *CONDUCTIVITY
@@ -23,7 +27,7 @@ CALCULIX_STEP = """\
 *INITIAL CONDITIONS, TYPE=TEMPERATURE
 Nall, 0
 *STEP
-*HEAT TRANSFER, STEADY STATE, SOLVER={solver}
+{controls}*HEAT TRANSFER, STEADY STATE, SOLVER={solver}
 1, 1
 *BOUNDARY
 base, 11, 11, 1
@@ -64,7 +68,7 @@ def write_given(folder: Path, name: str) -> None:
     deck = (folder / "mesh.inp").read_text()
     surface = deck.partition("*SURFACE, NAME=cooled, TYPE=ELEMENT\n")[2].partition("*")[0]
     films = "\n".join(line.replace("S", "F") + ", 0, 25" for line in surface.splitlines())
-    for solver in ("SPOOLES", "ITERATIVE CHOLESKY"):
+    for solver, controls in CALCULIX_CONTROLS.items():
         (folder / f"{solver.split()[-1].lower()}.inp").write_text(
-            deck + CALCULIX_STEP.format(solver=solver, films=films)
+            deck + CALCULIX_STEP.format(solver=solver, controls=controls, films=films)
         )

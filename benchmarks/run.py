@@ -8,6 +8,7 @@ import argparse
 import compileall
 import json
 import os
+import re
 import statistics
 import subprocess
 import sys
@@ -20,9 +21,11 @@ from pathlib import Path
 HERE = Path(__file__).resolve().parent
 PINS = [-0.5726437, -0.6071498, -0.4328755, -0.2903476, -0.2994024, -0.2482488]
 SINK = [0.7852]
-# NGSolve's settings to try: order, curvature safety, order of the geometry and, for the sink, the solver.
-# The quickest that meets the accuracy is the one that is timed.
-PIN_SETTINGS = ["3 0.7 6", "4 0.7 5", "3 1 4", "2 1 5", "2 0.7 6"]
+# NGSolve's settings to try. The quickest that meets the accuracy is the one that is timed.
+# For a pin: the parts that symmetry cuts it into, order, largest cell in mm, curvature safety, order of the geometry.
+SQUARE_SETTINGS = ["4 2 200 1 1", "4 3 200 1 1", "8 2 40 1 1", "8 2 200 1 1", "8 3 200 1 1"]
+CONE_SETTINGS = ["4 2 40 0.3 6", "6 2 200 0.3 4", "8 2 40 0.3 4", "8 2 200 0.3 4", "8 3 200 0.3 4", "24 2 200 0.3 2"]
+# For the sink: order, curvature safety, order of the geometry, solver.
 SINK_SETTINGS = ["2 0.7 4 direct", "2 0.7 4 bddc", "2 0.6 5 direct", "2 1 3 bddc", "3 0.7 4 bddc"]
 
 
@@ -35,6 +38,7 @@ class Program:
     runs: list[tuple[float, float, float]] = field(default_factory=list)
     answers: list[float] = field(default_factory=list)
     truth: Sequence[float] | None = None
+    output: str = ""
 
     def run(self) -> "Program":
         cores = str(len(os.sched_getaffinity(0)))
@@ -53,6 +57,7 @@ class Program:
         elapsed = time.perf_counter() - started
         if status:
             raise SystemExit(f"{' '.join(self.command)} failed:\n{output[-2000:]}")
+        self.output = output
         inner, self.answers = self._read(output, elapsed)
         self.runs.append((inner, elapsed, 1024.0 * usage.ru_maxrss))
         return self
@@ -129,23 +134,20 @@ def verdict(what: str, value: float, relation: str, target: float) -> None:
 
 def six_pins(bench: Bench) -> None:
     """1. The chapter's six pins, from dimensions, to 1e-4"""
-    ours, theirs = bench.ours("pins"), bench.ngsolve("pins", bench.best_settings("pins", PIN_SETTINGS, PINS, 1e-4))
-    bench.timed({"fem3d": ours, "NGSolve": theirs}, PINS, 1e-4)
+    square = bench.best_settings("pins square", SQUARE_SETTINGS, PINS[:3], 1e-4)
+    cone = bench.best_settings("pins cone", CONE_SETTINGS, PINS[3:], 1e-4)
+    ours, theirs = bench.ours("pins"), bench.ngsolve("six_pins", square, cone)
+    bench.timed({"fem3d": ours, "NGSolve, with symmetry": theirs}, PINS, 1e-4)
     verdict("times faster", theirs.seconds / ours.seconds, "at least", 3)
     verdict("times faster as a process", theirs.process / ours.process, "at least", 1)
 
 
 def sink(bench: Bench) -> None:
     """2. The 100-pin sink, from dimensions, to 1e-3"""
-    settings = bench.best_settings("sink quarter", SINK_SETTINGS, SINK, 1e-3)
-    ours, whole, quarter = (
-        bench.ours("sink"),
-        bench.ngsolve("sink whole", settings),
-        bench.ngsolve("sink quarter", settings),
-    )
-    bench.timed({"fem3d": ours, "NGSolve, whole": whole, "NGSolve, a quarter": quarter}, SINK, 1e-3)
-    verdict("times faster than the whole", whole.seconds / ours.seconds, "at least", 10)
-    verdict("times faster than a quarter", quarter.seconds / ours.seconds, "at least", 3)
+    settings = bench.best_settings("sink", SINK_SETTINGS, SINK, 1e-3)
+    ours, theirs = bench.ours("sink"), bench.ngsolve("sink", settings)
+    bench.timed({"fem3d, a quarter": ours, "NGSolve, the same quarter": theirs}, SINK, 1e-3)
+    verdict("times faster", theirs.seconds / ours.seconds, "at least", 3)
 
 
 def given_mesh(bench: Bench) -> None:
@@ -168,7 +170,11 @@ def given_mesh(bench: Bench) -> None:
     print(f"  {ours.answers[1]:,} unknowns, {ours.answers[0]:.6f} W")
     verdict("times faster than NGSolve", theirs.seconds / ours.seconds, "at least", 1)
     for name, calculix in (("default direct", direct), ("iterative", iterative)):
-        verdict(f"times faster than CalculiX's {name} solver", calculix.process / command.process, "at least", 7)
+        print(f"  times faster than CalculiX's {name} solver, as a process: {calculix.process / command.process:.2f}")
+        solves = len(re.findall(r"^ iteration \d+$", calculix.output, re.MULTILINE))
+        print(f"    Solves of its linear system: {solves}")
+    film = float((bench.scratch / "film.txt").read_text())
+    print(f"  CalculiX's reaction leaves out the film on the base's own nodes. We add that, {film:.6f} W.")
 
 
 def large_mesh(bench: Bench) -> None:

@@ -4,6 +4,7 @@ It prints one line of JSON: the seconds after the imports, and the answers.
 """
 
 import json
+import math
 import os
 import sys
 import time
@@ -46,40 +47,59 @@ def named(solid: occ.TopoDS_Shape) -> occ.TopoDS_Shape:
     return solid
 
 
-def pins(order: str = "3", curvature: str = "1", curve: str = "4") -> list[float]:
-    """The chapter's six pins, each from its dimensions."""
+def pin_part(shape: str, parts: int) -> occ.TopoDS_Shape:
+    """One of the equal parts into which a pin's planes of symmetry cut it."""
+    if shape == "square":
+        corners = {4: [(0, 0), (5, 0), (5, 5), (0, 5)], 8: [(0, 0), (5, 0), (5, 5)]}[parts]
+        solid = face_through([(0, y, z) for y, z in corners]).Extrude(occ.Vec(200, 0, 0))
+    else:
+        outline = face_through([(0, 0, 0), (200, 0, 0), (200, 0.515, 0), (0, 5.64, 0)])
+        solid = outline.Revolve(occ.Axis((0, 0, 0), occ.X), 360 / parts)
+    named(solid)
+    for face in solid.faces:
+        if sum(math.hypot(vertex.p.y, vertex.p.z) < 1e-9 for vertex in set(face.vertices)) == 2:
+            face.name = "mirror"  # it holds the axis
+    return solid
+
+
+def face_through(corners: list[tuple[float, float, float]]) -> occ.Face:
+    points = [occ.Pnt(*corner) for corner in corners]
+    return occ.Face(occ.Wire([occ.Segment(start, end) for start, end in zip(points, points[1:] + points[:1])]))
+
+
+def pins(shape: str, parts: str, order: str, size: str, curvature: str, curve: str) -> list[float]:
+    """The chapter's three pins of one shape, each from its dimensions."""
     found = []
-    for shape in ("square", "cone"):
-        for k in (202.4, 401.0, 49.8):
-            if shape == "square":
-                solid = occ.Box((0, -5, -5), (200, 5, 5))
-            else:
-                solid = occ.Cone(occ.gp_Ax2((0, 0, 0), occ.X), 5.64, 0.515, 200, 2 * np.pi)
-            mesh = meshed(
-                named(solid),
-                int(curve),
-                maxh=40,
-                curvaturesafety=float(curvature),
-                segmentsperedge=0.3,
-                grading=0.7,
-                optsteps3d=1,
-            )
-            found.append(-16 * heat_rate(mesh, k, 5, int(order), "direct"))
+    for k in (202.4, 401.0, 49.8):
+        mesh = meshed(
+            pin_part(shape, int(parts)),
+            int(curve),
+            maxh=float(size),
+            curvaturesafety=float(curvature),
+            segmentsperedge=0.3,
+            grading=0.7,
+            optsteps3d=1,
+        )
+        found.append(-16 * int(parts) * heat_rate(mesh, k, 5, int(order), "direct"))
     return found
 
 
-def sink(part: str, order: str = "2", curvature: str = "1.5", curve: str = "4", solver: str = "bddc") -> list[float]:
-    """The 100-pin sink from its dimensions, "whole" or a "quarter"."""
-    low = 0 if part == "quarter" else -30
-    centres = np.arange(low + 3, 30, 6.0)
+def six_pins(*settings: str) -> list[float]:
+    """The square pins with the first half of the settings, and the cones with the second."""
+    half = len(settings) // 2
+    return pins("square", *settings[:half]) + pins("cone", *settings[half:])
+
+
+def sink(order: str, curvature: str, curve: str, solver: str) -> list[float]:
+    """The 100-pin sink from its dimensions, on the quarter that fem3d solves."""
+    centres = np.arange(3, 30, 6.0)
     rods = [occ.Cylinder((5, y, z), occ.X, r=1.5, h=30) for y in centres for z in centres]
-    solid = named(occ.Box((0, low, low), (5, 30, 30)) + occ.Compound(rods))
-    if part == "quarter":
-        solid.faces.Min(occ.Y).name = solid.faces.Min(occ.Z).name = "mirror"
+    solid = named(occ.Box((0, 0, 0), (5, 30, 30)) + occ.Compound(rods))
+    solid.faces.Min(occ.Y).name = solid.faces.Min(occ.Z).name = "mirror"
     mesh = meshed(
         solid, int(curve), maxh=10, curvaturesafety=float(curvature), segmentsperedge=0.3, grading=0.7, optsteps3d=1
     )
-    return [(4 if part == "quarter" else 1) * heat_rate(mesh, 200, 25, int(order), solver)]
+    return [4 * heat_rate(mesh, 200, 25, int(order), solver)]
 
 
 def given_mesh(path: str) -> ng.Mesh:
@@ -100,10 +120,11 @@ def given_mesh(path: str) -> ng.Mesh:
 def main() -> None:
     work, *settings = sys.argv[1:]
     ng.SetNumThreads(len(os.sched_getaffinity(0)))
+    works = {"pins": pins, "six_pins": six_pins, "sink": sink}
     mesh = given_mesh(settings[0]) if work == "given" else None
     started = time.perf_counter()
     with ng.TaskManager():
-        answers = [heat_rate(mesh, 200, 25, 2, "bddc")] if mesh else {"pins": pins, "sink": sink}[work](*settings)
+        answers = [heat_rate(mesh, 200, 25, 2, "bddc")] if mesh else works[work](*settings)
     print(json.dumps({"seconds": time.perf_counter() - started, "answers": answers}))
 
 
