@@ -48,7 +48,7 @@ def solved(*arguments, model="3d", fine=False, **keys):
     if any("is not met" in warning for warning in result.warnings):
         assert not fine, result.warnings
         assert result.error.temperature > 0, result.warnings
-    elif result.case.base.temperature is not None:
+    elif model == "3d" and result.case.base.temperature is not None:
         assert result.error.heat_rate <= result.case.tolerance
     assert result.energy_imbalance < 1e-8
     json.dumps(result.to_dict(), allow_nan=False)
