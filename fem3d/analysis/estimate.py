@@ -14,6 +14,7 @@ from fem3d.air.coupling import solve_problem
 from fem3d.aliases import Mask
 from fem3d.analysis.discrete import assemble, field_of
 from fem3d.case.settings import FAST
+from fem3d.case.shape import BuiltIn
 from fem3d.cells.numbering import raised
 from fem3d.fem.laws import Spot
 from fem3d.fem.probes import interpolation
@@ -23,6 +24,7 @@ from fem3d.results.answer import ROUND_OFF, Answer, Estimate
 RAISE_UP_TO = 12_000  # unknowns
 # At the worst singularity, the edge of a held patch, one more order removes about half the error.
 RAISED_SAFETY = 2.5
+CUSP_SAFETY = 3.5  # at a cusp one more order sees only a third of the error, against the fast engine's graded layers
 RESIDUAL_SAFETY = 3.5  # measured against the raised solve and exact answers; tests hold it to them
 
 
@@ -78,4 +80,7 @@ def assess(answer: Answer) -> tuple[Answer, Indicators]:
     conductivities, curves = problem.conductivities(mesh.regions), problem.curves(mesh.regions)
     local = indicators(mesh, solution.theta, solution.laws, conductivities, curves)
     estimate = _by_raising(answer) if answer.unknowns <= RAISE_UP_TO else _by_residual(answer, local)
+    shape = problem.case.geometry
+    if isinstance(shape, BuiltIn) and shape.one_d_view().fin.outline.cusped:
+        estimate = Estimate(*(CUSP_SAFETY * (own or 0.0) for own in (estimate.heat_rate, estimate.temperature)))
     return answer.updated(estimate=estimate).widened(ROUND_OFF), local

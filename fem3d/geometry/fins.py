@@ -108,7 +108,7 @@ def graded_fin(fin: Swept, x: Floats, across: Across, sweep: Floats) -> VolumeMe
     sized_at = np.minimum(along, x[-2]) if outline.cusped else along
     y = share * outline(sized_at) / 2
     across_fin = _around(y, z, sweep) if fin.is_round else (y, z * fin.breadth_at(sized_at) / 2)
-    return replace(mesh, points=np.column_stack([along, *across_fin]))
+    return _layered(replace(mesh, points=np.column_stack([along, *across_fin])))
 
 
 def annular_sector(fin: Annular, radii: Floats, across: Across, angles: Floats, order: int = 2) -> VolumeMesh:
@@ -121,7 +121,21 @@ def annular_sector(fin: Annular, radii: Floats, across: Across, angles: Floats, 
         mesh = _meshed(geometry, names, order)
     x, y, z = mesh.points.T
     x, radius, angle = _midway(mesh, x, np.hypot(y, z), np.arctan2(z, y))
-    return replace(mesh, points=np.column_stack([x, *_around(radius, angle, angles)]), radial=True)
+    return _layered(replace(mesh, points=np.column_stack([x, *_around(radius, angle, angles)]), radial=True))
+
+
+def _layered(mesh: VolumeMesh) -> VolumeMesh:
+    """With each cell turned so that its first axis runs along the fin, which makes sections quick to take."""
+    (block,), cell = mesh.cells, mesh.reference(mesh.cells[0])
+    turns = [
+        cell.find(np.roll(np.column_stack([first, cell.nodes[:, 1:]]), axis, axis=1))
+        for axis in range(3)
+        for first in (cell.nodes[:, 0], 1 - cell.nodes[:, 0])
+    ]
+    ends = cell.find(np.array([[0, 0, 0], [1, 0, 0]]))
+    rises = np.hstack([np.diff(mesh.along[block.nodes[:, turn[ends]]]) for turn in turns])
+    nodes = np.take_along_axis(block.nodes, np.array(turns)[rises.argmax(axis=1)], axis=1)
+    return replace(mesh, cells=(replace(block, nodes=nodes),), layered=True)
 
 
 def _midway(mesh: VolumeMesh, *coordinates: Floats) -> Floats:
@@ -189,4 +203,4 @@ def uniform_fin(fin: Swept, x: Floats, cells: tuple[int, int], order: int) -> Vo
         mesh = _meshed(geometry, names, order)
     along = np.where(mesh.points[:, 0] > 1 - 1e-12, 1.0, mesh.points[:, 0]) * x[-1]
     half = np.column_stack([fin.outline(along), fin.breadth_at(along)]) / 2
-    return replace(mesh, points=np.column_stack([along, half * mesh.points[:, 1:]]))
+    return _layered(replace(mesh, points=np.column_stack([along, half * mesh.points[:, 1:]])))

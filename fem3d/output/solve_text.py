@@ -103,7 +103,7 @@ def result_document(result: Result) -> Document:
             "The 1D model is adequate here: its heat rate per kelvin is "
             f"{figure(abs(result.one_d.error), 2, 100)}% off."
         )
-    subtitle = "The thin-fin model alone."
+    subtitle = "The 1D model alone."
     if result.model == "3d":
         subtitle = (
             f"{result.unknowns:,} unknowns on the {result.engine} engine, tolerance {result.case.tolerance:g}, "
