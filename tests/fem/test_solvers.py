@@ -78,7 +78,11 @@ def test_multigrid_and_its_fallback(settings, iterations, monkeypatch):
     monkeypatch.setattr(solvers, "SMALL", 0)
     monkeypatch.setattr(solvers, "LARGE", 0)
     monkeypatch.setattr(multigrid, "MAX_ITERATIONS", iterations)
+    factorised = []
+    monkeypatch.setattr(solvers, "Cholesky", lambda *given: factorised.append(1) or Cholesky(*given))
+    monkeypatch.setattr(solvers, "STRETCHED", 0)
     compare(meshed(ROD, **settings), ("base",), 1e-6)
+    assert bool(factorised) == (iterations == 1 and settings.get("order") != 1)  # so few corners are solved in one step
 
 
 def test_the_schur_complement():
