@@ -82,7 +82,7 @@ def test_multigrid_and_its_fallback(settings, iterations, monkeypatch):
     monkeypatch.setattr(solvers, "Cholesky", lambda *given: factorised.append(1) or Cholesky(*given))
     monkeypatch.setattr(solvers, "STRETCHED", 0)
     compare(meshed(ROD, **settings), ("base",), 1e-6)
-    assert bool(factorised) == (iterations == 1 and settings.get("order") != 1)  # so few corners are solved in one step
+    assert bool(factorised) == (iterations == 1)
 
 
 def test_the_schur_complement():
