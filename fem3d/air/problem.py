@@ -9,7 +9,8 @@ from functools import cache
 
 import numpy as np
 
-from fem3d.air.radiation import array_views, effective_emissivity, hull_views
+from fem3d.air.radiation import array_views, effective_emissivity
+from fem3d.air.views import Views
 from fem3d.case.case import Case
 from fem3d.case.conditions import Boundary
 from fem3d.case.model import Fault
@@ -17,11 +18,11 @@ from fem3d.case.shape import BuiltIn
 from fem3d.case.sinks import Array
 from fem3d.cells.mesh import VolumeMesh
 from fem3d.errors import InputError
-from fem3d.fem.laws import Curve, Law, Spot
+from fem3d.fem.laws import Curve, FaceValues, Law, Spot
 from fem3d.fem.system import Conductivities
 
-# From the boundaries' areas to the view factor of each one that lacks a full view of the surroundings
-Views = Callable[[Mapping[str, float]], Mapping[str, float]]
+# From the boundaries' areas and conditions to the effective emissivity of each that sees part of the part
+Shading = Callable[[Mapping[str, float], Mapping[str, Boundary]], Mapping[str, float | FaceValues]]
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Problem:
 
     case: Case
     conditions: Mapping[str, Boundary]
-    views: Views | None = None
+    shading: Shading | None = None
 
     @classmethod
     def of(cls, case: Case) -> "Problem":
@@ -40,7 +41,11 @@ class Problem:
         if not isinstance(shape, Array):
             return cls(case, conditions)
         views = cache(lambda: array_views(shape))
-        return cls(case, conditions, lambda areas: views()(areas))
+
+        def shading(areas: Mapping[str, float], own: Mapping[str, Boundary]) -> dict[str, float]:
+            return {name: effective_emissivity(own[name].emissivity or 0.0, F) for name, F in views()(areas).items()}
+
+        return cls(case, conditions, shading)
 
     @classmethod
     def on_mesh(cls, case: Case, mesh: VolumeMesh) -> "Problem":
@@ -50,8 +55,8 @@ class Problem:
             case.check_conditions(names)
         except Fault as fault:
             raise InputError(f"{fault.key} {fault}") from None
-        views = cache(lambda: hull_views(mesh))
-        return cls(case, {name: case.condition(name) for name in names}, lambda areas: views())
+        views = cache(lambda: Views.of(mesh))
+        return cls(case, {name: case.condition(name) for name in names}, lambda areas, own: views().emissivities(own))
 
     def with_case(self, case: Case) -> "Problem":
         """The same geometry under other materials and conditions."""
@@ -86,10 +91,10 @@ class Problem:
 
     def laws(self, areas: Mapping[str, float]) -> dict[str, Law]:
         """The law of each boundary but the base. An h that a correlation will give is left at zero."""
-        views = self.views(areas) if self.views and self.radiates else {}
-        return {name: self._law(name, areas[name], views.get(name, 1.0)) for name in self.conditions}
+        shaded = self.shading(areas, self.conditions) if self.shading and self.radiates else {}
+        return {name: self._law(name, areas[name], shaded.get(name)) for name in self.conditions}
 
-    def _law(self, name: str, area: float, view: float) -> Law:
+    def _law(self, name: str, area: float, shaded: float | FaceValues | None) -> Law:
         condition = self.conditions[name]
         if condition.temperature is not None:
             return Law(held=condition.temperature - self.datum)
@@ -97,10 +102,12 @@ class Problem:
             return Law(flux=condition.power / area if condition.power else condition.heat_flux or 0.0)
         fluid = (self.datum if condition.ambient_temperature is None else condition.ambient_temperature) - self.datum
         surroundings = self.case.ambient.surroundings
+        emissivity = condition.emissivity or 0.0 if shaded is None else shaded
         law = Law(
             h=0.0 if isinstance(condition.h, str | tuple | None) else condition.h,
             fluid=fluid,
-            emissivity=effective_emissivity(condition.emissivity or 0.0, view),
+            emissivity=emissivity.mean if isinstance(emissivity, FaceValues) else emissivity,
+            by_face=emissivity if isinstance(emissivity, FaceValues) else None,
             surroundings=fluid if surroundings is None else surroundings - self.datum,
             datum=self.datum,
         )

@@ -10,9 +10,6 @@ import numpy as np
 
 from fem3d.aliases import Floats, Mask
 from fem3d.case.sinks import Array
-from fem3d.cells.mesh import VolumeMesh
-from fem3d.fem.elements import rule
-from fem3d.fem.measures import face_weights
 
 RAYS = 6000  # through each face of the envelope
 
@@ -21,10 +18,16 @@ def effective_emissivity(emissivity: float, view: float) -> float:
     return 1 / (1 / emissivity + 1 / view - 1) if emissivity and view else 0.0
 
 
-def _evenly_spread(count: int) -> Floats:
+def evenly_spread(count: int) -> Floats:
     """Points that fill the unit 4-cube evenly and are the same on every run (a Kronecker sequence)."""
     root = 1.1673039782614187  # of x⁵ = x + 1
     return np.asarray((0.5 + np.arange(1, count + 1)[:, None] / root ** np.arange(1, 5)) % 1)
+
+
+def diffuse(u: Floats) -> Floats:
+    """Directions as a matt face emits them, from points of the unit square. The first part is along its normal."""
+    turn, slant = 2 * np.pi * u[:, 1], np.sqrt(u[:, 0])
+    return np.column_stack([np.sqrt(1 - u[:, 0]), slant * np.cos(turn), slant * np.sin(turn)])
 
 
 def _over_plate(box: Floats, points: Floats, directions: Floats) -> Mask:
@@ -35,14 +38,12 @@ def _over_plate(box: Floats, points: Floats, directions: Floats) -> Mask:
 
 def _stopped_share(shape: Array, axis: int, side: int, step: float) -> float:
     """The share of diffuse rays entering one face of the finned zone that strike the part."""
-    box, u = shape.finned_zone, _evenly_spread(RAYS)
+    box, u = shape.finned_zone, evenly_spread(RAYS)
     others = [n for n in range(3) if n != axis]
     points, directions = np.empty((RAYS, 3)), np.empty((RAYS, 3))
     points[:, axis] = box[side, axis]
     points[:, others] = box[0, others] + u[:, :2] * (box[1] - box[0])[others]
-    directions[:, axis] = np.sqrt(1 - u[:, 2]) * (-1 if side else 1)
-    turn = 2 * np.pi * u[:, 3]
-    directions[:, others] = np.sqrt(u[:, 2:3]) * np.column_stack([np.cos(turn), np.sin(turn)])
+    directions[:, [axis, *others]] = diffuse(u[:, 2:]) * [-1 if side else 1, 1, 1]
     stopped, stride = 0, 1e-3 * step
     while len(points):
         points = points + stride * directions
@@ -70,27 +71,3 @@ def array_views(shape: Array) -> Callable[[Mapping[str, float]], dict[str, float
         return dict.fromkeys(inner, float(np.clip(view, 0, 1)))
 
     return views
-
-
-def hull_views(mesh: VolumeMesh) -> dict[str, float]:
-    """Each boundary's view of the surroundings. Faces inside the convex hull share its open area."""
-    from scipy.spatial import ConvexHull
-
-    corners = [mesh.points[block.nodes[:, mesh.reference(block).corners]] for block in mesh.faces]
-    hull = ConvexHull(np.unique(np.vstack([points.reshape(-1, 3) for points in corners]), axis=0))
-    planes, areas, inner = (
-        np.unique(hull.equations.round(9), axis=0),
-        dict.fromkeys(mesh.boundaries, 0.0),
-        dict[str, float](),
-    )
-    for block, points in zip(mesh.faces, corners):
-        own = face_weights(
-            points.reshape(-1, 3), np.arange(points[..., 0].size).reshape(len(points), -1), rule(block.kind, 1)
-        ).sum(axis=1)
-        centres = np.array_split(points.mean(axis=1), 1 + len(points) * len(planes) // 2_000_000)
-        depth = -np.concatenate([(part @ planes[:, :3].T + planes[:, 3]).max(axis=1) for part in centres])
-        areas[block.name] += own.sum()
-        inner[block.name] = inner.get(block.name, 0.0) + own[depth > 0.05 * np.sqrt(own)].sum()
-    hidden = sum(inner.values())
-    view = float(np.clip((hull.area - sum(areas.values()) + hidden) / hidden, 0, 1)) if hidden else 1.0
-    return {name: 1 - (1 - view) * inner[name] / area for name, area in areas.items()}

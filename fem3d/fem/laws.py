@@ -1,13 +1,39 @@
 """How heat crosses a boundary, and how conductivity follows temperature."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from fem3d.aliases import Floats, Function
+from fem3d.fem.system import Surface
 
 SIGMA = 5.670374419e-8  # Stefan-Boltzmann constant, W/(m² K⁴)
+
+
+@dataclass(frozen=True, eq=False)
+class FaceValues:
+    """A value for each face of a boundary. A face is known by its centre, whichever engine numbers it."""
+
+    centres: Floats
+    areas: Floats
+    values: Floats
+    _found: WeakKeyDictionary[Surface, Floats] = field(default_factory=WeakKeyDictionary)
+
+    @property
+    def mean(self) -> float:
+        return float(np.average(self.values, weights=self.areas))
+
+    def on(self, where: Any) -> Any:
+        """The values on a surface, (faces, 1); anywhere else, their mean."""
+        from scipy.spatial import KDTree
+
+        if not isinstance(where, Surface):
+            return self.mean
+        if where not in self._found:
+            self._found[where] = self.values[KDTree(self.centres).query(where.centres)[1], None]
+        return self._found[where]
 
 
 @dataclass(frozen=True)
@@ -16,7 +42,8 @@ class Law:
 
         h (θ − fluid) + emissivity σ (T⁴ − T_surroundings⁴) − flux,   with T = datum + θ.
 
-    `h` may be a function of the section coordinate, and `fluid` a function of z.
+    `h` may be a function of the section coordinate, and `fluid` a function of z. If the emissivity
+    differs `by_face`, `emissivity` is its mean.
     """
 
     h: float | Function = 0.0
@@ -26,6 +53,7 @@ class Law:
     datum: float = 0.0
     flux: float = 0.0
     held: float | None = None
+    by_face: FaceValues | None = None
 
     @property
     def loses(self) -> bool:
@@ -43,21 +71,24 @@ class Law:
         """The convective loss at θ = shift + offset. The two stay apart to keep a small offset's digits."""
         return self.coefficient(where) * (offset + (shift - self.fluid_at(where)))
 
-    def radiated(self, theta: Any) -> Any:
+    def _emissivity(self, where: Any) -> Any:
+        return self.by_face.on(where) if self.by_face else self.emissivity
+
+    def radiated(self, theta: Any, where: Any = None) -> Any:
         """The radiative loss, continued below 0 K so that it rises with every trial temperature."""
         if not self.emissivity:
             return 0.0
         hot, cold = self.datum + theta, self.datum + self.surroundings
         # Factored, so that a small difference keeps its digits.
         difference = (theta - self.surroundings) * (hot + cold) * (hot**2 + cold**2)
-        return self.emissivity * SIGMA * np.where(hot >= 0, difference, -(hot**4) - cold**4)
+        return self._emissivity(where) * SIGMA * np.where(hot >= 0, difference, -(hot**4) - cold**4)
 
     def loss(self, where: Any, shift: float, offset: Any = 0.0) -> Any:
-        return self.convected(where, shift, offset) + self.radiated(shift + offset) - self.flux
+        return self.convected(where, shift, offset) + self.radiated(shift + offset, where) - self.flux
 
     def slope(self, where: Any, theta: Any) -> Any:
         """The derivative of the loss with respect to θ."""
-        radiative = 4 * self.emissivity * SIGMA * np.abs(self.datum + theta) ** 3 if self.emissivity else 0.0
+        radiative = 4 * self._emissivity(where) * SIGMA * np.abs(self.datum + theta) ** 3 if self.emissivity else 0.0
         return self.coefficient(where) + radiative
 
 

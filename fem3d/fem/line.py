@@ -77,18 +77,18 @@ class Line:
     ) -> System:
         """The system of a fin with k A and perimeters at `points`, and boundary areas at its two ends."""
         along, half = start + self.nodes, np.diff(self.edges)[:, None] / 2
-        size, across = len(along), np.zeros(len(along))
+        size, origin = len(along), np.zeros((len(along), 3))
         conduction = {}
         for name, values in conductance.items():
             local = np.einsum("eq,qi,qj->eij", values * _WEIGHTS / half, _SLOPES, _SLOPES)
             conduction[name] = MatrixConduction(scatter(self.elements, (local + local.mT) / 2, size))
         surfaces = {
-            name: [TabulatedSurface(self.elements, values * _WEIGHTS * half, along, across, _VALUES)]
+            name: [TabulatedSurface(self.elements, values * _WEIGHTS * half, along, origin, _VALUES)]
             for name, values in perimeters.items()
         }
         for node, areas in ((0, at_root), (size - 1, at_tip)):
             for name, area in areas.items():
-                end = TabulatedSurface(np.array([[node]]), np.array([[area]]), along, across, np.ones((1, 1)))
+                end = TabulatedSurface(np.array([[node]]), np.array([[area]]), along, origin, np.ones((1, 1)))
                 surfaces[name] = [end] if area else []
         return System(size, conduction, surfaces)
 

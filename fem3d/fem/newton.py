@@ -194,7 +194,7 @@ class Newton:
             area, integrals = system.area(name), np.zeros(3)
             for surface in system.surfaces.get(name, ()):
                 offset = surface.at_points(trial.offset)
-                densities = offset, law.convected(surface, shift, offset), law.radiated(shift + offset)
+                densities = offset, law.convected(surface, shift, offset), law.radiated(shift + offset, surface)
                 integrals += [surface.integral(density) for density in densities]
             total, convected, radiated = map(float, integrals)
             heat, mean = convected + radiated - law.flux * area, shift + total / (area or 1.0)

@@ -14,8 +14,9 @@ from fem3d.aliases import Floats
 from fem3d.cells.mesh import Block, VolumeMesh
 from fem3d.cells.numbering import sparse_numbers
 from fem3d.fem.elements import PAIRS, rule
-from fem3d.fem.laws import Curve, Law, Spot
+from fem3d.fem.laws import Curve, Law
 from fem3d.fem.measures import curved_cells, face_weights, metrics
+from fem3d.fem.system import TabulatedSurface
 from fem3d.threads import chunks, in_parallel
 
 
@@ -89,10 +90,14 @@ def indicators(
         held[nodes] |= law.held is not None
         element = rule(block.kind, mesh.order, 2 * mesh.order + 2)
         weights = face_weights(mesh.points, block.nodes, element)
-        values, x, z = (nodal[block.nodes] @ element.values.T for nodal in (theta, mesh.along, mesh.points[:, 2]))
-        spot = Spot(x, z)
-        residual += np.bincount(nodes.ravel(), ((weights * law.loss(spot, 0.0, values)) @ test.values).ravel(), count)
-        stiffness += np.bincount(nodes.ravel(), ((weights * law.slope(spot, values)) @ test.values**2).ravel(), count)
+        surface = TabulatedSurface(block.nodes, weights, mesh.along, mesh.points, element.values)
+        values = surface.at_points(theta)
+        residual += np.bincount(
+            nodes.ravel(), ((weights * law.loss(surface, 0.0, values)) @ test.values).ravel(), count
+        )
+        stiffness += np.bincount(
+            nodes.ravel(), ((weights * law.slope(surface, values)) @ test.values**2).ravel(), count
+        )
     correction = np.where(held, 0, residual / stiffness)
     density, size = correction * residual / conductive, np.abs(correction)
     return Indicators(

@@ -63,7 +63,7 @@ def _conduction(mesh: VolumeMesh, whole: skfem.Basis, region: str, k: Sequence[f
     return (matrices[0] + matrices[0].T) / 2
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class FacetSurface(Surface):
     """A boundary, integrated by the forms on a facet basis. It stands for `copies` of itself."""
 
@@ -73,7 +73,7 @@ class FacetSurface(Surface):
     @classmethod
     def of(cls, mesh: VolumeMesh, basis: CurvedFacetBasis) -> "FacetSurface":
         nodes, copies = basis.dofs.get_facet_dofs(basis.find).all(), mesh.symmetry.copies
-        return cls(nodes, copies * basis.dx, mesh.along, mesh.points[:, 2], basis, copies)
+        return cls(nodes, copies * basis.dx, mesh.along, mesh.points, basis, copies)
 
     def at_points(self, values: Floats) -> Floats:
         return np.einsum("nf,nfq->fq", values[self.basis.element_dofs], self._values)

@@ -15,17 +15,17 @@ from fem3d.linalg.sparse import Inverse, scatter, sparse_lu
 Conductivities = Mapping[str, Sequence[float]]  # of each region, along x, y and z
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Surface(ABC):
     """Quadrature on a boundary, whose `weights` are (faces, points).
 
-    `along` and `across` give the section coordinate and z of every node of the system.
+    `along` and `points` give the section coordinate and the position of every node of the system.
     """
 
     nodes: Ints
     weights: Floats
     along: Floats
-    across: Floats
+    points: Floats
 
     @abstractmethod
     def at_points(self, values: Floats) -> Floats:
@@ -49,14 +49,20 @@ class Surface(ABC):
 
     @cached_property
     def z(self) -> Floats:
-        return self.at_points(self.across)
+        return self.at_points(self.points[:, 2])
+
+    @cached_property
+    def centres(self) -> Floats:
+        """Of each face, (faces, 3)."""
+        moments = [(self.weights * self.at_points(values)).sum(axis=1) for values in self.points.T]
+        return np.column_stack(moments) / (self.weights.sum(axis=1, keepdims=True) + 1e-300)
 
     @cached_property
     def area(self) -> float:
         return float(self.weights.sum())
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class TabulatedSurface(Surface):
     """Faces of one kind, with `nodes` (faces, n), which share one table of basis functions, (points, n)."""
 

@@ -103,8 +103,8 @@ def test_a_half_ball_radiates_freely(tmp_path):
     assert result.radiated == pytest.approx(0.8 * SIGMA * 2 * np.pi * 0.01**2 * (400.0**4 - AMBIENT**4), rel=1e-3)
 
 
-@pytest.mark.parametrize(("geometry", "accuracy"), [(ROD, 1e-3), (SINK | {"count": [4, 4]}, 0.15)])
-def test_a_file_radiates_through_its_convex_hull(tmp_path, geometry, accuracy):
+@pytest.mark.parametrize(("geometry", "accuracy"), [(ROD, 1e-3), (SINK | {"count": [4, 4]}, 0.015)])
+def test_a_file_radiates_as_the_shape_that_it_holds(tmp_path, geometry, accuracy):
     keys = {"k": 200, "h": 0, "base": {"temperature": 400.0}, "ambient": {"emissivity": 1}}
     path = fem3d.mesh(case(geometry, **keys), tmp_path / "a.vtu")
     assert solved(on_file(path, "m"), **keys).radiated == pytest.approx(solved(geometry, **keys).radiated, rel=accuracy)

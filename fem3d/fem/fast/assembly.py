@@ -75,6 +75,6 @@ def surfaces(mesh: VolumeMesh, copies: float = 1) -> dict[str, list[TabulatedSur
         element = rule(block.kind, mesh.order)
         weights = copies * face_weights(mesh.points, block.nodes, element)
         found.setdefault(block.name, []).append(
-            TabulatedSurface(block.nodes, weights, mesh.along, mesh.points[:, 2], element.values)
+            TabulatedSurface(block.nodes, weights, mesh.along, mesh.points, element.values)
         )
     return found
