@@ -31,11 +31,11 @@ def _by_vtk(triangles: Floats, origins: Floats, directions: Floats) -> Ints:
     from vtkmodules.vtkCommonDataModel import vtkStaticCellLocator
 
     corners = triangles.reshape(-1, 3)
-    locator = vtkStaticCellLocator()
+    locator: Any = vtkStaticCellLocator()
     locator.SetDataSet(pyvista.PolyData.from_regular_faces(corners, np.arange(len(corners)).reshape(-1, 3)))
     locator.BuildLocator()
     hits, cell = np.full(len(origins), -1), reference(0)
-    unused: Any = reference(0.0), [0.0] * 3, [0.0] * 3, reference(0)
+    unused = reference(0.0), [0.0] * 3, [0.0] * 3, reference(0)
     for n, (start, end) in enumerate(zip(origins.tolist(), (origins + 2 * directions).tolist())):
         if locator.IntersectWithLine(start, end, 0.0, *unused, cell):
             hits[n] = int(cell)
