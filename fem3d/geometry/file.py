@@ -3,6 +3,8 @@
 import re
 import shutil
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -12,6 +14,7 @@ from fem3d.child import ChildError, in_child
 from fem3d.errors import FileError, InputError
 from fem3d.files import read_text, require_file
 from fem3d.geometry.formats.cad import Sizing, with_fallback
+from fem3d.geometry.formats.includes import Includes
 from fem3d.geometry.formats.raw import RawMesh
 
 MAX_BYTES = 1_000_000_000
@@ -73,6 +76,16 @@ class GeometryFile:
     def is_cad(self) -> bool:
         return self.format in ("step", "brep")
 
+    def files(self) -> list[Path]:
+        """Every file that reading this one touches: itself, and then those that it includes."""
+        includes = Includes(self.path, MAX_BYTES)
+        with self._naming_errors():
+            if self.format == "inp":
+                includes.abaqus()
+            elif self.format == "bdf":
+                includes.nastran()
+        return includes.files
+
     def _ends(self) -> tuple[bytes, bytes]:
         """The first and last bytes, without what a text encoding adds to ASCII."""
         with self.path.open("rb") as stream:
@@ -126,8 +139,13 @@ class GeometryFile:
 
     def read(self, scale: float = 1.0, sizing: Sizing | None = None) -> RawMesh:
         """The file's mesh, or a mesh of its solids. `scale` is its unit in metres."""
-        try:
+        with self._naming_errors():
             return self._read(scale, sizing or Sizing())
+
+    @contextmanager
+    def _naming_errors(self) -> Iterator[None]:
+        try:
+            yield
         except FileError as error:
             raise InputError(f"{self.path.name}: {error}") from None
         except InputError as error:  # a reader's message continues a sentence after the file's name

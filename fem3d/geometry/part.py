@@ -15,6 +15,7 @@ from fem3d.cells.reference import reference
 from fem3d.cells.split import has_repeats, split
 from fem3d.errors import InputError, listing
 from fem3d.geometry.formats.raw import CORNERS, RawMesh, completion, vtk_order
+from fem3d.geometry.strays import stray_notes
 
 
 @dataclass(frozen=True)
@@ -216,7 +217,7 @@ def _surfaces(raw: RawMesh, raw_tags: Ints, mesh: VolumeMesh, own: Ints) -> dict
 
 def _built(raw: RawMesh, points: Floats, raw_tags: Ints) -> Part:
     placed, own, blocks, twin = _quadratic(raw, points, raw_tags)
-    notes = list(raw.notes)
+    notes = [*raw.notes, *stray_notes(raw)]
     if repeated := int((twin != np.arange(len(twin))).sum()):
         notes.append(f"{repeated:,} repeated cells were counted once.")
     if any(has_repeats(nodes[:, reference(kind, 2).corners]).any() for kind, nodes, _ in blocks if kind != "tet"):

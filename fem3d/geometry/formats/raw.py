@@ -66,6 +66,14 @@ def completion(kind: str, count: int) -> Floats:
     return matrix[np.argsort(vtk_order(kind, 2))]
 
 
+@dataclass(frozen=True)
+class ThinCells:
+    """Shell or line cells of one type, and the rows of them that each group holds."""
+
+    corners: Ints
+    groups: dict[str, Ints | slice]
+
+
 @dataclass
 class RawMesh:
     """Points in the file's unit, volume cells as (kind, nodes), and groups by name.
@@ -85,6 +93,12 @@ class RawMesh:
     types: dict[str, int] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     open_ended: bool = False  # nothing in the file shows that its list of cells is complete
+    thin: list[ThinCells] = field(default_factory=list)
+
+    def add_lines(self, ends: Ints, groups: dict[str, Ints | slice]) -> None:
+        """Add line cells by their two end nodes. They are never solved, but reported if they leave the solid."""
+        if len(ends):
+            self.thin.append(ThinCells(ends[:, :2], groups))
 
     def add(self, kind: str, nodes: Ints, groups: dict[str, Ints | slice]) -> None:
         """Add cells or faces of one type, and put some rows of them in each of the `groups`."""
@@ -95,6 +109,7 @@ class RawMesh:
         label = f"{kind}{nodes.shape[1]}"
         self.types[label] = self.types.get(label, 0) + len(nodes)
         if kind in ("tri", "quad"):
+            self.thin.append(ThinCells(nodes[:, : len(CORNERS[kind])], groups))
             for name, rows in groups.items():
                 self.surfaces.setdefault(name, []).append(nodes[:, : len(CORNERS[kind])][rows])
             return
