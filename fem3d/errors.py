@@ -1,7 +1,8 @@
 """The exceptions that fem3d raises, and helpers that word them."""
 
+import re
 from collections.abc import Iterable
-from difflib import get_close_matches
+from difflib import SequenceMatcher
 
 
 class Fem3dError(Exception):
@@ -47,8 +48,30 @@ def listing(names: Iterable[str], most: int = 40) -> str:
     return ", ".join(items[:most]) + more
 
 
+def _likeness(typed: str, known: str) -> float:
+    return SequenceMatcher(None, typed, known).ratio()
+
+
+def _is_slip(typed: str, known: str) -> bool:
+    """Whether one word could be another, mistyped or cut short. Other digits make another thing: 6061, 6063."""
+    if re.findall(r"\d+", typed) != re.findall(r"\d+", known):
+        return False
+    if len(typed) >= 3 and known.startswith(typed):
+        return True
+    least = 0.65 if len(known) <= 5 else 0.75  # one wrong letter in three, or two in eight
+    return abs(len(typed) - len(known)) <= 2 and _likeness(typed, known) >= least
+
+
+def _is_misspelling(typed: str, known: str) -> bool:
+    """Names are compared word by word, since `heat_flow` is no `heat_flux` and `half_length` no `length`."""
+    mine, its = (re.split(r"[\s._-]+", name.strip()) for name in (typed, known))
+    return "".join(mine) == "".join(its) or (len(mine) == len(its) and all(map(_is_slip, mine, its)))
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known name, or else all of them."""
-    names = list(known)
-    close = get_close_matches(word.lower(), names, n=1, cutoff=0.65)
-    return f"Did you mean {close[0]}?" if close else f"Use one of: {listing(names)}."
+    """A sentence that offers the known name of which a word is a misspelling, or else all of them."""
+    names, typed = list(known), word.lower()
+    close = [name for name in names if _is_misspelling(typed, name.lower())]
+    if not close:
+        return f"Use one of: {listing(names)}."
+    return f"Did you mean {max(close, key=lambda name: _likeness(typed, name.lower()))}?"

@@ -1,5 +1,6 @@
 """A whole case, and the checks that span its tables."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, ClassVar, Self
 
@@ -7,8 +8,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from fem3d.case import file, sinks, units  # noqa: F401  (importing a shape registers it)
-from fem3d.case.conditions import Ambient, Base, Boundary
+from fem3d.case.conditions import Ambient, Base, Boundary, NoAmbient
 from fem3d.case.keys import NAMED_TABLES, assign, built_in_name, is_built_in
+from fem3d.case.limits import check_lengths
 from fem3d.case.materials import Material
 from fem3d.case.model import Fault, Model, Text, UnknownKey, entry
 from fem3d.case.settings import Mesh, Output, Solver
@@ -28,7 +30,7 @@ class Case(Model):
     material: Material | None = None
     region: dict[str, Material] = Field(default_factory=dict)
     base: Base
-    ambient: Ambient
+    ambient: Ambient = Field(default_factory=lambda: NoAmbient(temperature=0.0))
     boundary: dict[str, Boundary] = Field(default_factory=dict)
     solver: Solver = Field(default_factory=Solver)
     mesh: Mesh | None = None
@@ -39,18 +41,22 @@ class Case(Model):
         for table in NAMED_TABLES if is_built_in(keys) else ():
             if isinstance(keys.get(table), Mapping):
                 names = [built_in_name(name) for name in keys[table]]
-                if twice := [name for name in names if names.count(name) > 1]:
+                if twice := [name for name, count in Counter(names).items() if count > 1]:
                     raise Fault(f"{table}.{twice[0]}", "is given twice. Remove one.")
                 keys[table] = dict(zip(names, keys[table].values()))
         output = keys.get("output", {})
         output = output.to_dict() if isinstance(output, Output) else output
         if isinstance(output, Mapping) and not entry(output, "temperature_unit"):
-            scale = _scale_used(keys.get("base")) or _scale_used(keys.get("ambient")) or "K"
+            boundaries = keys["boundary"].values() if isinstance(keys.get("boundary"), Mapping) else ()
+            tables = [keys.get("base"), *([keys["ambient"]] if "ambient" in keys else boundaries)]
+            scale = next(filter(None, map(_scale_used, tables)), "K")
             keys["output"] = {**output, "temperature_unit": scale}
         return keys
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if not self.has_ambient:
+            self._set_datum()
         try:
             self.geometry.check_alone()
         except Fault as fault:
@@ -63,6 +69,28 @@ class Case(Model):
         elif self.material is None and not self.region:
             raise Fault("material", "is missing. Add a [material] table with a name or a conductivity.")
         return self
+
+    def _set_datum(self) -> None:
+        """With no ambient, excesses are measured from the coldest boundary, or else from the base."""
+        if not self.boundary:
+            raise Fault("ambient", "is missing. Add it, with a temperature and an h.")
+        datum = min(self._sink_temperatures(), default=self.base.temperature or 0.0)
+        vars(self)["ambient"] = NoAmbient(temperature=datum)  # the case is frozen, but still being built
+
+    def _sink_temperatures(self) -> set[float]:
+        """The temperatures that boundaries give of their own: held ones, and their fluids'."""
+        given = (value for own in self.boundary.values() for value in (own.temperature, own.ambient_temperature))
+        return {float(value) for value in given if value is not None}
+
+    @property
+    def has_ambient(self) -> bool:
+        """Whether the case has an [ambient]. Without one, `ambient.temperature` is only a datum."""
+        return not isinstance(self.ambient, NoAmbient)
+
+    @property
+    def has_one_sink(self) -> bool:
+        """Whether the datum is the temperature that the heat flows to, so that a resistance to it has a meaning."""
+        return self.has_ambient or len(self._sink_temperatures()) == 1
 
     def _check_names(self, shape: BuiltIn) -> None:
         for name in self.boundary:
@@ -109,6 +137,14 @@ class Case(Model):
         leaves = self.base.temperature is not None
         for name in names:
             boundary = self.condition(name)
+            if not self.has_ambient and boundary.exchanges and boundary.ambient_temperature is None:
+                if not self._has_area(name):
+                    continue
+                raise Fault(
+                    "ambient",
+                    f"is missing, and {name} is exposed to it. Add it, with a temperature and an h; or, if no heat "
+                    f"crosses there, set boundary.{name}.insulated = true.",
+                )
             if boundary.exchanges and boundary.h is None and not boundary.emissivity:
                 raise Fault("ambient.h", f'is missing, and {name} needs it. Give a number, or h = "natural".')
             if boundary.h == "forced" and self.ambient.velocity is None:
@@ -141,7 +177,7 @@ class Case(Model):
         own = self.boundary.get(name)
         if own is None:
             own = Boundary.model_construct(insulated=name == "underside" and not self.geometry.from_file)
-        if not own.exchanges:
+        if not own.exchanges or not self.has_ambient:
             return own
         ambient = self.ambient
         shared = {"h": ambient.h, "ambient_temperature": ambient.temperature, "emissivity": ambient.emissivity}
@@ -174,6 +210,7 @@ class Case(Model):
 
     def replace(self, changes: Mapping[str, Any]) -> "Case":
         """A copy with some keys changed, as in `case.replace({"geometry.length": "50 mm"})`."""
+        check_lengths(changes)
         return Case.from_dict(assign(self.to_dict(), changes))
 
 

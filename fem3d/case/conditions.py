@@ -46,6 +46,10 @@ Power = Annotated[float, measured(units.POWER)]
 HeatFlux = Annotated[float, measured(units.HEAT_FLUX)]
 DRIVES = ("temperature", "power", "heat_flux")
 EXCHANGE = ("h", "ambient_temperature", "emissivity")
+_HEATED_BY_FLUID = (
+    "For a base that a fluid heats, give the fluid's temperature as temperature, with contact_resistance = 1/h."
+)
+_PER_AREA = "Give contact_resistance, in m² K/W: a resistance in K/W times the area of the base."
 
 
 class Base(Model):
@@ -54,6 +58,11 @@ class Base(Model):
     noun: ClassVar[str] = "the base"
     table: ClassVar[str] = "base"
     synonyms: ClassVar[dict[str, str]] = {"t": "temperature", "temp": "temperature", "heat_rate": "power"}
+    mends: ClassVar[dict[str, str]] = {
+        **dict.fromkeys(("ambient_temperature", "fluid_temperature", "h", "htc"), _HEATED_BY_FLUID),
+        **dict.fromkeys(("contact_conductance", "conductance"), "Give its inverse, as contact_resistance."),
+        **dict.fromkeys(("resistance", "thermal_resistance"), _PER_AREA),
+    }
 
     temperature: Temperature | None = None
     power: Power | None = None
@@ -76,7 +85,10 @@ class Ambient(Model):
 
     noun: ClassVar[str] = "the ambient"
     table: ClassVar[str] = "ambient"
-    synonyms: ClassVar[dict[str, str]] = {"t": "temperature", "temp": "temperature", "htc": "h"}
+    synonyms: ClassVar[dict[str, str]] = {"t": "temperature", "temp": "temperature", "htc": "h"} | {
+        "ambient_temperature": "temperature",
+        "surroundings_temperature": "surroundings",
+    }
 
     temperature: Temperature
     h: Coefficient | None = None
@@ -85,6 +97,13 @@ class Ambient(Model):
     velocity: Annotated[float, measured(units.VELOCITY, "positive")] | None = None
     fluid: Annotated[str, one_of("air", "water")] = "air"
     gravity: Annotated[str, BeforeValidator(_direction)] = "-z"
+
+
+class NoAmbient(Ambient):
+    """Stands in where a case has no [ambient]. It cools nothing: `temperature` is only the datum of the excesses."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return {}
 
 
 class Boundary(Model):

@@ -130,7 +130,7 @@ class Cylinder(Pin):
 
     shape: ClassVar[str] = "cylinder"
     noun: ClassVar[str] = "a cylinder"
-    synonyms: ClassVar[dict[str, str]] = {"radius": "diameter", "height": "length"}
+    synonyms: ClassVar[dict[str, str]] = {"height": "length"}
     is_round: ClassVar[bool] = True
 
     diameter: Size

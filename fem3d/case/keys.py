@@ -224,9 +224,9 @@ def typed_value(text: str) -> Any:
     for attempt in (text, quoted_items):
         try:
             return _as_text(tomllib.loads(f"value = {attempt}")["value"])
-        except tomllib.TOMLDecodeError:
+        except (ValueError, RecursionError):
             continue
-    raise InputError(f"{text} is not a list. Write it like [5mm, 60mm, 60mm].")
+    raise InputError(f"{text[:80]} is not a list. Write it like [5mm, 60mm, 60mm].")
 
 
 def require_alike(values: Iterable[Any], where: str) -> None:

@@ -2,6 +2,7 @@
 
 import json
 import re
+import sys
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any
 
 from fem3d.case.case import Case
 from fem3d.case.keys import Key, assign, is_given, lookup
+from fem3d.case.limits import MAX_QUANTITY_LENGTH, check_lengths
 from fem3d.case.model import plain_name
 from fem3d.case.units import TEMPERATURE
 from fem3d.errors import InputError, suggestion
@@ -45,7 +47,7 @@ def _parse_toml(text: str) -> dict[str, Any]:
     mended = re.sub(r"(?im)(=\s*)(true|false)(?=\s*(#|$|[,}]))", lambda m: m[1] + m[2].lower(), mended)
     try:
         return tomllib.loads(text)
-    except tomllib.TOMLDecodeError:
+    except ValueError:
         pass
     try:
         return tomllib.loads(mended)
@@ -59,6 +61,12 @@ def _parse_toml(text: str) -> dict[str, Any]:
         else:
             mend = ""
         raise InputError(f"not valid TOML: {error}{': ' + line if line else ''}.{mend}") from None
+    except ValueError:  # Python refuses to read an integer of thousands of digits
+        digits = re.search(rf"(?m)^.{{0,80}}?[\d_]{{{MAX_QUANTITY_LENGTH}}}", text)
+        start = digits[0].strip()[:40] if digits else "a number"
+        raise InputError(
+            f"{start}... is longer than the limit of {MAX_QUANTITY_LENGTH} characters. Shorten it."
+        ) from None
 
 
 def _parse_json(text: str) -> tuple[dict[str, Any], bool]:
@@ -101,6 +109,8 @@ def load_with_defaults(source: CaseLike, changes: Mapping[str, Any] | None, defa
     text = read_text(path)
     try:
         keys, typed = _parse_json(text) if text.lstrip().startswith("{") else (_parse_toml(text), True)
+        check_lengths(keys)
+        check_lengths(changes or {})
         geometry = lookup(keys, "geometry")
         if isinstance(geometry, dict) and isinstance(file := lookup(geometry, "path"), str) and file.strip():
             beside = path.parent / file
@@ -123,10 +133,12 @@ def _portable(case_file: Path, file: str) -> Path:
 
 def _with_units(changes: Mapping[str, Any]) -> dict[str, Any]:
     """In Python a float is kelvin, even when it changes a typed file."""
-    return {
-        key: f"{float(value)!r} K" if Key(key).kind is TEMPERATURE and isinstance(value, int | float) else value
-        for key, value in changes.items()
-    }
+    return {key: _in_kelvin(value) if Key(key).kind == TEMPERATURE else value for key, value in changes.items()}
+
+
+def _in_kelvin(value: Any) -> Any:
+    is_number = isinstance(value, int | float) and not isinstance(value, bool) and abs(value) <= sys.float_info.max
+    return f"{float(value)!r} K" if is_number else value
 
 
 def case_text(case: Case) -> str:

@@ -55,7 +55,7 @@ class Material(Model):
 
     noun: ClassVar[str] = "a material"
     table: ClassVar[str] = "material"
-    synonyms: ClassVar[dict[str, str]] = {"k": "conductivity", "rho": "density"}
+    synonyms: ClassVar[dict[str, str]] = {"k": "conductivity", "thermal_conductivity": "conductivity", "rho": "density"}
 
     name: str | None = None
     conductivity: Annotated[float | tuple[float, float, float] | Table, PlainValidator(_conductivity)]

@@ -17,6 +17,8 @@ from pydantic import (
 )
 
 from fem3d.case import units
+from fem3d.case.limits import too_long
+from fem3d.case.unit_words import is_common
 from fem3d.case.units import Kind
 from fem3d.errors import InputError, UnknownKeyError, suggestion
 
@@ -56,7 +58,10 @@ def entry(table: Any, key: str) -> Any:
 
 def quoted(value: Any) -> str:
     """A value as it would stand in a case file, cut short if long."""
-    text = json.dumps(value, ensure_ascii=False, default=str)
+    try:
+        text = json.dumps(value[:80] if isinstance(value, list | tuple) else value, ensure_ascii=False, default=str)
+    except (ValueError, TypeError):  # Python refuses to print an integer of thousands of digits
+        return "..."
     return text if len(text) < 80 else text[:77] + "..."
 
 
@@ -80,7 +85,8 @@ class Model(BaseModel):
     model_config = ConfigDict(frozen=True, defer_build=True)
     noun: ClassVar[str] = "this table"
     table: ClassVar[str] = ""
-    synonyms: ClassVar[dict[str, str]] = {}
+    synonyms: ClassVar[dict[str, str]] = {}  # other names for the very same value
+    mends: ClassVar[dict[str, str]] = {}  # advice for names whose value cannot just move to another key
 
     def __init__(self, /, **keys: Any) -> None:
         try:
@@ -104,6 +110,23 @@ class Model(BaseModel):
         """A hook for filling keys in from others, before each is checked."""
         return keys
 
+    @classmethod
+    def _mend(cls, name: str) -> str:
+        """What to write in place of an unknown key."""
+        fields = cls.model_fields
+        if name in cls.mends:
+            return cls.mends[name]
+        if name in cls.synonyms:
+            return f"Did you mean {cls.synonyms[name]}?"
+        if (diameter := name.replace("radius", "diameter")) in fields:
+            return f"Give {diameter}, which is twice the radius: double the value."
+        if (full := name.removeprefix("half_")) in fields:
+            return f"Give the whole {full}: double the value."
+        stem, _, last = name.rpartition("_")
+        if stem in fields and (units.temperature_scale(last) or is_common(last)):
+            return f"Write {stem}, and put the unit in its value."
+        return suggestion(name, fields)
+
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, given: Any) -> Any:
@@ -116,9 +139,9 @@ class Model(BaseModel):
         for key, value in given.items():
             name = plain_name(key)
             if name not in fields:
-                meant = cls.synonyms.get(name)
-                mend = f"Did you mean {meant}?" if meant else suggestion(name, fields)
-                raise UnknownKey(str(key), f"is not a key of {cls.noun}. {mend}")
+                raise UnknownKey(str(key), f"is not a key of {cls.noun}. {cls._mend(name)}")
+            if fault := too_long(name, value):
+                raise Fault(name, fault)
             if name in keys:
                 raise Fault(name, "is given twice. Remove one.")
             if value is not None:

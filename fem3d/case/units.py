@@ -1,22 +1,18 @@
-"""Quantities as people type them, converted to SI.
-
-Everything after a slash is the denominator, so `W/m²K`, `W/m/K` and `Btu/h ft °F` mean what
-engineers mean by them. Common units come from a table; Pint, which is slow to load, knows the rest.
-"""
+"""The kinds of quantity, and their values as people type them, converted to SI."""
 
 import math
 import numbers
 import re
-import unicodedata
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any
 
-Dimension = tuple[int, int, int, int]  # powers of metre, kilogram, second and kelvin
-
-
-class AmbiguousNumber(ValueError):
-    """A comma could be a decimal mark, or could group thousands."""
+from fem3d.case.limits import MAX_QUANTITY_LENGTH
+from fem3d.case.numerals import AmbiguousNumber as AmbiguousNumber
+from fem3d.case.numerals import split as split
+from fem3d.case.numerals import tidy as tidy
+from fem3d.case.unit_grammar import Unreadable, factors_of, plain_degrees, readings
+from fem3d.case.unit_words import Dimension, is_common
 
 
 class UnitFault(ValueError):
@@ -52,136 +48,60 @@ CONTACT = Kind("a resistance of unit area", (0, -1, 3, 1), "m² K/W", '"1e-4 m^2
 RESISTANCE = Kind("a thermal resistance", (-2, -1, 3, 1), "K/W", '"0.5 K/W"')
 TEMPERATURE = Kind("a temperature", (0, 0, 0, 1), "K", '"80 degC" or "353.15 K"')
 DIFFERENCE = Kind("a temperature difference", (0, 0, 0, 1), "K", '"0.2 K"')
+VOLUME_FLOW = Kind("a volume flow", (3, 0, -1, 0), "m³/s", '"20 CFM" or "2 L/min"')
+PRESSURE = Kind("a pressure", (-1, 1, -2, 0), "Pa", '"50 Pa" or "0.2 inH2O"')
+TIME = Kind("a time", (0, 0, 1, 0), "s", '"10 s" or "5 min"')
+SPECIFIC_HEAT = Kind("a specific heat", (2, 0, -2, -1), "J/(kg K)", '"900 J/(kg K)"')
+GENERATION = Kind("a power per volume", (-1, 1, -3, 0), "W/m³", '"2 W/cm^3"')
 
-_ENERGY, _TIME = (2, 1, -2, 0), (0, 0, 1, 0)
-_UNITS: dict[str, tuple[float, Dimension]] = {
-    word: (factor, dimension)
-    for dimension, factors in (
-        (LENGTH.dimension, {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "μm": 1e-6, "mil": 2.54e-5}),
-        (LENGTH.dimension, {"in": 0.0254, "inch": 0.0254, "ft": 0.3048}),
-        (MASS.dimension, {"kg": 1.0, "g": 1e-3}),
-        (_TIME, {"s": 1.0, "min": 60.0, "h": 3600.0, "hr": 3600.0}),
-        (POWER.dimension, {"w": 1.0, "kw": 1e3, "mw": 1e-3, "MW": 1e6}),
-        (_ENERGY, {"j": 1.0, "btu": 1055.05585262}),
-        (VELOCITY.dimension, {"lfm": 0.3048 / 60, "fpm": 0.3048 / 60}),
-        (TEMPERATURE.dimension, {"k": 1.0, "c": 1.0, "f": 5 / 9, "r": 5 / 9}),
-        (NUMBER.dimension, {"%": 0.01}),
-    )
-    for word, factor in factors.items()
-}
+_SHARES = {"%": 0.01, "percent": 0.01, "‰": 1e-3, "permille": 1e-3, "ppm": 1e-6}
 # Kelvin = (reading + offset) * factor
 SCALES = {"K": (0.0, 1.0), "degC": (273.15, 1.0), "degF": (459.67, 5 / 9), "degR": (0.0, 5 / 9)}
 _SCALE_WORDS = {"k": "K", "c": "degC", "f": "degF", "r": "degR"}
 _SCALE_WORDS |= {"kelvin": "K", "celsius": "degC", "fahrenheit": "degF", "rankine": "degR"}
-_DEGREE = re.compile(r"(?:°|deg(?:rees?)?)[ _]*", re.IGNORECASE)
-_NUMBER = re.compile(r"([+-]?)\s*((?:\d+(?:[ ']\d{3}(?!\d))*|(?=[.,]\d))(?:[.,]\d+)*[.]?)([eE][+-]?\d+)?")
-_FACTOR = re.compile(r"\s*(?:(/)|[()*·⋅.×-]|([^\W\d]+|%)(?:\s*(?:\^|\*\*)\s*)?([+-]?\d)?)")
+_SCALE_WORDS |= {"kelvins": "K", "centigrade": "degC"}
+_SECOND_VALUE = re.compile(r"±|\+ ?/? ?-|^(?:-|—|~|\.+|to)\s*[+-]?\d|\bto\b")
 
 
-def tidy(text: str) -> str:
-    """Text with look-alike characters (superscripts, minus signs, degree signs, spaces) made plain."""
-    text = re.sub("[º˚]", "°", text)
-    return re.sub("[−–]", "-", unicodedata.normalize("NFKC", text)).replace("’", "'").strip()
-
-
-def _decimal(digits: str, mark: str | None) -> str:
-    """Digits with a decimal point and no grouping. `mark` is the decimal mark, where it is known."""
-    digits = re.sub("[ ']", "", digits)
-    marks = re.findall("[.,]", digits)
-    if not marks:
-        return digits
-    if len(set(marks)) == 2:
-        mark = marks[-1]
-    elif len(marks) > 1:
-        mark = "," if marks[0] == "." else "."
-    elif not re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", digits):
-        mark = marks[0]
-    elif mark is None and marks == [","]:
-        whole, point = digits.replace(",", ""), digits.replace(",", ".")
-        raise AmbiguousNumber(f"is ambiguous: the comma could mean {point} or {whole}. Write one of those")
-    mark = mark or "."
-    group = "," if mark == "." else "."
-    if group in digits and not re.fullmatch(rf"\d{{1,3}}([{group}]\d{{3}})+([{mark}]\d*)?", digits):
-        raise ValueError("is not a number. Write it with one decimal point")
-    return digits.replace(group, "").replace(mark, ".")
-
-
-def split(text: str, mark: str | None = None) -> tuple[float, str]:
-    """The number and the unit in a text such as `11,28 mm` or `1/4 in`."""
-    text = tidy(text)
-    if fraction := re.match(r"(?:(\d+) +)?(\d+)\s*[/⁄]\s*([1-9]\d*)(?![\d.,])", text):
-        whole, top, bottom = (int(part or 0) for part in fraction.groups())
-        return whole + top / bottom, text[fraction.end() :].strip()
-    match = _NUMBER.match(text)
-    if not match:
-        raise ValueError("does not start with a finite number")
-    sign, digits, exponent = match.groups()
-    return float(sign + _decimal(digits, mark) + (exponent or "")), text[match.end() :].strip()
-
-
-@cache
-def _registry() -> Any:
-    import pint
-
-    return pint.UnitRegistry()
-
-
-def _from_pint(word: str) -> tuple[float, Dimension]:
-    for spelling in (word, word.lower()):
-        if "_" not in word and spelling in _registry():
-            base = _registry().Quantity(1.0, spelling).to_base_units()
-            powers = dict(base.dimensionality)
-            m, kg, s, k = (powers.pop(f"[{name}]", 0) for name in ("length", "mass", "time", "temperature"))
-            if not powers and not k:
-                return float(base.magnitude), (m, kg, s, 0)
-    raise ValueError(f"has the unit {word!r}, which fem3d does not know")
-
-
-def _word(word: str) -> list[tuple[float, Dimension]]:
-    """One unit, or two that were typed without a space, as in the `mK` of `W/mK`."""
-    if known := _UNITS.get(word) or _UNITS.get(word.lower()):
-        return [known]
-    lower = word.lower()
-    if lower[-1] in "kcf" and lower[:-1] in _UNITS:
-        return [_UNITS[lower[:-1]], _UNITS[lower[-1]]]
-    if lower[0] in "wk" and lower[1:] in ("m", "mm", "cm") and word[0].isupper():
-        return [_UNITS[lower[0]], _UNITS[lower[1:]]]
-    return [_from_pint(word)]
+def _refuse_second_value(unit: str) -> None:
+    if _SECOND_VALUE.search(tidy(unit)):
+        raise UnitFault("has a range or a ± in its unit", "Give one value")
 
 
 @lru_cache(maxsize=512)
 def unit_factor(unit: str, kind: Kind) -> float:
     """The SI value of one `unit`, which must have the dimension of `kind`."""
-    text = _DEGREE.sub(" ", tidy(unit)).replace('"', "in").strip()
-    factor, dimension, sign, at = 1.0, [0, 0, 0, 0], 1, 0
-    while at < len(text):
-        token = _FACTOR.match(text, at)
-        if not token:
-            raise UnitFault(f"has the unit {unit!r}, which fem3d cannot read", f"Write it like {kind.example}")
-        at = token.end()
-        sign = -1 if token[1] else sign
-        parts = _word(token[2]) if token[2] else []
-        for index, (size, powers) in enumerate(parts, 1):
-            power = sign * (int(token[3] or 1) if index == len(parts) else 1)
-            factor *= size**power
-            dimension = [d + power * p for d, p in zip(dimension, powers)]
-    if tuple(dimension) != kind.dimension:
+    if len(unit) > MAX_QUANTITY_LENGTH:
+        raise UnitFault(f"has a unit longer than the limit of {MAX_QUANTITY_LENGTH} characters", "Shorten it")
+    _refuse_second_value(unit)
+    share = _SHARES.get(tidy(unit).lower()) if unit.strip() else 1.0
+    try:
+        found = [(share, NUMBER.dimension)] if share else readings(unit)
+    except (Unreadable, OverflowError):
+        raise UnitFault(f"has the unit {unit!r}, which fem3d cannot read", f"Write it like {kind.example}") from None
+    sizes = {size for size, dimension in found if dimension == kind.dimension}
+    if not sizes:
         raise ValueError(f"has the wrong dimension: it must be {kind.name}, such as {kind.example}")
-    return factor
+    if len(sizes) > 1 or not 0 < min(sizes) < math.inf:
+        raise UnitFault(f"has the unit {unit!r}, which has no one meaning", f"Write it like {kind.example}")
+    return sizes.pop()
 
 
 def is_common_unit(unit: str, kind: Kind) -> bool:
     """Whether a text is a unit of some kind, written in the commonest words."""
-    words = re.findall(r"[^\W\d]+", _DEGREE.sub(" ", tidy(unit)).lower())
+    if len(unit) > MAX_QUANTITY_LENGTH:
+        return False
     try:
-        return bool(words and all(w in _UNITS or w[:-1] in _UNITS for w in words) and unit_factor(unit, kind))
+        return all(is_common(factor.word) for factor in factors_of(unit)) and bool(unit_factor(unit, kind))
     except ValueError:
         return False
 
 
 def temperature_scale(unit: str) -> str | None:
-    """The key in SCALES that a typed temperature unit stands for."""
-    return _SCALE_WORDS.get(_DEGREE.sub("", tidy(unit)).strip().lower())
+    """The key in SCALES that a typed temperature unit stands for. One marked as a difference stands for none."""
+    if len(unit) > MAX_QUANTITY_LENGTH or re.search("(?i)delta|[Δ∆]", unit):
+        return None
+    return _SCALE_WORDS.get(plain_degrees(unit).rstrip(".").lower())
 
 
 def scale_of(value: Any) -> str | None:
@@ -194,15 +114,28 @@ def scale_of(value: Any) -> str | None:
 
 def convert(number: float, unit: str, kind: Kind) -> float:
     """A number in some unit, in SI."""
-    if kind is not TEMPERATURE:
+    if kind != TEMPERATURE:
         # Fifteen digits make "11.28 mm" and 0.01128 the same float.
         return float(f"{number * unit_factor(unit, kind):.15g}") if unit else number
     scale = temperature_scale(unit)
+    if not unit:
+        choices = f'"{number:.15g} degC", "{number:.15g} degF" or "{number:.15g} K"'
+        raise UnitFault("is a temperature with no unit", f"Write whichever is meant: {choices}")
     if scale is None:
-        fault = "has the wrong dimension for a temperature" if unit else "is a temperature with no unit"
-        raise UnitFault(fault, f'Write "{number:g} degC" or "{number:g} K"')
+        _refuse_second_value(unit)
+        raise UnitFault(
+            "has the wrong dimension for a temperature, or a scale that fem3d does not know",
+            "Give the temperature itself, not a difference, in degC, degF or K",
+        )
     offset, factor = SCALES[scale]
     return float(f"{(number + offset) * factor:.15g}")
+
+
+def _as_float(value: Any) -> float:
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf
 
 
 def to_si(value: Any, kind: Kind, bare_kelvin: bool = True) -> float:
@@ -210,14 +143,14 @@ def to_si(value: Any, kind: Kind, bare_kelvin: bool = True) -> float:
     if isinstance(value, str):
         number = convert(*split(value), kind)
     elif isinstance(value, numbers.Real) and not isinstance(value, bool):
-        number = float(value) if len(str(value)) < 300 else math.inf
-        if not bare_kelvin:
+        number = _as_float(value)
+        if not bare_kelvin and math.isfinite(number):
             convert(number, "", kind)
     else:
         raise ValueError(f"must be {kind.name}, such as {kind.example}")
     if not math.isfinite(number):
         raise ValueError(f"is not finite. Give {kind.name}, such as {kind.example}")
-    if kind is TEMPERATURE and number < 0:
+    if kind == TEMPERATURE and number < 0:
         raise ValueError("is below absolute zero (0 K). Check its sign and its unit")
     return number
 

@@ -41,6 +41,8 @@ def performance(answer: Answer) -> tuple[float | None, float | None, float | Non
     temperature, and effectiveness with what the base's area would lose bare. With one h and no
     radiation, these are q/(h A θ) and q/(h A_base θ).
     """
+    if not answer.problem.case.has_one_sink:
+        return None, None, None
     solution = answer.solution
     heat, source, base = solution.heat_rate, solution.source_excess, solution.exchanges["base"]
     ideal = {name: loss for name, loss in solution.ideal.items() if solution.laws[name].loses}

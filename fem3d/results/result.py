@@ -9,6 +9,7 @@ import numpy as np
 from fem3d.aliases import Floats, Progress, silent
 from fem3d.case import units
 from fem3d.case.case import Case, outside_message
+from fem3d.case.limits import MAX_ARRAY_POINTS, MAX_POINTS, past_limit
 from fem3d.case.load import RESULT_FORMAT
 from fem3d.case.shape import SLACK, BuiltIn
 from fem3d.errors import InputError
@@ -116,6 +117,7 @@ class Result(Record):
 
     def temperature(self, points: Any) -> Floats:
         """The temperature in kelvin at each point [x, y, z] of the whole part. A point outside is an error."""
+        _check_count(points)
         try:
             given = np.asarray(points)
             if given.dtype.kind not in "fiu":
@@ -138,6 +140,15 @@ class Result(Record):
     def save(self, folder: PathLike, *, pictures: bool = True, progress: Progress = silent) -> list[Path]:
         """Write what `fem3d solve --out` does, and return the paths. A failed picture becomes a warning."""
         return list(presenter("solve").save_result(self, folder, pictures, progress))
+
+
+def _check_count(points: Any) -> None:
+    if isinstance(points, np.ndarray):
+        count, most = points.size // 3, MAX_ARRAY_POINTS if points.dtype.kind in "fiu" else MAX_POINTS
+    else:
+        count, most = len(points) if isinstance(points, list | tuple) else 0, MAX_POINTS
+    if fault := past_limit(count, most, "points"):
+        raise InputError(f"points {fault}")
 
 
 def answer_of(result: Result) -> Answer:

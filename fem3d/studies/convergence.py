@@ -13,6 +13,7 @@ from fem3d.analysis.refine import Family
 from fem3d.case import units
 from fem3d.case.case import Case
 from fem3d.case.keys import require_alike
+from fem3d.case.limits import MAX_SIZES, past_limit
 from fem3d.case.load import CaseLike, load_case
 from fem3d.case.model import quoted
 from fem3d.case.settings import Mesh
@@ -53,6 +54,8 @@ class Convergence(Study):
 
 
 def _sizes(given: Sequence[float | str]) -> list[float]:
+    if fault := past_limit(len(given), MAX_SIZES, "values"):
+        raise InputError(f"sizes {fault}")
     found = []
     for size in given:
         try:

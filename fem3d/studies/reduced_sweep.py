@@ -92,7 +92,7 @@ def _is_linear(case: Case) -> bool:
     shape = case.geometry
     if isinstance(shape, BuiltIn) and (shape.outside_areas() or shape.one_d_view().fin.outline.cusped):
         return False
-    return not case.nonlinear_keys()
+    return case.has_ambient and not case.nonlinear_keys()  # with no ambient, the datum moves with the design
 
 
 def _place(case: Case, key: str, value: float) -> Place:
