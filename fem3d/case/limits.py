@@ -1,5 +1,6 @@
 """How long each list, table and text of a case may be. docs/case-file.md states them."""
 
+import re
 from collections.abc import Mapping, Sized
 from typing import Any
 
@@ -11,6 +12,7 @@ MAX_SECTIONS = 50_000
 MAX_POINTS = 500_000
 MAX_GROUPS = 10_000
 MAX_SIZES = 100
+MAX_FILE_VALUES = 2_500_000  # above a case with every kind of list at its limit
 MAX_ARRAY_POINTS = 10_000_000  # numbers in an array need no reading, and no place in a result
 
 _BY_KEY = {
@@ -43,3 +45,12 @@ def check_lengths(table: Mapping[str, Any], above: str = "") -> None:
             raise InputError(f"{above}{key} {fault}")
         if isinstance(value, Mapping):
             check_lengths(value, f"{above}{key}.")
+
+
+def check_file_length(text: str) -> None:
+    """Refuse a TOML file that would be slow even to parse. Its commas stand for the values in its lists."""
+    if fault := past_limit(text.count(","), MAX_FILE_VALUES, "values"):
+        _, *parts = re.split(r"(?m)^[ \t]*([\w.]+)[ \t]*=", text)
+        pairs = zip(parts[::2], parts[1::2])
+        key, _ = max(pairs, key=lambda pair: pair[1].count(","), default=("one list", ""))
+        raise InputError(f"the file, mostly in {key}, {fault}")

@@ -10,7 +10,7 @@ from typing import Any
 
 from fem3d.case.case import Case
 from fem3d.case.keys import Key, assign, is_given, lookup
-from fem3d.case.limits import MAX_QUANTITY_LENGTH, check_lengths
+from fem3d.case.limits import MAX_QUANTITY_LENGTH, check_file_length, check_lengths
 from fem3d.case.model import plain_name
 from fem3d.case.units import TEMPERATURE
 from fem3d.errors import InputError, suggestion
@@ -42,6 +42,7 @@ def example(name: str | None = None) -> str | dict[str, str]:
 
 
 def _parse_toml(text: str) -> dict[str, Any]:
+    check_file_length(text)
     # What word processors and other languages do to TOML is undone only if the file fails as it is.
     mended = re.sub("[“”„]", '"', re.sub("[‘’]", "'", text)).replace("\xa0", " ").replace("\u200b", "")
     mended = re.sub(r"(?im)(=\s*)(true|false)(?=\s*(#|$|[,}]))", lambda m: m[1] + m[2].lower(), mended)

@@ -103,6 +103,8 @@ def meanings(word: str) -> list[list[Unit]]:
         found.append([_common(part) or _from_pint(part) for part in pair])
     if word == "mK":
         found.append([_UNITS["millikelvin"]])
+    if word == "ms":
+        found.append([_UNITS["m"], _UNITS["s"]])
     if word in ("Km", "KM"):
         found.append([Unit(1e3, (1, 0, 0, 0))])
     return found or [[_from_pint(word)]]

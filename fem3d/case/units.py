@@ -54,7 +54,7 @@ TIME = Kind("a time", (0, 0, 1, 0), "s", '"10 s" or "5 min"')
 SPECIFIC_HEAT = Kind("a specific heat", (2, 0, -2, -1), "J/(kg K)", '"900 J/(kg K)"')
 GENERATION = Kind("a power per volume", (-1, 1, -3, 0), "W/m³", '"2 W/cm^3"')
 
-_SHARES = {"%": 0.01, "percent": 0.01, "‰": 1e-3, "permille": 1e-3, "ppm": 1e-6}
+_SHARES = {"-": 1.0, "%": 0.01, "percent": 0.01, "‰": 1e-3, "permille": 1e-3, "ppm": 1e-6}
 # Kelvin = (reading + offset) * factor
 SCALES = {"K": (0.0, 1.0), "degC": (273.15, 1.0), "degF": (459.67, 5 / 9), "degR": (0.0, 5 / 9)}
 _SCALE_WORDS = {"k": "K", "c": "degC", "f": "degF", "r": "degR"}

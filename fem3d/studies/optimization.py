@@ -151,7 +151,8 @@ class _Search:
         except Fem3dError as error:
             self.failed |= isinstance(error, SolveError) and not isinstance(error, TooLargeError)
             return _Trial(values, record=record | {"feasible": False, "reason": str(error)})
-        document, ambient = result.to_dict(), result.case.ambient.temperature
+        # One datum for every design: each design's own would hide the effect of a varied ambient or held face.
+        document, ambient = result.to_dict(), self.case.ambient.temperature
         found = {str(key): _value(result, document, key) for key in (self.goal, *(limit.key for limit in self.limits))}
         excesses = tuple(limit.excess(found[limit.key], ambient) for limit in self.limits)
         violation = sum(

@@ -64,3 +64,9 @@ def test_the_manual_states_each_limit():
     page = (Path(__file__).parents[2] / "docs" / "case-file.md").read_text("utf-8")
     for name, most in vars(limits).items():
         assert not name.startswith("MAX_") or f"| {most:,} |" in page
+
+
+def test_a_huge_file_is_refused_before_it_is_parsed(tmp_path):
+    (tmp_path / "case.toml").write_text('name = "a"\n[output]\npoints = [' + "[0,0,0]," * 10**6, "utf-8")
+    with pytest.raises(fem3d.InputError, match="mostly in points, has 3,000,000 values, past the limit"):
+        fem3d.load_case(tmp_path / "case.toml")

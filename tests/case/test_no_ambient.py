@@ -62,3 +62,30 @@ def test_a_sweep_measures_each_row_from_its_own_held_face(bar):
     rows = fem3d.sweep(bar, {"boundary.tip.temperature": [f"{tip} K" for tip in tips]}, jobs=1).rows
     assert [row["resistance"] for row in rows] == pytest.approx([RESISTANCE] * 10)
     assert [row["heat_rate"] for row in rows] == pytest.approx([(353.15 - tip) / RESISTANCE for tip in tips])
+
+
+def test_an_optimisation_sees_the_effect_of_the_held_face(bar):
+    bounds = {"boundary.tip.temperature": ("280 K", "300 K")}
+    study = fem3d.optimize(bar.replace({"base.power": 5}), bounds, minimize="max_temperature", model="1d")
+    assert study.result.max_temperature == pytest.approx(280 + 5 * RESISTANCE)
+
+
+@pytest.mark.parametrize("engine", ["fast", "scikit-fem"])
+def test_a_file_needs_none_once_its_other_faces_are_insulated(tmp_path, engine):
+    corners = [(x, y, z) for x in (0, 40) for y, z in ((0, 0), (10, 0), (10, 10), (0, 10))]
+    nodes = [f"{n}, {x}, {y}, {z}" for n, (x, y, z) in enumerate(corners, 1)]
+    (tmp_path / "bar.inp").write_text(
+        "\n".join(["*NODE", *nodes, "*ELEMENT, TYPE=C3D8", "1, 1, 2, 3, 4, 5, 6, 7, 8\n"])
+    )
+    case = fem3d.Case.from_dict(
+        BAR
+        | {
+            "geometry": {"shape": "file", "path": tmp_path / "bar.inp", "unit": "mm"},
+            "base": {"temperature": 360, "select": "xmin"},
+            "boundary": {"cold": {"temperature": 300, "select": "xmax"}},
+            "solver": {"engine": engine},
+        }
+    )
+    with pytest.raises(fem3d.InputError, match="ambient is missing, and other"):
+        fem3d.solve(case)
+    assert fem3d.solve(case.replace({"boundary.other.insulated": True})).resistance == pytest.approx(RESISTANCE)

@@ -46,6 +46,8 @@ RIGHT = {
     u.TEMPERATURE: dict.fromkeys(["176 oF", "80 oC", "80 deg. C", "80⁰C", "80ᵒC", "80 C°", "176 degrees F"], 353.15),
     u.DENSITY: {"2.7 g/cc": 2700, "1 lbm/ft3": LB / FT**3, "1 lb/cu. ft.": LB / FT**3, "2.7 Mg/m³": 2700},
     u.HEAT_FLUX: {"1 W/sq in": 1 / IN**2, "1 MW/m2": 1e6, "1 mW/m2": 1e-3, "1 mWcm-2": 10},
+    u.VELOCITY: {"5 ms⁻¹": 5},
+    u.NUMBER: {"0.9 -": 0.9, "90 percent": 0.9},
     u.POWER: {"2 KW": 2000, "3600 Btu/h": BTU},
     u.VOLUME_FLOW: {"60 CFM": FT**3, "3600 m³/h": 1, "60 L/min": 1e-3, "60 gpm": 231 * IN**3, "60 mL/min": 1e-6},
     u.PRESSURE: {
