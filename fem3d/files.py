@@ -5,16 +5,19 @@ import hashlib
 import json
 import os
 import re
+import sys
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from fem3d.errors import FileError, InputError
 
 PathLike = str | os.PathLike[str]
 
 LEDGER = ".fem3d-files.json"
+JOURNAL = "sweep.jsonl"  # a sweep keeps it locked while it runs
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -104,11 +107,24 @@ def atomic(path: Path) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
+def lock(journal: BinaryIO, folder: Path, shared: bool = False) -> None:
+    """Lock a folder's journal until it is closed, or refuse because a running sweep has."""
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            fcntl.flock(journal, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"A sweep is running in {folder}. Wait for it, or choose another output folder.") from None
+        except OSError:
+            pass  # a file system without locks
+
+
 class Folder:
     """An output folder in which fem3d replaces only its own, unedited files.
 
     A hidden ledger holds the checksum of each file written. `names` are checked at once, so that
-    a clash is found before the long computation and not after it.
+    a clash is found before the long computation and not after it. A running sweep's folder is refused.
     """
 
     def __init__(self, path: PathLike, names: Iterable[str] = ()) -> None:
@@ -118,6 +134,9 @@ class Folder:
             raise InputError(f"{existing} is a file, not a folder. Choose another output folder.")
         if not os.access(existing, os.W_OK):
             raise InputError(f"{existing} cannot be written to. Choose another output folder.")
+        if (self.path / JOURNAL).is_file():
+            with (self.path / JOURNAL).open("rb") as journal:
+                lock(journal, self.path, shared=True)
         for name in names:
             self._claim(name)
 

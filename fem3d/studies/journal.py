@@ -2,58 +2,47 @@
 
 import json
 import os
-import sys
 from collections.abc import Iterable
 from typing import Any
 
 from fem3d.errors import InputError
-from fem3d.files import Folder, atomic
+from fem3d.files import JOURNAL, Folder, atomic, lock
+from fem3d.studies.fingerprint import Fingerprint
 
-NAME = "sweep.jsonl"
 FORMAT = 1
+
+
+def _header(checksum: str) -> bytes:
+    return json.dumps({"fem3d": "sweep", "format": FORMAT, "fingerprint": checksum}).encode()
 
 
 class Journal:
     """One line of JSON names the sweep, and each further line is a design's number and its outcome."""
 
-    def __init__(self, folder: Folder, fingerprint: str) -> None:
-        path, header = folder.path / NAME, {"fem3d": "sweep", "format": FORMAT, "fingerprint": fingerprint}
+    def __init__(self, folder: Folder, fingerprint: Fingerprint) -> None:
+        path = folder.path / JOURNAL
         folder.path.mkdir(parents=True, exist_ok=True)
         if not os.path.lexists(path):
             with atomic(path) as scratch:
-                scratch.write_text(json.dumps(header) + "\n", "utf-8")
+                scratch.write_bytes(_header(fingerprint.whole) + b"\n")
         self._stream = path.open("rb+")
         try:
-            self._lock(folder)
-            self.rows = self._read(folder, header)
+            lock(self._stream, folder.path)
+            self.rows = self._read(folder, fingerprint)
         except BaseException:
             self._stream.close()
             raise
 
-    def _lock(self, folder: Folder) -> None:
-        if sys.platform != "win32":
-            import fcntl
-
-            try:
-                fcntl.flock(self._stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise InputError(
-                    f"Another sweep is running in {folder.path}. Wait for it, or choose another output folder."
-                ) from None
-            except OSError:
-                pass  # a file system without locks
-
-    def _read(self, folder: Folder, header: dict[str, Any]) -> dict[int, dict[str, Any]]:
+    def _read(self, folder: Folder, fingerprint: Fingerprint) -> dict[int, dict[str, Any]]:
         lines = self._stream.read().split(b"\n")
-        try:
-            same = json.loads(lines[0]) == header
-        except ValueError:
-            same = False
-        if not same:
+        known = {_header(checksum): checksum for checksum in (fingerprint.whole, fingerprint.without_includes)}
+        if not fingerprint.matches(known.get(lines[0].rstrip()), os.fstat(self._stream.fileno()).st_mtime):
             raise InputError(
-                f"{folder.path} holds a different sweep: its case, its designs or its model are not these. "
-                "It was left as it is. Choose another output folder, or remove that one."
+                f"{folder.path} holds a different sweep: its case, a file that the case reads, its designs or its "
+                "model are not these. It was left as it is. Choose another output folder, or remove that one."
             )
+        self._stream.seek(0)
+        self._stream.write(_header(fingerprint.whole))  # every header has the same length
         # A kill can leave half a line, which the next write replaces.
         self._stream.seek(-len(lines[-1]), os.SEEK_END)
         self._stream.truncate()

@@ -1,12 +1,9 @@
 """`sweep`: many designs."""
 
-import hashlib
-import json
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,14 +12,14 @@ from fem3d.aliases import Progress, silent
 from fem3d.analysis.prepare import guarded
 from fem3d.case import keys
 from fem3d.case.case import Case
-from fem3d.case.file import File
 from fem3d.case.keys import Key
 from fem3d.case.load import CaseLike, load_with_defaults
 from fem3d.errors import Fem3dError, InputError, UnknownKeyError
-from fem3d.files import Folder, PathLike, digest
+from fem3d.files import Folder, PathLike
 from fem3d.results.record import presenter
-from fem3d.studies import workers
+from fem3d.studies import cluster, workers
 from fem3d.studies.designs import SCALARS, Designs, axis, designs_of
+from fem3d.studies.fingerprint import Fingerprint
 from fem3d.studies.journal import Journal
 from fem3d.studies.study import Study
 from fem3d.studies.workers import Outcome
@@ -62,13 +59,9 @@ class Sweep(Study):
     warnings: list[str]
 
 
-def _fingerprint(case: Case, designs: Designs, model: str) -> str:
-    paths = {case.geometry.path} if isinstance(case.geometry, File) else set()
-    paths |= {str(row[n]) for n, key in enumerate(designs.columns) if key == "geometry.path" for row in designs.rows}
-    files = [digest(Path(path)) for path in sorted(paths) if Path(path).is_file()]
-    return hashlib.sha256(
-        json.dumps([case.to_dict(), designs.columns, designs.rows, model, files], sort_keys=True).encode()
-    ).hexdigest()
+def _stands(row: Outcome) -> bool:
+    """Whether a journal's row is kept. A basis row that names no engine was never held against a full solve."""
+    return row["status"] != "crashed" and (row.get("method") != "reduced basis" or "engine" in row)
 
 
 class _Jobs(Mapping[int, workers.Job]):
@@ -139,10 +132,10 @@ def sweep(
     designs, shown = designs_of(case, axes, table, sheet), presenter("sweep")
     _check_keys(case, designs)
     with ExitStack() as stack:
-        client = stack.enter_context(workers.connect(scheduler)) if scheduler else None
+        client = stack.enter_context(cluster.connect(scheduler)) if scheduler else None
         folder = None if out is None else Folder(out, [*shown.FILES, "result.json", "report.html"])
-        journal = folder and stack.enter_context(closing(Journal(folder, _fingerprint(case, designs, model))))
-        outcomes = {n: row for n, row in journal.rows.items() if row["status"] != "crashed"} if journal else {}
+        journal = folder and stack.enter_context(closing(Journal(folder, Fingerprint.of(case, designs, model))))
+        outcomes = {n: row for n, row in journal.rows.items() if _stands(row)} if journal else {}
         saved, due = len(outcomes), 0.0
 
         def publish() -> None:
@@ -178,7 +171,7 @@ def sweep(
                     )
             work, count = _Jobs(case, designs, todo(), model), jobs or cores()
             record(
-                workers.on_cluster(work, client)
+                cluster.on_cluster(work, client, progress)
                 if client
                 else workers.locally(work, count, max(1, cores() // min(count, len(work) or 1)))
             )

@@ -1,6 +1,6 @@
-"""Solving many designs at once, in local processes or on a Dask cluster.
+"""Solving many designs at once, in local processes.
 
-Both give batches of (number, outcome) as designs finish, and an empty batch now and then while they wait.
+They give batches of (number, outcome) as designs finish, and an empty batch now and then while they wait.
 """
 
 import os
@@ -10,7 +10,6 @@ import signal
 import subprocess
 import sys
 import threading
-from asyncio import CancelledError
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
@@ -31,16 +30,21 @@ def failed(status: str, reason: str) -> Outcome:
     return {"converged": False, "status": status, "reason": reason}
 
 
+def outcome_of_error(error: BaseException) -> Outcome:
+    """The row of a design that raised an error."""
+    if isinstance(error, InputError):
+        return failed("invalid", str(error))
+    return failed("failed", str(error) if isinstance(error, SolveError) else f"{type(error).__name__}: {error}")
+
+
 def evaluate(job: Job) -> Outcome:
     """One design's scalars, or the reason why it has none."""
     from fem3d.analysis.solve import solve
 
     try:
         result = solve(Case.from_dict(job[0]), job[1])
-    except InputError as error:
-        return failed("invalid", str(error))
     except Exception as error:
-        return failed("failed", str(error) if isinstance(error, SolveError) else f"{type(error).__name__}: {error}")
+        return outcome_of_error(error)
     return outcome_of(result, f"{result.model} solve")
 
 
@@ -60,10 +64,11 @@ def serve() -> None:
     jobs: queue.Queue[Job] = queue.Queue()
 
     def listen() -> None:
-        with suppress(EOFError, OSError, pickle.UnpicklingError):
+        try:
             while True:
                 jobs.put(pickle.load(sys.stdin.buffer))
-        os._exit(0)
+        finally:
+            os._exit(0)  # whatever went wrong, the parent must not wait for an answer
 
     threading.Thread(target=listen, daemon=True).start()
     while True:
@@ -137,6 +142,8 @@ def locally(jobs: Mapping[int, Job], count: int, threads: int) -> Batches:
                     done.put((index, worker.run(jobs[index])))
                 except OSError as error:
                     done.put((index, failed("crashed", f"No worker could be started: {error}.")))
+                except BaseException as error:  # every design must get a row, or the sweep would wait for ever
+                    done.put((index, outcome_of_error(error)))
 
     workers, left = [_Worker(threads) for _ in range(min(count, len(jobs)))], len(jobs)
     try:
@@ -153,53 +160,3 @@ def locally(jobs: Mapping[int, Job], count: int, threads: int) -> Batches:
     finally:
         for worker in workers:
             worker.close()
-
-
-def connect(address: str) -> Any:
-    """A client of the Dask scheduler at an address."""
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            'scheduler needs Dask. Install fem3d with its cluster extra: pip install ".[cluster]".'
-        ) from None
-    try:
-        return Client(address, timeout=8, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"scheduler = {address} cannot be reached ({error}). Start one with `dask scheduler`, and "
-            "check the address."
-        ) from None
-
-
-def on_cluster(jobs: Mapping[int, Job], client: Any) -> Batches:
-    """Run jobs on a Dask cluster, which itself moves the work of a lost worker to the others."""
-    from distributed import KilledWorker
-
-    waiting, running = list(jobs)[::-1], dict[Any, int]()
-    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    while waiting or running:
-        while waiting and len(running) < 2000:
-            future = client.submit(evaluate, jobs[waiting[-1]], pure=False)
-            running[future] = waiting.pop()
-            future.add_done_callback(finished.put)
-        try:
-            future = finished.get(timeout=TICK)
-        except queue.Empty:
-            if client.status != "running":
-                raise SolveError(
-                    "The Dask scheduler was lost. The finished rows are kept; run the same command to resume."
-                ) from None
-            yield []
-            continue
-        try:
-            outcome = future.result()
-        except KilledWorker:
-            outcome = failed(
-                "crashed", "This design crashed its worker on every try. It may need more memory than there is."
-            )
-        except (Exception, CancelledError) as error:
-            raise SolveError(
-                f"The cluster failed: {error!r}. Its workers need the same fem3d. Run the same command to resume."
-            ) from None
-        yield [(running.pop(future), outcome)]
