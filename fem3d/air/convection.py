@@ -94,7 +94,9 @@ def convection(mode: str, flow: Flow, ambient: Ambient, wall: float, bulk: float
         nusselt, length, facts = _natural(flow, ambient.gravity, fluid, wall - bulk)
     else:
         nusselt, length, facts = _forced(flow, ambient.velocity or 0.0, fluid)
-    notes = [*facts.pop("warnings", ()), *nusselt.warnings, *range_warnings(ambient.fluid, wall, bulk)]
+    notes = [*facts.pop("warnings", ()), *nusselt.warnings]
+    if ambient.fluid != "water":  # water's range ends where it boils or freezes, which is judged on the whole wall
+        notes += range_warnings(ambient.fluid, wall, bulk)
     if mode == "forced" and flow.kind != "channel":
         richardson = fluid.grashof(wall - bulk, length) / facts["reynolds"] ** 2
         if richardson > 1:

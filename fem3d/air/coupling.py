@@ -34,6 +34,7 @@ class CoupledSolution:
 
     `ideal` is what each boundary would lose if it were at that excess and the fluid did not warm.
     `reach` is the range of the section coordinate on each boundary that has an h table.
+    `wetted` is the lowest and highest excess on the boundaries that convect, if any do.
     """
 
     theta: Floats
@@ -45,10 +46,20 @@ class CoupledSolution:
     reach: dict[str, tuple[float, float]]
     convection: dict[str, Convection]
     state: State
+    wetted: tuple[float, float] | None = None
 
     @property
     def heat_rate(self) -> float:
         return 0.0 - self.exchanges["base"].heat_rate
+
+
+def wetted_nodes(system: System, laws: Mapping[str, Law]) -> Ints:
+    """The nodes of the boundaries that convect. The base's h is a contact's, not a fluid's."""
+    wet = np.zeros(system.size, bool)
+    for name, law in laws.items():
+        if name != "base" and law.h and system.surfaces.get(name):
+            wet[system.nodes(name)] = True
+    return np.flatnonzero(wet)
 
 
 def solve_problem(
@@ -230,7 +241,12 @@ class _Rounds:
                 reach[name] = float(x.min()), float(x.max())
             inside = sum(surface.integral(law.loss(surface, source)) for surface in self.system.surfaces.get(name, ()))
             ideal[name] = float(self.outside[name] * law.loss(Spot(), source)) if name in self.outside else inside
-        return CoupledSolution(solution.theta, exchanges, solution.imbalance, source, laws, ideal, reach, found, state)
+        walls = solution.theta[wetted_nodes(self.system, laws)]
+        walls = np.append(walls, [source for name in self.outside if laws[name].h])
+        wetted = (float(walls.min()), float(walls.max())) if len(walls) else None
+        return CoupledSolution(
+            solution.theta, exchanges, solution.imbalance, source, laws, ideal, reach, found, state, wetted
+        )
 
 
 class _Anderson:

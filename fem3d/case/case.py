@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -205,7 +206,9 @@ class Case(Model):
 
     @property
     def title(self) -> str:
-        """The name, or else the shape."""
+        """The name, or else that of the geometry file or the shape."""
+        if isinstance(self.geometry, file.File):
+            return self.name or Path(self.geometry.path).name
         return self.name or self.geometry.shape.replace("_", " ")
 
     def replace(self, changes: Mapping[str, Any]) -> "Case":

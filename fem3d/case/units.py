@@ -163,4 +163,4 @@ def from_kelvin(kelvin: Any, scale: str) -> Any:
 
 def millimetres(length: float) -> str:
     """A length for a message."""
-    return f"{length * 1e3:.6g} mm"
+    return f"{round(length * 1e3, 9) + 0.0:.6g} mm"

@@ -75,8 +75,16 @@ def printable(text: str) -> str:
 
 
 def figure(value: Any, digits: int = 6, scale: float = 1.0) -> str:
-    """A number to some significant digits, or a dash for none."""
-    return DASH if value is None else f"{value * scale + 0.0:.{digits}g}"
+    """A number to some significant digits, or a dash for none. Up to a billion it is written out."""
+    if value is None:
+        return DASH
+    text = f"{value * scale + 0.0:.{digits}g}"
+    return f"{float(text):.0f}" if "e+" in text and abs(float(text)) < 1e9 else text
+
+
+def beside(value: float | None, size: float) -> float | None:
+    """A value, or zero if it is only the rounding of numbers of some size."""
+    return 0.0 if value is not None and abs(value) < 1e-11 * abs(size) else value
 
 
 def percent(value: float | None, decimals: int = 1) -> str:

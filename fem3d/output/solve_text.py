@@ -5,7 +5,7 @@ from typing import Any
 
 from fem3d.case.load import case_text
 from fem3d.case.units import millimetres
-from fem3d.output.document import DASH, Degrees, Document, Table, figure, percent
+from fem3d.output.document import DASH, Degrees, Document, Table, beside, figure, percent
 from fem3d.output.plots import small_unit
 from fem3d.results.result import Result
 
@@ -15,13 +15,22 @@ def _difference(kelvin: float | None, digits: int = 2) -> str:
     return DASH if kelvin is None else f"{figure(kelvin, digits, factor)} {unit}"
 
 
+def _heat_size(result: Result) -> float:
+    return max(abs(boundary.heat_rate) for boundary in result.boundaries.values())
+
+
 def _answer(result: Result, degrees: Degrees) -> Table:
     both = result.model == "3d"
     heat, kelvin = result.error.heat_rate, _difference(result.error.temperature)
     powered = result.case.base.temperature is None
     held = not powered and not result.case.base.contact_resistance
     rows: list[tuple[str, str, Callable[[Any], str], str]] = [
-        ("heat rate, W", "heat_rate", figure, "" if powered else DASH if heat is None else f"{figure(heat, 2, 100)}%"),
+        (
+            "heat rate, W",
+            "heat_rate",
+            lambda value: figure(beside(value, _heat_size(result))),
+            "" if powered else DASH if heat is None else f"{figure(heat, 2, 100)}%",
+        ),
         (f"source temperature, {degrees.symbol}", "source_temperature", degrees, kelvin if powered else ""),
         (f"base temperature, {degrees.symbol}", "base_temperature", degrees, "" if held else kelvin),
         (f"tip temperature, {degrees.symbol}", "tip_temperature", degrees, kelvin),
@@ -46,12 +55,17 @@ def _answer(result: Result, degrees: Degrees) -> Table:
 def _sections(result: Result, degrees: Degrees) -> Table:
     factor, unit = small_unit(max((section.spread or 0.0 for section in result.sections), default=0.0))
     place = "r, mm" if result.case.geometry.radial else "x, mm"
+    size = result.volume ** (1 / 3)
     if result.model == "1d":
-        rows = [[figure(section.x, 6, 1e3), degrees(section.mean)] for section in result.sections]
+        rows = [[figure(beside(section.x, size), 6, 1e3), degrees(section.mean)] for section in result.sections]
         return Table("Sections", [place, f"1D, {degrees.symbol}"], rows, labels=0)
     header = [place, *(f"{name}, {degrees.symbol}" for name in ("min", "max", "mean", "1D")), f"spread, {unit}"]
     rows = [
-        [figure(s.x, 6, 1e3), *map(degrees, (s.min, s.max, s.mean, s.one_d)), figure(s.spread, 4, factor)]
+        [
+            figure(beside(s.x, size), 6, 1e3),
+            *map(degrees, (s.min, s.max, s.mean, s.one_d)),
+            figure(beside(s.spread, result.max_temperature), 4, factor),
+        ]
         for s in result.sections
     ]
     return Table("Sections", header, rows, labels=0)
@@ -64,7 +78,7 @@ def _boundaries(result: Result, degrees: Degrees) -> Table:
         [
             name,
             figure(b.area, 5, 1e4),
-            *(figure(b[key], 5) for key in ("heat_rate", *parts)),
+            *(figure(beside(b[key], _heat_size(result)), 5) for key in ("heat_rate", *parts)),
             degrees(b.mean_temperature),
         ]
         for name, b in result.boundaries.items()
@@ -74,10 +88,12 @@ def _boundaries(result: Result, degrees: Degrees) -> Table:
 
 
 def _convection(found: dict[str, Any], degrees: Degrees) -> str:
-    number = f"Ra = {found['rayleigh']:.4g}" if found["reynolds"] is None else f"Re = {found['reynolds']:.4g}"
+    number = (
+        f"Ra = {figure(found['rayleigh'], 4)}" if found["reynolds"] is None else f"Re = {figure(found['reynolds'], 4)}"
+    )
     text = (
-        f"h = {found['h']:.4g} W/(m² K) from the {found['correlation']} correlation: {number} and "
-        f"Nu = {found['nusselt']:.4g} on {found['length'] * 1e3:.4g} mm, at a film temperature of "
+        f"h = {figure(found['h'], 4)} W/(m² K) from the {found['correlation']} correlation: {number} and "
+        f"Nu = {figure(found['nusselt'], 4)} on {found['length'] * 1e3:.4g} mm, at a film temperature of "
         f"{degrees(found['film_temperature'], 1)} {degrees.symbol}."
     )
     if found["best_gap"]:

@@ -7,6 +7,7 @@ from fem3d.case.shape import BuiltIn
 from fem3d.case.units import millimetres
 from fem3d.results.answer import Answer
 from fem3d.results.result import OneD
+from fem3d.theory.fluids import RANGES
 
 LARGEST = 5.0  # m: a fin or sink past this was probably meant in millimetres
 
@@ -49,9 +50,27 @@ def _tables(answer: Answer) -> Iterator[str]:
                 )
 
 
+def _phase_changes(answer: Answer) -> Iterator[str]:
+    """Warnings for water that would not stay liquid, far from the part or anywhere on its wetted wall."""
+    ambient, wetted = answer.problem.case.ambient, answer.solution.wetted
+    if ambient.fluid != "water" or wetted is None:
+        return
+    freezing, boiling = RANGES["water"]
+    coldest, hottest = (answer.problem.datum + excess for excess in wetted)
+    unmodelled = "which fem3d does not model."
+    if hottest > boiling:
+        yield f"The wetted wall reaches {hottest:.1f} K. Above {boiling:g} K the water would boil, {unmodelled}"
+    if coldest < freezing - 1e-6:  # a wall held at 0 °C is not below it by rounding
+        yield f"The wetted wall falls to {coldest:.1f} K. Below {freezing:g} K the water would freeze, {unmodelled}"
+    if ambient.temperature < freezing or ambient.temperature > boiling:
+        yield f"The water is at {ambient.temperature:.1f} K, where it would boil or freeze, {unmodelled}"
+
+
 def verdicts(case: Case, one_d: OneD | None, effectiveness: float | None) -> Iterator[str]:
     """The warnings that judge the design or the 1D model, and cast no doubt on the answer."""
-    if effectiveness is not None and 0 < effectiveness < 2:
+    # The rule is for one fin on a wall that could be left bare. A sink or a file may be that wall, as a cold plate is.
+    is_fin = not (case.geometry.is_array or case.geometry.from_file)
+    if is_fin and effectiveness is not None and 0 < effectiveness < 2:
         verdict = "it insulates the base" if effectiveness < 1 else "it is seldom worth adding"
         yield f"The effectiveness is {effectiveness:.3g}, below 2: {verdict}."
     if one_d and one_d.error is not None and abs(one_d.error) > 0.01:
@@ -63,7 +82,7 @@ def verdicts(case: Case, one_d: OneD | None, effectiveness: float | None) -> Ite
 def advice(answer: Answer, one_d: OneD | None, effectiveness: float | None) -> list[str]:
     """What a reader of this answer should know, in sentences."""
     case = answer.problem.case
-    notes = [*_inputs(case), *_tables(answer)]
+    notes = [*_inputs(case), *_tables(answer), *_phase_changes(answer)]
     notes += [note for found in answer.solution.convection.values() for note in found.warnings]
     notes += verdicts(case, one_d, effectiveness)
     if getattr(answer.field, "cusp", None) is not None:

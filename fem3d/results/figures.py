@@ -39,19 +39,21 @@ def performance(answer: Answer) -> tuple[float | None, float | None, float | Non
 
     Efficiency compares the heat rate with what the exposed faces would lose at the source's
     temperature, and effectiveness with what the base's area would lose bare. With one h and no
-    radiation, these are q/(h A θ) and q/(h A_base θ).
+    radiation, these are q/(h A θ) and q/(h A_base θ). None has a meaning if another boundary is
+    held or heated, since the source's excess is then not the base's own doing.
     """
     if not answer.problem.case.has_one_sink:
         return None, None, None
     solution = answer.solution
     heat, source, base = solution.heat_rate, solution.source_excess, solution.exchanges["base"]
     ideal = {name: loss for name, loss in solution.ideal.items() if solution.laws[name].loses}
-    driven = any(law.held is not None or law.flux for name, law in solution.laws.items() if name != "base")
+    if any(law.held is not None or law.flux for name, law in solution.laws.items() if name != "base"):
+        return None, None, None
     flank = "side" if "side" in ideal else max(ideal, key=lambda name: solution.exchanges[name].area, default=None)
     bare = ideal[flank] / (solution.exchanges[flank].area or 1.0) * base.area if flank else 0.0
     if solution.laws.get(flank or "", Law()).emissivity:
         bare += base.area * _shaded(answer, flank or "")
-    return _ratio(source, heat), None if driven else _ratio(heat, sum(ideal.values())), _ratio(heat, bare)
+    return _ratio(source, heat), _ratio(heat, sum(ideal.values())), _ratio(heat, bare)
 
 
 def _shaded(answer: Answer, name: str) -> float:

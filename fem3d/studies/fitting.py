@@ -72,7 +72,8 @@ def _unknowns(names: list[Key], first: Result, data: Readings) -> Unknowns:
         max(np.abs(data.temperature - first.case.ambient.temperature).max(), 1e-3),
         first.boundaries["base"].area,
     )
-    resistance = abs(first.resistance or 1.0)
+    rise = first.source_temperature - first.case.ambient.temperature
+    resistance = abs(rise / first.heat_rate) if rise and first.heat_rate else 1.0  # only a scale, so any case has one
     limits = {
         units.TEMPERATURE: (excess, 0, np.inf),
         units.CONTACT: (resistance * area, 0, np.inf),

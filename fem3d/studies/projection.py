@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fem3d.air.coupling import wetted_nodes
 from fem3d.air.problem import Problem
 from fem3d.aliases import Floats, Ints
 from fem3d.analysis.discrete import assemble
@@ -66,7 +67,10 @@ class Projection:
         if solved.tip is not None and not self.areas.get(tip):
             slicer = Slicer(mesh)
             self.tip = self.reduced.read(np.array([mean_of(slicer.facets(own, slicer.high)) for own in basis]))
-        self.extremes = self._extremes(mesh)
+        self.extremes = self._extremes(np.unique(np.concatenate([block.nodes.ravel() for block in mesh.faces])))
+        # Only water's warnings read the wetted wall.
+        wetted = wetted_nodes(system, solved.solution.laws)
+        self.wetted = self._extremes(wetted) if batch.case.ambient.fluid == "water" and len(wetted) else None
 
     def _weights(self, mesh: VolumeMesh) -> Weights:
         """Each law as the straight line `slope θ − inflow`, and each conductivity over the assembled one."""
@@ -87,10 +91,10 @@ class Projection:
         held = laws["base"].held
         return Weights(ratios, slopes, inflows, None if held is None else spread(held))
 
-    def _extremes(self, mesh: VolumeMesh) -> tuple[Floats, Floats]:
-        """Each design's lowest and highest nodal excess. A sample of designs shows which nodes can be either."""
+    def _extremes(self, among: Ints) -> tuple[Floats, Floats]:
+        """Each design's lowest and highest excess among some nodes. A sample of designs shows which can be either."""
         amounts = self.reduced.amounts
-        surface = self.reduced.basis[:, np.unique(np.concatenate([block.nodes.ravel() for block in mesh.faces]))]
+        surface = self.reduced.basis[:, among]
         shapes = amounts / (np.linalg.norm(amounts, axis=1, keepdims=True) + 1e-300)
         sample = {*np.linspace(0, len(shapes) - 1, SAMPLE).astype(int), *shapes.argmin(axis=0), *shapes.argmax(axis=0)}
         count, nodes = min(CANDIDATES, surface.shape[1] - 1), set()
@@ -99,6 +103,10 @@ class Projection:
             nodes |= {*order[:count], *order[-count:]}
         values = amounts @ surface[:, list(nodes)]
         return self.reduced.shift + values.min(axis=1), self.reduced.shift + values.max(axis=1)
+
+    @staticmethod
+    def _range(ends: tuple[Floats, Floats], picks: Ints) -> tuple[Any, Any]:
+        return Column(ends[0][picks]), Column(ends[1][picks])
 
     def answer(self, picks: Ints) -> Answer:
         """Some designs' answer, with columns for numbers. It has no field, sections or 1D model."""
@@ -123,13 +131,14 @@ class Projection:
             imbalance=abs(sum(losses) - heat) / (throughput or 1.0),
             source_excess=source,
             laws=laws,
+            wetted=self._range(self.wetted, picks) if self.wetted else None,
             ideal={name: areas[name] * laws[name].loss(ANYWHERE, source) for name in problem.conditions},
         )
         return replace(self.solved, problem=problem, solution=solution, positions=(), one_d=None).updated(
             field=None,
             points=(),
             tip=None if self.tip is None else Column(self.tip[picks]),
-            extremes=tuple(Column(own[picks]) for own in self.extremes),
+            extremes=self._range(self.extremes, picks),
         )
 
     def require_agreement(self, position: int) -> None:

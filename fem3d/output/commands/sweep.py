@@ -105,7 +105,9 @@ def _figure(study: Sweep) -> Any:
     for row in rows:
         lines.setdefault(", ".join(other(row[other.key], 4) for other in others), []).append(row)
     figure, axes = figure_with(1, 2, (11, 4.3))
-    second = "efficiency" if all(row["efficiency"] is not None for row in rows) else "resistance"
+    second = next(
+        key for key in ("efficiency", "resistance", "max_temperature") if all(row[key] is not None for row in rows)
+    )
     for axis, key in zip(axes, (_headline(study), second)):
         up = Shown.of(key, study.case)
 
