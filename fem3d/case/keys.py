@@ -1,11 +1,13 @@
 """Dotted keys such as `geometry.pin.length` or `geometry.plate[0]`: parsing, reading and setting."""
 
+import os
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from copy import deepcopy
 from functools import lru_cache
+from importlib import import_module
 from numbers import Real
 from typing import Any
 
@@ -89,7 +91,19 @@ class Key(str):
             group = next((name for name in names if built_in_name(name) == meant), meant)
         else:
             group = self.group if self.exact else named(dict.fromkeys(names), self.group) or self.group
+            if group != self.group and _are_two_groups(document, self.table, group, self.group):
+                group = self.group
         return _made(self, **vars(self) | {"group": group})
+
+
+def _are_two_groups(case: Mapping[str, Any], table: str, one: str, other: str) -> bool:
+    """Whether a case's file tells two spellings apart, as it does `Top` and `top` if it has both."""
+    path = entry(entry(case, "geometry"), "path")
+    if table not in NAMED_TABLES or not isinstance(path, str | os.PathLike):
+        return False
+    # Only the file knows. Its reader lies above this layer, so it is found by name, as a plug-in is.
+    groups = import_module("fem3d.geometry.groups").group_names(path)[table]
+    return named(groups, one) != named(groups, other)
 
 
 def _made(text: str, **parts: Any) -> Key:
