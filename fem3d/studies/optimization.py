@@ -8,7 +8,7 @@ neighbours. Every 3D evaluation is a full solve, and the winner is the best of t
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -25,6 +25,7 @@ from fem3d.studies.designs import SCALARS, quantity
 from fem3d.studies.study import Study
 
 MARGIN = 2e-5  # the search keeps this far inside a limit, and an equality may be missed by five times as much
+CORRECTIONS = 6  # of a 1D search's limits from 3D; each leaves a small share of the miss
 
 
 @dataclass(frozen=True, repr=False)
@@ -115,6 +116,7 @@ class _Search:
     limits: list[_Limit]
     model: str
     progress: Progress
+    shifts: Floats | float = 0.0  # added to each limit's excess
     trials: dict[tuple[float, ...], _Trial] = field(default_factory=dict)
     leader: tuple[_Trial, Result] | None = None
     failed: bool = False  # whether the computation failed on a valid design
@@ -154,7 +156,8 @@ class _Search:
         # One datum for every design: each design's own would hide the effect of a varied ambient or held face.
         document, ambient = result.to_dict(), self.case.ambient.temperature
         found = {str(key): _value(result, document, key) for key in (self.goal, *(limit.key for limit in self.limits))}
-        excesses = tuple(limit.excess(found[limit.key], ambient) for limit in self.limits)
+        unshifted = np.array([limit.excess(found[limit.key], ambient) for limit in self.limits])
+        excesses = tuple((unshifted + self.shifts).tolist())
         violation = sum(
             max(abs(e) - 5 * MARGIN if limit.relation == "=" else e - 1e-12, 0)
             for e, limit in zip(excesses, self.limits)
@@ -238,6 +241,25 @@ class _Search:
         return trial
 
 
+def _corrected(search: _Search, confirm: _Search) -> list[_Search]:
+    """Solve a 1D search's winner in 3D. While it misses a limit, shift the limits by that gap and search again."""
+    searches = [search]
+    inequalities = np.array([limit.relation != "=" for limit in search.limits])
+    while search.leader:
+        thin = search.leader[0]
+        repeated = thin.values in confirm.trials
+        solid = confirm.trial(search.place(thin.values))
+        if repeated or solid.violation in (0, math.inf) or len(searches) > CORRECTIONS:
+            break
+        # The gap changes with the design, so an inequality is aimed a twentieth of its miss further inside.
+        further = inequalities * np.maximum(solid.excesses, 0) / 20
+        shifts = search.shifts + np.subtract(solid.excesses, thin.excesses) + further
+        search = replace(search, shifts=shifts, trials={}, leader=None)
+        search.climb(search.trial(search.place(thin.values)), 0.05)
+        searches.append(search)
+    return searches
+
+
 def _bounds(key: Key, given: Any) -> tuple[float, float]:
     ends = given.split(":") if isinstance(given, str) else list(given)
     if len(ends) != 2 or key.kind is None:
@@ -267,7 +289,7 @@ def optimize(
     """Find the design within bounds that minimises or maximises one number of the result.
 
     `vary` maps keys to (low, high) or "LOW:HIGH". `subject_to` holds limits such as "mass<=50g".
-    With `model="1d"` the search uses the 1D model, and only the winner is solved in 3D.
+    With `model="1d"` the search uses the 1D model, with its limits corrected from 3D solves of the winner.
     """
     if (minimize is None) == (maximize is None) or not vary:
         raise InputError(
@@ -295,6 +317,7 @@ def optimize(
         error = SolveError if search.failed else InputError
         raise error(f"No design within the bounds could be solved. For one: {screened.record['reason']}")
     confirm = search if model.lower() != "1d" else _Search(case, bounds, goal, sign, limits, "3d", progress)
+    searches = [search] if confirm is search else [*_corrected(search, confirm), confirm]
     failure = confirm.trial(search.place(search.leader[0].values)).record["reason"]
     if confirm.leader is None:
         raise SolveError(f"The best 1D design could not be solved in 3D: {failure}")
@@ -318,14 +341,11 @@ def optimize(
     ]
     if not feasible:
         missed = ", ".join(str(state["constraint"]) for state in states if not state["satisfied"])
-        warnings.insert(
-            0,
-            f"No feasible design was found: in 3D the nearest, shown here, misses {missed}. Widen the bounds "
-            "or relax a limit.",
-        )
-    history = [
-        trial.record for own in ([search] if confirm is search else [search, confirm]) for trial in own.trials.values()
-    ]
+        mend = "Widen the bounds or relax a limit."
+        if confirm is not search and search.leader[0].violation == 0:
+            mend = "Only the 1D model was searched, and in that one the limits can be met. Search with --model 3d."
+        warnings.insert(0, f"No feasible design was found: in 3D the nearest, shown here, misses {missed}. {mend}")
+    history = [trial.record for own in searches for trial in own.trials.values()]
     objective = {"key": str(goal), "sense": "minimize" if minimize else "maximize", "value": winner.record[goal]}
     ranges = {str(key): list(ends) for key, ends in bounds.items()}
     return Optimum(

@@ -41,11 +41,8 @@ def test_whole_and_continuous_keys_among_invalid_designs(model):
     vary = {"geometry.count": "2:7", "geometry.pin.length": "5mm:40mm"}
     found = fem3d.optimize(own, vary, minimize="mass", subject_to=["max_temperature<=50degC"], model=model)
     assert found.best["geometry.count"] == 5  # six would touch
-    # The lightest design is at the limit in the model that was searched, and feasible only if it meets it in 3D.
-    assert fem3d.solve(own.replace(found.best), model).max_temperature == pytest.approx(323.15, abs=0.02)
-    assert found.feasible == (found.result.max_temperature <= 323.15)
-    if model == "3d":
-        assert (found.feasible, found.constraints[0]["active"]) == (True, True)
+    assert found.result.max_temperature == pytest.approx(323.15, abs=0.02)
+    assert (found.feasible, found.constraints[0]["active"]) == (True, True)
 
 
 def test_limits_that_cannot_be_met_are_said():
