@@ -7,34 +7,30 @@ and one design is also solved in full as a check. What is not understood is left
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
 from fem3d.aliases import Floats, Ints, Mask, Progress
-from fem3d.analysis.built_in import PreparedShape
 from fem3d.analysis.prepare import prepare
-from fem3d.analysis.refine import next_levels, refine
 from fem3d.analysis.solve import judged
 from fem3d.case.case import Case
 from fem3d.case.shape import BuiltIn
 from fem3d.cells.mesh import TangledError
 from fem3d.errors import InputError, TooLargeError
-from fem3d.fem.fast.tiled import MANY
-from fem3d.results.answer import Answer, Estimate
+from fem3d.results.answer import Estimate
 from fem3d.studies.batch import Batch, Column, Disagreement, Place, by_branch, differences, groups, values_of
 from fem3d.studies.designs import Designs
-from fem3d.studies.projection import Declined, Projection, terms_of
+from fem3d.studies.mesh_errors import meshes_for
+from fem3d.studies.projection import Declined, terms_of
 from fem3d.studies.workers import Outcome, outcome_of
-from fem3d.threads import in_parallel
 
 # Multiples of the tolerance to solve the hardest design to, each in turn for the designs that remain.
 # The first stops a level short, and the basis takes that level without a full solve. The others are
 # ever tighter, since a design that is still left has a larger error than the one thought hardest.
 AIMS = (3.0, 0.7, 0.5, 0.3)
 # The power of a field in the Biot number, by which the hardest design is picked. A contact resistance
-# softens the corner at the root a little. A poor pick costs time, not accuracy, where there are two levels.
+# softens the corner at the root a little. A poor pick costs time, not accuracy.
 HARDNESS = {"h": 1.0, "conductivity": -1.0, "contact_resistance": -0.2}
 
 Rows = list[tuple[int, Outcome]]
@@ -134,36 +130,14 @@ def _hardest(batch: Batch) -> int:
 def _settled(batch: Batch, case: Case, hardest: int, aim: float) -> Rows:
     """The rows of the designs that meet the tolerance on the mesh of the hardest one, whose case is given."""
     prepared = prepare(case)
-    if isinstance(prepared, PreparedShape) and prepared.has_levels and not case.mesh:
-        family = prepared.family()
-        solved = refine(family, aim * case.tolerance, whole_field=False)
-        if len(solved.levels) < 2:
-            raise Declined
-        coarser, level = solved.levels
-        shortfall = solved.shortfall(case.tolerance)
-        other = next_levels(level, shortfall)[0] if 1 < shortfall <= aim else coarser
-        meshes = [solved.mesh, family.mesh(other)]
-        small = max(len(mesh.points) for mesh in meshes) < MANY  # a larger mesh uses the cores itself
-        checked, second = in_parallel(partial(Projection, batch, solved), meshes, small)
-        coarse, fine = (second, checked) if other < level else (checked, second)
-        shares, floors = family.shares(*sorted((other, level))), family.floors
-    else:
-        # One mesh only: the hardest design's relative errors stand for all.
-        solved = prepared.solve()
-        if solved.estimate.heat_rate is None or solved.estimate.temperature is None:
-            raise Declined
-        checked = coarse = fine = Projection(batch, solved, solved.mesh)
-        shares = 0.0, 0.0
-        floors = solved.estimate.heat_rate, solved.estimate.temperature / (solved.temperature_scale or 1.0)
-    checked.require_agreement(hardest)
+    meshes = meshes_for(batch, prepared, hardest, aim)
+    meshes.checked.require_agreement(hardest)
 
     def outcome(picks: Ints) -> Outcome | None:
-        answer, bound = fine.answer(picks), Column(fine.reduced.bound[picks])
-        heat, kelvin = _changes(coarse.answer(picks), answer)
+        answer, bound = meshes.reported.answer(picks), Column(meshes.reported.reduced.bound[picks])
+        heat, kelvin = meshes.errors(answer, picks)
         # The heat rate is an energy, so the basis's error in it is the square of that in the field.
-        heat = shares[0] * heat + floors[0] + bound**2
-        kelvin = shares[1] * kelvin + (floors[1] + bound) * answer.temperature_scale
-        answer = answer.updated(estimate=Estimate(heat, kelvin))
+        answer = answer.updated(estimate=Estimate(heat + bound**2, kelvin + bound * answer.temperature_scale))
         if not (bound <= case.tolerance / 2 and (prepared.is_fixed or answer.shortfall(case.tolerance) <= 1)):
             return None
         result = judged(answer, prepared.is_fixed)
@@ -174,17 +148,6 @@ def _settled(batch: Batch, case: Case, hardest: int, aim: float) -> Rows:
     for picks, found in by_branch(outcome, np.arange(len(batch))):
         rows += zip(batch.numbers[picks].tolist(), _each(found)) if found else []
     return rows
-
-
-def _changes(coarse: Answer, fine: Answer) -> tuple[Any, Any]:
-    """From one mesh to the next: relative in heat rate, and in kelvin over the temperatures of a row."""
-
-    def temperatures(answer: Answer) -> list[float]:
-        tip = [] if answer.tip is None else [answer.tip]
-        return [answer.solution.source_excess, answer.solution.exchanges["base"].mean, *answer.extremes, *tip]
-
-    heat = abs(fine.solution.heat_rate - coarse.solution.heat_rate) / (fine.heat_scale or 1.0)
-    return heat, reduce(np.maximum, [abs(new - old) for old, new in zip(temperatures(coarse), temperatures(fine))])
 
 
 def _each(outcome: Outcome) -> list[Outcome]:
