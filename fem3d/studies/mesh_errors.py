@@ -46,7 +46,7 @@ def meshes_for(batch: Batch, prepared: Prepared, hardest: int, aim: float) -> Me
     if isinstance(prepared, PreparedShape) and prepared.is_fixed:
         return _against_graded(own, prepared)
     if solved.unknowns <= RAISE_UP_TO or solved.mesh.order == 1:
-        return _against_raised(own)
+        return _against_raised(own, hardest)
     return _against_linear(own, hardest)
 
 
@@ -59,6 +59,11 @@ def _changes(other: Answer, answer: Answer) -> Errors:
 
     heat = abs(answer.solution.heat_rate - other.solution.heat_rate) / (answer.heat_scale or 1.0)
     return heat, reduce(np.maximum, [abs(new - old) for old, new in zip(temperatures(other), temperatures(answer))])
+
+
+def _only(column: Any) -> float:
+    """The number in a column of one design."""
+    return float(np.ravel(values_of(column))[0])
 
 
 def _graded(batch: Batch, family: Family, tolerance: float, aim: float) -> Meshes:
@@ -95,15 +100,19 @@ def _against_graded(own: Projection, prepared: PreparedShape) -> Meshes:
     return Meshes(own, own, errors)
 
 
-def _against_raised(own: Projection) -> Meshes:
+def _against_raised(own: Projection, hardest: int) -> Meshes:
     """The change with elements of one order higher, as a single solve on a small mesh takes it."""
     solved = own.solved
     mesh = raised(solved.mesh, solved.mesh.order + 1, solved.solution.theta)[0]
     higher = Projection(own.batch, solved.updated(engine=FAST), mesh)
+    one = np.array([hardest])
+    # What the change leaves of the full solve's estimate is the mesh's misfit to a solid, which all designs share.
+    explained = RAISED_SAFETY * _only(_changes(higher.answer(one), own.answer(one))[0])
+    floor = max((solved.estimate.heat_rate or 0.0) - explained, ROUND_OFF)
 
     def errors(answer: Answer, picks: Ints) -> Errors:
         heat, kelvin = _changes(higher.answer(picks), answer)
-        return RAISED_SAFETY * heat + ROUND_OFF, RAISED_SAFETY * kelvin + ROUND_OFF * answer.temperature_scale
+        return RAISED_SAFETY * heat + floor, RAISED_SAFETY * kelvin + floor * answer.temperature_scale
 
     return Meshes(own, own, errors)
 
@@ -127,7 +136,7 @@ def _against_linear(own: Projection, hardest: int) -> Meshes:
         return heat * _net_share(answer) + ROUND_OFF, kelvin / (answer.temperature_scale or 1.0) + ROUND_OFF
 
     one = np.array([hardest])
-    known = [float(np.ravel(values_of(miss))[0]) for miss in misses(own.answer(one), one)]
+    known = [_only(miss) for miss in misses(own.answer(one), one)]
 
     def errors(answer: Answer, picks: Ints) -> Errors:
         heat, kelvin = (np.maximum(miss / theirs, 1.0) ** 2 for miss, theirs in zip(misses(answer, picks), known))

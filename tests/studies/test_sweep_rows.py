@@ -115,6 +115,13 @@ def test_each_row_on_one_mesh_has_its_own_error(monkeypatch, way):
         assert 0.9 < row["error.heat_rate"] / full.error.heat_rate < 10
 
 
+def test_rows_of_a_solid_count_the_misfit_of_its_mesh():
+    own = case(on_file(ROOT / "meshes" / "cone.step"), base={"temperature": 350.0, "select": "xmin"})
+    row = fem3d.sweep(own, {"ambient.h": [5.0, 100.0]}).rows[0]
+    full = assert_as_single_solve(own, row, {"ambient.h": 5.0})
+    assert (row["method"], row["error.heat_rate"]) == ("reduced basis", pytest.approx(full.error.heat_rate, rel=0.1))
+
+
 def test_rows_warn_of_boiling_design_by_design():
     own = case(ROD, ambient={"fluid": "water"}, solver=LOOSE)
     rows = fem3d.sweep(own, {"base.temperature": [360.0, 380.0]}).rows
