@@ -10,7 +10,8 @@ MAX_INCLUDES = 10_000  # a large assembly has some hundreds
 _MAX_DEPTH = 20  # twice what either format allows
 _ABAQUS_COMMENT = re.compile(r"(?m)^[ \t]*\*\*.*\n?")
 # A keyword line, with the further lines of parameters that a closing comma calls for
-KEYWORD_LINE = re.compile(r"(?m)^[ \t]*\*(.*(?:(?<=,)[ \t]*\n(?![ \t]*\*)(?:.*=.*|(?i:[ \t]*gen(?:erate)?[ \t]*$)))*)")
+_PARAMETERS_FOLLOW = r"(?![ \t]*\*)(?=.*=|[ \t]*(?:gen|generate|internal|unsorted)[ \t]*(?:,|$))"
+KEYWORD_LINE = re.compile(rf"(?im)^[ \t]*\*((?:.*,[ \t]*\n{_PARAMETERS_FOLLOW})*.*)")
 _ABAQUS_INPUT = re.compile(r'(?i),\s*inp(?:ut?)?\s*=\s*("[^"]*"|[^,]*)')
 # These keywords take their data lines from the file. Others name files of loads, which do not shape the mesh.
 _ABAQUS_MESH_DATA = ("NODE", "ELEMENT", "NSET", "ELSET", "SURFACE")
@@ -88,5 +89,5 @@ class Includes:
             return self.nastran([*files, self._find(name, files)])
 
         text = self._text(files)
-        end = re.search(r"(?im)^[ \t]*ENDDATA.*", text)
-        return _NASTRAN_INCLUDE.sub(expanded, text[: end.end()] if end else text)
+        end = found.start() if (found := re.search(r"(?im)^[ \t]*ENDDATA", text)) else len(text)
+        return _NASTRAN_INCLUDE.sub(expanded, text[:end]) + text[end:]
