@@ -152,17 +152,20 @@ class GeometryFile:
             raise InputError(f"{self.path.name} {error}.") from None
         except ChildError as error:
             mend = "Heal or simplify the solid, and export it again" if self.is_cad else "Export it again"
-            raise InputError(f"{self.path.name} is damaged, or more than gmsh can handle: {error}. {mend}.") from None
+            library = "VTK" if self.format in ("vtu", "vtk") else "gmsh"
+            raise InputError(
+                f"{self.path.name} is damaged, or more than {library} can handle: {error}. {mend}."
+            ) from None
 
     def _read(self, scale: float, sizing: Sizing) -> RawMesh:
-        from fem3d.geometry.formats import abaqus, nastran, vtk_io
+        from fem3d.geometry.formats import abaqus, nastran
 
         if self.format in ("vtu", "vtk"):
-            return vtk_io.read(self.path, f".{self.format}")
+            return in_child("fem3d.geometry.formats.vtk_reader:read", str(self.path), self.format == "vtu")
         if self.format in ("inp", "bdf"):
             return (abaqus if self.format == "inp" else nastran).read(self.path, MAX_BYTES)
         with tempfile.TemporaryDirectory(prefix="fem3d-") as folder:
             if self.is_cad:
                 job = "fem3d.geometry.formats.cad:read", self._stage(folder), scale, self.declared_millimetres()
                 return with_fallback(partial(in_child, *job), sizing)
-            return in_child("fem3d.geometry.formats.gmsh_io:read", self._stage(folder))
+            return in_child("fem3d.geometry.formats.gmsh_reader:read", self._stage(folder))

@@ -1,13 +1,15 @@
 """Meshes and fields as PyVista objects."""
 
 from collections.abc import Iterable
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from fem3d.aliases import Floats
 from fem3d.cells.mesh import Block, VolumeMesh
-from fem3d.geometry.formats.raw import vtk_order
+from fem3d.geometry.formats.raw import CORNERS, vtk_order
+from fem3d.geometry.formats.vtk_io import TURNED_WEDGE
 from fem3d.results.result import Result, answer_of
 
 _VTK_TYPES = {"tet": (10, 24), "hex": (12, 29), "wedge": (13, 32)}
@@ -22,12 +24,24 @@ def whole_field(result: Result) -> tuple[VolumeMesh, Floats]:
     return mesh, answer_of(result).problem.datum + field.nodal()[origin]
 
 
+@cache
+def _turns_wedges() -> bool:
+    """Whether the installed VTK wants a linear prism the other way out, as those before 9.7 do."""
+    import pyvista
+
+    wedge = pyvista.UnstructuredGrid([6, *range(6)], [_VTK_TYPES["wedge"][0]], np.array(CORNERS["wedge"], float))
+    return bool(wedge.compute_cell_sizes()["Volume"][0] < 0)
+
+
 def volume_grid(points: Floats, order: int, blocks: Iterable[Block], temperature: Floats) -> Any:
     import pyvista
 
     cells: dict[int, list[Floats]] = {}
     for block in blocks:
-        cells.setdefault(_VTK_TYPES[block.kind][order - 1], []).append(block.nodes[:, vtk_order(block.kind, order)])
+        nodes = block.nodes[:, vtk_order(block.kind, order)]
+        if (block.kind, order) == ("wedge", 1) and _turns_wedges():
+            nodes = nodes[:, TURNED_WEDGE]
+        cells.setdefault(_VTK_TYPES[block.kind][order - 1], []).append(nodes)
     stacked = {code: np.vstack(parts) for code, parts in cells.items()}
     connectivity = np.concatenate([np.insert(nodes, 0, nodes.shape[1], axis=1).ravel() for nodes in stacked.values()])
     types = np.concatenate([np.full(len(nodes), code, np.uint8) for code, nodes in stacked.items()])

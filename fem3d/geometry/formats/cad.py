@@ -160,13 +160,16 @@ def read(path: str, scale: float, declared: float, sizing: Sizing) -> RawMesh:
     """Mesh a CAD file. Its model's unit is `scale` metres, and its text's is `declared` millimetres."""
     with gmsh_model() as gmsh:
         load(gmsh, path)
-        own = item_names(gmsh, Path(path).read_text("utf-8"), declared) if path.endswith(".step") else {}
+        notes: list[str] = []
+        own = item_names(gmsh, Path(path).read_text("utf-8"), declared, notes) if path.endswith(".step") else {}
         names = _joined(gmsh, scale, own)
         mesh_model(gmsh, sizing)
         raw = model_mesh(gmsh, lambda dimension, tag: names.get((dimension, tag), []))
+        raw.notes += notes
         solids = gmsh.model.getEntities(3)
         for dimension, tag in [*solids, *gmsh.model.getBoundary(solids, oriented=False)]:
-            for name in ("", f"{'solid' if dimension == 3 else 'face'}{tag}", *names.get((dimension, tag), [])):
+            numbered = {f"{'solid' if dimension == 3 else 'face'}{tag}"} & raw.numbered
+            for name in ("", *numbered, *names.get((dimension, tag), [])):
                 raw.exact[dimension, name] = raw.exact.get((dimension, name), 0) + gmsh.model.occ.getMass(
                     dimension, tag
                 )

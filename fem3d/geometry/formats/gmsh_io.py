@@ -1,6 +1,6 @@
-"""Meshes in and out of gmsh's current model. `read` and `write` run in the child process."""
+"""Meshes in and out of gmsh's current model. `write` runs in the child process."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 from typing import Any
 
@@ -33,18 +33,41 @@ def _to_vtk(gmsh: Any, element_type: int) -> tuple[str, Ints]:
     return kind, np.abs(places[:, None] - local).sum(axis=2).argmin(axis=1)
 
 
+def model_nodes(gmsh: Any) -> tuple[RawMesh, Labels]:
+    """A mesh with the current model's nodes and no cells yet, and the way from gmsh's labels to its rows."""
+    labels, coordinates, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)
+    return RawMesh(coordinates.reshape(-1, 3).copy()), Labels(labels)
+
+
+def add_cells(gmsh: Any, raw: RawMesh, element_type: int, nodes: Ints, groups: dict[str, Ints | slice]) -> None:
+    """Add cells whose nodes are in gmsh's order. A point has no size, so it carries no heat."""
+    dimension = gmsh.model.mesh.getElementProperties(element_type)[1]
+    if dimension == 1:
+        raw.add_lines(nodes, groups)
+    elif dimension > 1:
+        kind, order = _to_vtk(gmsh, element_type)
+        raw.add(kind, nodes[:, order].astype(np.int32), groups)
+
+
+def number_name(raw: RawMesh, dimension: int, tag: int, taken: Iterable[str]) -> list[str]:
+    """Make up a name for a solid or a face from its number, unless the file gives that name to a group."""
+    own = f"{'solid' if dimension == 3 else 'face'}{tag}"
+    if dimension < 2 or own in map(str.lower, taken):
+        return []
+    raw.numbered.add(own)
+    return [own]
+
+
 def model_mesh(gmsh: Any, names: Callable[[int, int], list[str]]) -> RawMesh:
     """The current model's mesh. `names` gives the groups of the entity with a dimension and a tag."""
-    labels, coordinates, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)
-    raw, rows = RawMesh(coordinates.reshape(-1, 3).copy()), Labels(labels)
-    for dimension, tag in [*gmsh.model.getEntities(3), *gmsh.model.getEntities(2)]:
+    raw, rows = model_nodes(gmsh)
+    given = {entity: names(*entity) for entity in [*gmsh.model.getEntities(3), *gmsh.model.getEntities(2)]}
+    taken = set().union(*given.values())
+    for (dimension, tag), groups in given.items():
         for element_type in gmsh.model.mesh.getElementTypes(dimension, tag):
-            kind, order = _to_vtk(gmsh, element_type)
-            nodes = gmsh.model.mesh.getElementsByType(element_type, tag)[1].reshape(-1, len(order))
-            own = f"{'solid' if dimension == 3 else 'face'}{tag}"
-            groups = names(dimension, tag)
-            raw.numbered |= {own} - set(groups)
-            raw.add(kind, rows(nodes)[:, order].astype(np.int32), dict.fromkeys([*groups, own], slice(None)))
+            labels, nodes = gmsh.model.mesh.getElementsByType(element_type, tag)
+            every = [*groups, *number_name(raw, dimension, tag, taken)]
+            add_cells(gmsh, raw, element_type, rows(nodes).reshape(len(labels), -1), dict.fromkeys(every, slice(None)))
     return raw
 
 
@@ -61,18 +84,6 @@ def physical_mesh(order: int) -> VolumeMesh:
                 columns = places[np.argsort(vtk_order(kind, order))]
                 blocks[dimension].append(Block(name, kind, rows(nodes).reshape(-1, len(places))[:, columns]))
     return VolumeMesh(coordinates.reshape(-1, 3), order, merged(blocks[3]), merged(blocks[2])).compacted()
-
-
-def read(path: str) -> RawMesh:
-    """An MSH or MED file whose header has been checked, so that gmsh cannot take it for a script."""
-    with gmsh_model() as gmsh:
-        gmsh.merge(path)
-
-        def names(dimension: int, tag: int) -> list[str]:
-            groups = gmsh.model.getPhysicalGroupsForEntity(dimension, tag)
-            return [gmsh.model.getPhysicalName(dimension, abs(n)).strip() or str(abs(n)) for n in groups if n]
-
-        return model_mesh(gmsh, names)
 
 
 def write(mesh: VolumeMesh, path: str) -> None:
