@@ -86,7 +86,7 @@ def _outcome(future: Any, client: Any) -> Outcome:
         raise SolveError(f"A Dask worker failed: {error!r}. {RESUME}") from None
     if isinstance(outcome, str):
         raise SolveError(
-            f"A Dask worker has {outcome}, but this is version {fem3d.__version__}. Install the same fem3d on every "
+            f"A Dask worker has {outcome}, not this machine's {fem3d.__version__}. Install the same fem3d on every "
             f"machine, and restart the workers. {RESUME}"
         )
     return dict(outcome)

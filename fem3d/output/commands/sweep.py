@@ -106,7 +106,9 @@ def _figure(study: Sweep) -> Any:
         lines.setdefault(", ".join(other(row[other.key], 4) for other in others), []).append(row)
     figure, axes = figure_with(1, 2, (11, 4.3))
     second = next(
-        key for key in ("efficiency", "resistance", "max_temperature") if all(row[key] is not None for row in rows)
+        key
+        for key in ("efficiency", "resistance", "tip_temperature", "max_temperature")
+        if all(row[key] is not None for row in rows)
     )
     for axis, key in zip(axes, (_headline(study), second)):
         up = Shown.of(key, study.case)
