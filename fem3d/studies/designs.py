@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
 from itertools import product
 from typing import Any
 
@@ -12,10 +13,12 @@ import numpy as np
 from fem3d.case import keys, units
 from fem3d.case.case import Case
 from fem3d.case.keys import Key
-from fem3d.case.model import is_list, quoted
+from fem3d.case.model import is_list, plain_name, quoted
 from fem3d.errors import InputError, UnknownKeyError
 from fem3d.results.record import plain
-from fem3d.tables.columns import Column, TableLike, naming, read_table
+from fem3d.tables.cells import Formatted
+from fem3d.tables.columns import Column, FormatFault, TableLike
+from fem3d.tables.read import naming, read_table
 
 MAX_DESIGNS = 100_000
 SCALARS = (
@@ -123,6 +126,8 @@ def _cells(column: Column) -> list[Any]:
     if kind:
         column.check_unit(kind)
     for row, cell in zip(column.rows, column.cells):
+        if isinstance(cell, Formatted) and not kind:
+            cell = cell.stored
         if cell is None and key:
             raise InputError(f"row {row}, column {quoted(column.header)} is empty. Fill it in, or remove the row.")
         try:
@@ -133,7 +138,7 @@ def _cells(column: Column) -> list[Any]:
                 if isinstance(cell, int | float | None)
                 else str(cell)
             )
-        except units.AmbiguousNumber as error:
+        except (units.AmbiguousNumber, FormatFault) as error:
             raise InputError(f"row {row}, column {quoted(column.header)}: {quoted(cell)} {error}.") from None
         except ValueError:
             listed = keys.typed_value(str(cell))
@@ -144,6 +149,24 @@ def _cells(column: Column) -> list[Any]:
                 else f"{listed}{unit * bool(re.fullmatch(r'[-+0-9.e]+', listed))}"
             )
     return values
+
+
+def _require_label(header: str, leaves: Sequence[Key]) -> None:
+    """Refuse a column that was surely meant as a key: as a label it would leave every design the same."""
+    name = plain_name(re.sub(r"\s*[\[(].*", "", header, flags=re.DOTALL))[:100]
+    if name in SCALARS or not name:
+        return
+    table, dot, rest = name.partition(".")
+    known = {spelling for leaf in leaves for spelling in (str(leaf), leaf.leaf, "_".join(leaf.steps))}
+    # At this likeness, two letters swapped in a word of six still match. Shorter words match by chance.
+    is_near = len(name) > 4 and get_close_matches(name, known, n=1, cutoff=0.82)
+    is_dotted = dot and rest[:1].isalpha() and get_close_matches(table, keys.TABLES, n=1, cutoff=0.75)
+    is_input = name in ("contact_resistance", "heat_flux") or (name.isalpha() and Key(name).kind)
+    if name in known or is_input or is_near or is_dotted:
+        raise InputError(
+            f"column {quoted(header)} is not one key of this case. Name it in full, as in geometry.length, "
+            "or give a label a name that is unlike a key's."
+        )
 
 
 def _from_table(source: TableLike, case: Case, sheet: str | None) -> Designs:
@@ -163,14 +186,11 @@ def _from_table(source: TableLike, case: Case, sheet: str | None) -> Designs:
         return same[0] if len(same) == 1 else Key("material.name") if key == "material" else None
 
     with naming(source):
-        table = read_table(source, recognise, (), '"geometry.length [mm], ambient.h"', sheet)
+        wanted = '"geometry.length [mm], ambient.h"'
+        table = read_table(source, recognise, (), wanted, sheet, most=MAX_DESIGNS, what="designs", words=True)
         others = [column for column in table.columns if column.key is None]
         for column in others:
-            if re.search(r"\w\.\w|[\[(]", column.header) or Key(re.sub(r"\W", "_", column.header) or "_").kind:
-                raise InputError(
-                    f"column {quoted(column.header)} is not one key of this case. Name it in full, as in "
-                    "geometry.length."
-                )
+            _require_label(column.header, leaves)
         rows = list(zip(*map(_cells, table.columns)))
     reserved = {
         *SCALARS,
@@ -184,7 +204,11 @@ def _from_table(source: TableLike, case: Case, sheet: str | None) -> Designs:
         "energy_imbalance",
         "",
     }
-    names = [c.key or (c.header if c.header not in reserved else f"label {n + 1}") for n, c in enumerate(table.columns)]
+    names: list[str] = []
+    taken = reserved | {column.key for column in table.columns if column.key}
+    for number, column in enumerate(table.columns, 1):
+        names.append(column.key or (f"label {number}" if column.header in taken else column.header))
+        taken.add(names[-1])
     labels = frozenset(name for name, column in zip(names, table.columns) if column.key is None)
     notes = [
         f"The column {quoted(column.header)} is no key of a case, so it is only carried along as a label."

@@ -12,17 +12,28 @@ from fem3d.errors import InputError
 from fem3d.fem.field import MeshField
 from fem3d.fem.slices import mean_of
 from fem3d.results.answer import Answer
-from fem3d.tables.columns import TableLike, by_names, naming, read_table
+from fem3d.tables.columns import Table, TableLike
+from fem3d.tables.headers import by_names
+from fem3d.tables.read import naming, read_table
 
 _COLUMNS = by_names(
     {
-        "x": "position distance pos x_position radius r",
+        "x": "position distance pos x_position radius r location dist",
         "temperature": "t temp measured",
         "y": "",
         "z": "",
         "uncertainty": "sigma",
-    }
+    },
+    {
+        "x": "x distance position from base root wall along fin pin rod axial radial sensor thermocouple probe tc",
+        "temperature": "t temperature fin pin rod surface local sensor thermocouple probe tc ir",
+        "y": "position coordinate",
+        "z": "position coordinate",
+        "uncertainty": "standard temperature temp t in",
+    },
 )
+_KINDS = dict.fromkeys("xyz", units.LENGTH) | {"temperature": units.TEMPERATURE, "uncertainty": units.DIFFERENCE}
+MAX_READINGS = 100_000
 
 
 @dataclass(frozen=True)
@@ -37,13 +48,27 @@ class Readings:
     notes: list[str]
 
 
+def _uncertainties(table: Table) -> Floats | None:
+    """A bare uncertainty is in kelvin, which is beyond doubt only beside kelvin or °C."""
+    if not (column := table.get("uncertainty")):
+        return None
+    scales = set(map(units.temperature_scale, table["temperature"].units_given(units.TEMPERATURE)))
+    if scales - {"K", "degC"} and "" in column.units_given(units.DIFFERENCE):
+        raise InputError(
+            f'column "{column.header}" has no unit, and the temperatures are not in kelvin or °C. Put one in the '
+            f'header, as in "{column.header} [°F]" or "{column.header} [K]".'
+        )
+    return column.numbers(units.DIFFERENCE)
+
+
 def read_measurements(source: TableLike, sheet: str | None, case: Case) -> Readings:
     with naming(source):
-        table = read_table(source, _COLUMNS, ("x", "temperature"), '"x [mm], temperature [°C]"', sheet)
+        required, wanted = ("x", "temperature"), '"x [mm], temperature [°C]"'
+        table = read_table(source, _COLUMNS, required, wanted, sheet, kinds=_KINDS, most=MAX_READINGS, what="readings")
         x, temperature = table["x"].numbers(units.LENGTH), table["temperature"].numbers(units.TEMPERATURE)
         across = [column.numbers(units.LENGTH) if (column := table.get(key)) else 0 * x for key in "yz"]
         points = np.column_stack([x, *across]) if table.get("y") or table.get("z") else None
-        sigma = column.numbers(units.DIFFERENCE) if (column := table.get("uncertainty")) else None
+        sigma = _uncertainties(table)
         if sigma is not None and (sigma <= 0).any():
             raise InputError(f"row {table.rows[np.argmin(sigma)]}: the uncertainty must be greater than zero.")
         shape = case.geometry

@@ -21,16 +21,26 @@ from fem3d.results.answer import Answer
 from fem3d.results.figures import performance
 from fem3d.studies.frozen import Frozen
 from fem3d.studies.study import Study
-from fem3d.tables.columns import TableLike, by_names, naming, read_table
+from fem3d.tables.columns import TableLike
+from fem3d.tables.headers import by_names
+from fem3d.tables.read import naming, read_table
 from fem3d.theory.fluids import fluid_at
 
 _NAMES = {
     "power": "q p heat heat_rate heater_power",
     "base_temperature": "base t_base tb t_b base.temperature base_temp wall t_wall tw wall_temperature",
     "ambient_temperature": (
-        "ambient t_ambient t_amb ta ambient.temperature ambient_temp t_inf tank fluid_temperature air_temperature"
+        "ambient t_ambient t_amb ta ambient.temperature ambient_temp t_inf tank fluid_temperature air_temperature "
+        "room_temperature t_air"
     ),
 }
+_DESCRIBING = {
+    "power": "heater heating heat electrical electric input supplied applied dissipated load power p q",
+    "base_temperature": "t temp temperature fin pin sink plate",
+    "ambient_temperature": "t temp temperature ambient air room fluid water",
+}
+_KINDS = {"power": units.POWER, "base_temperature": units.TEMPERATURE, "ambient_temperature": units.TEMPERATURE}
+MAX_RUNS = 10_000
 H_RANGE = 1e-4, 1e7
 
 
@@ -138,10 +148,9 @@ def reduce(
     size = _length(case) if length is None else _positive("length", length, units.LENGTH)
     k = None if fluid_conductivity is None else _positive("fluid_conductivity", fluid_conductivity, units.CONDUCTIVITY)
     with naming(runs):
-        table = read_table(
-            runs, by_names(_NAMES), list(_NAMES), '"power [W], base_temperature [°C], ambient_temperature [°C]"', sheet
-        )
-        columns = [table[key].numbers(units.POWER if key == "power" else units.TEMPERATURE).tolist() for key in _NAMES]
+        names, wanted = by_names(_NAMES, _DESCRIBING), '"power [W], base_temperature [°C], ambient_temperature [°C]"'
+        table = read_table(runs, names, list(_NAMES), wanted, sheet, kinds=_KINDS, most=MAX_RUNS, what="runs")
+        columns = [table[key].numbers(kind).tolist() for key, kind in _KINDS.items()]
         for row, power, base, ambient in zip(table.rows, *columns):
             if power == 0 or base == ambient or (power < 0 and base > ambient):
                 raise InputError(

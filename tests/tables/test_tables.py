@@ -3,7 +3,8 @@ import pytest
 
 import fem3d
 from fem3d.case import units
-from fem3d.tables.columns import by_names, naming, read_table
+from fem3d.tables.headers import by_names
+from fem3d.tables.read import naming, read_table
 
 CLEAN = "x [mm],temperature [°C]\n10,80.5\n20.5,61.25\n1200,21\n"
 EXPECTED = [0.01, 0.0205, 1.2, 353.65, 334.4, 294.15]
@@ -51,9 +52,9 @@ def test_every_way_of_saving_gives_the_same_numbers(tmp_path, text, encoding):
         (CLEAN.replace("61.25", ""), "row 3, column .* is empty"),
         (CLEAN.replace("61.25", "n/a"), 'row 3, column .*"n/a"'),
         (CLEAN.replace("61.25", "61,25"), "row 3 has 3 cells"),
-        (CLEAN + "mean,54.25\n", "row 5"),
+        (CLEAN + "tip,54.25\n", "row 5"),
         (CLEAN + "#N/A,\n", "row 5"),
-        ("x [mm];T [K]\n1,200;300\n", "ambiguous"),
+        ("x [mm]\tT [K]\n1,200\t300\n", "ambiguous"),
         ("x,T [K]\n10 mm,300\n20,300\n", "row 3 gives none"),
         ("x,T [K],temperature [K]\n1,2,3\n", "more than one column"),
         ("x [mm],volts\n1,2\n", "no column for temperature"),

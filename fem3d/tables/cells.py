@@ -1,0 +1,68 @@
+"""What a cell can hold, and what its text looks like."""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+from numbers import Real
+from typing import Any
+
+from fem3d.case import units
+
+# A number and perhaps a short unit, but not the start of a date or a time
+_QUANTITY = re.compile(r"(?!\d+([-./])\d+\1\d|\d+:\d)'?[-+−–±]?\s?[.,]?[\d¼-¾⅐-⅞].{0,40}")
+_ERROR = re.compile(r"#(?:[A-Z/0]+[!?]|N/A|NV|#+)|Err:\d+")
+
+
+@dataclass(frozen=True)
+class Formatted:
+    """A workbook's number whose format scales it or adds a unit, as 0.85 is `shown` as 85 with "%"."""
+
+    stored: float
+    shown: float
+    unit: str
+
+    def __str__(self) -> str:
+        return f"{self.shown:.15g} {self.unit}".strip()
+
+
+class Date(str):
+    """A workbook's date or time of day."""
+
+
+class Uncalculated(str):
+    """The text of a formula for which the workbook holds no result."""
+
+
+def is_number(cell: Any) -> bool:
+    """Whether a cell is meant as a number, with or without a unit."""
+    if isinstance(cell, str):
+        return bool(_QUANTITY.fullmatch(cell))
+    return isinstance(cell, Real | Formatted)
+
+
+def is_error(cell: Any) -> bool:
+    """Whether a cell is a spreadsheet's error, such as #DIV/0!."""
+    return isinstance(cell, str) and bool(_ERROR.fullmatch(cell))
+
+
+def is_value(cell: Any) -> bool:
+    """Whether a cell is a number, or what a spreadsheet leaves in the place of one."""
+    return is_number(cell) or isinstance(cell, Uncalculated) or is_error(cell)
+
+
+def fits(unit: str, kind: units.Kind) -> bool:
+    """Whether a text is a unit of one kind."""
+    try:
+        units.convert(1.0, unit, kind)
+    except ValueError:
+        return False
+    return bool(unit)
+
+
+@lru_cache(maxsize=1024)
+def is_unit(text: str, rare: bool = False) -> bool:
+    """Whether a text is a common unit of any quantity, or with `rare` any unit. That is slower to find out."""
+    if text == "%" or units.temperature_scale(text):
+        return True
+    kinds = [kind for kind in vars(units).values() if isinstance(kind, units.Kind) and any(kind.dimension)]
+    return len(text) < 40 and any((fits if rare else units.is_common_unit)(text, kind) for kind in kinds)

@@ -1,0 +1,213 @@
+"""From a file or a mapping to a table."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from fem3d.case import units
+from fem3d.case.keys import Key
+from fem3d.case.model import plain_name, quoted
+from fem3d.errors import ContentError, FileError, InputError, listing
+from fem3d.files import read_text, require_file
+from fem3d.tables import text, workbook
+from fem3d.tables.body import data_rows
+from fem3d.tables.cells import fits, is_number, is_unit, is_value
+from fem3d.tables.columns import Column, Table, TableLike
+from fem3d.tables.headers import Described, Header, Heading, Recognise, find_header, heading, with_unit_row
+from fem3d.tables.marks import decimal_marks
+from fem3d.tables.sheets import MAX_ASIDE, MAX_BYTES, MAX_CELLS, MAX_COLUMNS, MAX_ROWS, Row, Sheet, too_many
+
+HEAD_CELLS = 100_000  # the search for a header ends after so many, to keep a wide table quick
+
+
+def _from_file(path: Path) -> list[Sheet]:
+    require_file(path, MAX_BYTES)
+    with path.open("rb") as stream:
+        start = stream.read(4)
+    if start == b"\xd0\xcf\x11\xe0":
+        raise ContentError("is an old or encrypted Excel file. Save it as xlsx or CSV.")
+    if start == b"PK\x03\x04":
+        return workbook.sheets_of(path.read_bytes())
+    return text.sheets_of(read_text(path, MAX_BYTES))
+
+
+def _from_mapping(source: Any, recognise: Recognise, most: int, what: str) -> tuple[Header, list[Row]]:
+    """Columns given in Python, where a bare temperature is in kelvin."""
+    try:
+        headings = [heading(str(name), recognise) for name in source]
+        columns = [list(islice(source[name], most + 1)) for name in source]
+    except (TypeError, KeyError, IndexError):
+        raise ContentError("must be a file's path, or a mapping from column names to lists of values.") from None
+    if any(len(column) > most for column in columns):
+        raise too_many(what, most)
+    if len(set(map(len, columns))) > 1:
+        raise ContentError("has columns of different lengths. Give each row a value in every column.")
+    for own, column in zip(headings, columns):
+        if own.key and Key(own.key).kind is units.TEMPERATURE and not own.unit:
+            column[:] = [cell if isinstance(cell, str | None) else f"{float(cell)!r} K" for cell in column]
+    rows = [Row(number, list(cells), len(cells)) for number, cells in enumerate(zip(*columns), 1)]
+    return Header(headings, 0, len(headings)), [row for row in rows if any(cell is not None for cell in row.cells)]
+
+
+def _head(sheet: Sheet) -> list[Row]:
+    """The rows among which the header is sought, and a few more to show what stands under it."""
+    rows, cells = [], 0
+    for row in islice(sheet.rows(), MAX_ASIDE + 4):
+        rows.append(row)
+        if (cells := cells + len(row.cells)) > HEAD_CELLS:
+            break
+    return rows
+
+
+def _unnamed(rows: Sequence[Row], keys: Sequence[str]) -> Header | None:
+    """A header for rows that start, after any comments, with just one number for each key."""
+    start = next((index for index, row in enumerate(rows) if not str(row.cells[0]).startswith("#")), None)
+    if start is None or len(rows[start].cells) != len(keys) or not all(map(is_number, rows[start].cells)):
+        return None
+    note = f"The table has no header, so its columns were read as {listing(keys)}."
+    return Header([Heading(key, key) for key in keys], start, len(keys), [note])
+
+
+def _lacking(header: Header, required: Sequence[str], wanted: str) -> ContentError:
+    missing = listing(key for key in required if key not in header.keys) or "any key of a case"
+    seen = listing(own.text for own in header.headings if own.text)[:200]
+    return ContentError(
+        f"has no column for {missing}. It needs a header row like {wanted}, within its first {MAX_ASIDE:,} rows."
+        + f" The nearest to one has: {seen}." * bool(seen)
+    )
+
+
+def _choose(
+    sheets: list[Sheet], name: str | None, recognise: Recognise, required: Sequence[str], unnamed: bool
+) -> tuple[Sheet | None, Header]:
+    """The worksheet or delimiter that gives the table, and its header. Or no sheet, and the nearest to a header."""
+    names = [own.name for own in sheets if own.name]
+    if name is not None and not (sheets := [own for own in sheets if plain_name(own.name) == plain_name(name)]):
+        raise ContentError(f"has no sheet called {quoted(name)}. Its sheets are: {listing(names) or 'none'}.")
+    heads = list(map(_head, sheets))
+    found = [(own, find_header(head, recognise)) for own, head in zip(sheets, heads)]
+    usable = [(own, header) for own, header in found if header.keys and header.keys >= set(required)]
+    if unnamed and not usable:
+        usable = [(own, bare) for own, head in zip(sheets, heads) if (bare := _unnamed(head, required))]
+    if len(usable) > 1 and names:
+        several = listing(str(own.name) for own, _ in usable)
+        raise ContentError(f"has such a table on several sheets: {several}. Choose one with --sheet.")
+    if not usable:
+        return None, max((header for _, header in found), key=lambda own: len(own.keys), default=Header([], 0))
+    # Under the wrong delimiter a whole line is one cell, whose words can still pass for a name.
+    return max(usable, key=lambda entry: (len(entry[1].keys), _plainness(entry[1])))
+
+
+def _plainness(header: Header) -> int:
+    return -sum(any(sign in own.text for sign in "\t;,|") for own in header.headings if own.key)
+
+
+def _all_rows(sheet: Sheet, header: Header, most: int, what: str) -> list[Row]:
+    """Every row. A sheet with too many is refused before they are all read."""
+    room = header.end + most + MAX_ASIDE
+    rows = [] if sheet.length > room else list(islice(sheet.rows(), room + 1))
+    if max(sheet.length, len(rows)) > room:
+        raise too_many(what, most)
+    if len(rows) * len(header.headings) > MAX_CELLS:
+        raise too_many("cells", MAX_CELLS)
+    return rows
+
+
+def _one_for_each_key(
+    header: Header, rows: Sequence[Row], required: Sequence[str], kinds: Mapping[str, units.Kind]
+) -> Header:
+    """Takes the key from columns that only share its name, such as the time `t [s]` beside `T [°C]`."""
+    headings, notes = list(header.headings), list(header.notes)
+
+    def merit(place: int) -> tuple[bool, bool, bool, bool]:
+        own = headings[place]
+        kind = kinds.get(str(own.key))
+        suits = kind is not None and fits(own.unit, kind)
+        has_values = any(is_value(row.at(place)) if kind else row.at(place) is not None for row in rows)
+        return has_values, suits or not own.unit or not kind, not isinstance(own.key, Described), suits
+
+    for key in sorted(header.keys):
+        merits = {place: merit(place) for place, own in enumerate(headings) if own.key == key}
+        top = max(merits.values())
+        best = [place for place, own in merits.items() if own == top]
+        unit = headings[best[0]].unit
+        is_other = not top[0] or (not top[1] and unit != "%" and is_unit(unit, rare=True))
+        if key in kinds and key not in required and is_other:
+            best = []
+        if len(best) > 1:
+            same = listing(quoted(headings[place].text) for place in best)
+            raise ContentError(f"has more than one column for {key}: {same}. Keep one, or rename the others.")
+        for place in sorted(set(merits) - set(best)):
+            notes.append(f"The column {quoted(headings[place].text)} was not taken for {key}.")
+            headings[place] = replace(headings[place], key=None)
+    return replace(header, headings=headings, notes=notes)
+
+
+def _columns(header: Header, rows: Sequence[Row], marks: Mapping[int, str | None]) -> list[Column]:
+    numbers, columns = [row.number for row in rows], []
+    for place, own in enumerate(header.headings):
+        cells = [row.at(place) for row in rows]
+        key = str(own.key) if isinstance(own.key, Described) else own.key
+        if own.text or any(cell is not None for cell in cells):
+            columns.append(Column(own.text, key, own.unit, cells, numbers, marks.get(place)))
+    return columns
+
+
+@contextmanager
+def naming(source: TableLike) -> Iterator[None]:
+    """Put the table's name before the message of an InputError."""
+    name = Path(source).name if isinstance(source, str | os.PathLike) else "The table"
+    try:
+        yield
+    except FileError:
+        raise
+    except InputError as error:
+        raise InputError(f"{name}{'' if isinstance(error, ContentError) else ':'} {error}") from None
+
+
+def read_table(
+    source: TableLike,
+    recognise: Recognise,
+    required: Sequence[str],
+    wanted: str,
+    sheet: str | None = None,
+    *,
+    kinds: Mapping[str, units.Kind] | None = None,
+    most: int = MAX_ROWS,
+    what: str = "rows",
+    words: bool = False,
+    unnamed: bool = False,
+) -> Table:
+    """Read a table that has the `required` keys, or any key if none are. `wanted` describes its header.
+
+    `kinds` tells a key's column from another of the same name. Past `most` rows, which messages call
+    `what`, the table is refused. With `words`, the rows are choices and a cell may hold a name. With
+    `unnamed`, a table with no header has the required columns, in their order.
+    """
+    recognise, delimiter = cache(recognise), None
+    if isinstance(source, str | os.PathLike):
+        chosen, header = _choose(_from_file(Path(source)), sheet, recognise, required, unnamed)
+        if chosen is None:
+            raise _lacking(header, required, wanted)
+        rows, delimiter = _all_rows(chosen, header, most, what), chosen.delimiter
+        header = with_unit_row(header, rows)
+    else:
+        header, rows = _from_mapping(source, recognise, most, what)
+        if not header.keys or not header.keys >= set(required):
+            raise _lacking(header, required, wanted)
+    if len(header.headings) > MAX_COLUMNS:
+        raise too_many("columns", MAX_COLUMNS)
+    header = _one_for_each_key(header, rows[header.end :], required, kinds or {})
+    rows, left_out = data_rows(rows[header.end :], header, recognise, delimiter, words)
+    if not rows:
+        raise ContentError(" ".join(["has a header but no rows of data under it.", *left_out]))
+    if len(rows) > most:
+        raise too_many(what, most)
+    needed = {place: own.text for place, own in enumerate(header.headings) if own.key}
+    marks, choices = decimal_marks(rows, needed, delimiter)
+    return Table(_columns(header, rows, marks), [row.number for row in rows], [*header.notes, *left_out, *choices])
