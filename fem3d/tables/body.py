@@ -61,7 +61,7 @@ def _remarks(rows: Sequence[Row], places: Sequence[int], numeric: Sequence[int],
         if words and (len(given) == len(cells) or not numeric):
             is_remark = not given
         elif any(map(is_value, given)):
-            is_remark = apart and not is_value(lead) and not is_value(cells[0])
+            is_remark = apart and not is_value(lead)
         else:
             is_remark = not first <= index <= last or len(given) < min(2, len(cells))
         if is_remark:

@@ -16,7 +16,7 @@ from fem3d.errors import ContentError, FileError, InputError, listing
 from fem3d.files import read_text, require_file
 from fem3d.tables import text, workbook
 from fem3d.tables.body import data_rows
-from fem3d.tables.cells import fits, is_number, is_unit, is_value
+from fem3d.tables.cells import fits, is_number, is_value
 from fem3d.tables.columns import Column, Table, TableLike
 from fem3d.tables.headers import Described, Header, Heading, Recognise, find_header, heading, with_unit_row
 from fem3d.tables.marks import decimal_marks
@@ -91,6 +91,7 @@ def _choose(
         raise ContentError(f"has no sheet called {quoted(name)}. Its sheets are: {listing(names) or 'none'}.")
     heads = list(map(_head, sheets))
     found = [(own, find_header(head, recognise)) for own, head in zip(sheets, heads)]
+    found = [entry for entry, head in zip(found, heads) if not _splits_names(*entry, head)]
     usable = [(own, header) for own, header in found if header.keys and header.keys >= set(required)]
     if unnamed and not usable:
         usable = [(own, bare) for own, head in zip(sheets, heads) if (bare := _unnamed(head, required))]
@@ -101,6 +102,12 @@ def _choose(
         return None, max((header for _, header in found), key=lambda own: len(own.keys), default=Header([], 0))
     # Under the wrong delimiter a whole line is one cell, whose words can still pass for a name.
     return max(usable, key=lambda entry: (len(entry[1].keys), _plainness(entry[1])))
+
+
+def _splits_names(sheet: Sheet, header: Header, head: Sequence[Row]) -> bool:
+    """Whether spaces cut a header into more cells than any row has, as they cut "Ambient temperature" in two."""
+    widest = max((len(row.cells) for row in head[header.end :]), default=MAX_COLUMNS)
+    return sheet.delimiter == " " and widest < len(header.headings)
 
 
 def _plainness(header: Header) -> int:
@@ -136,7 +143,7 @@ def _one_for_each_key(
         top = max(merits.values())
         best = [place for place, own in merits.items() if own == top]
         unit = headings[best[0]].unit
-        is_other = not top[0] or (not top[1] and unit != "%" and is_unit(unit, rare=True))
+        is_other = not top[0] or (not top[1] and unit != "%")
         if key in kinds and key not in required and is_other:
             best = []
         if len(best) > 1:

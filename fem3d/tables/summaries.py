@@ -5,6 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,7 @@ def _label(text: str) -> str | None:
     words = re.findall(r"[^\W_]+|⌀", re.sub(r"(?<=.)[(\[].*", "", letters).replace("æ", "ae"))
     if "".join(words) in _WORDS:
         return "".join(words)
-    parts = [*words, *map("".join, zip(words, words[1:]))]
+    parts = [*words, *map("".join, pairwise(words))]
     return next((f"{part}…" for part in parts if len(part) > 2 and part in _WORDS), None)
 
 
@@ -92,9 +93,7 @@ def _matches(values: Floats, statistics: Mapping[str, Floats]) -> bool:
     )
 
 
-def summaries(
-    rows: Sequence[Row], marks: Mapping[int, str | None], chosen: bool
-) -> tuple[list[Row], list[Row]]:
+def summaries(rows: Sequence[Row], marks: Mapping[int, str | None], chosen: bool) -> tuple[list[Row], list[Row]]:
     """The rows that sum up others, and those that only might.
 
     `marks` has the place of each needed column of numbers, and its decimal mark. Values that were
@@ -125,6 +124,8 @@ def summaries(
             sure.add(index)
     for step in (1, -1):  # summaries come in blocks
         for index in sorted(labels)[::step]:
+            if _goes_beyond(labels[index][1], values[index], statistics):
+                continue
             if index - step in sure and not _is_remark(rows[index], *labels[index], rows[plain[0]]):
                 sure.add(index)
     doubtful = [] if chosen else [index for index in labels if index not in sure]
@@ -135,6 +136,13 @@ def summaries(
         else:
             doubtful.append(last)
     return [rows[index] for index in sorted(sure)], [rows[index] for index in sorted(doubtful)]
+
+
+def _goes_beyond(label: str, values: Floats, statistics: Mapping[str, Floats]) -> bool:
+    """Whether a row that is called an extreme, or is only described, lies outside the data, and so is more of it."""
+    if not statistics or not re.match("min|max|mak|mass|low|high|.*…", label):
+        return False
+    return not _agrees(values, np.clip(values, statistics["min"], statistics["max"]), ROUNDING / 10)
 
 
 def _is_remark(row: Row, place: int, label: str, data: Row) -> bool:
@@ -148,6 +156,6 @@ def _is_remark(row: Row, place: int, label: str, data: Row) -> bool:
 def _is_bare_summary(values: Floats) -> bool:
     """Whether the last row is the mean or the sum of the others, in two or more columns that vary."""
     statistics = _statistics(values[:-1])
-    varies = np.count_nonzero(statistics["range"]) > 1
+    varies = int(np.count_nonzero(statistics["range"])) > 1
     is_repeat = (values[:-1] == values[-1]).all(axis=1).any()
     return varies and not is_repeat and any(_agrees(values[-1], statistics[name], 0) for name in ("mean", "sum"))

@@ -138,7 +138,7 @@ def test_a_table_may_be_allowed_no_header(tmp_path, text):
         ("power", '0.0" mW"', 1.5),
         ("power [W]", '0.0," kW"', 1500),
         ("power [kW]", '0.0,\\ "kW"', 1500),
-        ("power [W]", '#,##0.00_);[Red]\\(#,##0.00\\)', 1500),
+        ("power [W]", "#,##0.00_);[Red]\\(#,##0.00\\)", 1500),
         ("power [W]", '_(* #,##0.00_);_(* \\(#,##0.00\\);_(* "-"??_);_(@_)', 1500),
         ("power [W]", "0.00E+00", 1500),
         ("power [W]", '0" approx"', 1500),
@@ -154,7 +154,7 @@ def test_number_formats(tmp_path, header, code, power):
         return from_book(tmp_path, rows, lambda sheet: setattr(sheet["A2"], "number_format", code))[0]
 
     if power is None:
-        with pytest.raises(fem3d.InputError, match="row 2.*format"):
+        with pytest.raises(fem3d.InputError, match=r"row 2.*format"):
             run()
     else:
         assert run() == [power]

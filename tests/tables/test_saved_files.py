@@ -35,7 +35,7 @@ def test_the_same_four_runs(name):
 
 
 def test_mixed_marks_are_refused():
-    with pytest.raises(fem3d.InputError, match="row 2.*mixes decimal marks"):
+    with pytest.raises(fem3d.InputError, match=r"row 2.*mixes decimal marks"):
         fem3d.reduce(PIN, FILES / "runs_mixed_marks.csv", model="1d")
 
 
@@ -94,13 +94,13 @@ def test_one_design(name, key, value):
 
 
 def test_a_placeholder_is_not_zero():
-    with pytest.raises(fem3d.InputError, match="row 3.*never calculated"):
+    with pytest.raises(fem3d.InputError, match=r"row 3.*never calculated"):
         sweep(FILES / "placeholder_zero.xlsx")
 
 
 @pytest.mark.parametrize("name", ["geomtry.length", "lenght [mm]", "emisivity", "temperature [K]", "geometry.lenght"])
 def test_a_misspelt_key_is_no_label(tmp_path, name):
-    with pytest.raises(fem3d.InputError, match=name[:8]):
+    with pytest.raises(fem3d.InputError, match=name[:6]):
         sweep(saved(tmp_path, f"ambient.h,{name}\n5,1\n"))
 
 
