@@ -11,7 +11,6 @@ from fem3d.case.model import (
     Model,
     Table,
     Temperature,
-    Text,
     choose,
     is_list,
     measured,
@@ -21,6 +20,7 @@ from fem3d.case.model import (
     quantity,
     table,
 )
+from fem3d.case.select import Select
 
 _coefficient = quantity(units.COEFFICIENT, "not negative")
 
@@ -68,7 +68,7 @@ class Base(Model):
     power: Power | None = None
     heat_flux: HeatFlux | None = None
     contact_resistance: Annotated[float, measured(units.CONTACT, "not negative")] | None = None
-    select: Text | None = None
+    select: Select | None = None
 
     @model_validator(mode="after")
     def _one_drive(self) -> Self:
@@ -120,7 +120,7 @@ class Boundary(Model):
     h: Coefficient | None = None
     ambient_temperature: Temperature | None = None
     emissivity: Fraction | None = None
-    select: Text | None = None
+    select: Select | None = None
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:

@@ -6,6 +6,7 @@ from typing import Annotated, Any, ClassVar
 from pydantic import PlainValidator
 
 from fem3d.case import units
+from fem3d.case.select import Names
 from fem3d.case.shape import Shape
 
 
@@ -29,7 +30,7 @@ def _unit(value: Any) -> str:
 
 
 class File(Shape):
-    """A STEP, BREP or mesh file. `unit` is required unless the file declares one."""
+    """A STEP, BREP or mesh file. `unit` is required unless the file declares one. `leave_out` names solids to drop."""
 
     shape: ClassVar[str] = "file"
     noun: ClassVar[str] = "a file geometry"
@@ -38,3 +39,4 @@ class File(Shape):
 
     path: Annotated[str, PlainValidator(_path)]
     unit: Annotated[str, PlainValidator(_unit)] | None = None
+    leave_out: Names = None

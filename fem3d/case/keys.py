@@ -32,7 +32,7 @@ _KINDS = {
         units.AREA: "area",
         units.VOLUME: "volume",
         units.NUMBER: "emissivity tolerance efficiency effectiveness biot",
-        units.LENGTH: "length side diameter thickness width plate source pitch fin size x gap",
+        units.LENGTH: "length side diameter thickness width plate source pitch fin size x gap near",
     }.items()
     for name in names.split()
 }
@@ -234,6 +234,8 @@ def typed_value(text: str) -> Any:
         return text[1:-1]
     if not text.startswith("["):
         return text
+    if text.endswith("]") and re.search(r"""\{\s*["']?near""", text, re.IGNORECASE):  # `select` reads these as text
+        return [typed_value(item) for item in re.findall(r"""\{[^{}]*\}|"[^"]*"|'[^']*'|[^,\s][^,]*""", text[1:-1])]
     quoted_items = re.sub(r"""(?<=[\[,])\s*([^\[\],"'\s][^\[\],"']*)""", lambda m: f"'{m[1].strip()}'", text)
     for attempt in (text, quoted_items):
         try:

@@ -17,8 +17,13 @@ def flat_pieces(kind: str, parts: int) -> Ints:
 
 def skin(mesh: VolumeMesh, parts: int) -> tuple[Floats, Ints]:
     """The triangles, (n, 3, 3), with `parts` to each edge of a face; and the number of each one's face."""
+    return flat_faces(right_way_out(mesh), parts)
+
+
+def flat_faces(mesh: VolumeMesh, parts: int) -> tuple[Floats, Ints]:
+    """As `skin`, for a mesh whose faces are known to look outward."""
     triangles, owners, start = [], [], 0
-    for block in right_way_out(mesh).faces:
+    for block in mesh.faces:
         points = mesh.reference(block).values(reference(block.kind, parts).nodes) @ mesh.points[block.nodes]
         pieces = flat_pieces(block.kind, parts)
         triangles.append(points[:, pieces].reshape(-1, 3, 3))

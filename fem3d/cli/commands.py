@@ -175,6 +175,9 @@ def converge(
 def inspect(
     file: Annotated[Path, Argument(metavar="FILE", help="STEP, BREP, MSH, MED, VTU, VTK, Abaqus or Nastran.")],
     unit: Annotated[str | None, Option(metavar="mm|m|in", help="The file's unit, if it declares none.")] = None,
+    leave_out: Annotated[
+        list[str] | None, Option(metavar="NAME", help="A solid or volume group to drop. Repeat it for more.")
+    ] = None,
     as_json: JSON = False,
     out: OUT = None,
 ) -> None:
@@ -182,7 +185,7 @@ def inspect(
 
     It lists cell types, groups, the bounding box and the quality, and prints a case file to start from.
     """
-    run("inspect", lambda progress: fem3d.inspect(file, unit), as_json, out)
+    run("inspect", lambda progress: fem3d.inspect(file, unit, leave_out or ()), as_json, out)
 
 
 @app.command()

@@ -13,7 +13,7 @@ from fem3d.case.file import unit_length
 from fem3d.child import ChildError, in_child
 from fem3d.errors import FileError, InputError
 from fem3d.files import read_text, require_file
-from fem3d.geometry.formats.cad import Sizing, with_fallback
+from fem3d.geometry.formats.cad import Sizing, Solids, with_fallback
 from fem3d.geometry.formats.includes import Includes
 from fem3d.geometry.formats.raw import RawMesh
 
@@ -137,10 +137,10 @@ class GeometryFile:
         copy.write_bytes(text.encode())
         return str(copy)
 
-    def read(self, scale: float = 1.0, sizing: Sizing | None = None) -> RawMesh:
+    def read(self, scale: float = 1.0, sizing: Sizing | None = None, solids: Solids | None = None) -> RawMesh:
         """The file's mesh, or a mesh of its solids. `scale` is its unit in metres."""
         with self._naming_errors():
-            return self._read(scale, sizing or Sizing())
+            return self._read(scale, sizing or Sizing(), solids or Solids())
 
     @contextmanager
     def _naming_errors(self) -> Iterator[None]:
@@ -157,7 +157,7 @@ class GeometryFile:
                 f"{self.path.name} is damaged, or more than {library} can handle: {error}. {mend}."
             ) from None
 
-    def _read(self, scale: float, sizing: Sizing) -> RawMesh:
+    def _read(self, scale: float, sizing: Sizing, solids: Solids) -> RawMesh:
         from fem3d.geometry.formats import abaqus, nastran
 
         if self.format in ("vtu", "vtk"):
@@ -166,6 +166,6 @@ class GeometryFile:
             return (abaqus if self.format == "inp" else nastran).read(self.path, MAX_BYTES)
         with tempfile.TemporaryDirectory(prefix="fem3d-") as folder:
             if self.is_cad:
-                job = "fem3d.geometry.formats.cad:read", self._stage(folder), scale, self.declared_millimetres()
+                job = "fem3d.geometry.formats.cad:read", self._stage(folder), scale, self.declared_millimetres(), solids
                 return with_fallback(partial(in_child, *job), sizing)
             return in_child("fem3d.geometry.formats.gmsh_reader:read", self._stage(folder))

@@ -1,5 +1,7 @@
 """From a file's mesh to a sound quadratic one: repairing what is harmless, and refusing the rest."""
 
+import re
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NoReturn
 
@@ -31,10 +33,11 @@ class Exact:
 
 @dataclass(frozen=True)
 class Part:
-    """A mesh with one unnamed block of each kind, and the file's groups.
+    """A mesh with one unnamed block of each kind, its faces looking outward, and the file's groups.
 
     Groups are masks over the cells or the boundary faces, counted through the blocks. `piece` tells
-    which connected piece each cell is in, and `behind` which cell each face belongs to.
+    which connected piece each cell is in, and `behind` which cell each face belongs to. `last_face` is the
+    highest N of the file's own `faceN`. If volume groups were left out, `whole` builds the part with them.
     """
 
     mesh: VolumeMesh
@@ -45,10 +48,18 @@ class Part:
     numbered: set[str] = field(default_factory=set)
     notes: tuple[str, ...] = ()
     exact: Exact | None = None
+    last_face: int = 0
+    whole: Callable[[], "Part | None"] = lambda: None
 
 
 def position(point: Floats) -> str:
     return "({:.5g}, {:.5g}, {:.5g}) mm".format(*(np.round(point * 1e3, 9) + 0.0))
+
+
+def face_number(name: str) -> int | None:
+    """The 7 of `face7`."""
+    found = re.fullmatch(r"face(\d{1,9})", name.strip().lower())
+    return int(found[1]) if found else None
 
 
 def _check_raw(raw: RawMesh) -> None:
@@ -131,10 +142,15 @@ def _right_way_out(points: Floats, kind: str, nodes: Ints) -> Ints:
     return nodes
 
 
+def _looks_out(kind: str, local: Ints) -> bool:
+    """Whether the normal of the face with these corners points out of a cell that has a positive volume."""
+    at = reference(kind, 1).nodes[local]
+    return bool(np.cross(at[2] - at[0], at[1] - at[0]) @ (at[0] - reference(kind, 1).centre) > 0)
+
+
 def _handedness(kind: str, local: Ints, corners: Ints) -> Mask:
     """The sense in which each face turns as seen from its cell. The two sides of a sound face differ."""
-    at = reference(kind, 1).nodes[local]
-    outward = np.cross(at[1] - at[0], at[2] - at[0]) @ (at[0] - reference(kind, 1).centre) > 0
+    outward = _looks_out(kind, local)
     ring = corners[:, local[[0, 1, 2] if len(local) == 3 else [0, 1, 3, 2]]]
     if len(local) == 3:
         return np.asarray((ring[:, 0] < ring[:, 1]) ^ (ring[:, 1] < ring[:, 2]) ^ (ring[:, 2] < ring[:, 0]) ^ outward)
@@ -152,7 +168,7 @@ def _connect(points: Floats, own: Ints, blocks: list[tuple[str, Ints]]) -> tuple
             keys.append(corner_tags[local].sum(axis=0))
             senses.append(_handedness(kind, local, corners))
             cells.append(start + np.arange(len(nodes), dtype=np.int32))
-            sides.append((face, nodes, full))
+            sides.append((face, nodes, full if _looks_out(kind, local) else full[reference(face, 2).flipped]))
         start += len(nodes)
     key, sense, cell = map(np.concatenate, (keys, senses, cells))
     order, ranked = ranked_keys(key)
@@ -196,11 +212,6 @@ def _face_keys(corner_tags: Ints) -> Ints:
 def _surfaces(raw: RawMesh, raw_tags: Ints, mesh: VolumeMesh, own: Ints) -> dict[str, Mask]:
     corners = [own[block.nodes[:, mesh.reference(block).corners]] for block in mesh.faces]
     keys = np.concatenate([these.sum(axis=1) for these in corners])
-    if len(corners) == 2 and np.isin(corners[0].sum(axis=1), _face_keys(corners[1])).any():
-        raise InputError(
-            "has a quadrilateral face against two triangles, which no heat could cross. Mesh it again with "
-            "pyramids or prisms there"
-        )
     order, groups = np.argsort(keys), {}
     for name, parts in raw.surfaces.items():
         wanted = np.concatenate([_face_keys(raw_tags[part]) for part in parts] or [keys[:0]])
@@ -234,7 +245,9 @@ def _built(raw: RawMesh, points: Floats, raw_tags: Ints) -> Part:
         inside = np.zeros(len(twin), bool)
         inside[twin[np.concatenate(members)]] = True
         volumes[name] = inside[rows]
-    return Part(mesh, volumes, _surfaces(raw, raw_tags, mesh, own), piece, behind, raw.numbered, tuple(notes))
+    surfaces = _surfaces(raw, raw_tags, mesh, own)
+    last = max((face_number(name) or 0 for name in (*raw.surfaces, *raw.node_sets)), default=0)
+    return Part(mesh, volumes, surfaces, piece, behind, raw.numbered, tuple(notes), last_face=last)
 
 
 def _check_whole(raw: RawMesh, part: Part) -> Part:
@@ -253,13 +266,13 @@ def _check_whole(raw: RawMesh, part: Part) -> Part:
     return part if used.all() else replace(part, notes=(*part.notes, note))
 
 
-def part_of(raw: RawMesh, scale: float, name: str) -> Part:
+def part_of(raw: RawMesh, scale: float, name: str, weld: bool = True) -> Part:
     """Check and repair the mesh of the file called `name`, whose unit is `scale` metres."""
     try:
         _check_raw(raw)
         points = np.nan_to_num(raw.points, posinf=0, neginf=0) * scale
         part = _built(raw, points, tags(len(points)))
-        if part.piece.any():
+        if weld and part.piece.any():
             # Parts that were meshed to match, but saved apart, become one where their nodes coincide.
             same, kept = coincident(points, 1e-7 * np.ptp(part.mesh.points, axis=0).max())
             welded = _built(raw, points, tags(len(kept))[same]) if len(kept) < len(points) else part

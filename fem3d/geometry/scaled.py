@@ -1,13 +1,18 @@
 """A geometry file with its unit known, and the sound mesh that it gives."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 
 from fem3d.case.file import File, unit_length
 from fem3d.errors import InputError
+from fem3d.geometry.contact import describe_contact, find_contact
+from fem3d.geometry.faces import with_numbered_faces
 from fem3d.geometry.file import GeometryFile
-from fem3d.geometry.formats.cad import Sizing
+from fem3d.geometry.formats.cad import Sizing, Solids
+from fem3d.geometry.formats.raw import RawMesh
+from fem3d.geometry.leave_out import without
 from fem3d.geometry.part import Part, part_of
 from fem3d.geometry.solids import untangled
 
@@ -19,6 +24,7 @@ class ScaledFile:
     file: GeometryFile
     scale: float
     notes: tuple[str, ...] = ()
+    leave_out: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, shape: File) -> "ScaledFile":
@@ -27,18 +33,56 @@ class ScaledFile:
             notes = []
             if shape.unit and not _same_length(shape.unit, declared):
                 notes = [f'{file.path.name} declares its unit as {declared}, so unit = "{shape.unit}" was not used.']
-            return cls(file, 1e-3, tuple(notes))  # gmsh converts what is declared to millimetres
+            return cls(file, 1e-3, tuple(notes), shape.leave_out or ())  # gmsh converts what is declared to millimetres
         if shape.unit is None:
             raise InputError(
                 f"geometry.unit is missing, and {file.path.name} does not declare one. Add it, as in "
                 'unit = "mm". `fem3d inspect` shows the size of the part.'
             )
-        return cls(file, unit_length(shape.unit))
+        return cls(file, unit_length(shape.unit), (), shape.leave_out or ())
+
+    def read(self, sizing: Sizing | None = None, may_overlap: bool = False) -> RawMesh:
+        """All of the file's mesh; or a mesh of its solids, without those that are left out."""
+        raw = self.file.read(self.scale, sizing, Solids(self.leave_out, may_overlap))
+        return untangled(raw) if self.file.is_cad else raw
+
+    def repaired(self, raw: RawMesh) -> Part:
+        """The part that `read` gave, without the volume groups that are left out."""
+        name = self.file.path.name
+        if self.file.is_cad or not self.leave_out:
+            return part_of(raw, self.scale, name)
+
+        @cache
+        def whole() -> Part | None:
+            try:
+                return part_of(raw, self.scale, name)
+            except InputError:  # the fault is in what is left out
+                return None
+
+        if raw.open_ended:
+            part_of(raw, self.scale, name)  # only all of a file shows whether it was cut short
+        try:
+            kept = without(raw, self.leave_out)
+        except InputError as error:
+            raise InputError(f"{name} {error}.") from None
+        return replace(part_of(kept, self.scale, name), whole=whole)
+
+    def contact(self, part: Part) -> tuple[str, bool] | None:
+        """A message about faces that touch without being joined, or nearly do; and whether they do."""
+        if not (found := find_contact(part)):
+            return None
+        message = describe_contact(part, found, with_numbered_faces(part), self.file.is_cad)
+        return f"{self.file.path.name} {message}", found.touching
 
     def part(self, sizing: Sizing | None = None) -> Part:
-        """The file's mesh, repaired; or a mesh of its solids."""
-        raw = self.file.read(self.scale, sizing)
-        return part_of(untangled(raw) if self.file.is_cad else raw, self.scale, self.file.path.name)
+        """The file's mesh, repaired; or a mesh of its solids. Faces that touch without being joined are refused."""
+        part = self.repaired(self.read(sizing))
+        if not (contact := self.contact(part)):
+            return part
+        message, touching = contact
+        if touching:
+            raise InputError(message)
+        return replace(part, notes=(*part.notes, message))
 
 
 def _same_length(first: str, second: str) -> bool:

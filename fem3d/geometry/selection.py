@@ -1,18 +1,24 @@
 """Naming a part's cells and faces as a case asks."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from fem3d.aliases import Floats, Ints, Mask
 from fem3d.case.case import Case
-from fem3d.case.model import named, plain_name, quoted
+from fem3d.case.model import named, plain_name
+from fem3d.case.select import Choice, Near, shown
 from fem3d.cells.mesh import Block, VolumeMesh, merged
+from fem3d.cells.skin import flat_faces
 from fem3d.errors import InputError, UnknownKeyError, listing
-from fem3d.geometry.part import Part, position
+from fem3d.geometry.faces import distances, face_numbers, patches
+from fem3d.geometry.part import Part, face_number, position
 
 SIDES = {f"{axis}{end}": (n, end) for n, axis in enumerate("xyz") for end in ("min", "max")}
+FAR = 2  # diagonals of the part: a point for `near` that is farther off is in the wrong unit
+TIE = 1e-6  # of the diagonal, within which two faces are equally near
 
 
 def flat_face(mesh: VolumeMesh, side: str) -> Mask:
@@ -30,23 +36,68 @@ def _known(part: Part, groups: Iterable[str], what: str) -> str:
     return f"Its {what} groups are: {listing(names)}." if names else f"It has no {what} groups."
 
 
-def _select(part: Part, key: str, name: str) -> tuple[str | None, Mask]:
-    """The group, if it is one, and the faces that a `select` picks."""
-    if group := named(part.surfaces, name):
-        if not part.surfaces[group].any():
-            raise InputError(f"{key} = {quoted(name)} has no face on the outside of the part. Choose an outer surface.")
-        return group, part.surfaces[group]
-    side = plain_name(name)
-    if side in SIDES and (faces := flat_face(part.mesh, side)).any():
-        return None, faces
-    flat = [other for other in SIDES if flat_face(part.mesh, other).any()]
-    fault = "finds no flat face on that side of the part" if side in SIDES else "is not a surface group of the file"
-    others = (
-        f"Flat faces can be selected as: {listing(flat)}."
-        if flat
-        else "It has no flat face to select: name a group of faces in the mesher."
-    )
-    raise InputError(f"{key} = {quoted(name)} {fault}. {_known(part, part.surfaces, 'surface')} {others}")
+@dataclass
+class _Picker:
+    """Finds the faces that `select` picks. `used` collects the groups that were picked by name."""
+
+    part: Part
+    used: set[str]
+
+    @cached_property
+    def _numbers(self) -> Ints:
+        return face_numbers(self.part)
+
+    @cached_property
+    def _patches(self) -> Ints:
+        return patches(self.part)
+
+    @cached_property
+    def _skin(self) -> tuple[Floats, Ints]:
+        return flat_faces(self.part.mesh, 2)
+
+    def pick(self, key: str, select: Choice | tuple[Choice, ...]) -> Mask:
+        faces = np.zeros(len(self.part.behind), bool)
+        for choice in select if isinstance(select, tuple) else [select]:
+            said = f"{key} holds {shown(choice)}, which" if isinstance(select, tuple) else f"{key} = {shown(choice)}"
+            faces |= self._nearest(said, choice) if isinstance(choice, Near) else self._named(said, choice)
+        return faces
+
+    def _nearest(self, said: str, choice: Near) -> Mask:
+        (triangles, face), points = self._skin, self.part.mesh.points
+        away, patch = distances(triangles, np.array(choice.near)), self._patches[face]
+        diagonal = np.linalg.norm(np.ptp(points, axis=0))
+        if away.min() > FAR * diagonal:
+            raise InputError(
+                f"{said} is far from the part, which spans {position(points.min(axis=0))} to "
+                f"{position(points.max(axis=0))}. Give each coordinate its unit: a bare number is in metres."
+            )
+        nearest = away <= away.min() + TIE * diagonal
+        if len(np.unique(patch[nearest])) > 1:
+            names = [f"face{number}" for number in np.unique(self._numbers[face[nearest]])]
+            raise InputError(
+                f"{said} is equally near to several faces ({listing(names)}). Move it toward the middle of one."
+            )
+        return np.asarray(self._patches == patch[away.argmin()])
+
+    def _named(self, said: str, name: str) -> Mask:
+        part = self.part
+        if group := named(part.surfaces, name):
+            if not part.surfaces[group].any():
+                raise InputError(f"{said} has no face on the outside of the part. Choose an outer surface.")
+            self.used.add(group)
+            return part.surfaces[group]
+        if (number := face_number(name)) and (faces := self._numbers == number).any():
+            return np.asarray(faces)
+        side = plain_name(name)
+        if side in SIDES and (faces := flat_face(part.mesh, side)).any():
+            return np.asarray(faces)
+        flat = [other for other in SIDES if flat_face(part.mesh, other).any()]
+        fault = "finds no flat face on that side of the part" if side in SIDES else "is not a surface group of the file"
+        others = f"Flat faces can be selected as: {listing(flat)}." if flat else "It has no flat face to select."
+        raise InputError(
+            f"{said} {fault}. {_known(part, part.surfaces, 'surface')} {others} `fem3d inspect` lists every face, "
+            "and {near = [x, y, z]} picks the one nearest a point."
+        )
 
 
 def _painted(claims: Mapping[str, Mask], table: str, count: int) -> tuple[list[str], Ints]:
@@ -72,19 +123,18 @@ def _blocks(blocks: Iterable[Block], names: list[str], owner: Ints) -> tuple[Blo
 def _faces(part: Part, case: Case) -> tuple[list[str], Ints, list[str]]:
     """The boundaries' names, each face's place among them, and warnings."""
     count, notes = len(part.behind), []
-    used, base = _select(part, "base.select", case.base.select or "base")
-    claims, taken = {}, {used}
+    picker, claims = _Picker(part, set()), {}
+    base = picker.pick("base.select", case.base.select or "base")
     for name, table in case.boundary.items():
         if plain_name(name) == "base":
             raise InputError(f"boundary.{name} is the heated face. Set it under [base].")
         if plain_name(name) != "other" or table.select:
-            group, faces = _select(part, f"boundary.{name}.select", table.select or name)
+            faces = picker.pick(f"boundary.{name}.select", table.select or name)
             if not (faces & ~base).any():
                 raise InputError(f"boundary.{name} selects only faces of the base. Select another group.")
             if (faces & base).any():
                 notes.append(f"boundary.{name} includes faces of the base. The base's condition holds on those.")
             claims[name] = faces & ~base
-            taken.add(group)
     names, owner = _painted(claims, "boundary", count)
     owner[base] = len(names)
     names.append("base")
@@ -93,7 +143,7 @@ def _faces(part: Part, case: Case) -> tuple[list[str], Ints, list[str]]:
         raise InputError(f"boundary.{rest} is given twice, once as boundary.{again[0]}. Remove one.")
     reserved = {"base", "other", *(plain_name(name) for name in names if name not in part.surfaces)}
     for group in sorted(part.surfaces, key=lambda name: part.surfaces[name].sum()):
-        if group not in (*taken, *names) and group not in part.numbered and plain_name(group) not in reserved:
+        if group not in (*picker.used, *names) and group not in part.numbered and plain_name(group) not in reserved:
             owner[part.surfaces[group] & (owner < 0)] = len(names)
             names.append(group)
     if rest and not (owner < 0).any():

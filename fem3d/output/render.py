@@ -51,6 +51,12 @@ class Scene:
     cut: Cut | None = None
     size: tuple[int, int] = (1700, 1200)
 
+    @property
+    def axes(self) -> Floats:
+        """The unit vectors to the picture's right, to its top and toward the eye."""
+        right = np.cross(self.up, self.eye)
+        return np.array([v / np.linalg.norm(v) for v in (right, np.cross(self.eye, right), np.array(self.eye, float))])
+
 
 def _surface(skin: Skin, total: int) -> Any:
     """A skin as flat pieces, small enough to show its curvature and its field."""
@@ -111,8 +117,7 @@ def _draw(plotter: Any, scene: Scene) -> None:
 def _frame(plotter: Any, scene: Scene) -> None:
     """Aim the camera so that the scene fills the window."""
     points = np.vstack([skin.points.reshape(-1, 3) for skin in scene.skins])
-    right = np.cross(scene.up, scene.eye)
-    axes = np.array([v / np.linalg.norm(v) for v in (right, np.cross(scene.eye, right), np.array(scene.eye, float))])
+    axes = scene.axes
     low, high = (points @ axes.T).min(axis=0), (points @ axes.T).max(axis=0)
     centre, extent = (low + high) / 2 @ axes, high - low
     plotter.camera_position = [centre + 3 * extent.max() * axes[2], centre, axes[1]]

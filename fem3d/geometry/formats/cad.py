@@ -1,23 +1,54 @@
 """Meshing solids with OpenCASCADE and gmsh. What takes `gmsh` runs in the child process."""
 
 import re
+from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fem3d.aliases import Floats
+from fem3d.case.model import quoted
 from fem3d.child import ChildError
 from fem3d.errors import InputError, TooLargeError
 from fem3d.geometry.formats.gmsh_io import model_mesh
 from fem3d.geometry.formats.raw import RawMesh
 from fem3d.geometry.formats.step_names import item_names
+from fem3d.geometry.leave_out import NOTHING_LEFT, meant
 from fem3d.geometry.session import gmsh_model
 
 Entity = tuple[int, int]
+Names = dict[Entity, list[str]]
+Sources = dict[Entity, list[Entity]]
 _AUTOMATIC = re.compile(r"Shapes|SOLID|COMPOUND|FACE|SHELL|ASSEMBLY|NONE|Open CASCADE.*|=>.*|[\d:]*")
+_FLUID = re.compile(r"(?<![a-z])(air|fluid|water|coolant|enclosure|domain)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Solids:
+    """Which solids to mesh. If they overlap and `may_overlap`, each is meshed by itself, to be looked at."""
+
+    leave_out: tuple[str, ...] = ()
+    may_overlap: bool = False
+
+
+@dataclass(frozen=True)
+class Overlap:
+    """Solids that share space. `spare` are those to leave out, and `is_fluid` if they look like a fluid's."""
+
+    message: str
+    spare: list[str]
+    is_fluid: bool
+
+
+@dataclass
+class CadMesh(RawMesh):
+    """A mesh of solids. `moments` has each named or numbered surface's true area times its centre."""
+
+    moments: dict[str, Floats] = field(default_factory=dict)
+    overlap: Overlap | None = None
 
 
 @dataclass(frozen=True)
@@ -129,48 +160,119 @@ def load(gmsh: Any, path: str) -> None:
     gmsh.model.occ.synchronize()
 
 
-def _joined(gmsh: Any, scale: float, own: dict[Entity, str]) -> dict[Entity, list[str]]:
-    """Make touching solids share their faces, and return every entity's name. Overlap is an error."""
-    occ, solids = gmsh.model.occ, gmsh.model.getEntities(3)
-    if not solids:
+def _numbered(entity: Entity) -> str:
+    return f"{'solid' if entity[0] == 3 else 'face'}{entity[1]}"
+
+
+def _loaded(gmsh: Any, path: str, declared: float) -> Names:
+    """Load a file, and return the names that it gives each solid and face."""
+    gmsh.clear()
+    load(gmsh, path)
+    own = item_names(gmsh, Path(path).read_text("utf-8"), declared) if path.endswith(".step") else {}
+    if not gmsh.model.getEntities(3):
         raise InputError("has surfaces but no solid. Close and sew them in the CAD program, and export a solid")
-    entities = [*solids, *gmsh.model.getEntities(2)]
-    given = {entity: [n for n in (own.get(entity), _product_name(gmsh, entity)) if n] for entity in entities}
-    named = [entity for entity, names in given.items() if names or entity[0] == 3]
-    pieces = split_cones(gmsh, named)
-    owners: dict[Entity, list[Entity]] = {}
-    for entity, parts in zip(named, pieces):
-        for piece in parts:
-            owners.setdefault(piece, []).append(entity)
-    for piece, sources in owners.items():
-        if piece[0] == 3 and len(sources) > 1:
-            first, second = (" ".join([*given[source][:1], f"(solid{source[1]})"]) for source in sources[:2])
-            x, y, z = np.array(occ.getCenterOfMass(*piece)) * scale * 1e3
-            raise InputError(
-                f"has solids that overlap: {first} and {second} share "
-                f"{occ.getMass(*piece) * (scale * 1e3) ** 3:.4g} mm³ "
-                f"around ({x:.5g}, {y:.5g}, {z:.5g}) mm. Unite them, or cut one from the other"
-            )
-    return {
-        piece: list(dict.fromkeys(n for source in sources for n in given[source])) for piece, sources in owners.items()
-    }
+    entities = [*gmsh.model.getEntities(3), *gmsh.model.getEntities(2)]
+    return {entity: [n for n in (own.get(entity), _product_name(gmsh, entity)) if n] for entity in entities}
 
 
-def read(path: str, scale: float, declared: float, sizing: Sizing) -> RawMesh:
-    """Mesh a CAD file. Its model's unit is `scale` metres, and its text's is `declared` millimetres."""
+def _joined(gmsh: Any, entities: list[Entity]) -> Sources:
+    """Make touching solids share their faces. Returns, for each piece, those of the entities that it came from."""
+    sources: Sources = {}
+    for entity, pieces in zip(entities, split_cones(gmsh, entities)):
+        for piece in pieces:
+            sources.setdefault(piece, []).append(entity)
+    return sources
+
+
+def _overlap(gmsh: Any, scale: float, given: Names, sources: Sources, left_out: tuple[str, ...]) -> Overlap | None:
+    """What overlaps among joined solids, and which to drop: one named like a fluid, or else the larger."""
+    shared = {piece: solids for piece, solids in sources.items() if piece[0] == 3 and len(solids) > 1}
+    if not shared:
+        return None
+    mass = {piece: gmsh.model.occ.getMass(*piece) for piece in sources if piece[0] == 3}
+    volume = {s: sum(mass[p] for p in mass if s in sources[p]) for solids in shared.values() for s in solids}
+    fluid = {solid: any(map(_FLUID.search, given[solid])) for solid in volume}
+    spare, is_fluid = list[Entity](), True
+    for piece in sorted(shared, key=lambda piece: -mass[piece]):
+        least, *others = sorted(shared[piece], key=lambda s: (s in spare, fluid[s], volume[s]))
+        for solid in (solid for solid in others if solid not in spare):
+            spare.append(solid)
+            is_fluid &= fluid[solid] or mass[piece] > 0.9 * volume[least]  # it all but encloses the other
+    uses = Counter(name for entity, names in given.items() if entity[0] == 3 for name in set(names))
+    names = [next((name for name in given[solid] if uses[name] == 1), _numbered(solid)) for solid in spare]
+    piece, solids = next(iter(shared.items()))
+    first, second = (
+        f"{given[solid][0]} ({_numbered(solid)})" if given[solid] else _numbered(solid) for solid in solids[:2]
+    )
+    x, y, z = np.round(np.array(gmsh.model.occ.getCenterOfMass(*piece)) * scale * 1e3, 9) + 0.0
+    more = f", and there are {len(shared) - 1} more overlaps" if len(shared) > 1 else ""
+    message = (
+        f"has solids that overlap: {first} and {second} share {mass[piece] * (scale * 1e3) ** 3:.4g} mm³ around "
+        f"({x:.5g}, {y:.5g}, {z:.5g}) mm{more}. Unite them, or cut one from the other. To drop one that is not "
+        f"part of the solid, such as the air, add leave_out = {quoted([*left_out, *names])} to [geometry]"
+    )
+    return Overlap(message, names, is_fluid)
+
+
+def _remove(gmsh: Any, solids: list[Entity]) -> None:
+    if solids:
+        gmsh.model.occ.remove(solids, recursive=True)
+        gmsh.model.occ.synchronize()
+
+
+def _meshed(gmsh: Any, sizing: Sizing, given: Names, sources: Sources, as_loaded: bool) -> CadMesh:
+    """Mesh the model. Each piece has its sources' names, and their numbers too if `as_loaded`."""
+    mesh_model(gmsh, sizing)
+    names = {piece: list(dict.fromkeys(n for s in own for n in given[s])) for piece, own in sources.items()}
+    raw = CadMesh(**vars(model_mesh(gmsh, lambda dimension, tag: names.get((dimension, tag), []))))
+    numbers = {_numbered(piece): list(map(_numbered, own)) for piece, own in sources.items()} if as_loaded else {}
+    for groups in (raw.volumes, raw.surfaces) if as_loaded else ():
+        pieces = {name: groups.pop(name) for name in list(groups) if name in raw.numbered}
+        for name, members in pieces.items():
+            for number in numbers.get(name, ()):
+                groups.setdefault(number, []).extend(members)
+    if as_loaded:
+        raw.numbered = set(map(_numbered, given)).difference(*given.values())
+    solids = gmsh.model.getEntities(3)
+    for entity in [*solids, *gmsh.model.getBoundary(solids, oriented=False)]:
+        mass, own = gmsh.model.occ.getMass(*entity), _numbered(entity)
+        moment = mass * np.array(gmsh.model.occ.getCenterOfMass(*entity))
+        for name in ("", *numbers.get(own, [own]), *names.get(entity, [])):
+            raw.exact[entity[0], name] = raw.exact.get((entity[0], name), 0) + mass
+            if entity[0] == 2:
+                raw.moments[name] = raw.moments.get(name, 0) + moment
+    return raw
+
+
+def read(path: str, scale: float, declared: float, wanted: Solids, sizing: Sizing) -> CadMesh:
+    """Mesh a CAD file. Its model's unit is `scale` metres, and its text's is `declared` millimetres.
+
+    No number depends on what is left out. Faces are numbered as they are once all the solids are joined, or as
+    they are loaded if any solids overlap.
+    """
     with gmsh_model() as gmsh:
-        load(gmsh, path)
-        notes: list[str] = []
-        own = item_names(gmsh, Path(path).read_text("utf-8"), declared, notes) if path.endswith(".step") else {}
-        names = _joined(gmsh, scale, own)
-        mesh_model(gmsh, sizing)
-        raw = model_mesh(gmsh, lambda dimension, tag: names.get((dimension, tag), []))
-        raw.notes += notes
-        solids = gmsh.model.getEntities(3)
-        for dimension, tag in [*solids, *gmsh.model.getBoundary(solids, oriented=False)]:
-            numbered = {f"{'solid' if dimension == 3 else 'face'}{tag}"} & raw.numbered
-            for name in ("", *numbered, *names.get((dimension, tag), [])):
-                raw.exact[dimension, name] = raw.exact.get((dimension, name), 0) + gmsh.model.occ.getMass(
-                    dimension, tag
-                )
-        return raw
+        given = _loaded(gmsh, path, declared)
+        solids = {entity: [*names, _numbered(entity)] for entity, names in given.items() if entity[0] == 3}
+        left_out = meant(wanted.leave_out, (name for names in solids.values() for name in names))
+        dropped = [solid for solid, names in solids.items() if left_out.intersection(names)]
+        if len(dropped) == len(solids):
+            raise InputError(NOTHING_LEFT)
+        sources = _joined(gmsh, [entity for entity, names in given.items() if names or entity[0] == 3])
+        overlap = _overlap(gmsh, scale, given, sources, ())
+        if not overlap:
+            _remove(gmsh, [piece for piece, own in sources.items() if own[0] in dropped])
+            return _meshed(gmsh, sizing, given, sources, as_loaded=False)
+
+        def kept() -> list[Entity]:
+            _loaded(gmsh, path, declared)
+            _remove(gmsh, dropped)
+            return [*gmsh.model.getEntities(3), *gmsh.model.getEntities(2)]
+
+        if dropped:
+            sources = _joined(gmsh, kept())
+            overlap = _overlap(gmsh, scale, given, sources, wanted.leave_out)
+        if overlap and not wanted.may_overlap:
+            raise InputError(overlap.message)
+        if overlap:
+            sources = {entity: [entity] for entity in kept()}
+        return replace(_meshed(gmsh, sizing, given, sources, as_loaded=True), overlap=overlap)
