@@ -162,6 +162,8 @@ class VolumeMesh:
             off = np.abs(height) > 1e-13 * np.abs(points[:, 1:]) @ np.abs(normal)
             number = np.where(off, len(points) + np.cumsum(off) - 1, np.arange(len(points))).astype(np.int32)
             images = points[off] - 2 * height[off, None] * np.append(0, normal)
+            if normal.all():  # a slanting mirror leaves rounding in the images that lie on the axes' planes
+                images[:, 1:][np.abs(images[:, 1:]) < 1e-13 * np.hypot(*images[:, 1:].T)[:, None]] = 0
             mesh = mesh._with_copies([number], np.vstack([points, images]), flip=True)
             origin = np.append(origin, origin[off])
         if (repeats := self.symmetry.repeats) > 1:

@@ -25,7 +25,8 @@ PARALLEL = 2e-3  # radians: a gap that opens faster is a groove
 BETWEEN = 0.2  # of a facet's width: how far unlike facets of one round face stray from each other
 SPECK = 1e-6  # of the surface: less contact than this within one piece is the very root of a groove
 FEW_RAYS = 20_000  # a coarse mesh gets about this many, so that a small overlap of large faces is found
-MANY_TRIANGLES = 400_000  # the most that curved faces are split into for the closer look
+CLOSELY = 30_000  # triangles that get several rays each, whatever they face
+MANY_TRIANGLES = 100_000  # about how many curved faces are split into for the closer look
 # Points near a triangle's corners. They are uneven, so that in a regular mesh no ray runs along an edge.
 _BY_CORNERS = np.array([[0.953, 0.029, 0.018], [0.017, 0.952, 0.031], [0.028, 0.021, 0.951]])
 
@@ -68,7 +69,7 @@ class _Surface:
         triangles, face, vectors = map(np.concatenate, zip(*found))
         area = np.linalg.norm(vectors, axis=1) + 1e-300
         longest = np.linalg.norm(triangles - np.roll(triangles, 1, axis=1), axis=2).max(axis=1) + 1e-150
-        size = float(np.ptp(triangles, axis=(0, 1)).max())
+        size = float(np.ptp(mesh.points, axis=0).max())
         return cls(triangles, face, vectors / area[:, None], area, 2 * area / longest, size)
 
     def cast(self, points: Floats, normals: Floats, directions: Floats) -> tuple[Ints, Floats]:
@@ -107,12 +108,24 @@ def _buried(surface: _Surface, points: Floats, normals: Floats) -> Mask:
     return np.asarray((cosine.reshape(2, -1) > 0).all(axis=0))
 
 
+def _worth_a_look(surface: _Surface, reach: float) -> Ints:
+    """The triangles to search closely. Of very many: the largest, and those at which one ray finds something near."""
+    own = np.flatnonzero(surface.width > SLIVER * surface.size)
+    if len(own) <= CLOSELY:
+        return own
+    points, normals = _spread(1)[0] @ surface.triangles[own], surface.normal[own]
+    hit, cosine = surface.cast(points, normals, normals)
+    near = (cosine > 0) | (cosine < -FACING) & (surface.height(points, hit) < reach + BETWEEN * surface.width[own])
+    largest = np.argpartition(-surface.area[own], CLOSELY)[:CLOSELY]
+    return np.union1d(own[near], own[largest])
+
+
 def _search(surface: _Surface, piece: Ints) -> Contact | None:
     """The contact on a surface whose faces lie on these connected pieces."""
-    own = np.flatnonzero(surface.width > SLIVER * surface.size)
+    hairline = np.clip(HAIRLINE, *surface.size * np.array(HAIRLINE_SHARE))
+    own = _worth_a_look(surface, NARROW * hairline)
     if not len(own):
         return None
-    hairline = np.clip(HAIRLINE, *surface.size * np.array(HAIRLINE_SHARE))
     # The arrays below are (triangles, rays). The first three rays start by the corners.
     points = np.vstack([_BY_CORNERS, _spread(1 + FEW_RAYS // len(own))]) @ surface.triangles[own]
     normals = np.broadcast_to(surface.normal[own, None], points.shape)
@@ -162,9 +175,9 @@ def find_contact(part: Part) -> Contact | None:
     """Where a part's outer faces touch, or else where its pieces nearly do."""
     mesh, piece = part.mesh, part.piece[part.behind]
     curved = _curved(mesh)
-    found = _search(_Surface.of(mesh, curved, 2), piece)
+    found = _search(_Surface.of(mesh, curved, 2 if curved.sum() < CLOSELY else 1), piece)
     if found and (found.faces & curved).any():  # flat triangles can cut across a narrow, curved gap
-        parts = int(np.clip(np.sqrt(MANY_TRIANGLES / curved.sum()), 3, 16))
+        parts = int(np.clip(np.sqrt(MANY_TRIANGLES / curved.sum()), 3, 12))
         return _search(_Surface.of(mesh, curved, parts), piece)
     return found
 

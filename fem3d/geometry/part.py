@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import NoReturn
+from typing import Literal, NoReturn
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +18,8 @@ from fem3d.cells.split import has_repeats, split
 from fem3d.errors import InputError, listing
 from fem3d.geometry.formats.raw import CORNERS, RawMesh, completion, vtk_order
 from fem3d.geometry.strays import stray_notes
+
+Weld = Literal["nothing", "pieces", "seams"]  # what to join at coincident nodes; seams lie within a piece
 
 
 @dataclass(frozen=True)
@@ -266,17 +268,17 @@ def _check_whole(raw: RawMesh, part: Part) -> Part:
     return part if used.all() else replace(part, notes=(*part.notes, note))
 
 
-def part_of(raw: RawMesh, scale: float, name: str, weld: bool = True) -> Part:
+def part_of(raw: RawMesh, scale: float, name: str, weld: Weld = "pieces") -> Part:
     """Check and repair the mesh of the file called `name`, whose unit is `scale` metres."""
     try:
         _check_raw(raw)
         points = np.nan_to_num(raw.points, posinf=0, neginf=0) * scale
         part = _built(raw, points, tags(len(points)))
-        if weld and part.piece.any():
+        if weld == "seams" or (weld == "pieces" and part.piece.any()):
             # Parts that were meshed to match, but saved apart, become one where their nodes coincide.
             same, kept = coincident(points, 1e-7 * np.ptp(part.mesh.points, axis=0).max())
             welded = _built(raw, points, tags(len(kept))[same]) if len(kept) < len(points) else part
-            if welded.piece.max() < part.piece.max():
+            if welded.piece.max() < part.piece.max() or (weld == "seams" and len(welded.behind) < len(part.behind)):
                 part = replace(
                     welded, notes=(*welded.notes, "Pieces that touch were joined at their coincident nodes.")
                 )

@@ -1,9 +1,11 @@
 """A geometry file with its unit known, and the sound mesh that it gives."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 from fem3d.case.file import File, unit_length
 from fem3d.errors import InputError
@@ -13,8 +15,15 @@ from fem3d.geometry.file import GeometryFile
 from fem3d.geometry.formats.cad import Sizing, Solids
 from fem3d.geometry.formats.raw import RawMesh
 from fem3d.geometry.leave_out import without
-from fem3d.geometry.part import Part, part_of
+from fem3d.geometry.part import Part, Weld, part_of
 from fem3d.geometry.solids import untangled
+
+
+class Unjoined(NamedTuple):
+    """A message about faces that touch without being joined, or that only nearly do."""
+
+    message: str
+    touching: bool
 
 
 @dataclass(frozen=True)
@@ -46,16 +55,16 @@ class ScaledFile:
         raw = self.file.read(self.scale, sizing, Solids(self.leave_out, may_overlap))
         return untangled(raw) if self.file.is_cad else raw
 
-    def repaired(self, raw: RawMesh) -> Part:
+    def _repaired(self, raw: RawMesh, weld: Weld) -> Part:
         """The part that `read` gave, without the volume groups that are left out."""
         name = self.file.path.name
         if self.file.is_cad or not self.leave_out:
-            return part_of(raw, self.scale, name)
+            return part_of(raw, self.scale, name, weld)
 
         @cache
         def whole() -> Part | None:
             try:
-                return part_of(raw, self.scale, name)
+                return part_of(raw, self.scale, name, weld)
             except InputError:  # the fault is in what is left out
                 return None
 
@@ -65,24 +74,28 @@ class ScaledFile:
             kept = without(raw, self.leave_out)
         except InputError as error:
             raise InputError(f"{name} {error}.") from None
-        return replace(part_of(kept, self.scale, name), whole=whole)
+        return replace(part_of(kept, self.scale, name, weld), whole=whole)
 
-    def contact(self, part: Part) -> tuple[str, bool] | None:
-        """A message about faces that touch without being joined, or nearly do; and whether they do."""
-        if not (found := find_contact(part)):
-            return None
+    def joined(self, raw: RawMesh) -> tuple[Part, Unjoined | None]:
+        """The part that `read` gave, joined wherever its meshes match, and any contact that is left."""
+        part = self._repaired(raw, "pieces")
+        found = find_contact(part)
+        if found and found.touching and not self.file.is_cad:
+            with suppress(InputError):  # a seam that cannot be closed is reported as a contact
+                closed = self._repaired(raw, "seams")
+                if len(closed.behind) < len(part.behind):
+                    part, found = closed, find_contact(closed)
+        if not found:
+            return part, None
         message = describe_contact(part, found, with_numbered_faces(part), self.file.is_cad)
-        return f"{self.file.path.name} {message}", found.touching
+        return part, Unjoined(f"{self.file.path.name} {message}", found.touching)
 
     def part(self, sizing: Sizing | None = None) -> Part:
         """The file's mesh, repaired; or a mesh of its solids. Faces that touch without being joined are refused."""
-        part = self.repaired(self.read(sizing))
-        if not (contact := self.contact(part)):
-            return part
-        message, touching = contact
-        if touching:
-            raise InputError(message)
-        return replace(part, notes=(*part.notes, message))
+        part, contact = self.joined(self.read(sizing))
+        if contact and contact.touching:
+            raise InputError(contact.message)
+        return replace(part, notes=(*part.notes, contact.message)) if contact else part
 
 
 def _same_length(first: str, second: str) -> bool:

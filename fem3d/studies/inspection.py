@@ -22,7 +22,7 @@ from fem3d.geometry.file import GeometryFile
 from fem3d.geometry.formats.cad import CadMesh, Overlap, Sizing
 from fem3d.geometry.leave_out import without
 from fem3d.geometry.part import Part, part_of
-from fem3d.geometry.scaled import ScaledFile
+from fem3d.geometry.scaled import ScaledFile, Unjoined
 from fem3d.geometry.selection import SIDES, describe_piece, flat_face
 from fem3d.studies.study import Study
 
@@ -90,7 +90,7 @@ def _leave_out_line(given: Sequence[str], overlap: Overlap | None) -> list[str]:
 def _starter(
     path: Path, unit: str | None, declared: bool, size: float, part: Part, flat: dict[str, float], more: list[str]
 ) -> str:
-    """A case file to start from, with `more` lines of [geometry]. The choices that only the user can make are marked."""
+    """A case file to start from, with `more` lines of [geometry]. Choices that only the user can make are marked."""
     named = [name for name, faces in part.surfaces.items() if name not in part.numbered and faces.any()]
     likely = {name: rank for name in named if (rank := _likeness(name))}
     choices = [
@@ -123,7 +123,7 @@ def _areas_and_moments(mesh: VolumeMesh) -> tuple[Floats, Floats]:
 def _placed(
     mesh: VolumeMesh, groups: dict[str, Mask], exact: dict[str, Floats], back: float
 ) -> dict[str, dict[str, Any]]:
-    """Each group's centre and outward normal. `exact` has the centres known from CAD. Lengths are multiplied by `back`."""
+    """Each group's centre and outward normal. `exact` has CAD's own centres. Lengths are times `back`."""
     (areas, moments), (flat_areas, vectors, _) = _areas_and_moments(mesh), facet_measures(mesh)
     noise, found = 1e-12 * np.abs(mesh.points).max(), dict[str, dict[str, Any]]()
     for name, faces in groups.items():
@@ -143,8 +143,8 @@ def _numbered(part: Part) -> Part:
     return replace(part, surfaces=surfaces, numbered=part.numbered | (set(surfaces) - set(part.surfaces)))
 
 
-def _piece_warnings(geometry: ScaledFile, part: Part, volumes: Floats) -> list[str]:
-    message, touching = geometry.contact(part) or ("", False)
+def _piece_warnings(part: Part, volumes: Floats, contact: Unjoined | None) -> list[str]:
+    message, touching = contact or ("", False)
     warnings = [message] if message else []
     if part.piece.any():
         loose = np.argsort(-np.bincount(part.piece, volumes))[1:6]
@@ -170,10 +170,10 @@ def inspect(file: PathLike, unit: str | None = None, leave_out: Sequence[str] = 
     raw = geometry.read(Sizing(around=8), may_overlap=True)
     overlap = raw.overlap if isinstance(raw, CadMesh) else None
     if overlap:  # the picture and the case show what the spare solids would hide
-        part = part_of(raw, geometry.scale, source.path.name, weld=False)
-        shown = part_of(without(raw, overlap.spare), geometry.scale, source.path.name, weld=False)
+        part = part_of(raw, geometry.scale, source.path.name, weld="nothing")
+        shown = part_of(without(raw, overlap.spare), geometry.scale, source.path.name, weld="nothing")
     else:
-        part = geometry.repaired(raw)
+        part, contact = geometry.joined(raw)
         shown = _numbered(part)
     listed, mesh = part if overlap else shown, part.mesh
     sizes = {
@@ -204,7 +204,7 @@ def inspect(file: PathLike, unit: str | None = None, leave_out: Sequence[str] = 
         hidden = f"The picture and the flat faces are those without {listing(overlap.spare)}."
         warnings.append(f"{source.path.name} {overlap.message}. {hidden}")
     else:
-        warnings += _piece_warnings(geometry, part, sizes[3])
+        warnings += _piece_warnings(part, sizes[3], contact)
     if not flat:
         warnings.append("The part has no flat face to select as a base. Select one of its surface groups.")
     warnings += [

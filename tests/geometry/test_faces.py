@@ -146,6 +146,26 @@ def test_unmatched_blocks_are_refused_with_their_faces(tmp_path, sizes):
     assert re.search(message, " ".join(fem3d.inspect(path, "mm").warnings))
 
 
+def test_a_seam_of_doubled_nodes_is_closed(tmp_path):
+    """Half of the cube's middle section is a crack."""
+    raw = meshed_apart((CUBE, 0))
+    points, (_, cells) = raw.points, raw.cells[0]
+    middle = np.unique(points[:, 0].round(6))[1]
+    doubled = np.isclose(points[:, 0], middle) & (points[:, 1] > 6)
+    beyond = points[cells].mean(axis=1)[:, :1] > middle
+    cracked = cells + len(points) * (doubled[cells] & beyond)
+    meshio.write(tmp_path / "a.vtu", meshio.Mesh(np.vstack([points, points]), [("hexahedron", cracked)]))
+    cold = {"xmax": {"temperature": AMBIENT}}
+    result = fem3d.solve(case(on_file(tmp_path / "a.vtu"), 100, 0, HOT | {"select": "xmin"}, boundary=cold))
+    assert result.heat_rate == pytest.approx(100)
+    assert "joined at their coincident nodes" in result.warnings[0]
+
+
+def test_an_exported_spine_has_no_crack(tmp_path):
+    spine = case({"shape": "spine", "profile": "convex", "diameter": 0.012, "length": 0.08}, solver={"tolerance": 0.01})
+    assert fem3d.inspect(fem3d.mesh(spine, tmp_path / "a.vtu"), "m").warnings == []
+
+
 def test_solids_that_all_but_touch_are_refused(tmp_path):
     path = written(tmp_path / "a.step", CUBE, box(10.001, 0, 0, 10, 10, 10))
     with pytest.raises(fem3d.InputError, match=r"could not be joined: face[27], face[27].*100 mm²"):
@@ -254,6 +274,6 @@ def test_bad_choices_are_refused(with_air, changes, message):
 
 
 def test_names_like_a_base():
-    names = ["Base-Face", "HeatSource", "heated", "chip_1", "BOTTOM", "base_sides"]
-    assert sorted(names[::-1], key=_likeness) == ["Base-Face", "heated", "HeatSource", *names[3:]]
+    names = ["Base-Face", "heated", "HeatSource", "chip_1", "BOTTOM", "base_sides"]
+    assert sorted(set(names), key=_likeness) == names
     assert not any(map(_likeness, ["HeatSink", "cooled", "database", "fins"]))

@@ -92,7 +92,7 @@ def document(study: Inspection) -> Document:
 
 
 def _painted(part: Part) -> tuple[list[str], Ints]:
-    """The groups in the picture, and each face's place among them or −1: the smallest that holds it, a named one first."""
+    """The groups, and each face's place among them or −1. It goes to the smallest, and to a named one first."""
     sizes = {name: faces.sum() for name, faces in part.surfaces.items()}
     names = sorted(sizes, key=lambda name: (name not in part.numbered and sizes[name] < len(part.behind), -sizes[name]))
     owner = np.full(len(part.behind), -1)
