@@ -79,7 +79,7 @@ def own_numbers(part: Part) -> Ints:
 def patches(part: Part) -> Ints:
     """A label for each boundary face. Patches end at feature edges, and at the borders of groups and flat regions."""
     own = own_numbers(part)
-    if part.exact:
+    if part.exact and own.all():
         return own
     groups = np.zeros(len(own), np.uint64)
     for tag, faces in zip(tags(len(part.surfaces)), part.surfaces.values()):

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from fem3d.case.model import named, quoted
 from fem3d.cells.numbering import tags
 from fem3d.errors import InputError, listing
 from fem3d.geometry.formats.raw import CORNERS, RawMesh
@@ -18,6 +17,8 @@ def meant(typed: Iterable[str], known: Iterable[str]) -> set[str]:
     """The file's names for those in `leave_out`."""
     names, found = list(dict.fromkeys(known)), set()
     for name in typed:
+        from fem3d.case.model import named, quoted  # spares the meshing process pydantic, if nothing is left out
+
         if not (match := named(names, name)):
             others = f"It has: {listing(names)}" if names else "It has none: name them in the mesher"
             raise InputError(f"has no solid or volume group {quoted(name)} for geometry.leave_out. {others}")

@@ -1,5 +1,6 @@
 """Meshing solids with OpenCASCADE and gmsh. What takes `gmsh` runs in the child process."""
 
+import json
 import re
 from collections import Counter
 from collections.abc import Callable
@@ -10,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from fem3d.aliases import Floats
-from fem3d.case.model import quoted
 from fem3d.child import ChildError
 from fem3d.errors import InputError, TooLargeError
 from fem3d.geometry.formats.gmsh_io import model_mesh
@@ -164,11 +164,11 @@ def _numbered(entity: Entity) -> str:
     return f"{'solid' if entity[0] == 3 else 'face'}{entity[1]}"
 
 
-def _loaded(gmsh: Any, path: str, declared: float) -> Names:
+def _loaded(gmsh: Any, path: str, declared: float, notes: list[str]) -> Names:
     """Load a file, and return the names that it gives each solid and face."""
     gmsh.clear()
     load(gmsh, path)
-    own = item_names(gmsh, Path(path).read_text("utf-8"), declared) if path.endswith(".step") else {}
+    own = item_names(gmsh, Path(path).read_text("utf-8"), declared, notes) if path.endswith(".step") else {}
     if not gmsh.model.getEntities(3):
         raise InputError("has surfaces but no solid. Close and sew them in the CAD program, and export a solid")
     entities = [*gmsh.model.getEntities(3), *gmsh.model.getEntities(2)]
@@ -205,11 +205,12 @@ def _overlap(gmsh: Any, scale: float, given: Names, sources: Sources, left_out: 
         f"{given[solid][0]} ({_numbered(solid)})" if given[solid] else _numbered(solid) for solid in solids[:2]
     )
     x, y, z = np.round(np.array(gmsh.model.occ.getCenterOfMass(*piece)) * scale * 1e3, 9) + 0.0
+    advised = json.dumps([*left_out, *names], ensure_ascii=False)
     more = f", and there are {len(shared) - 1} more overlaps" if len(shared) > 1 else ""
     message = (
         f"has solids that overlap: {first} and {second} share {mass[piece] * (scale * 1e3) ** 3:.4g} mm³ around "
         f"({x:.5g}, {y:.5g}, {z:.5g}) mm{more}. Unite them, or cut one from the other. To drop one that is not "
-        f"part of the solid, such as the air, add leave_out = {quoted([*left_out, *names])} to [geometry]"
+        f"part of the solid, such as the air, add leave_out = {advised} to [geometry]"
     )
     return Overlap(message, names, is_fluid)
 
@@ -237,7 +238,7 @@ def _meshed(gmsh: Any, sizing: Sizing, given: Names, sources: Sources, as_loaded
     for entity in [*solids, *gmsh.model.getBoundary(solids, oriented=False)]:
         mass, own = gmsh.model.occ.getMass(*entity), _numbered(entity)
         moment = mass * np.array(gmsh.model.occ.getCenterOfMass(*entity))
-        for name in ("", *numbers.get(own, [own]), *names.get(entity, [])):
+        for name in ("", *raw.numbered.intersection(numbers.get(own, [own])), *names.get(entity, [])):
             raw.exact[entity[0], name] = raw.exact.get((entity[0], name), 0) + mass
             if entity[0] == 2:
                 raw.moments[name] = raw.moments.get(name, 0) + moment
@@ -251,7 +252,8 @@ def read(path: str, scale: float, declared: float, wanted: Solids, sizing: Sizin
     they are loaded if any solids overlap.
     """
     with gmsh_model() as gmsh:
-        given = _loaded(gmsh, path, declared)
+        notes: list[str] = []
+        given = _loaded(gmsh, path, declared, notes)
         solids = {entity: [*names, _numbered(entity)] for entity, names in given.items() if entity[0] == 3}
         left_out = meant(wanted.leave_out, (name for names in solids.values() for name in names))
         dropped = [solid for solid, names in solids.items() if left_out.intersection(names)]
@@ -261,10 +263,11 @@ def read(path: str, scale: float, declared: float, wanted: Solids, sizing: Sizin
         overlap = _overlap(gmsh, scale, given, sources, ())
         if not overlap:
             _remove(gmsh, [piece for piece, own in sources.items() if own[0] in dropped])
-            return _meshed(gmsh, sizing, given, sources, as_loaded=False)
+            raw = _meshed(gmsh, sizing, given, sources, as_loaded=False)
+            return replace(raw, notes=raw.notes + notes)
 
         def kept() -> list[Entity]:
-            _loaded(gmsh, path, declared)
+            _loaded(gmsh, path, declared, [])
             _remove(gmsh, dropped)
             return [*gmsh.model.getEntities(3), *gmsh.model.getEntities(2)]
 
@@ -275,4 +278,5 @@ def read(path: str, scale: float, declared: float, wanted: Solids, sizing: Sizin
             raise InputError(overlap.message)
         if overlap:
             sources = {entity: [entity] for entity in kept()}
-        return replace(_meshed(gmsh, sizing, given, sources, as_loaded=True), overlap=overlap)
+        raw = _meshed(gmsh, sizing, given, sources, as_loaded=True)
+        return replace(raw, notes=raw.notes + notes, overlap=overlap)
