@@ -8,6 +8,7 @@ import numpy as np
 from fem3d.cells.numbering import tags
 from fem3d.errors import InputError, listing
 from fem3d.geometry.formats.raw import CORNERS, RawMesh
+from fem3d.geometry.strays import stray_notes
 
 # As from a reader, the messages here continue a sentence after the file's name.
 NOTHING_LEFT = "has nothing left after geometry.leave_out. Keep at least one solid"
@@ -38,4 +39,5 @@ def without(raw: RawMesh, typed: Iterable[str]) -> RawMesh:
     cells = [(kind, nodes[mask]) for (kind, nodes), mask in zip(raw.cells, masks) if mask.any()]
     number, members = np.cumsum(kept) - 1, {name: np.concatenate(rows) for name, rows in raw.volumes.items()}
     volumes = {name: [number[rows[kept[rows]]]] for name, rows in members.items() if kept[rows].any()}
-    return replace(raw, cells=cells, volumes=volumes, open_ended=False)
+    notes = raw.notes + stray_notes(raw)  # judged on the whole, since the skin of what is dropped is no stray
+    return replace(raw, cells=cells, volumes=volumes, notes=notes, thin=[], open_ended=False)

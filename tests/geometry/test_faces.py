@@ -229,6 +229,12 @@ def test_a_mesh_is_numbered_alike_with_and_without_its_air(with_air, engine):
         assert fem3d.solve(bar).heat_rate == pytest.approx(50)
 
 
+def test_a_piece_that_is_left_out_draws_no_warning(tmp_path):
+    path = written(tmp_path / "a.msh", CUBE, box(10, 0, 0, 10, 10, 10), sizes=(5, 3))
+    found = fem3d.inspect(path, "mm", ["solid2"])
+    assert (found.warnings, found.volume) == ([], pytest.approx(1e-6))
+
+
 def test_a_round_mesh_with_no_groups_has_three_faces(tmp_path):
     raw = meshed_apart((pin(5), 1.5))
     meshio.write(tmp_path / "a.vtu", meshio.Mesh(raw.points, [("tetra", raw.cells[0][1])]))

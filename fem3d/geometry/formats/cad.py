@@ -129,10 +129,10 @@ def _product_name(gmsh: Any, entity: Entity) -> str | None:
     return next((step for step in reversed(steps) if not _AUTOMATIC.fullmatch(step)), None)
 
 
-def _meridians(gmsh: Any) -> list[Entity]:
+def _meridians(gmsh: Any, faces: list[Entity]) -> list[Entity]:
     """Add two more lines from the apex of each sharp cone. On one seam alone, gmsh folds a slender cone's mesh."""
     occ, lines = gmsh.model.occ, []
-    for face in gmsh.model.getEntities(2):
+    for face in faces:
         if gmsh.model.getType(*face) == "Cone":
             (u0, v0), (u1, v1) = gmsh.model.getParametrizationBounds(*face)
             rays = [gmsh.model.getValue(*face, [u, v0, u, v1]).reshape(2, 3) for u in np.linspace(u0, u1, 4)[1:3]]
@@ -141,9 +141,13 @@ def _meridians(gmsh: Any) -> list[Entity]:
     return lines
 
 
+def _faces_of(gmsh: Any, solids: list[Entity]) -> list[Entity]:
+    return sorted(set(gmsh.model.getBoundary(solids, combined=False, oriented=False)))
+
+
 def split_cones(gmsh: Any, kept: list[Entity]) -> list[list[Entity]]:
     """Make the entities share what they touch and split sharp cones. Returns each one's pieces."""
-    lines = _meridians(gmsh)
+    lines = _meridians(gmsh, _faces_of(gmsh, [entity for entity in kept if entity[0] == 3]))
     if not lines and sum(dimension == 3 for dimension, _ in kept) == 1:
         return [[entity] for entity in kept]
     # Faces go in as copies: gmsh loses track of some that already belong to a solid.
@@ -277,6 +281,8 @@ def read(path: str, scale: float, declared: float, wanted: Solids, sizing: Sizin
         if overlap and not wanted.may_overlap:
             raise InputError(overlap.message)
         if overlap:
-            sources = {entity: [entity] for entity in kept()}
+            sources = {}
+            for solid in (entity for entity in kept() if entity[0] == 3):
+                sources |= _joined(gmsh, [solid, *_faces_of(gmsh, [solid])])
         raw = _meshed(gmsh, sizing, given, sources, as_loaded=True)
         return replace(raw, notes=raw.notes + notes, overlap=overlap)
