@@ -10,14 +10,16 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from fem3d.aliases import Floats, Ints, Mask
-from fem3d.cells.mesh import Block, VolumeMesh, coincident
+from fem3d.cells.mesh import Block, VolumeMesh, coincident, merged
 from fem3d.cells.numbering import node_keys, number, ranked_keys, tags
 from fem3d.cells.quality import determinants, inverted
 from fem3d.cells.reference import reference
 from fem3d.cells.split import has_repeats, split
 from fem3d.errors import InputError, listing
 from fem3d.geometry.formats.raw import CORNERS, RawMesh, completion, vtk_order
+from fem3d.geometry.slits import harmless_slits
 from fem3d.geometry.strays import stray_notes
+from fem3d.geometry.surfaces import surface_groups
 
 Weld = Literal["nothing", "pieces", "seams"]  # what to join at coincident nodes; seams lie within a piece
 
@@ -205,29 +207,6 @@ def is_tangled(mesh: VolumeMesh) -> bool:
     return False
 
 
-def _face_keys(corner_tags: Ints) -> Ints:
-    """The keys of faces, and of every triangle that a quadrilateral among them could be split into."""
-    whole = corner_tags.sum(axis=1)
-    return whole if corner_tags.shape[1] == 3 else np.append(whole, whole[:, None] - corner_tags)
-
-
-def _surfaces(raw: RawMesh, raw_tags: Ints, mesh: VolumeMesh, own: Ints) -> dict[str, Mask]:
-    corners = [own[block.nodes[:, mesh.reference(block).corners]] for block in mesh.faces]
-    keys = np.concatenate([these.sum(axis=1) for these in corners])
-    order, groups = np.argsort(keys), {}
-    for name, parts in raw.surfaces.items():
-        wanted = np.concatenate([_face_keys(raw_tags[part]) for part in parts] or [keys[:0]])
-        found = order[np.minimum(np.searchsorted(keys, wanted, sorter=order), len(keys) - 1)]
-        groups[name] = np.zeros(len(keys), bool)
-        groups[name][found[keys[found] == wanted]] = True
-    taken = {name.lower() for name in (*groups, *raw.volumes)}
-    for name, parts in raw.node_sets.items():
-        if name.lower() not in taken:
-            covered = np.concatenate([np.isin(these, raw_tags[np.concatenate(parts)]).all(axis=1) for these in corners])
-            groups |= {name: covered} if covered.any() and not covered.all() else {}
-    return {name: mask for name, mask in groups.items() if mask.any() or name not in raw.numbered}
-
-
 def _built(raw: RawMesh, points: Floats, raw_tags: Ints) -> Part:
     placed, own, blocks, twin = _quadratic(raw, points, raw_tags)
     notes = [*raw.notes, *stray_notes(raw)]
@@ -237,6 +216,8 @@ def _built(raw: RawMesh, points: Floats, raw_tags: Ints) -> Part:
         notes.append("The mesh has pyramids or collapsed cells, so all its cells were split into tetrahedra.")
         parts = split([(kind, nodes) for kind, nodes, _ in blocks])
         rows = np.concatenate([block[2][source] for block, (_, source) in zip(blocks, parts)])
+        if not len(rows):
+            raise InputError("has only cells that collapse to no volume. It is damaged: export it again")
         used, nodes = np.unique(np.vstack([nodes for nodes, _ in parts]), return_inverse=True)
         placed, own, blocks = placed[used], own[used], [("tet", nodes.reshape(-1, 10).astype(np.int32), rows)]
     cells = [(kind, _right_way_out(placed, kind, nodes)) for kind, nodes, _ in blocks]
@@ -247,7 +228,7 @@ def _built(raw: RawMesh, points: Floats, raw_tags: Ints) -> Part:
         inside = np.zeros(len(twin), bool)
         inside[twin[np.concatenate(members)]] = True
         volumes[name] = inside[rows]
-    surfaces = _surfaces(raw, raw_tags, mesh, own)
+    surfaces = surface_groups(raw, raw_tags, mesh, own, notes)
     last = max((face_number(name) or 0 for name in (*raw.surfaces, *raw.node_sets)), default=0)
     return Part(mesh, volumes, surfaces, piece, behind, raw.numbered, tuple(notes), last_face=last)
 
@@ -268,6 +249,21 @@ def _check_whole(raw: RawMesh, part: Part) -> Part:
     return part if used.all() else replace(part, notes=(*part.notes, note))
 
 
+def _without_slits(part: Part, slits: Mask) -> Part:
+    if not slits.any():
+        return part
+    masks = np.split(~slits, np.cumsum([len(block.nodes) for block in part.mesh.faces]))
+    faces = merged(replace(block, nodes=block.nodes[kept]) for block, kept in zip(part.mesh.faces, masks))
+    note = f"{slits.sum():,} triangles of a seam match only at their edges. They count as inside the part."
+    return replace(
+        part,
+        mesh=replace(part.mesh, faces=faces),
+        surfaces={name: group[~slits] for name, group in part.surfaces.items()},
+        behind=part.behind[~slits],
+        notes=(*part.notes, note),
+    )
+
+
 def part_of(raw: RawMesh, scale: float, name: str, weld: Weld = "pieces") -> Part:
     """Check and repair the mesh of the file called `name`, whose unit is `scale` metres."""
     try:
@@ -276,8 +272,11 @@ def part_of(raw: RawMesh, scale: float, name: str, weld: Weld = "pieces") -> Par
         part = _built(raw, points, tags(len(points)))
         if weld == "seams" or (weld == "pieces" and part.piece.any()):
             # Parts that were meshed to match, but saved apart, become one where their nodes coincide.
-            same, kept = coincident(points, 1e-7 * np.ptp(part.mesh.points, axis=0).max())
+            tolerance = 1e-7 * np.ptp(part.mesh.points, axis=0).max()
+            same, kept = coincident(points, tolerance)
             welded = _built(raw, points, tags(len(kept))[same]) if len(kept) < len(points) else part
+            if weld == "seams" and not welded.piece.any():
+                welded = _without_slits(welded, harmless_slits(welded.mesh, part.mesh, tolerance))
             if welded.piece.max() < part.piece.max() or (weld == "seams" and len(welded.behind) < len(part.behind)):
                 part = replace(
                     welded, notes=(*welded.notes, "Pieces that touch were joined at their coincident nodes.")

@@ -1,6 +1,7 @@
 """Finding and picking faces, leaving solids out, and parts that touch without being joined."""
 
 import re
+from itertools import permutations, product
 
 import gmsh
 import meshio
@@ -13,6 +14,7 @@ from fem3d.case.load import case_text
 from fem3d.cli.running import changes_of
 from fem3d.geometry.contact import find_contact
 from fem3d.geometry.formats.gmsh_io import model_mesh
+from fem3d.geometry.formats.raw import RawMesh
 from fem3d.geometry.part import part_of
 from fem3d.geometry.session import gmsh_model
 from fem3d.studies.inspection import _likeness
@@ -161,6 +163,59 @@ def test_a_seam_of_doubled_nodes_is_closed(tmp_path):
     assert "joined at their coincident nodes" in result.warnings[0]
 
 
+def split_bar(path, crossed):
+    """Two rows of 120 unit cubes in tetrahedra, on nodes of their own. In one, `crossed` cubes are mirrored in x."""
+    points, cells = [], []
+    for y in (0, 1):
+        numbers = len(points) + np.arange(121 * 4).reshape(121, 2, 2)
+        points += product(range(121), (y, y + 1), (0, 1))
+        for x, axes in product(range(120), permutations(np.eye(3, dtype=int))):
+            corners = np.cumsum([(x, 0, 0), *axes], axis=0)
+            if y and x >= 120 - crossed:
+                corners[:, 0] = 2 * x + 1 - corners[:, 0]
+            cells.append(numbers[tuple(corners.T)])
+    meshio.write(path, meshio.Mesh(np.array(points, float), [("tetra", np.array(cells))]))
+    return on_file(path)
+
+
+@pytest.mark.parametrize("engine", ["fast", "scikit-fem"])
+def test_a_few_crossed_diagonals_in_a_seam_are_inside_the_part(tmp_path, engine):
+    bars = (split_bar(tmp_path / f"{crossed}.vtu", crossed) for crossed in (0, 2))
+    tables = {"base": HOT | {"select": "xmin"}, "solver": {"engine": engine}}
+    sound, slit = (fem3d.solve(case(bar, **tables)) for bar in bars)
+    assert slit.heat_rate == pytest.approx(sound.heat_rate, rel=1e-5)
+    assert "match only at their edges" in " ".join(slit.warnings)
+
+
+def test_heat_that_must_cross_such_diagonals_is_not_passed_as_accurate(tmp_path):
+    cold = {"ymax": {"temperature": AMBIENT}}
+    result = fem3d.solve(case(split_bar(tmp_path / "a.vtu", 12), 100, 0, HOT | {"select": "ymin"}, boundary=cold))
+    assert result.heat_rate == pytest.approx(600, rel=0.01)
+    assert "is not met on this mesh" in " ".join(result.warnings)
+
+
+def test_a_seam_of_many_crossed_diagonals_is_refused(tmp_path):
+    with pytest.raises(fem3d.InputError, match="without matching meshes"):
+        fem3d.solve(case(split_bar(tmp_path / "a.vtu", 60), base=HOT | {"select": "xmin"}))
+
+
+def test_a_deck_of_collapsed_cells_is_refused(tmp_path):
+    nodes = "*NODE\n1,0,0,0\n2,1,0,0\n3,0,1,0\n"
+    (tmp_path / "a.inp").write_text(nodes + "*ELEMENT,TYPE=C3D8\n1,1,2,3,3,1,2,3,3\n*STEP\n*END STEP\n")
+    with pytest.raises(fem3d.InputError, match=r"a\.inp has only cells that collapse"):
+        fem3d.inspect(tmp_path / "a.inp", "mm")
+
+
+def test_triangles_name_a_quadrilateral_only_if_they_cover_it():
+    points = np.array([(x, y, z) for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))], float)
+    halves = {"one": [[0, 1, 2], [0, 2, 3]], "other": [[4, 5, 7], [5, 6, 7]], "half": [[0, 1, 5], [0, 1, 4]]}
+    raw = RawMesh(points, [("hex", np.arange(8)[None])])
+    raw.surfaces = {name: [np.array(rows)] for name, rows in halves.items()}
+    part = part_of(raw, 1, "a")
+    assert {name: faces.sum() for name, faces in part.surfaces.items()} == {"one": 1, "other": 1, "half": 0}
+    assert len(part.notes) == 1 and "Triangles of half cover only half" in part.notes[0]
+
+
 def test_an_exported_spine_has_no_crack(tmp_path):
     spine = case({"shape": "spine", "profile": "convex", "diameter": 0.012, "length": 0.08}, solver={"tolerance": 0.01})
     assert fem3d.inspect(fem3d.mesh(spine, tmp_path / "a.vtu"), "m").warnings == []
@@ -252,6 +307,20 @@ def test_lists_and_points_are_typed_and_stored(tmp_path, with_air, typed):
     assert result.heat_rate == pytest.approx(1 + 2)
     (tmp_path / "a.toml").write_text(case_text(own))
     assert fem3d.load_case(tmp_path / "a.toml") == own == fem3d.Case.from_dict(result.to_dict()["case"])
+
+
+def test_optimize_fit_and_mesh_take_lists_points_and_leave_out(tmp_path, with_air):
+    cold = {"cold": {"select": {"near": [0.021, 0.004, 0.005]}, "temperature": AMBIENT}}
+    base = {"power": 10, "select": ["xmin", {"near": [0, 0.005, 0.005]}]}
+    bar = case(on_file(with_air, leave_out=["Air"]), 100, 0, base, boundary=cold)
+    # The bar's resistance is 200 / k, in K/W.
+    limit, bounds = f"max_temperature<={AMBIENT + 10}K", {"material.conductivity": (50, 400)}
+    best = fem3d.optimize(bar, bounds, minimize="material.conductivity", subject_to=limit)
+    assert best.result.case.material.conductivity == pytest.approx(200, rel=2e-3)
+    data = {"x": [0.002, 0.01, 0.015], "temperature": AMBIENT + np.array([36, 20, 10])}
+    assert fem3d.fit(bar, data, "k").parameters["k"]["value"] == pytest.approx(50, rel=1e-4)
+    found = fem3d.inspect(fem3d.mesh(bar, tmp_path / "b.vtu"), "m")
+    assert (found.volume, found.surfaces["cold"]["area"]) == pytest.approx((2e-6, 1e-4))
 
 
 def test_a_point_is_swept(with_air):

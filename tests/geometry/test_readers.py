@@ -465,13 +465,14 @@ def test_a_mirrored_part_loses_its_names_with_a_warning(tmp_path):
     assert "dropped" in note and "hot" in note
 
 
-def test_sheets_and_wires_beside_the_solid_are_named(tmp_path):
+@pytest.mark.parametrize("name", ["a.step", "a.brep"])
+def test_sheets_and_wires_beside_the_solid_are_named(tmp_path, name):
     with gmsh_model():
         occ = gmsh.model.occ
         occ.addBox(0, 0, 0, 20, 10, 10)
         occ.addRectangle(20, 0, 5, 20, 10)
         occ.addLine(occ.addPoint(0, 0, 10), occ.addPoint(0, 0, 30))
         occ.synchronize()
-        gmsh.write(str(tmp_path / "a.step"))
-    warnings = " ".join(fem3d.inspect(tmp_path / "a.step").warnings)
+        gmsh.write(str(tmp_path / name))
+    warnings = " ".join(fem3d.inspect(tmp_path / name, "mm").warnings)
     assert "sheet bodies" in warnings and "wires" in warnings

@@ -168,6 +168,19 @@ def _numbered(entity: Entity) -> str:
     return f"{'solid' if entity[0] == 3 else 'face'}{entity[1]}"
 
 
+def _loose_notes(gmsh: Any, path: str) -> list[str]:
+    """Warnings about a BREP file's faces and curves that bound nothing, which `load` leaves out."""
+    gmsh.clear()
+    gmsh.model.occ.importShapes(path, highestDimOnly=False, format="brep")
+    gmsh.model.occ.synchronize()
+    return [
+        f"The file's {what} were left out: only solids are solved. "
+        "If they carry heat, give them a thickness and export again."
+        for dimension, what in ((2, "sheet bodies"), (1, "wires"))
+        if any(not len(gmsh.model.getAdjacencies(*entity)[0]) for entity in gmsh.model.getEntities(dimension))
+    ]
+
+
 def _loaded(gmsh: Any, path: str, declared: float, notes: list[str]) -> Names:
     """Load a file, and return the names that it gives each solid and face."""
     gmsh.clear()
@@ -256,7 +269,7 @@ def read(path: str, scale: float, declared: float, wanted: Solids, sizing: Sizin
     they are loaded if any solids overlap.
     """
     with gmsh_model() as gmsh:
-        notes: list[str] = []
+        notes = _loose_notes(gmsh, path) if path.endswith(".brep") else []
         given = _loaded(gmsh, path, declared, notes)
         solids = {entity: [*names, _numbered(entity)] for entity, names in given.items() if entity[0] == 3}
         left_out = meant(wanted.leave_out, (name for names in solids.values() for name in names))
