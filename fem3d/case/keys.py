@@ -2,7 +2,6 @@
 
 import os
 import re
-import tomllib
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from copy import deepcopy
@@ -221,28 +220,6 @@ def assign(document: Mapping[str, Any], changes: Mapping[Any, Any]) -> dict[str,
 def _is_pair(leaf: str, present: Any) -> bool:
     """Whether one value sets both y and z. The count of a plate-fin sink is a single number."""
     return leaf in ("tubes", "source") or (leaf == "count" and isinstance(present, list | tuple))
-
-
-def _as_text(value: Any) -> Any:
-    return [_as_text(item) for item in value] if isinstance(value, list) else str(value)
-
-
-def typed_value(text: str) -> Any:
-    """A value typed after a flag: a list in brackets, or text. Numbers stay text, so units are checked."""
-    text = text.strip()
-    if len(text) > 1 and text[0] == text[-1] and text[0] in "\"'":
-        return text[1:-1]
-    if not text.startswith("["):
-        return text
-    if text.endswith("]") and re.search(r"""\{\s*["']?near""", text, re.IGNORECASE):  # `select` reads these as text
-        return [typed_value(item) for item in re.findall(r"""\{[^{}]*\}|"[^"]*"|'[^']*'|[^,\s][^,]*""", text[1:-1])]
-    quoted_items = re.sub(r"""(?<=[\[,])\s*([^\[\],"'\s][^\[\],"']*)""", lambda m: f"'{m[1].strip()}'", text)
-    for attempt in (text, quoted_items):
-        try:
-            return _as_text(tomllib.loads(f"value = {attempt}")["value"])
-        except (ValueError, RecursionError):
-            continue
-    raise InputError(f"{text[:80]} is not a list. Write it like [5mm, 60mm, 60mm].")
 
 
 def require_alike(values: Iterable[Any], where: str) -> None:

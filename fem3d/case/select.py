@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from pydantic import PlainValidator, ValidationInfo
 
 from fem3d.case.model import Model, entry, is_list, position, quoted, several
+from fem3d.case.typed import typed_value
 
 MAX_CHOICES = 10_000
 NEAR_EXAMPLE = '{near = ["20 mm", "20 mm", "8 mm"]}'
@@ -33,8 +34,6 @@ def _choice(value: Any, info: ValidationInfo) -> Choice:
     if isinstance(value, Near):
         return value
     if isinstance(value, str) and (typed := _TYPED_NEAR.fullmatch(value)):
-        from fem3d.case.keys import typed_value  # which imports the tables that use this module
-
         value = {"near": typed_value(typed[1])}
     if not isinstance(value, Mapping):
         return _name(value, f"a face's name, {NEAR_EXAMPLE}, or a list of those")

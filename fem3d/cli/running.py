@@ -15,7 +15,8 @@ Progress = Callable[[str], None]  # as in fem3d.aliases, which would load NumPy 
 
 def changes_of(flags: list[str] | None, engine: str | None = None) -> dict[str, Any]:
     """The keys and values of --set flags, and of --engine."""
-    from fem3d.case.keys import settings, typed_value
+    from fem3d.case.keys import settings
+    from fem3d.case.typed import typed_value
 
     changes = {key: typed_value(text) for key, text in settings(flags).items()}
     return changes if engine is None else changes | {"solver.engine": engine}

@@ -14,6 +14,7 @@ from fem3d.case import keys, units
 from fem3d.case.case import Case
 from fem3d.case.keys import Key
 from fem3d.case.model import is_list, plain_name, quoted
+from fem3d.case.typed import typed_value
 from fem3d.errors import InputError, UnknownKeyError
 from fem3d.results.record import plain
 from fem3d.tables.cells import Formatted
@@ -103,7 +104,7 @@ def axis(key: Key, given: Any) -> list[Any]:
         if ":" in given and key.kind:
             return _range(key, given)
         given = [
-            keys.typed_value(text)
+            typed_value(text)
             for text in re.findall(r"(?:\[(?:[^\[\]]|\[[^\]]*\])*\]|\([^)]*\)|[^,])+", given)
             if text.strip()
         ]
@@ -141,7 +142,7 @@ def _cells(column: Column) -> list[Any]:
         except (units.AmbiguousNumber, FormatFault) as error:
             raise InputError(f"row {row}, column {quoted(column.header)}: {quoted(cell)} {error}.") from None
         except ValueError:
-            listed = keys.typed_value(str(cell))
+            listed = typed_value(str(cell))
             unit = f" {column.unit}" * bool(column.unit)
             values.append(
                 [f"{item}{unit}" for item in listed]
