@@ -30,6 +30,10 @@ class Convection:
     reynolds: float | None = None
     best_gap: float | None = None
     outlet_temperature: float | None = None
+    pressure_drop: float | None = None
+    flow_rate: float | None = None
+    bypass: float | None = None
+    flow: dict[str, float] | None = None  # how a computed flow went
     warnings: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
@@ -73,7 +77,7 @@ def _natural(flow: Flow, gravity: str, fluid: Fluid, difference: float) -> tuple
 
 
 def _forced(flow: Flow, velocity: float, fluid: Fluid) -> tuple[Nusselt, float, dict[str, Any]]:
-    length = {"plate": flow.extent[2], "channel": 2 * flow.size}.get(flow.kind, flow.size)
+    length = flow.forced_length
     reynolds, prandtl = velocity / flow.open_share * length / fluid.viscosity, fluid.prandtl
     if flow.kind == "pin":
         nusselt = correlations.cylinder_in_cross_flow(reynolds, prandtl)

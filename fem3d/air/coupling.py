@@ -14,6 +14,7 @@ import numpy as np
 from fem3d.air.convection import Convection, convection
 from fem3d.air.problem import Problem, isothermal_excess
 from fem3d.aliases import Floats, Ints
+from fem3d.case.conditions import COMPUTED
 from fem3d.case.shape import BuiltIn, Flow
 from fem3d.errors import SolveError
 from fem3d.fem.laws import Law, Spot
@@ -30,7 +31,7 @@ State = dict[str, Floats]  # "natural", "forced": mean wall excess. "stream": by
 
 @dataclass(frozen=True)
 class CoupledSolution:
-    """A converged answer on one space. `source_excess` is that behind the contact resistance.
+    """A converged answer on one mesh. `source_excess` is that behind the contact resistance.
 
     `ideal` is what each boundary would lose if it were at that excess and the fluid did not warm.
     `reach` is the range of the section coordinate on each boundary that has an h table.
@@ -65,7 +66,7 @@ def wetted_nodes(system: System, laws: Mapping[str, Law]) -> Ints:
 def solve_problem(
     problem: Problem, system: System, start: CoupledSolution | None = None, guess: Floats | None = None
 ) -> CoupledSolution:
-    """Solve on a space. `start` is a solution on another space, and `guess` a field on this one."""
+    """Solve on a system. `start` is a solution on another system, and `guess` a field on this one."""
     return _Rounds(problem, system).run(start, guess)
 
 
@@ -97,7 +98,7 @@ class _Rounds:
         return float(np.average([values[name] for name in names], weights=[self.areas[name] for name in names]))
 
     def _inlet(self, mode: str) -> float:
-        return self._mean(mode, {name: float(law.fluid) for name, law in self.fixed.items()})  # type: ignore[arg-type]
+        return self._mean(mode, {name: law.fluid_at(Spot()) for name, law in self.fixed.items()})
 
     def _slab(self, z: Floats) -> Ints:
         return np.clip((np.asarray(z) / self.flow.extent[2] + 0.5) * SLABS, 0, SLABS - 1).astype(int)
@@ -233,6 +234,8 @@ class _Rounds:
         source = shift
         if self.power is not None and "source" not in state:
             source = self.problem.source_excess(base.mean, self.power, base.area)
+        if self.problem.air:
+            found = found | {COMPUTED: self.problem.air.convection}
         ideal, reach = {}, {}
         for name, fixed in self.fixed.items():
             law = replace(laws[name], fluid=fixed.fluid)

@@ -6,13 +6,14 @@ A sweep runs these with a column of designs in place of a number, so they never 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fem3d.air.radiation import array_views, effective_emissivity
 from fem3d.air.views import Views
 from fem3d.case.case import Case
-from fem3d.case.conditions import Boundary
+from fem3d.case.conditions import COMPUTED, Boundary
 from fem3d.case.model import Fault
 from fem3d.case.shape import BuiltIn
 from fem3d.case.sinks import Array
@@ -21,6 +22,11 @@ from fem3d.errors import InputError
 from fem3d.fem.laws import Curve, FaceValues, Law, Spot
 from fem3d.fem.system import Conductivities
 
+if TYPE_CHECKING:
+    from fem3d.air.flow.computed import ComputedAir
+    from fem3d.air.flow.transfer import Laws
+
+USUAL_H = {"air": (6.0, 30.0), "water": (500.0, 5000.0)}  # W/(m² K), still and at 1 m/s
 # From the boundaries' areas and conditions to the effective emissivity of each that sees part of the part
 Shading = Callable[[Mapping[str, float], Mapping[str, Boundary]], Mapping[str, float | FaceValues]]
 
@@ -32,6 +38,9 @@ class Problem:
     case: Case
     conditions: Mapping[str, Boundary]
     shading: Shading | None = None
+    air: "ComputedAir | None" = None
+    local: "Laws | None" = None  # what the computed air gives each face of one mesh
+    h_factor: float = 1.0  # on every computed h, to see what its uncertainty does
 
     @classmethod
     def of(cls, case: Case) -> "Problem":
@@ -58,6 +67,10 @@ class Problem:
         views = cache(lambda: Views.of(mesh))
         return cls(case, {name: case.condition(name) for name in names}, lambda areas, own: views().emissivities(own))
 
+    def on(self, mesh: VolumeMesh) -> "Problem":
+        """With the computed air's laws for the faces of a mesh."""
+        return replace(self, local=self.air.laws_on(mesh)) if self.air else self
+
     def with_case(self, case: Case) -> "Problem":
         """The same geometry under other materials and conditions."""
         return replace(self, case=case, conditions={name: case.condition(name) for name in self.conditions})
@@ -70,7 +83,26 @@ class Problem:
     @property
     def modes(self) -> dict[str, str]:
         """The boundaries whose h is "natural" or "forced"."""
-        return {name: c.h for name, c in self.conditions.items() if isinstance(c.h, str)}
+        return {name: c.h for name, c in self.conditions.items() if isinstance(c.h, str) and c.h != COMPUTED}
+
+    @property
+    def computed(self) -> list[str]:
+        """The boundaries whose h is "computed"."""
+        return [name for name, c in self.conditions.items() if isinstance(c.h, str) and c.h == COMPUTED]
+
+    @property
+    def guessed_h(self) -> float:
+        """The computed h before there is a flow: a usual one for a sink."""
+        ambient = self.case.ambient
+        still, at_one_metre_a_second = USUAL_H[ambient.fluid]
+        return max(still, at_one_metre_a_second * (ambient.velocity or 0.0) ** 0.5)
+
+    @property
+    def broken_mirrors(self) -> list[tuple[float, float]]:
+        """The normals, as (y, z), of the planes across which a computed flow differs."""
+        ambient, broken = self.case.ambient, self.case.ambient.gravity[1]
+        lopsided = {(1.0, 0.0): broken == "y", (0.0, 1.0): broken == "z" or bool(ambient.velocity)}
+        return [plane for plane, differs in lopsided.items() if differs and self.computed]
 
     @property
     def radiates(self) -> bool:
@@ -111,9 +143,14 @@ class Problem:
             surroundings=fluid if surroundings is None else surroundings - self.datum,
             datum=self.datum,
         )
+        if name in self.computed:
+            if self.local is None or name not in self.local:
+                return replace(law, h=self.air.h if self.air else self.guessed_h)
+            h, fluids = self.local[name]
+            return replace(law, h=replace(h, values=self.h_factor * h.values), fluid=fluids)
         if isinstance(condition.h, tuple) and any(row[1] for row in condition.h):
-            x, h = np.array(condition.h).T
-            return replace(law, h=lambda at: np.asarray(np.interp(at, x, h)))
+            x, rows = np.array(condition.h).T
+            return replace(law, h=lambda at: np.asarray(np.interp(at, x, rows)))
         return law
 
     def held_base(self, source: float) -> Law:

@@ -1,6 +1,7 @@
 """A built-in shape, prepared: its problem, its 1D answer, and the meshes that each engine solves it on."""
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 from fem3d.air.problem import Problem
 from fem3d.aliases import Progress, silent
@@ -16,7 +17,11 @@ from fem3d.errors import Fem3dError, InputError
 from fem3d.meshing.build import uniform_mesh
 from fem3d.results.answer import Answer, Estimate
 
+if TYPE_CHECKING:
+    from fem3d.air.flow.computed import ComputedAir
+
 SECTORS = 32  # the fewest wedges to a round fin. Only one is solved, so more cost nothing.
+ROUGH = 1e-2  # the tolerance of the mesh that a flow is iterated with
 REFERENCE_UNKNOWNS = 80_000  # what may always be spent on the graded answer that a fixed mesh is measured against
 
 
@@ -31,8 +36,8 @@ class PreparedShape:
     notes: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, case: Case, shape: BuiltIn, engine: str) -> "PreparedShape":
-        problem = Problem.of(case)
+    def of(cls, case: Case, shape: BuiltIn, engine: str, air: "ComputedAir | None" = None) -> "PreparedShape":
+        problem = replace(Problem.of(case), air=air)
         try:
             return cls(problem, shape, engine, solve_one_d(problem, shape))
         except Fem3dError as error:
@@ -53,6 +58,10 @@ class PreparedShape:
         case = self.problem.case
         hints = mesh_hints(self.problem, self.shape, self.one_d, tolerance or case.tolerance, self.engine, sectors)
         return Family(self.problem, self.shape, self.engine, hints, case.solver.max_unknowns, self.one_d)
+
+    def rough(self) -> tuple[Problem, VolumeMesh]:
+        # Level 2 is good to a few tenths of a percent. The flow has no use for more.
+        return self.problem, replace(self, engine=FAST).family(ROUGH).mesh(2)
 
     def fixed_mesh(self) -> VolumeMesh:
         case = self.problem.case

@@ -31,7 +31,8 @@ def assemble(problem: Problem, mesh: VolumeMesh, engine: str) -> tuple[VolumeMes
 
 def solve_on(problem: Problem, mesh: VolumeMesh, engine: str, start: Answer | None = None) -> Answer:
     """The answer on one mesh, with no error estimate. `start` is an answer on another mesh, or the 1D one."""
-    shape = problem.case.geometry
+    shape, mesh = problem.case.geometry, mesh.unfolded(problem.broken_mirrors)
+    problem = problem.on(mesh)
     if isinstance(shape, BuiltIn):
         positions, volumes = section_positions(problem, shape), shape.volumes()
     else:
@@ -56,7 +57,7 @@ def _limits(solution: CoupledSolution) -> tuple[float, float]:
         values += [] if law.held is None else [law.held]
         values += [law.surroundings] if law.emissivity else []
         values += [np.inf * law.flux] if law.flux else []
-        values += ([-np.inf, np.inf] if callable(law.fluid) else [law.fluid]) if law.h else []
+        values += ([law.fluid] if isinstance(law.fluid, float | int) else [-np.inf, np.inf]) if law.h else []
     return min(values), max(values)
 
 

@@ -1,6 +1,7 @@
 """A user's own geometry, prepared: a mesh is solved as it is, and CAD is meshed to the tolerance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from fem3d.analysis.adapt import Meshed, adapt, estimated_on
 from fem3d.analysis.discrete import solve_on
 from fem3d.case.case import Case
 from fem3d.case.file import File
+from fem3d.cells.mesh import VolumeMesh
 from fem3d.errors import InputError
 from fem3d.geometry.file import GeometryFile
 from fem3d.geometry.formats.cad import Sizing
@@ -20,18 +22,22 @@ from fem3d.meshing.grading import Spacing
 from fem3d.results.advice import size_warnings
 from fem3d.results.answer import Answer
 
+if TYPE_CHECKING:
+    from fem3d.air.flow.computed import ComputedAir
+
 
 @dataclass(frozen=True)
 class PreparedFile:
     case: Case
     geometry: ScaledFile
     engine: str
+    air: "ComputedAir | None" = None
 
     @classmethod
-    def of(cls, case: Case, shape: File, engine: str) -> "PreparedFile":
+    def of(cls, case: Case, shape: File, engine: str, air: "ComputedAir | None" = None) -> "PreparedFile":
         geometry = ScaledFile.of(shape)
         _check_settings(case, geometry.file)
-        return cls(case, geometry, engine)
+        return cls(case, geometry, engine, air)
 
     @property
     def is_fixed(self) -> bool:
@@ -45,7 +51,7 @@ class PreparedFile:
         Spacing(limit=case.solver.max_unknowns).check(len(mesh.points))
         size = float(np.ptp(mesh.points, axis=0).max())
         warnings = *self.geometry.notes, *part.notes, *notes, *size_warnings(case, size)
-        return Meshed(Problem.on_mesh(case, mesh), mesh, part.exact, warnings)
+        return Meshed(replace(Problem.on_mesh(case, mesh), air=self.air), mesh, part.exact, warnings)
 
     def _meshed(self, sizing: Sizing | None) -> Meshed:
         return self.named(self.geometry.part(sizing))
@@ -55,6 +61,10 @@ class PreparedFile:
         progress("meshing" if size else "reading the mesh")
         limit = self.case.solver.max_unknowns
         return self._meshed(Sizing.uniform(size / self.geometry.scale, limit) if size else None)
+
+    def rough(self) -> tuple[Problem, VolumeMesh]:
+        meshed = self._fixed(silent) if self.is_fixed else self._meshed(Sizing())
+        return meshed.problem, meshed.mesh
 
     def solve_fixed(self, progress: Progress = silent) -> Answer:
         meshed = self._fixed(progress)

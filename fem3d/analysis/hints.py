@@ -80,8 +80,8 @@ def mesh_hints(
         stations=(*problem.h_stations(), *sections[:MAX_STATIONS]),
         driven=frozenset(name for name, law in laws.items() if law.held is not None or law.flux),
         sectors=sectors,
-        axisymmetric=ky == kz,
-        mirror_z=not (shape.is_array and "forced" in problem.modes.values()),
+        axisymmetric=ky == kz and not problem.computed,
+        mirror_z=not (shape.is_array and ("forced" in problem.modes.values() or (0.0, 1.0) in problem.broken_mirrors)),
     )
     while hints.sectors < MAX_SECTORS and wedge_error(hints, shape) > tolerance / WEDGE_SHARE:
         hints = replace(hints, sectors=2 * hints.sectors)

@@ -2,17 +2,23 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
+from fem3d.air.problem import Problem
 from fem3d.aliases import Progress, silent
 from fem3d.case.case import Case
 from fem3d.case.file import File
 from fem3d.case.fins import Fin
 from fem3d.case.settings import FAST, MAX_UNKNOWNS, SCIKIT_FEM
 from fem3d.case.shape import BuiltIn
+from fem3d.cells.mesh import VolumeMesh
 from fem3d.errors import InputError, SolveError, TooLargeError
 from fem3d.results.answer import Answer
 from fem3d.threads import serial_blas
+
+if TYPE_CHECKING:
+    from fem3d.air.flow.computed import ComputedAir
+    from fem3d.analysis.conjugate import FlowPlan
 
 
 class Prepared(Protocol):
@@ -28,21 +34,44 @@ class Prepared(Protocol):
     def solve(self, progress: Progress = silent) -> Answer:
         """The 3D answer with its estimate: on the fixed mesh, or refined to the tolerance."""
 
+    def rough(self) -> tuple[Problem, VolumeMesh]:
+        """A mesh that is quick to solve again and again, and the problem on it."""
+
     def solve_fixed(self, progress: Progress = silent) -> Answer:
         """The answer on the fixed mesh, with no estimate."""
 
 
-def prepare(case: Case, sized: bool = False) -> Prepared:
-    """Prepare a case. `sized` says that it is one of a convergence study's given sizes."""
+def prepare(case: Case, sized: bool = False, air: "ComputedAir | None" = None) -> Prepared:
+    """Prepare a case. `sized` says that it is one of a convergence study's given sizes.
+
+    A case with h = "computed" needs its `air`, from `air_of`. Without that it has only a guess at h.
+    """
     shape, engine = case.geometry, case.solver.engine or _default_engine(case, sized)
     if isinstance(shape, BuiltIn):
         from fem3d.analysis.built_in import PreparedShape
 
-        return PreparedShape.of(case, shape, engine)
+        return PreparedShape.of(case, shape, engine, air)
     from fem3d.analysis.files import PreparedFile
 
     assert isinstance(shape, File)
-    return PreparedFile.of(case, shape, engine)
+    return PreparedFile.of(case, shape, engine, air)
+
+
+def flow_plan(case: Case) -> "FlowPlan | None":
+    """The domain and the grid of a case's flow, if it has one to compute."""
+    if not case.computes_air:
+        return None
+    from fem3d.analysis.conjugate import FlowPlan, require_flow_possible
+
+    require_flow_possible(case)
+    problem, mesh = prepare(case).rough()
+    return FlowPlan.of(problem, mesh) if problem.computed else None
+
+
+def air_of(case: Case, progress: Progress = silent) -> "ComputedAir | None":
+    """A case's flow, if it has one to compute."""
+    plan = flow_plan(case)
+    return plan.run(progress) if plan else None
 
 
 def _default_engine(case: Case, sized: bool) -> str:

@@ -3,7 +3,7 @@
 from fem3d.air.problem import Problem
 from fem3d.aliases import Progress, silent
 from fem3d.analysis.one_d import solve_one_d
-from fem3d.analysis.prepare import guarded, prepare
+from fem3d.analysis.prepare import air_of, guarded, prepare
 from fem3d.case.load import CaseLike, load_case
 from fem3d.case.shape import BuiltIn
 from fem3d.errors import InputError
@@ -24,10 +24,18 @@ def solve(case: CaseLike, model: str = "3d", *, progress: Progress = silent) -> 
     if model.lower() == "1d":
         if not isinstance(case.geometry, BuiltIn):
             raise InputError('shape = "file" has no 1D model. Solve it in 3D, or use a built-in shape.')
+        if case.computes_air:
+            raise InputError('h = "computed" needs the 3D model, which has the 1D answer beside it. Leave out model.')
         return result_of(solve_one_d(Problem.of(case), case.geometry), converged=True)
     with guarded(case):
-        prepared = prepare(case)
-        return judged(prepared.solve(progress), prepared.is_fixed)
+        air = air_of(case, progress)
+        prepared = prepare(case, air=air)
+        answer = prepared.solve(progress)
+        if air:
+            from fem3d.analysis.conjugate import with_band
+
+            answer = with_band(answer, air)
+        return judged(answer, prepared.is_fixed)
 
 
 def judged(answer: Answer, fixed: bool) -> Result:
@@ -45,4 +53,4 @@ def judged(answer: Answer, fixed: bool) -> Result:
             found = f"The estimated error is {heat}{estimate.temperature:.2g} K"
         mend = "Use a finer mesh." if fixed else "Loosen solver.tolerance, or raise solver.max_unknowns."
         answer = answer.noting(f"The tolerance of {case.tolerance:g} is not met on this mesh. {found}. {mend}")
-    return result_of(answer, met or (fixed and case.solver.tolerance is None))
+    return result_of(answer, answer.settled and (met or (fixed and case.solver.tolerance is None)))

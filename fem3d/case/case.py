@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from fem3d.case import file, sinks, units  # noqa: F401  (importing a shape registers it)
-from fem3d.case.conditions import Ambient, Base, Boundary, NoAmbient
+from fem3d.case.conditions import COMPUTED, Ambient, Base, Boundary, NoAmbient
 from fem3d.case.keys import NAMED_TABLES, assign, built_in_name, is_built_in
 from fem3d.case.limits import check_lengths
 from fem3d.case.materials import Material
@@ -150,10 +150,14 @@ class Case(Model):
                 raise Fault("ambient.h", f'is missing, and {name} needs it. Give a number, or h = "natural".')
             if boundary.h == "forced" and self.ambient.velocity is None:
                 raise Fault("ambient.velocity", 'is missing. h = "forced" needs it, as in velocity = "2 m/s".')
-            if isinstance(boundary.h, str) and self.geometry.from_file:
+            if boundary.h == COMPUTED:
+                self._check_computed(name, boundary)
+            elif boundary.h == "forced" and self.ambient.duct:
+                raise Fault("ambient.duct", 'is not modelled by h = "forced". Use h = "computed", or leave it out.')
+            elif isinstance(boundary.h, str) and self.geometry.from_file:
                 raise Fault(
                     "ambient.h",
-                    f'= "{boundary.h}" needs a built-in shape to choose its correlation. Give h as a number.',
+                    f'= "{boundary.h}" needs a built-in shape to choose its correlation. Use "computed", or a number.',
                 )
             if isinstance(boundary.h, tuple) and "tube" in self.geometry.boundaries:
                 raise Fault("ambient.h", "cannot be a table for a finned tube, whose fins are alike. Give a number.")
@@ -166,6 +170,22 @@ class Case(Model):
                 "is given a power or heat flux, but heat has no way to leave: every boundary is insulated or "
                 "has h = 0, so there is no steady state. Give one an h, an emissivity or a temperature.",
             )
+
+    def _check_computed(self, name: str, boundary: Boundary) -> None:
+        if not self.has_ambient or boundary.ambient_temperature != self.ambient.temperature:
+            raise Fault(
+                f"boundary.{name}.ambient_temperature",
+                'cannot go with h = "computed", whose one fluid is that of [ambient]. Give its h as a number.',
+            )
+        if self.ambient.duct not in (None, "open") and self.ambient.velocity is None:
+            raise Fault("ambient.velocity", 'is missing, and ambient.duct needs it, as in velocity = "2 m/s".')
+
+    @property
+    def computes_air(self) -> bool:
+        """Whether any boundary has h = "computed"."""
+        names = self.boundary if self.geometry.from_file else self.geometry.boundaries
+        shared = self.geometry.from_file and self.ambient.h == COMPUTED  # a file's other faces are not yet known
+        return shared or any(self.condition(name).h == COMPUTED for name in names)
 
     def _has_area(self, name: str) -> bool:
         if not isinstance(self.geometry, BuiltIn):
@@ -201,8 +221,8 @@ class Case(Model):
 
     @property
     def tolerance(self) -> float:
-        """The tolerance asked for, or the shape's default."""
-        return self.solver.tolerance or self.geometry.default_tolerance
+        """The tolerance asked for, or the shape's default. Beside a computed flow, 1e-3 does for any."""
+        return self.solver.tolerance or (1e-3 if self.computes_air else self.geometry.default_tolerance)
 
     @property
     def title(self) -> str:

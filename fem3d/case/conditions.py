@@ -18,10 +18,13 @@ from fem3d.case.model import (
     plain_name,
     position,
     quantity,
+    several,
+    size,
     table,
 )
 from fem3d.case.select import Select
 
+COMPUTED = "computed"
 _coefficient = quantity(units.COEFFICIENT, "not negative")
 
 
@@ -29,8 +32,14 @@ def _h(value: Any, info: ValidationInfo) -> Any:
     if is_list(value):
         return table(position, _coefficient, '[["0 mm", 10], ["200 mm", 25]]')(value, info)
     if isinstance(value, str) and value.strip().isalpha() and plain_name(value) not in ("nan", "inf"):
-        return choose(value, ("natural", "forced"))
+        return choose(value, ("natural", "forced", COMPUTED))
     return _coefficient(value, info)
+
+
+def _duct(value: Any, info: ValidationInfo) -> Any:
+    if isinstance(value, str) and plain_name(value) == "open":
+        return "open"
+    return several(size, 2, '["30 mm", "60 mm"], the height and the width; or "open"')(value, info)
 
 
 def _direction(value: Any) -> str:
@@ -97,6 +106,7 @@ class Ambient(Model):
     velocity: Annotated[float, measured(units.VELOCITY, "positive")] | None = None
     fluid: Annotated[str, one_of("air", "water")] = "air"
     gravity: Annotated[str, BeforeValidator(_direction)] = "-z"
+    duct: Annotated[tuple[float, float] | str, PlainValidator(_duct)] | None = None
 
 
 class NoAmbient(Ambient):

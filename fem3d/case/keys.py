@@ -27,11 +27,13 @@ _KINDS = {
         units.COEFFICIENT: "h",
         units.DENSITY: "density",
         units.VELOCITY: "velocity",
+        units.PRESSURE: "pressure_drop",
+        units.VOLUME_FLOW: "flow_rate",
         units.MASS: "mass",
         units.AREA: "area",
         units.VOLUME: "volume",
-        units.NUMBER: "emissivity tolerance efficiency effectiveness biot",
-        units.LENGTH: "length side diameter thickness width plate source pitch fin size x gap near",
+        units.NUMBER: "emissivity tolerance efficiency effectiveness biot bypass",
+        units.LENGTH: "length side diameter thickness width plate source pitch fin size x gap near duct",
     }.items()
     for name in names.split()
 }

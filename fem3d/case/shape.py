@@ -35,6 +35,11 @@ class Flow:
     staggered: bool = False
     pitch_ratio: float = 1.0
 
+    @property
+    def forced_length(self) -> float:
+        """The length in Re and Nu."""
+        return {"plate": self.extent[2], "channel": 2 * self.size}.get(self.kind, self.size)
+
 
 @dataclass(frozen=True)
 class OneDView:
@@ -127,6 +132,10 @@ class BuiltIn(Shape):
     def fin_coordinate(self, points: Floats) -> Floats:
         """The coordinate of each point along the fin of the 1D view."""
         return np.hypot(*points[:, 1:].T) if self.radial else points[:, 0]
+
+    def obstructs(self, points: Floats) -> Mask:
+        """Which points within the bounds lie in something that stops radiation and flow."""
+        return self.contains(points)
 
     def outside_areas(self) -> dict[str, float]:
         """Boundaries that are no face of the solid and stay at the source's temperature."""

@@ -45,10 +45,6 @@ class Array(BuiltIn):
     def radiating_faces(self) -> tuple[list[str], list[str]]:
         """The boundaries inside the finned zone, and those that lie on its envelope."""
 
-    def obstructs(self, points: Floats) -> Mask:
-        """Which points lie in something that stops radiation."""
-        return self.contains(points)
-
 
 class Sink(Array):
     """Fins on a plate that is heated from below, over `source` or all over."""

@@ -53,6 +53,13 @@ class Symmetry:
     def fold_x(self, x: Floats) -> Floats:
         return x - self.pitch * np.clip(np.floor(x / self.pitch), 0, self.repeats - 1) if self.pitch else x
 
+    def images(self, triangles: Floats) -> Floats:
+        """Triangles of the piece, (n, 3, 3), and then all their images, each turning as they do."""
+        for normal in (np.append(0, plane) for plane in self.planes):
+            mirrored = triangles - 2 * (triangles @ normal)[..., None] * normal
+            triangles = np.vstack([triangles, mirrored[:, ::-1]])
+        return np.vstack([triangles + np.array([n * self.pitch, 0, 0]) for n in range(self.repeats)])
+
     def fold(self, points: Floats) -> Floats:
         """The points of the piece that match points of the whole part."""
         folded = np.column_stack([self.fold_x(points[:, 0]), points[:, 1:]])
@@ -172,6 +179,15 @@ class VolumeMesh:
             mesh = mesh._with_copies(numbers[1:], (mesh.points + moves).reshape(-1, 3), flip=False)
             origin = np.tile(origin, repeats)
         return mesh, origin
+
+    def unfolded(self, planes: Iterable[tuple[float, float]]) -> "VolumeMesh":
+        """With its mirror images in those of some planes that it has, which are then no mirrors any more."""
+        broken = tuple(plane for plane in self.symmetry.planes if plane in planes)
+        if not broken:
+            return self
+        kept = tuple(plane for plane in self.symmetry.planes if plane not in broken)
+        mesh = replace(self, symmetry=Symmetry(broken)).whole()[0]
+        return replace(mesh, symmetry=replace(self.symmetry, planes=kept))
 
     def _with_copies(self, numbers: Iterable[Ints], points: Floats, flip: bool) -> "VolumeMesh":
         def extended(block: Block) -> Block:

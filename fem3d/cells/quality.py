@@ -50,7 +50,9 @@ def right_way_out(mesh: VolumeMesh) -> VolumeMesh:
         corners = block.nodes[:, mesh.reference(block).corners]
         behind = centre[order[np.searchsorted(key, own[corners].sum(axis=1), sorter=order)]]
         at = mesh.points[corners]
-        flip = (np.cross(at[:, 2] - at[:, 0], at[:, 1] - at[:, 0]) * (behind - at[:, 0])).sum(axis=1) > 0
+        # From a quadrilateral's diagonals, which serve even where one of its edges has collapsed.
+        normals = np.cross(at[:, -1] - at[:, 0], at[:, 1] - at[:, 2 if block.kind == "quad" else 0])
+        flip = (normals * (behind - at.mean(axis=1))).sum(axis=1) > 0
         faces.append(
             replace(block, nodes=np.where(flip[:, None], block.nodes[:, mesh.reference(block).flipped], block.nodes))
         )

@@ -20,13 +20,17 @@ def skin(mesh: VolumeMesh, parts: int) -> tuple[Floats, Ints]:
     return flat_faces(right_way_out(mesh), parts)
 
 
-def flat_faces(mesh: VolumeMesh, parts: int) -> tuple[Floats, Ints]:
-    """As `skin`, for a mesh whose faces are known to look outward."""
+def flat_faces(mesh: VolumeMesh, parts: int, nodal: Floats | None = None) -> tuple[Floats, Ints]:
+    """As `skin`, for a mesh whose faces are known to look outward.
+
+    With `nodal` values, (nodes, m), the corners hold those in place of x, y and z.
+    """
+    nodal = mesh.points if nodal is None else nodal
     triangles, owners, start = [], [], 0
     for block in mesh.faces:
-        points = mesh.reference(block).values(reference(block.kind, parts).nodes) @ mesh.points[block.nodes]
+        points = mesh.reference(block).values(reference(block.kind, parts).nodes) @ nodal[block.nodes]
         pieces = flat_pieces(block.kind, parts)
-        triangles.append(points[:, pieces].reshape(-1, 3, 3))
+        triangles.append(points[:, pieces].reshape(-1, 3, nodal.shape[1]))
         owners.append(start + np.repeat(np.arange(len(points)), len(pieces)))
         start += len(points)
     return np.vstack(triangles), np.concatenate(owners)

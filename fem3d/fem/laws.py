@@ -42,12 +42,13 @@ class Law:
 
         h (θ − fluid) + emissivity σ (T⁴ − T_surroundings⁴) − flux,   with T = datum + θ.
 
-    `h` may be a function of the section coordinate, and `fluid` a function of z. If the emissivity
+    `h` may be a function of the section coordinate, and `fluid` a function of z, or each may have
+    a value for each face. If the emissivity
     differs `by_face`, `emissivity` is its mean.
     """
 
-    h: float | Function = 0.0
-    fluid: float | Function = 0.0
+    h: float | Function | FaceValues = 0.0
+    fluid: float | Function | FaceValues = 0.0
     emissivity: float = 0.0
     surroundings: float = 0.0
     datum: float = 0.0
@@ -60,11 +61,20 @@ class Law:
         """Whether the loss depends on the temperature."""
         return bool(self.h or self.emissivity)
 
+    @property
+    def is_uniform(self) -> bool:
+        """Whether h is the same all over."""
+        return not (callable(self.h) or isinstance(self.h, FaceValues))
+
     def coefficient(self, where: Any) -> Any:
         """h at the points of `where`, which has attributes `x` and `z`."""
+        if isinstance(self.h, FaceValues):
+            return self.h.on(where)
         return self.h(where.x) if callable(self.h) else self.h
 
     def fluid_at(self, where: Any) -> Any:
+        if isinstance(self.fluid, FaceValues):
+            return self.fluid.on(where)
         return self.fluid(where.z) if callable(self.fluid) else self.fluid
 
     def convected(self, where: Any, shift: float, offset: Any = 0.0) -> Any:

@@ -144,7 +144,7 @@ class Newton:
         for name, surface, slope in slopes:
             means[name] += surface.integral(slope) / (system.area(name) or 1.0)
         inverse, current = self._refreshed({n: float(np.mean(r)) for n, r in ratios.items()}, means, free)
-        uniform = linear and current and not any(callable(law.h) for law in laws.values())
+        uniform = linear and current and all(law.is_uniform for law in laws.values())
         if uniform:
             return inverse.solve(-trial.residual)
 

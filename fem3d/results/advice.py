@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from fem3d.case.case import Case
+from fem3d.case.conditions import COMPUTED
 from fem3d.case.shape import BuiltIn
 from fem3d.case.units import millimetres
 from fem3d.results.answer import Answer
@@ -24,8 +25,10 @@ def _inputs(case: Case) -> Iterator[str]:
     if isinstance(case.geometry, BuiltIn):
         yield from size_warnings(case, case.geometry.size)
     modes = {case.ambient.h, *(boundary.h for boundary in case.boundary.values())}
-    if case.ambient.velocity and "forced" not in modes:
-        yield 'ambient.velocity is not used, because h is not "forced".'
+    if case.ambient.velocity and not modes & {"forced", COMPUTED}:
+        yield 'ambient.velocity is not used, because h is not "forced" or "computed".'
+    if case.ambient.duct and COMPUTED not in modes:
+        yield 'ambient.duct is not used, because h is not "computed".'
 
 
 def _tables(answer: Answer) -> Iterator[str]:

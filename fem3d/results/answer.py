@@ -64,6 +64,8 @@ class Answer:
     estimate: Estimate = Estimate()
     levels: tuple[int, ...] = ()
     notes: tuple[str, ...] = ()
+    band: tuple[float, CoupledSolution, CoupledSolution] | None = None  # the uncertainty in h, and each end's solution
+    settled: bool = True  # whether the solid and a computed flow agree
 
     def updated(self, **changes: Any) -> "Answer":
         """The same solution with more said about it. Unlike `replace`, this keeps the readings."""

@@ -120,6 +120,20 @@ def _convection(answer: Answer) -> dict[str, Any] | None:
     return main.to_dict() | {"other": next((other.to_dict() for other in found.values()), None)}
 
 
+def _uncertainty(answer: Answer, has_resistance: bool) -> dict[str, Any] | None:
+    """The relative uncertainty in h, and the range of the answer that it means."""
+    if answer.band is None:
+        return None
+    share, *ends = answer.band
+    resistances = [end.source_excess / end.heat_rate for end in ends if end.heat_rate and has_resistance]
+    return {
+        "h": share,
+        "heat_rate": sorted(end.heat_rate for end in ends),
+        "source_temperature": sorted(answer.problem.datum + end.source_excess for end in ends),
+        "resistance": sorted(resistances) or None,
+    }
+
+
 def result_of(answer: Answer, converged: bool) -> Result:
     """The result of a 3D answer with its 1D one beside it; or of the 1D model alone."""
     case, datum, solution = answer.problem.case, answer.problem.datum, answer.solution
@@ -152,6 +166,7 @@ def result_of(answer: Answer, converged: bool) -> Result:
         convection=_convection(answer),
         radiation={"effective_emissivity": emissivities} if emissivities else None,
         error=ErrorEstimate(estimate.heat_rate, estimate.temperature, estimate.field),
+        uncertainty=_uncertainty(answer, resistance is not None),
         converged=converged,
         unknowns=answer.unknowns,
         cells=answer.cells,

@@ -99,6 +99,7 @@ class Result(Record):
     convection: dict[str, Any] | None
     radiation: dict[str, Any] | None
     error: ErrorEstimate
+    uncertainty: dict[str, Any] | None
     converged: bool
     unknowns: int
     cells: int

@@ -1,0 +1,1 @@
+"""h = "computed": the laminar, steady flow round the part, from OpenFOAM on a Cartesian grid."""

@@ -1,0 +1,197 @@
+"""A computed flow, and what follows from it: the laws of any mesh's faces, and the figures to report."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fem3d.air.convection import Convection, natural_length, range_warnings
+from fem3d.air.flow.domain import Domain
+from fem3d.air.flow.grid import INLET, OPEN, OUTLET
+from fem3d.air.flow.iteration import Settled
+from fem3d.air.flow.outside import Outside
+from fem3d.air.flow.transfer import Laws, Transfer
+from fem3d.aliases import Floats
+from fem3d.case.case import Case
+from fem3d.case.shape import BuiltIn
+from fem3d.case.sinks import Array
+from fem3d.cells.mesh import VolumeMesh
+
+NAME = "computed laminar, steady flow"
+MODEL = 0.15  # the relative uncertainty of the model itself: about how far it is from measured sinks
+DOUBTFUL = 0.3  # and where the real flow is probably not laminar and steady
+TURBULENT_RA = 1e8  # on the height. A wall's layer turns turbulent at 1e9, and a plume wavers well before.
+TURBULENT_CHANNEL, TURBULENT_PLATE = 2300, 5e5  # Re on twice the gap, and on the length
+SHEDDING = 200  # Re on a pin's diameter, from which its unsteady wake carries much of the heat
+
+
+@dataclass(frozen=True)
+class ComputedAir:
+    """The flow on a `fine` grid and a `coarse` one. `gap` is the part's narrow gap."""
+
+    case: Case
+    part: Outside
+    names: list[str]
+    domain: Domain
+    coarse: Settled
+    fine: Settled
+    gap: float
+    least_h: float
+
+    def transfer(self, part: Outside) -> Transfer:
+        return Transfer.of(part, self.names, self.fine.grid, self.domain, self.fine.heated)
+
+    def laws_on(self, mesh: VolumeMesh) -> Laws:
+        fine, transfer = self.fine, self.transfer(Outside.of(self.case.geometry, mesh))
+        return transfer.laws(fine.flux, fine.wall, fine.heat, self.names, self.least_h)
+
+    @cached_property
+    def _wet_area(self) -> float:
+        return float(self.part.areas @ self.transfer(self.part).wet)
+
+    def _mean_wall(self, flow: Settled) -> float:
+        return float(np.average(flow.wall, weights=flow.grid.areas(flow.grid.wall) * flow.heated))
+
+    def _mean_h(self, flow: Settled) -> float:
+        """On the true wetted area, and the mean wall's excess over the ambient."""
+        wall = self._mean_wall(flow)
+        return flow.heat / (self._wet_area * wall) if wall else self.least_h
+
+    @property
+    def h(self) -> float:
+        return self._mean_h(self.fine)
+
+    @property
+    def uncertainty(self) -> dict[str, float]:
+        """The relative uncertainties of h, which are independent."""
+        grid = abs(self._mean_h(self.coarse) / self.h - 1)
+        return {"grid": grid, "wavering": self.fine.wavering, "model": DOUBTFUL if any(self._doubts()) else MODEL}
+
+    @property
+    def _extent(self) -> Floats:
+        return np.ptp(self.part.bounds, axis=0)
+
+    @property
+    def _height(self) -> float:
+        return float(self._extent[np.argmax(np.abs(self.domain.gravity))])
+
+    def _rayleigh(self, length: float) -> float:
+        return self.fine.fluid.grashof(self._mean_wall(self.fine), length) * self.fine.fluid.prandtl
+
+    @cached_property
+    def _length(self) -> float:
+        """The length in Nu, Ra and Re: the one that the shape's correlation uses, or else the part's own."""
+        shape = self.case.geometry
+        if not isinstance(shape, BuiltIn):
+            return float(self._extent[2]) if self.domain.speed else self._height
+        return (
+            shape.flow().forced_length if self.domain.speed else natural_length(shape.flow(), self.case.ambient.gravity)
+        )
+
+    def _doubts(self) -> Iterator[str]:
+        """Each reason to doubt that the flow is laminar and steady."""
+        shape, viscosity = self.case.geometry, self.fine.fluid.viscosity
+        if (rayleigh := self._rayleigh(self._height)) > TURBULENT_RA:
+            yield f"Ra = {rayleigh:.2g} on the height"
+        if not self.domain.speed:
+            return
+        is_pin = isinstance(shape, BuiltIn) and shape.flow().kind in ("pin", "bank")
+        speed = max(self.domain.speed, self._between_fins()[1])
+        if is_pin and (reynolds := speed * self._length / viscosity) > SHEDDING:
+            yield f"Re = {reynolds:,.0f} on a pin, which then sheds vortices"
+        if not is_pin and np.isfinite(self.gap) and (reynolds := speed * 2 * self.gap / viscosity) > TURBULENT_CHANNEL:
+            yield f"Re = {reynolds:,.0f} on twice the gap"
+        if (reynolds := speed * self._extent[2] / viscosity) > TURBULENT_PLATE:
+            yield f"Re = {reynolds:.2g} on the length"
+
+    def _layer(self, z: float, values: Floats) -> tuple[Floats, Floats, Floats]:
+        """In the layer of cells at z: some values, the fluid's areas, and the areas within the fins' outline."""
+        grid, shape = self.fine.grid, self.case.geometry
+        index = int(grid.locate(np.array([[0, 0, z]]))[2][0])
+        zone = shape.finned_zone if isinstance(shape, Array) else self.part.bounds
+        areas = self.domain.copies * np.outer(*map(np.diff, grid.lines[:2])) * grid.fluid[..., index]
+        within = np.outer(*((at > low) & (at < high) for at, low, high in zip(grid.middles[:2], *zone)))
+        return grid.spread(values)[..., index], areas, areas * within
+
+    def _between_fins(self) -> tuple[float, float]:
+        """The share of the flow that is between the fins halfway along them, and its mean speed there."""
+        speed, areas, within = self._layer(self.part.bounds[:, 2].mean(), self.fine.fields.velocity[:, 2])
+        through = float((speed * within).sum())
+        whole = float((speed * areas).sum()) if self.domain.is_ducted else self._flow_rate
+        return through / whole, through / (within.sum() or 1.0)
+
+    @cached_property
+    def _flow_rate(self) -> float:
+        """Through the duct; or in a free stream, toward the fins' outline."""
+        _, areas, within = self._layer(self.domain.box[0, 2], self.fine.fields.pressure)
+        return self.domain.speed * float((areas if self.domain.is_ducted else within).sum())
+
+    @cached_property
+    def pressure(self) -> Floats:
+        """In each fluid cell, in pascals above that of the still fluid at its height."""
+        grid, fields, fluid = self.fine.grid, self.fine.fields, self.fine.fluid
+        centres = np.stack(np.meshgrid(*grid.middles, indexing="ij"), axis=-1)[grid.fluid]
+        lift = fluid.expansion * fields.theta * ((centres - self.domain.exit) @ self.domain.gravity)
+        return np.asarray(fluid.density * (fields.pressure - lift))
+
+    def _pressure_drop(self) -> float:
+        """Over the whole duct; or in a free stream, from just before the fins to just behind them."""
+        ducted, margin = self.domain.is_ducted, 1e-3 * self.part.size
+        ends = self.domain.box[:, 2] if ducted else self.part.bounds[:, 2] + [-margin, margin]
+        layers = [self._layer(z, self.pressure) for z in ends]
+        before, after = (np.average(values, weights=areas if ducted else within) for values, areas, within in layers)
+        return float(before - after)
+
+    def carried_off(self) -> float:
+        """The heat that leaves the domain with the fluid, from the cells along its sides."""
+        grid, fields, fluid, total = self.fine.grid, self.fine.fields, self.fine.fluid, 0.0
+        for faces in (grid.patches[name] for name in (OPEN, INLET, OUTLET) if name in grid.patches):
+            cells = grid.owners(faces)
+            outward = np.maximum(faces.sign * fields.velocity[cells, faces.axis], 0)
+            total += float((outward * fields.theta[cells]) @ grid.areas(faces))
+        return self.domain.copies * fluid.density * fluid.heat_capacity * total
+
+    @cached_property
+    def convection(self) -> Convection:
+        ambient, fluid, length = self.case.ambient, self.fine.fluid, self._length
+        wall = ambient.temperature + self._mean_wall(self.fine)
+        notes = [
+            f"The computed flow is laminar and steady, but at {doubt} the real one is probably not. "
+            "Its h is then likely to be higher."
+            for doubt in self._doubts()
+        ]
+        notes += range_warnings(ambient.fluid, wall, ambient.temperature) if ambient.fluid == "air" else []
+        if ambient.fluid == "water" and not self.domain.speed and min(wall, ambient.temperature) < 279.15:
+            notes.append("Water is densest at 4 °C, but the computed flow takes its density as linear in temperature.")
+        if self.domain.is_ducted and self.case.geometry.from_file and not ambient.duct:
+            notes.append('With no ambient.duct, a duct hugs the part\'s bounding box. Give one, or duct = "open".')
+        found = Convection(
+            NAME,
+            self.h,
+            self.h * length / fluid.conductivity,
+            fluid.prandtl,
+            length,
+            (wall + ambient.temperature) / 2,
+            wall,
+            warnings=tuple(notes),
+            flow={
+                "cells": self.fine.grid.count,
+                "iterations": self.fine.iterations,
+                "heat_rate": self.fine.heat,
+                "carried_off": self.carried_off(),
+            }
+            | self.uncertainty,
+        )
+        if not self.domain.speed:
+            return replace(found, rayleigh=self._rayleigh(length))
+        share, speed = self._between_fins()
+        rise = self.fine.heat / (fluid.density * fluid.heat_capacity * self._flow_rate)
+        return replace(
+            found,
+            reynolds=max(speed, self.domain.speed) * length / fluid.viscosity,
+            outlet_temperature=ambient.temperature + rise if self.domain.is_ducted else None,
+            pressure_drop=self._pressure_drop(),
+            flow_rate=self._flow_rate,
+            bypass=float(np.clip(1 - share, 0, 1)),
+        )

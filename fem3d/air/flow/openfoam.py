@@ -1,0 +1,188 @@
+"""Running OpenFOAM's Boussinesq solver on a grid, some iterations at a time.
+
+Its temperature is the excess over the ambient. Between runs the wall's excess and the fluid's
+properties may change.
+"""
+
+import os
+import re
+import shutil
+import subprocess
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from fem3d.air.flow.domain import Domain
+from fem3d.air.flow.foam_files import nonuniform, read_field, write, write_mesh
+from fem3d.air.flow.grid import INLET, MIRROR, OPEN, OUTLET, SLIP, WALL, Grid
+from fem3d.aliases import Floats, Mask
+from fem3d.errors import SolveError
+from fem3d.theory.fluids import Fluid
+
+SOLVER = "buoyantBoussinesqSimpleFoam"
+INSTALL = "sudo apt-get install openfoam"
+OLDEST = 1912  # the openfoam.com release that these dictionaries are written for
+
+_SCHEMES = """
+ddtSchemes {default steadyState;}
+gradSchemes {default Gauss linear;}
+divSchemes {
+    default Gauss linear;
+    div(phi,U) bounded Gauss linearUpwind grad(U);
+    div(phi,T) bounded Gauss limitedLinear 1;
+}
+laplacianSchemes {default Gauss linear orthogonal;}
+interpolationSchemes {default linear;}
+snGradSchemes {default orthogonal;}
+"""
+# Each iteration's systems are solved only roughly, since the next changes them.
+_SOLUTION = """
+solvers {
+    p_rgh {solver GAMG; smoother DICGaussSeidel; tolerance 1e-12; relTol 0.1; maxIter 20;}
+    "(U|T)" {solver PBiCGStab; preconditioner DILU; tolerance 1e-12; relTol 0.1; maxIter 20;}
+}
+SIMPLE {nNonOrthogonalCorrectors 0; pRefCell 0; pRefValue 0;}
+"""
+# Of the pressure, the velocity and the temperature: the usual ones of SIMPLE, and those for a second try
+BRISK, CAUTIOUS = (0.3, 0.7, 0.97), (0.2, 0.4, 0.8)
+
+_DIMENSIONS = {"T": "0 0 0 1", "U": "0 1 -1 0", "p_rgh": "0 2 -2 0", "alphat": "0 2 -1 0"}
+_NO_FLOW = {"T": "zeroGradient", "U": "noSlip", "p_rgh": "fixedFluxPressure; rho rhok"}
+_FRESH = "inletOutlet; inletValue uniform 0"  # fluid that enters is at the ambient's temperature
+_CONDITIONS = {
+    "part": _NO_FLOW,
+    "blocked": _NO_FLOW,
+    WALL: _NO_FLOW,
+    OPEN: {"T": _FRESH, "U": "pressureInletOutletVelocity", "p_rgh": "totalPressure; p0 uniform 0"},
+    INLET: _NO_FLOW | {"T": "fixedValue", "U": "fixedValue"},
+    OUTLET: {"T": _FRESH, "U": "inletOutlet; inletValue uniform (0 0 0)", "p_rgh": "fixedValue"},
+}
+
+
+class DivergedError(SolveError):
+    """The flow's iteration blew up."""
+
+
+@dataclass(frozen=True)
+class Fields:
+    """In each fluid cell: the excess, the velocity, and the solver's p_rgh, which is a pressure over the density."""
+
+    theta: Floats
+    velocity: Floats
+    pressure: Floats
+
+
+def _environment() -> dict[str, str]:
+    """Debian's package needs its folder named. A user who has set up another OpenFOAM keeps that."""
+    return {"WM_PROJECT_DIR": "/usr/share/openfoam", **os.environ}
+
+
+@cache
+def _check_version(program: str) -> None:
+    said = subprocess.run([program, "-help"], env=_environment(), capture_output=True, text=True, check=False).stdout
+    version = re.search(r"Using: OpenFOAM\D*(\d+)", said)
+    if not version or int(version[1]) < OLDEST:
+        found = f"version {version[1]}" if version else "a version that it cannot tell"
+        raise SolveError(
+            f'h = "computed" needs OpenFOAM {OLDEST} or later from openfoam.com, and found {found} at {program}. '
+            f"On Debian or Ubuntu run: {INSTALL}"
+        )
+
+
+def solver_program() -> str:
+    """The path of OpenFOAM's solver, or an error that says how to get it."""
+    program = shutil.which(SOLVER)
+    if program is None:
+        raise SolveError(f'h = "computed" needs OpenFOAM, which is not installed. On Debian or Ubuntu run: {INSTALL}')
+    _check_version(program)
+    return program
+
+
+class FoamCase:
+    """One grid's files, in a folder that the caller removes.
+
+    `heated` says which faces of the part have a temperature; no heat crosses the others.
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        grid: Grid,
+        heated: Mask,
+        domain: Domain,
+        start: Fields,
+        relaxation: tuple[float, float, float] = BRISK,
+    ) -> None:
+        self.grid, self.heated, self.fields, self.iterations = grid, heated, start, 0
+        self._folder, self._speed = folder, domain.speed
+        write_mesh(grid, folder / "constant" / "polyMesh", domain.exit)
+        write(folder / "system" / "fvSchemes", _SCHEMES)
+        factors = "relaxationFactors {{fields {{p_rgh {};}} equations {{U {}; T {};}}}}".format(*relaxation)
+        write(folder / "system" / "fvSolution", _SOLUTION + factors)
+        vector = "dimensions [0 1 -2 0 0 0 0]; value ({} {} {});".format(*domain.gravity)
+        write(folder / "constant" / "g", vector, "uniformDimensionedVectorField")
+        write(folder / "constant" / "turbulenceProperties", "simulationType laminar;")
+        self._write_field("U", start.velocity)
+        self._write_field("p_rgh", start.pressure)
+        self._write_field("alphat", np.zeros(grid.count))
+
+    @property
+    def _latest(self) -> Path:
+        return self._folder / str(self.iterations)
+
+    def _write_field(self, name: str, values: Floats, on_part: bytes = b"") -> None:
+        body = f"dimensions [{_DIMENSIONS[name]} 0 0 0]; internalField ".encode() + nonuniform(values)
+        body += b"; boundaryField {"
+        for patch in self.grid.patches:
+            value = f"(0 0 {self._speed * (patch == INLET)})" if name == "U" else "0"
+            kind = "symmetry" if patch in (MIRROR, SLIP) else _CONDITIONS[patch].get(name, "calculated")
+            entry = on_part if on_part and patch == "part" else kind.encode()
+            body += f"{patch} {{type ".encode() + entry + f"; value uniform {value};}}".encode()
+        write(self._latest / name, body + b"}", "volVectorField" if name == "U" else "volScalarField")
+
+    def advance(self, iterations: int, wall: Floats, fluid: Fluid) -> Fields:
+        """Iterate with the part's faces at the excess `wall`."""
+        held = b"mixed; refGradient uniform 0; refValue " + nonuniform(wall)
+        self._write_field("T", self.fields.theta, held + b"; valueFraction " + nonuniform(self.heated * 1.0))
+        write(
+            self._folder / "constant" / "transportProperties",
+            f"transportModel Newtonian; nu {fluid.viscosity}; beta {fluid.expansion}; "
+            f"TRef 0; Pr {fluid.prandtl}; Prt 1;",
+        )
+        before, self.iterations = self._latest, self.iterations + iterations
+        write(
+            self._folder / "system" / "controlDict",
+            f"startFrom latestTime; stopAt endTime; endTime {self.iterations}; deltaT 1; writeControl timeStep; "
+            f"writeInterval {self.iterations}; writeFormat binary; writePrecision 12;",
+        )
+        self._run()
+        shutil.rmtree(before)
+        theta, pressure = (read_field(self._latest / name, self.grid.count) for name in ("T", "p_rgh"))
+        self.fields = Fields(theta, read_field(self._latest / "U", self.grid.count, 3), pressure)
+        if not all(np.isfinite(values).all() for values in vars(self.fields).values()):
+            raise DivergedError("its fields are not finite")
+        return self.fields
+
+    def _run(self) -> None:
+        """On any exception here, Ctrl-C too, `subprocess.run` ends the solver before it returns."""
+        done = subprocess.run(
+            [solver_program()],
+            cwd=self._folder,
+            env=_environment() | {"PWD": str(self._folder)},
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            check=False,
+        )
+        said = " ".join((done.stdout[-2000:] + done.stderr).decode(errors="replace").split())
+        if done.returncode == -8 or "sigFpe::sigHandler" in said:  # SIGFPE: a number overflowed
+            raise DivergedError("its numbers overflowed")
+        if done.returncode or not self._latest.is_dir():
+            cause = said.partition("FATAL")[2][:300] or f"exit status {done.returncode}"
+            raise SolveError(f"OpenFOAM failed, so there is no result: {cause}")
+
+    def wall_flux(self, wall: Floats, fluid: Fluid) -> Floats:
+        """The heat that the fluid takes from each face of the part, in W/m², as the solver itself counts it."""
+        beside = self.fields.theta[self.grid.owners(self.grid.wall)]
+        return np.asarray(self.heated * fluid.conductivity * (wall - beside) / self.grid.depths(self.grid.wall))
