@@ -2,17 +2,20 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: run test bench libraries
+.PHONY: run test validate bench libraries openfoam
 
-run: $(VENV)/installed
+run: $(VENV)/installed openfoam
 	$(BIN)/fem3d reproduce --out results/chapter
 
-test: $(VENV)/installed-test
+test: $(VENV)/installed-test openfoam
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+validate: $(VENV)/installed openfoam
+	$(BIN)/python studies/validate_air.py $(CASES)
 
 bench: $(VENV)/installed .venv-peers/installed
 	@PYTHON=$(PYTHON) bash scripts/system-libraries.sh calculix-ccx
@@ -20,6 +23,10 @@ bench: $(VENV)/installed .venv-peers/installed
 
 libraries:
 	@PYTHON=$(PYTHON) bash scripts/system-libraries.sh
+
+# Only h = "computed" needs it, so a machine that cannot install it still runs the rest.
+openfoam:
+	@PYTHON=$(PYTHON) bash scripts/system-libraries.sh openfoam
 
 $(VENV)/installed: pyproject.toml | libraries
 	$(PYTHON) -m venv $(VENV)

@@ -12,5 +12,9 @@ Function = Callable[[Floats], Floats]
 Progress = Callable[[str], None]
 
 
+class Notice(str):
+    """A message of progress that should stay in view, and not give way to the next."""
+
+
 def silent(message: str) -> None:
     """The default progress callback: the library prints nothing."""

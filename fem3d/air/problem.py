@@ -68,8 +68,8 @@ class Problem:
         return cls(case, {name: case.condition(name) for name in names}, lambda areas, own: views().emissivities(own))
 
     def on(self, mesh: VolumeMesh) -> "Problem":
-        """With the computed air's laws for the faces of a mesh."""
-        return replace(self, local=self.air.laws_on(mesh)) if self.air else self
+        """With the computed air's laws for the faces of a mesh. One that has them is solved on that mesh again."""
+        return replace(self, local=self.air.laws_on(mesh)) if self.air and self.local is None else self
 
     def with_case(self, case: Case) -> "Problem":
         """The same geometry under other materials and conditions."""
@@ -145,7 +145,7 @@ class Problem:
         )
         if name in self.computed:
             if self.local is None or name not in self.local:
-                return replace(law, h=self.air.h if self.air else self.guessed_h)
+                return replace(law, h=self.air.h if self.air and self.local is None else self.guessed_h)
             h, fluids = self.local[name]
             return replace(law, h=replace(h, values=self.h_factor * h.values), fluid=fluids)
         if isinstance(condition.h, tuple) and any(row[1] for row in condition.h):

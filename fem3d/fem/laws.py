@@ -19,7 +19,7 @@ class FaceValues:
     centres: Floats
     areas: Floats
     values: Floats
-    _found: WeakKeyDictionary[Surface, Floats] = field(default_factory=WeakKeyDictionary)
+    _found: WeakKeyDictionary[Surface, Floats] = field(default_factory=WeakKeyDictionary, init=False)
 
     @property
     def mean(self) -> float:

@@ -35,7 +35,7 @@ def image_figure(image: Floats, title: str = "") -> tuple[Any, Any]:
     return figure, axis
 
 
-def _scale(figure: Any, axis: Any, limits: Any, label: str, ticks: int = 6) -> None:
+def colour_bar(figure: Any, axis: Any, limits: Any, label: str, ticks: int = 6) -> None:
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import Normalize
 
@@ -52,7 +52,7 @@ def _limits(values: Floats) -> tuple[float, float]:
     return (low, high) if high - low > 1e-9 else (low - 0.5, high + 0.5)
 
 
-def _viewpoint(result: Result, mesh: VolumeMesh) -> tuple[Direction, Direction, Floats]:
+def viewpoint(result: Result, mesh: VolumeMesh) -> tuple[Direction, Direction, Floats]:
     """From where to see the part, which way is up, and the direction in which its base faces."""
     shape = result.case.geometry
     if shape.from_file:
@@ -80,7 +80,7 @@ def _cut(result: Result, mesh: VolumeMesh, temperature: Floats) -> Cut:
 
 def _part_scenes(result: Result, mesh: VolumeMesh, temperature: Floats) -> dict[str, Scene]:
     skins = [Skin(block.kind, mesh.order, mesh.points[block.nodes], temperature[block.nodes]) for block in mesh.faces]
-    eye, up, below = _viewpoint(result, mesh)
+    eye, up, below = viewpoint(result, mesh)
     whole = Scene(skins, eye, up, _limits(temperature))
     scenes = {
         "temperature.png": whole,
@@ -145,7 +145,7 @@ def pictures(result: Result, mesh: VolumeMesh, temperature: Floats) -> dict[str,
     def part(index: int, scene: Scene) -> Any:
         figure, axis = image_figure(images()[index], result.case.title)
         if not scene.edges:
-            _scale(figure, axis, degrees.value(np.array(scene.limits)), f"temperature, {degrees.symbol}")
+            colour_bar(figure, axis, degrees.value(np.array(scene.limits)), f"temperature, {degrees.symbol}")
         return figure
 
     def sheet() -> Any:
@@ -156,7 +156,7 @@ def pictures(result: Result, mesh: VolumeMesh, temperature: Floats) -> dict[str,
         for axis, image, (title, label, scene) in zip(axes, images()[len(scenes) :], sections):
             axis.imshow(image, interpolation="antialiased")
             axis.set_title(title)
-            _scale(figure, axis, scene.limits, label, 3)
+            colour_bar(figure, axis, scene.limits, label, 3)
         return figure
 
     drawers: dict[str, Callable[[], Any]] = {

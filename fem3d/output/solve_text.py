@@ -91,8 +91,13 @@ def _convection(found: dict[str, Any], degrees: Degrees) -> str:
     number = (
         f"Ra = {figure(found['rayleigh'], 4)}" if found["reynolds"] is None else f"Re = {figure(found['reynolds'], 4)}"
     )
+    origin = (
+        f"on average, from a {found['correlation']}"
+        if found["flow"]
+        else f"from the {found['correlation']} correlation"
+    )
     text = (
-        f"h = {figure(found['h'], 4)} W/(m² K) from the {found['correlation']} correlation: {number} and "
+        f"h = {figure(found['h'], 3 if found['flow'] else 4)} W/(m² K) {origin}: {number} and "
         f"Nu = {figure(found['nusselt'], 4)} on {found['length'] * 1e3:.4g} mm, at a film temperature of "
         f"{degrees(found['film_temperature'], 1)} {degrees.symbol}."
     )
@@ -100,7 +105,22 @@ def _convection(found: dict[str, Any], degrees: Degrees) -> str:
         text += f" The best gap at this temperature is {found['best_gap'] * 1e3:.3g} mm."
     if found["outlet_temperature"]:
         text += f" The fluid leaves at {degrees(found['outlet_temperature'], 1)} {degrees.symbol}."
-    return text + " The error estimate covers the mesh, not the correlation."
+    if found["pressure_drop"] is not None:
+        text += (
+            f" {figure(found['flow_rate'], 3, 3600)} m³/h lose {figure(found['pressure_drop'], 3)} Pa, and "
+            f"{percent(found['bypass'], 0)} of that flow misses the fins."
+        )
+    return text + f" The error estimate covers the mesh, not the {'flow' if found['flow'] else 'correlation'}."
+
+
+def _band(result: Result, band: dict[str, Any], degrees: Degrees) -> str:
+    if result.case.base.temperature is None:
+        ends = " to ".join(degrees(end, 1) for end in band["source_temperature"])
+        answer = f"the source is at {degrees(result.source_temperature, 1)} {degrees.symbol} ({ends})"
+    else:
+        ends = " to ".join(figure(end, 3) for end in band["heat_rate"])
+        answer = f"the heat rate is {figure(result.heat_rate, 3)} W ({ends})"
+    return f"h is uncertain by {percent(band['h'], 0)}, so {answer}."
 
 
 def result_document(result: Result) -> Document:
@@ -112,6 +132,8 @@ def result_document(result: Result) -> Document:
         Table("Points", ["at", degrees.symbol], points),
         _boundaries(result, degrees),
     ]
+    if result.uncertainty:
+        findings.append(_band(result, result.uncertainty, degrees))
     if result.convection:
         findings += [_convection(found, degrees) for found in (result.convection, result.convection["other"]) if found]
     if result.one_d and result.one_d.error is not None and abs(result.one_d.error) <= 0.01:

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from fem3d.aliases import Progress
+from fem3d.aliases import Notice, Progress
 from fem3d.output.document import Document, Table, printable
 
 QUIET = 2.0  # seconds before progress is shown in a log, and between its lines
@@ -69,6 +69,9 @@ class Reporter:
         self._task, self._last = self.bars.add_task("starting", total=None), time.monotonic()
 
     def __call__(self, message: str) -> None:
+        if isinstance(message, Notice):
+            self.bars.console.print(Text(f"fem3d: {printable(message)}"), soft_wrap=True)
+            return
         count = re.match(r"([\d,]+) of ([\d,]+) ", message)
         done, total = (int(part.replace(",", "")) for part in count.groups()) if count else (None, None)
         self.bars.update(self._task, description=printable(message), completed=done, total=total)

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 from fem3d.aliases import Progress, silent
 from fem3d.analysis.built_in import PreparedShape
 from fem3d.analysis.files import PreparedFile
-from fem3d.analysis.prepare import Prepared, guarded, prepare
+from fem3d.analysis.prepare import Prepared, air_of, guarded, prepare
 from fem3d.analysis.refine import Family
 from fem3d.case import units
 from fem3d.case.case import Case
@@ -87,14 +87,16 @@ def _mean_size(volume: float, mesh: VolumeMesh) -> float:
     return float((volume / (mesh.cell_count * mesh.symmetry.copies)) ** (1 / 3))
 
 
-def _uniform(case: Case, sizes: list[float], given: bool, progress: Progress) -> Iterator[tuple[float, float, Answer]]:
+def _uniform(
+    case: Case, sizes: list[float], given: bool, air: Any, progress: Progress
+) -> Iterator[tuple[float, float, Answer]]:
     """Uniform meshes. Cells rarely divide a part evenly, so the order is taken on their mean size."""
     cases = [case.replace({"mesh.size": size}) for size in sizes]
     if isinstance(case.geometry, BuiltIn) and cases[-1].mesh:
         Spacing(limit=case.solver.max_unknowns).check(estimated_nodes(case.geometry, cases[-1].mesh))
     for done, (size, own) in enumerate(zip(sizes, cases)):
         progress(f"{done} of {len(sizes)} meshes")
-        answer = prepare(own, sized=given).solve_fixed()
+        answer = prepare(own, sized=given, air=air).solve_fixed()
         yield size, _mean_size(sum(answer.volumes.values()), answer.mesh), answer
 
 
@@ -153,10 +155,11 @@ def converge(case: CaseLike, sizes: Sequence[float | str] | None = None, *, prog
     case = load_case(case)
     given = None if sizes is None else _sizes(sizes)
     with guarded(case):
-        prepared = prepare(case)
+        air = air_of(case, progress)  # one flow serves every mesh
+        prepared = prepare(case, air=air)
         automatic = _default_sizes(case, prepared) if given is None or case.geometry.from_file else None
         if chosen := given or automatic:
-            runs = list(_uniform(case, chosen, given is not None, progress))
+            runs = list(_uniform(case, chosen, given is not None, air, progress))
         else:
             assert isinstance(prepared, PreparedShape)
             runs = list(_graded(prepared.family(1e-9), progress))

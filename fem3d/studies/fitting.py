@@ -16,6 +16,7 @@ from fem3d.case.load import CaseLike, load_with_defaults
 from fem3d.case.model import plain_name
 from fem3d.errors import InputError, listing, suggestion
 from fem3d.results.result import Result
+from fem3d.studies.cost import announce_flows
 from fem3d.studies.frozen import Frozen
 from fem3d.studies.readings import Readings, read_measurements
 from fem3d.studies.regression import Unknowns, covariance_of, search
@@ -146,6 +147,11 @@ def fit(
     values = np.array([_start(case, name, measured) for name in names])
     # The 1D model finds the neighbourhood. The 3D one is meshed there, and again if it moves far.
     stages = ["1d"] if model.lower() == "1d" else [model] * 2 if case.geometry.from_file else ["1d", model, model]
+    far = 0.3
+    if model.lower() != "1d" and case.replace(dict(zip(names, values.tolist()))).computes_air:
+        # A stage keeps one flow, so it must end nearer to where it began.
+        stages, far = [model] * 4, 0.03
+        announce_flows(case, [dict(zip(names, values.tolist()))], 3, 1, progress)
     with guarded(case):
         for stage, own in enumerate(stages):
             progress(f"fitting the {own.upper()} model")
@@ -154,7 +160,7 @@ def fit(
             start = unknowns.variables(values)
             u, misfit, jacobian, settled = search(Frozen(first), unknowns, start, measured, where, stage == 0)
             values = unknowns.values(u)
-            if own != "1d" and np.abs(u - start).max() < 0.3:
+            if own != "1d" and np.abs(u - start).max() < far:
                 break
     result = solve(unknowns.case(case, u), model)
     sigma = np.ones(len(misfit)) if measured.sigma is None else measured.sigma

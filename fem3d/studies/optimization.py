@@ -21,9 +21,11 @@ from fem3d.case.keys import Key
 from fem3d.case.load import CaseLike, load_with_defaults
 from fem3d.errors import Fem3dError, InputError, SolveError, TooLargeError, UnknownKeyError, suggestion
 from fem3d.results.result import Result
+from fem3d.studies.cost import announce_flows
 from fem3d.studies.designs import SCALARS, quantity
 from fem3d.studies.study import Study
 
+DESIGNS_A_KEY = 12  # about as many as a search with computed air solves
 MARGIN = 2e-5  # the search keeps this far inside a limit, and an equality may be missed by five times as much
 CORRECTIONS = 6  # of a 1D search's limits from 3D; each leaves a small share of the miss
 
@@ -198,7 +200,8 @@ class _Search:
         )
         options = {
             "initial_tr_radius": radius,
-            "final_tr_radius": 3e-4,
+            # A computed flow changes in small steps with its grid, which a finer search would only chase.
+            "final_tr_radius": 0.02 if self.case.computes_air else 3e-4,
             "maxfev": 40 * (1 + int(free.sum())),
             "feasibility_tol": MARGIN / 2,
         }
@@ -302,7 +305,10 @@ def optimize(
     goal, sign = Key(minimize or maximize or "").dotted(), 1.0 if minimize else -1.0
     search, thin = (_Search(case, bounds, goal, sign, limits, own, progress) for own in (model.lower(), "1d"))
     start = None
-    if model.lower() != "1d" and not case.geometry.from_file:
+    if case.computes_air and model.lower() != "1d":
+        corners = [dict(zip(bounds, search.design(np.full(len(bounds), at)))) for at in (0.5, 0)]
+        announce_flows(case, corners, DESIGNS_A_KEY * len(bounds), 1, progress)
+    elif model.lower() != "1d" and not case.geometry.from_file:
         try:
             start = search.trial(thin.place(thin.climb(thin.screen(20 * len(bounds)), 0.2).values))
         except InputError:  # a figure that only the 3D model has; a true fault is met again below

@@ -12,12 +12,15 @@ from fem3d.aliases import Progress, silent
 from fem3d.analysis.prepare import guarded
 from fem3d.case import keys
 from fem3d.case.case import Case
+from fem3d.case.conditions import COMPUTED
 from fem3d.case.keys import Key
 from fem3d.case.load import CaseLike, load_with_defaults
+from fem3d.case.model import plain_name
 from fem3d.errors import Fem3dError, InputError, UnknownKeyError
 from fem3d.files import Folder, PathLike
 from fem3d.results.record import presenter
 from fem3d.studies import cluster, workers
+from fem3d.studies.cost import announce_flows
 from fem3d.studies.designs import SCALARS, Designs, axis, designs_of
 from fem3d.studies.fingerprint import Fingerprint
 from fem3d.studies.journal import Journal
@@ -101,6 +104,10 @@ def _rows(designs: Designs, outcomes: Mapping[int, Outcome]) -> list[dict[str, A
     ]
 
 
+def _is_computed(value: Any) -> bool:
+    return isinstance(value, str) and plain_name(value) == COMPUTED
+
+
 def sweep(
     case: CaseLike,
     vary: Mapping[str, Any] | None = None,
@@ -170,6 +177,10 @@ def sweep(
                         )
                     )
             work, count = _Jobs(case, designs, todo(), model), jobs or cores()
+            flows = [n for n in work if case.computes_air or any(map(_is_computed, designs.rows[n]))]
+            samples = map(designs.changes, dict.fromkeys(flows[:1] + flows[-1:]))
+            at_once = max(sum(client.nthreads().values()), 1) if client and flows else min(count, cores())
+            announce_flows(case, samples if model == "3d" else (), len(flows), at_once, progress)
             record(
                 cluster.on_cluster(work, client, progress)
                 if client

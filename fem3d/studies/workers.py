@@ -6,9 +6,11 @@ They give batches of (number, outcome) as designs finish, and an empty batch now
 import os
 import pickle
 import queue
+import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -23,6 +25,7 @@ from fem3d.studies.designs import SCALARS
 Outcome = dict[str, Any]
 Job = tuple[dict[str, Any], str]  # a case's keys, and the model
 Batches = Iterator[list[tuple[int, Outcome]]]
+SCRATCH = "FEM3D_WORKER_SCRATCH"  # the variable that names a worker's own folder of temporary files
 TICK = 0.25  # seconds
 
 
@@ -56,6 +59,20 @@ def outcome_of(result: Result, method: str) -> Outcome:
     return outcome | {"method": method, "status": "ok", "warnings": warnings, "engine": result.engine}
 
 
+def _leave() -> None:
+    """End a worker at once, with its scratch folder and any program that it has started."""
+    if scratch := os.environ.get(SCRATCH):
+        shutil.rmtree(scratch, ignore_errors=True)
+        _kill_group(os.getpid())
+    os._exit(0)
+
+
+def _kill_group(leader: int) -> None:
+    if hasattr(os, "killpg"):
+        with suppress(ProcessLookupError):
+            os.killpg(leader, signal.SIGKILL)
+
+
 def serve() -> None:
     """A local worker: jobs on standard input, outcomes on standard output. It ends when its parent does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -68,7 +85,7 @@ def serve() -> None:
             while True:
                 jobs.put(pickle.load(sys.stdin.buffer))
         finally:
-            os._exit(0)  # whatever went wrong, the parent must not wait for an answer
+            _leave()  # whatever went wrong, the parent must not wait for an answer
 
     threading.Thread(target=listen, daemon=True).start()
     while True:
@@ -83,7 +100,9 @@ class _Worker:
     """
 
     def __init__(self, threads: int) -> None:
+        self._scratch = tempfile.mkdtemp(prefix="fem3d-worker-")
         self._environment = os.environ | {"FEM3D_THREADS": str(threads), "OPENBLAS_NUM_THREADS": "1"}
+        self._environment |= {"TMPDIR": self._scratch, SCRATCH: self._scratch}
         self._process: subprocess.Popen[bytes] | None = None
         self._closed, self._guard = False, threading.Lock()
 
@@ -99,6 +118,7 @@ class _Worker:
                     stdout=subprocess.PIPE,
                     stderr=subprocess.DEVNULL,
                     env=self._environment,
+                    start_new_session=True,  # so that it leads a group, and OpenFOAM ends with it
                 )
             assert process.stdin and process.stdout
             try:
@@ -117,6 +137,7 @@ class _Worker:
             process, self._process = self._process, None
         if process is None:
             return None
+        _kill_group(process.pid)
         process.kill()
         with suppress(OSError), process:
             pass
@@ -125,6 +146,7 @@ class _Worker:
     def close(self) -> None:
         self._closed = True
         self._end()
+        shutil.rmtree(self._scratch, ignore_errors=True)
 
 
 def locally(jobs: Mapping[int, Job], count: int, threads: int) -> Batches:

@@ -25,6 +25,9 @@ FILES = (
     "sections.png",
     "cut.png",
     "underside.png",
+    "air.vtu",
+    "air.png",
+    "h.png",
 )
 document, result_grid = result_document, grids.result_grid
 _COLUMNS = ("x", "min", "max", "mean", "spread", "one_d")
@@ -89,6 +92,17 @@ def fill(report: Report, result: Result, pictures: bool, progress: Progress = si
         progress("drawing")
         for name, draw in solid.pictures(result, mesh, temperature).items() if pictures else ():
             report.picture(name, solid.CAPTIONS[name], draw)
+    if air := answer_of(result).problem.air:
+        from fem3d.output.air import flow_figure, h_figure, write_flow
+
+        report.file("air.vtu", partial(write_flow, air))
+        if pictures:
+            report.picture(
+                "air.png", "The computed flow on a cut, with streamlines.", partial(flow_figure, result, air)
+            )
+            report.picture(
+                "h.png", "The local h that the flow gives. Grey faces have none.", partial(h_figure, result, air)
+            )
     if pictures:
         report.picture("profile.png", "The temperature along the part.", partial(profile_figure, result, sections))
     if new := [failure for failure in report.failures if failure not in result.warnings]:
