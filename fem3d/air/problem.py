@@ -145,7 +145,7 @@ class Problem:
         )
         if name in self.computed:
             if self.local is None or name not in self.local:
-                return replace(law, h=self.air.h if self.air and self.local is None else self.guessed_h)
+                return replace(law, h=self.air.boundary_h[name] if self.air and self.local is None else self.guessed_h)
             h, fluids = self.local[name]
             return replace(law, h=replace(h, values=self.h_factor * h.values), fluid=fluids)
         if isinstance(condition.h, tuple) and any(row[1] for row in condition.h):

@@ -90,7 +90,7 @@ class PreparedShape:
                 'Give a size, leave mesh.cells out, or use solver.engine = "fast".'
             )
         elif self.has_levels:
-            answer = refine(self.family(), case.tolerance, progress, whole_field)
+            answer = refine(self.family(), case.tolerance, progress, whole_field and not self.problem.computed)
         else:
             answer = self._adapted(progress)
         return answer.updated(one_d=self.one_d).noting(*self.notes)

@@ -20,6 +20,10 @@ from fem3d.case.units import millimetres
 from fem3d.errors import listing, suggestion
 
 
+# The default tolerance beside a computed flow. Its h is 15% uncertain, and is in steps that finer cells only trace.
+WITH_FLOW = 1e-2
+
+
 class Case(Model):
     """One problem: a geometry, its material, and what heats and cools it."""
 
@@ -221,8 +225,8 @@ class Case(Model):
 
     @property
     def tolerance(self) -> float:
-        """The tolerance asked for, or the shape's default. Beside a computed flow, 1e-3 does for any."""
-        return self.solver.tolerance or (1e-3 if self.computes_air else self.geometry.default_tolerance)
+        """The tolerance asked for, or the shape's default."""
+        return self.solver.tolerance or (WITH_FLOW if self.computes_air else self.geometry.default_tolerance)
 
     @property
     def title(self) -> str:

@@ -14,7 +14,7 @@ from fem3d.output.plots import figure_with, literal
 from fem3d.output.render import COLOUR_MAP, Scene, Skin, render
 from fem3d.results.result import Result, answer_of
 
-NEAR = 0.45  # the picture shows this many sizes of the part around it, and twice that downstream
+NEAR = 0.55  # the share of the fluid round the part that the picture shows
 SAMPLES = 300  # each way, of the even grid that streamlines are traced on
 
 
@@ -78,7 +78,7 @@ def flow_figure(result: Result, air: ComputedAir) -> Any:
     def plane(values: Floats) -> Floats:
         return np.moveaxis(values, (normal, up, across), (0, 1, 2))[layer]
 
-    reach = NEAR * air.part.size * (1 + (np.abs(air.domain.box - air.domain.exit) < 1e-12))
+    reach = NEAR * np.abs(air.domain.box - air.part.bounds)
     view = 1e3 * np.clip(air.part.bounds + reach * [[-1], [1]], *air.domain.box)
     x, y, solid = 1e3 * lines[across], 1e3 * lines[up], plane(kinds) != FLUID
     even_x, even_y = (np.linspace(view[0, axis], view[1, axis], SAMPLES) for axis in (across, up))

@@ -14,6 +14,7 @@ from fem3d.air.flow.outside import Outside
 from fem3d.air.flow.transfer import Laws, Transfer
 from fem3d.aliases import Floats
 from fem3d.case.case import Case
+from fem3d.case.fins import Fin
 from fem3d.case.shape import BuiltIn
 from fem3d.case.sinks import Array
 from fem3d.cells.mesh import VolumeMesh
@@ -61,6 +62,18 @@ class ComputedAir:
     @property
     def h(self) -> float:
         return self._mean_h(self.fine)
+
+    @cached_property
+    def boundary_h(self) -> dict[str, float]:
+        """Each boundary's mean h, for the 1D model. That of one which the fluid does not reach is zero."""
+        part, fine, transfer = self.part, self.fine, self.transfer(self.part)
+        flux, excess = transfer.on_triangles(fine.flux, fine.wall, fine.heat)
+        found = dict.fromkeys(self.names, 0.0 if fine.heat else self.least_h)
+        for name in self.names:
+            areas = part.areas * (part.names == name)[part.faces]
+            if moment := excess @ areas:
+                found[name] = float(max(flux @ areas / moment, 0) * (transfer.wet @ areas) / areas.sum())
+        return found
 
     @property
     def uncertainty(self) -> dict[str, float]:
@@ -132,7 +145,7 @@ class ComputedAir:
         """In each fluid cell, in pascals above that of the still fluid at its height."""
         grid, fields, fluid = self.fine.grid, self.fine.fields, self.fine.fluid
         centres = np.stack(np.meshgrid(*grid.middles, indexing="ij"), axis=-1)[grid.fluid]
-        lift = fluid.expansion * fields.theta * ((centres - self.domain.exit) @ self.domain.gravity)
+        lift = fluid.expansion * fields.theta * self.domain.head(centres)
         return np.asarray(fluid.density * (fields.pressure - lift))
 
     def _pressure_drop(self) -> float:
@@ -193,5 +206,5 @@ class ComputedAir:
             outlet_temperature=ambient.temperature + rise if self.domain.is_ducted else None,
             pressure_drop=self._pressure_drop(),
             flow_rate=self._flow_rate,
-            bypass=float(np.clip(1 - share, 0, 1)),
+            bypass=None if isinstance(self.case.geometry, Fin) else float(np.clip(1 - share, 0, 1)),
         )

@@ -26,8 +26,7 @@ class Domain:
     """`box` is the whole of the fluid's space, (2, 3). Only the high side of each of `mirrors` is solved.
 
     In a duct, the fluid keeps above `floor`. `layer` is about the thermal boundary layer's thickness.
-    `exit` is where the plume or the stream leaves. The solver's pressure is the true one only at that
-    height; measured from any other, a warm plume meets a false back pressure there, and never settles.
+    Heights count from `centre`, the part's: far from where they are zero, the solver's buoyancy is unstable.
     """
 
     box: Floats
@@ -36,12 +35,16 @@ class Domain:
     gravity: Floats
     speed: float
     layer: float
-    exit: Floats
+    centre: Floats
     floor: float = -np.inf
 
     @property
     def copies(self) -> int:
         return int(2 ** len(self.mirrors))
+
+    def head(self, points: Floats) -> Floats:
+        """The still fluid's pressure over its density at some points."""
+        return np.asarray((points - self.centre) @ self.gravity)
 
     @property
     def is_ducted(self) -> bool:
@@ -113,14 +116,10 @@ def domain_of(
     if speed:
         reach[:, :2] = BESIDE_STREAM * max(np.ptp(part.bounds[:, :2], axis=0).min(), LAYERS * layer)
         reach[:, 2] = AHEAD * size, BEHIND * size
-        leaving = 1, 2
     else:
         rises = gravity[down] * fluid.expansion * excess <= 0  # toward the high end
-        leaving = int(rises), down
         reach[:, down] = np.array([AHEAD, BEHIND])[:: 1 if rises else -1] * size
     box = part.bounds + reach * [[-1], [1]]
-    exit_at = part.bounds.mean(axis=0)
-    exit_at[leaving[1]] = box[leaving]
     if speed:
         duct = _duct(case, part)
         sides = dict.fromkeys(sides, SLIP if duct is None else WALL) | {(2, -1): INLET, (2, 1): OUTLET}
@@ -133,4 +132,4 @@ def domain_of(
         axis for axis in range(3) if axis != down and not (speed and axis == 2) and not (floor > -np.inf and axis == 0)
     ]
     mirrors = _mirrors(part, axes, excess_at)
-    return Domain(box, sides | {(axis, -1): MIRROR for axis in mirrors}, mirrors, gravity, speed, layer, exit_at, floor)
+    return Domain(box, sides | {(axis, -1): MIRROR for axis in mirrors}, mirrors, gravity, speed, layer, part.bounds.mean(axis=0), floor)

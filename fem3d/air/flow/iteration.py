@@ -23,6 +23,7 @@ MAX_ROUNDS = 40
 SETTLED = 0.004  # its range over three rounds, and the wall's change in one, at which to stop
 WINDOW = 4  # rounds over which a wavering flow is averaged
 DRIFT = 0.01  # and the most that two such means may differ by
+RESTLESS = 0.035  # a wavering past this is more likely the iteration's than the plume's
 UNSTEADY = 0.1  # a wavering past this is no steady flow
 WALL_RELAXATION = 0.8  # in water a poor conductor would otherwise overshoot
 
@@ -59,14 +60,16 @@ class Coupling:
     progress: Progress
 
     def settle(self, grid: Grid, label: str, before: Settled | None) -> Settled:
-        """The flow on a grid, from rest or from that on another. One that diverges gets a second, slower try."""
+        """The flow on a grid, from rest or from that on another. One that diverges, or is restless, gets a second, slower try."""
         transfer, excess = Transfer.of(self.part, self.names, grid, self.domain), self.excess
         for relaxation in (BRISK, CAUTIOUS):
             with tempfile.TemporaryDirectory(prefix="fem3d-air-") as folder:
                 start = _start(grid, self.domain.speed, before)
                 case = FoamCase(Path(folder), grid, transfer.heated, self.domain, start, relaxation)
                 try:
-                    return self._rounds(case, transfer, label)
+                    flow = self._rounds(case, transfer, label)
+                    if flow.wavering <= RESTLESS or relaxation is CAUTIOUS:
+                        return flow
                 except DivergedError as error:
                     self.excess, cause = excess, error
         raise SolveError(

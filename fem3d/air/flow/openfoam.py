@@ -51,13 +51,15 @@ BRISK, CAUTIOUS = (0.3, 0.7, 0.97), (0.2, 0.4, 0.8)
 _DIMENSIONS = {"T": "0 0 0 1", "U": "0 1 -1 0", "p_rgh": "0 2 -2 0", "alphat": "0 2 -1 0"}
 _NO_FLOW = {"T": "zeroGradient", "U": "noSlip", "p_rgh": "fixedFluxPressure; rho rhok"}
 _FRESH = "inletOutlet; inletValue uniform 0"  # fluid that enters is at the ambient's temperature
+# Where the fluid leaves, it meets the still fluid's own pressure. With p_rgh = 0 there, a warm plume would meet a
+# false back pressure, and never settle.
 _CONDITIONS = {
     "part": _NO_FLOW,
     "blocked": _NO_FLOW,
     WALL: _NO_FLOW,
-    OPEN: {"T": _FRESH, "U": "pressureInletOutletVelocity", "p_rgh": "totalPressure; p0 uniform 0"},
+    OPEN: {"T": _FRESH, "U": "pressureInletOutletVelocity", "p_rgh": "prghTotalPressure; rho rhok; p0 "},
     INLET: _NO_FLOW | {"T": "fixedValue", "U": "fixedValue"},
-    OUTLET: {"T": _FRESH, "U": "inletOutlet; inletValue uniform (0 0 0)", "p_rgh": "fixedValue"},
+    OUTLET: {"T": _FRESH, "U": "inletOutlet; inletValue uniform (0 0 0)", "p_rgh": "prghPressure; rho rhok; p "},
 }
 
 
@@ -116,8 +118,8 @@ class FoamCase:
         relaxation: tuple[float, float, float] = BRISK,
     ) -> None:
         self.grid, self.heated, self.fields, self.iterations = grid, heated, start, 0
-        self._folder, self._speed = folder, domain.speed
-        write_mesh(grid, folder / "constant" / "polyMesh", domain.exit)
+        self._folder, self._domain = folder, domain
+        write_mesh(grid, folder / "constant" / "polyMesh", domain.centre)
         write(folder / "system" / "fvSchemes", _SCHEMES)
         factors = "relaxationFactors {{fields {{p_rgh {};}} equations {{U {}; T {};}}}}".format(*relaxation)
         write(folder / "system" / "fvSolution", _SOLUTION + factors)
@@ -135,10 +137,12 @@ class FoamCase:
     def _write_field(self, name: str, values: Floats, on_part: bytes = b"") -> None:
         body = f"dimensions [{_DIMENSIONS[name]} 0 0 0]; internalField ".encode() + nonuniform(values)
         body += b"; boundaryField {"
-        for patch in self.grid.patches:
-            value = f"(0 0 {self._speed * (patch == INLET)})" if name == "U" else "0"
+        for patch, faces in self.grid.patches.items():
+            value = f"(0 0 {self._domain.speed * (patch == INLET)})" if name == "U" else "0"
             kind = "symmetry" if patch in (MIRROR, SLIP) else _CONDITIONS[patch].get(name, "calculated")
             entry = on_part if on_part and patch == "part" else kind.encode()
+            if name == "p_rgh" and patch in (OPEN, OUTLET):
+                entry += nonuniform(self._domain.head(self.grid.centres(faces)))
             body += f"{patch} {{type ".encode() + entry + f"; value uniform {value};}}".encode()
         write(self._latest / name, body + b"}", "volVectorField" if name == "U" else "volScalarField")
 
