@@ -6,7 +6,8 @@ Usage: python studies/validate_air.py [WORDS]    Only the cases whose names hold
 import sys
 import tempfile
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
@@ -51,8 +52,12 @@ def row(group: str, name: str, unit: str, reference: float, found: float, allowe
     return [group, name, f"{reference:.4g} {unit}".strip(), f"{found:.4g}", f"{miss:+.1%}", verdict, *rest], met
 
 
-def solved(check: Check) -> list[Row]:
-    started = time.perf_counter()
+def checks() -> list[Check]:
+    return [*simulated(), *measured(), *correlated()]
+
+
+def solved(number: int) -> list[Row]:
+    check, started = checks()[number], time.perf_counter()
     result = fem3d.solve(check.case)
     if not result.converged:
         raise SystemExit(f"{check.name}: {result.warnings}")
@@ -76,9 +81,8 @@ def main() -> None:
             print(f"| {' | '.join(cells)} |", flush=True)
             failed += not met
 
-    with ThreadPoolExecutor(cores()) as pool:  # each flow is a process of its own, on one core
-        checks = [check for check in (*simulated(), *measured(), *correlated()) if words in check.name]
-        for rows in pool.map(solved, checks):
+    with ProcessPoolExecutor(cores(), get_context("spawn")) as pool:
+        for rows in pool.map(solved, [n for n, check in enumerate(checks()) if words in check.name]):
             show(rows)
     for rayleigh, nusselt in CAVITY.items() if words in "cavity" else ():
         name = f"square cavity, Ra = {rayleigh:,.0f}"

@@ -19,7 +19,6 @@ from fem3d.case.shape import SLACK, BuiltIn, Shape, shape_field
 from fem3d.case.units import millimetres
 from fem3d.errors import listing, suggestion
 
-
 # The default tolerance beside a computed flow. Its h is 15% uncertain, and is in steps that finer cells only trace.
 WITH_FLOW = 1e-2
 

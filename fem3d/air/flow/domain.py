@@ -132,4 +132,13 @@ def domain_of(
         axis for axis in range(3) if axis != down and not (speed and axis == 2) and not (floor > -np.inf and axis == 0)
     ]
     mirrors = _mirrors(part, axes, excess_at)
-    return Domain(box, sides | {(axis, -1): MIRROR for axis in mirrors}, mirrors, gravity, speed, layer, part.bounds.mean(axis=0), floor)
+    return Domain(
+        box,
+        sides | {(axis, -1): MIRROR for axis in mirrors},
+        mirrors,
+        gravity,
+        speed,
+        layer,
+        part.bounds.mean(axis=0),
+        floor,
+    )

@@ -37,16 +37,17 @@ laplacianSchemes {default Gauss linear orthogonal;}
 interpolationSchemes {default linear;}
 snGradSchemes {default orthogonal;}
 """
-# Each iteration's systems are solved only roughly, since the next changes them.
+# Each iteration's systems are solved only roughly, since the next changes them. But the pressure must keep up
+# with the buoyancy, most of which it cancels, or a tall part's flow rings.
 _SOLUTION = """
 solvers {
-    p_rgh {solver GAMG; smoother DICGaussSeidel; tolerance 1e-12; relTol 0.1; maxIter 20;}
+    p_rgh {solver GAMG; smoother DICGaussSeidel; tolerance 1e-12; relTol 0.01; maxIter 30;}
     "(U|T)" {solver PBiCGStab; preconditioner DILU; tolerance 1e-12; relTol 0.1; maxIter 20;}
 }
 SIMPLE {nNonOrthogonalCorrectors 0; pRefCell 0; pRefValue 0;}
 """
-# Of the pressure, the velocity and the temperature: the usual ones of SIMPLE, and those for a second try
-BRISK, CAUTIOUS = (0.3, 0.7, 0.97), (0.2, 0.4, 0.8)
+# The relaxation of the pressure, the velocity and the temperature, and that for a second try
+BRISK, CAUTIOUS = (0.7, 0.5, 0.97), (0.5, 0.3, 0.85)
 
 _DIMENSIONS = {"T": "0 0 0 1", "U": "0 1 -1 0", "p_rgh": "0 2 -2 0", "alphat": "0 2 -1 0"}
 _NO_FLOW = {"T": "zeroGradient", "U": "noSlip", "p_rgh": "fixedFluxPressure; rho rhok"}
