@@ -11,7 +11,8 @@ from fem3d.theory.fluids import RANGES, Fluid, fluid_at
 
 _CROWDED = (
     "h comes from a correlation for an isolated {0}, since fem3d has none for this array in still fluid. "
-    "Neighbouring {0}s choke and warm the flow, so h is overstated and the real sink runs hotter."
+    "Neighbouring {0}s choke and warm the flow, so h is overstated and the real sink runs hotter. "
+    'h = "computed" solves the flow.'
 )
 
 

@@ -60,7 +60,7 @@ class Coupling:
     progress: Progress
 
     def settle(self, grid: Grid, label: str, before: Settled | None) -> Settled:
-        """The flow on a grid, from rest or from that on another. One that diverges, or is restless, gets a second, slower try."""
+        """The flow on a grid, from rest or from that on another. One that diverges or is restless gets a slower try."""
         transfer, excess = Transfer.of(self.part, self.names, grid, self.domain), self.excess
         for relaxation in (BRISK, CAUTIOUS):
             with tempfile.TemporaryDirectory(prefix="fem3d-air-") as folder:
