@@ -187,8 +187,8 @@ class Case(Model):
     def computes_air(self) -> bool:
         """Whether any boundary has h = "computed"."""
         names = self.boundary if self.geometry.from_file else self.geometry.boundaries
-        shared = self.geometry.from_file and self.ambient.h == COMPUTED  # a file's other faces are not yet known
-        return shared or any(self.condition(name).h == COMPUTED for name in names)
+        shared = [self.ambient.h] * self.geometry.from_file  # a file's other faces are not yet known
+        return any(isinstance(h, str) and h == COMPUTED for h in (*shared, *(self.condition(name).h for name in names)))
 
     def _has_area(self, name: str) -> bool:
         if not isinstance(self.geometry, BuiltIn):
