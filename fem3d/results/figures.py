@@ -40,15 +40,18 @@ def performance(answer: Answer) -> tuple[float | None, float | None, float | Non
     Efficiency compares the heat rate with what the exposed faces would lose at the source's
     temperature, and effectiveness with what the base's area would lose bare. With one h and no
     radiation, these are q/(h A θ) and q/(h A_base θ). None has a meaning if another boundary is
-    held or heated, since the source's excess is then not the base's own doing.
+    held or heated, since the source's excess is then not the base's own doing. But with no ambient,
+    a held boundary is where the heat goes, and the resistance is that to it.
     """
     if not answer.problem.case.has_one_sink:
         return None, None, None
     solution = answer.solution
     heat, source, base = solution.heat_rate, solution.source_excess, solution.exchanges["base"]
     ideal = {name: loss for name, loss in solution.ideal.items() if solution.laws[name].loses}
-    if any(law.held is not None or law.flux for name, law in solution.laws.items() if name != "base"):
-        return None, None, None
+    others = [law for name, law in solution.laws.items() if name != "base"]
+    if any(law.held is not None or law.flux for law in others):
+        drains = not (answer.problem.case.has_ambient or any(law.flux for law in others))
+        return _ratio(source, heat) if drains else None, None, None
     flank = "side" if "side" in ideal else max(ideal, key=lambda name: solution.exchanges[name].area, default=None)
     bare = ideal[flank] / (solution.exchanges[flank].area or 1.0) * base.area if flank else 0.0
     if solution.laws.get(flank or "", Law()).emissivity:
