@@ -120,3 +120,23 @@ def correlated() -> list[Check]:
             0.1,
         ),
     ]
+
+
+def zaghlol() -> list[tuple[fem3d.Case, float, float]]:
+    """A ducted copper sink at four speeds, each with its measured resistance in K/W and pressure drop in Pa."""
+    readings = (1.681, 0.0686, 35.3), (3.505, 0.0435, 64.3), (5.333, 0.0351, 95.5), (7.157, 0.0304, 131.7)
+    sink, insulated = flush_fins((0.0127, 0.1537, 0.2536), 45, 0.00133, 0.049), {"tip": INSULATED, "rim": INSULATED}
+    cases = [held(sink, 1, 25, {"conductivity": 390}, insulated, h="forced", velocity=row[0]) for row in readings]
+    return [(case.replace({"base.power": 585}), *row[1:]) for case, row in zip(cases, readings)]
+
+
+def qu_and_mudawar() -> list[tuple[fem3d.Case, list[float]]]:
+    """Water channels at two speeds, each with the readings of its four thermocouples in °C. The water is at 15."""
+    fins = {"count": 21, "pitch": 0.467e-3, "fin": {"thickness": 0.236e-3, "length": 0.713e-3}}
+    sink = {"shape": "plate_fin", "plate": (5.637e-3, 9.807e-3, 44.764e-3)} | fins
+    insulated = dict.fromkeys(("tip", "ends", "rim"), INSULATED)
+    changes = {"base.power": 448, "output.points": [[3.175e-3, 0, z * 1e-3] for z in (-17.38, -5.79, 5.79, 17.38)]}
+    return [
+        (held(sink, 1, 15, {"conductivity": 401}, insulated, h="forced", fluid="water", velocity=v).replace(changes), t)
+        for v, t in ((0.3648, [57.0, 66.6, 77.8, 87.4]), (1.4365, [39.9, 44.7, 49.9, 54.6]))
+    ]

@@ -1,24 +1,50 @@
-"""Choosing a correlation from the shape, the flow and gravity."""
+"""The quick models of h: a correlation chosen from the shape, the flow and gravity."""
 
-from dataclasses import asdict, dataclass
+import math
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from fem3d.air.fan import Fan
+from fem3d.air.passage import Duct, Passage
+from fem3d.aliases import Floats
 from fem3d.case.conditions import Ambient
-from fem3d.case.shape import Flow
+from fem3d.case.flow import Flow
+from fem3d.case.shape import BuiltIn
 from fem3d.theory import correlations
 from fem3d.theory.correlations import Nusselt
-from fem3d.theory.fluids import RANGES, Fluid, fluid_at
+from fem3d.theory.crowding import Block
+from fem3d.theory.fluids import Fluid, fluid_of, temperature_range
 
-_CROWDED = (
-    "h comes from a correlation for an isolated {0}, since fem3d has none for this array in still fluid. "
-    "Neighbouring {0}s choke and warm the flow, so h is overstated and the real sink runs hotter. "
-    'h = "computed" solves the flow.'
-)
+# h is infinite at a channel's mouth, which no mesh resolves. Its fall is read from this share of the length on.
+MOUTH = 0.04
+# These two were chosen on the first eight ducted simulations in studies/data.
+LANES_BYPASS = 0.3  # the bypass from which inline pins act as lanes
+LANES_REYNOLDS = 600  # and the Re at which their shed vortices mix those lanes again
+WALL_POWERS = {"bank": 0.25, "channel": 0.11}  # of Pr / Pr_wall, in the correlations that use the bulk's properties
+_UNREPORTED = ("warnings", "uncertainty", "forcing")
+
+
+@dataclass(frozen=True)
+class Forcing:
+    """The stream between an array's fins: its `capacity` in W/K, and h's `decay` at even steps along it.
+
+    `outer_h` is that of the faces in a bypass, if there is one.
+    """
+
+    capacity: float
+    decay: Floats = field(default_factory=lambda: np.ones(2))
+    outer_h: float = 0.0
 
 
 @dataclass(frozen=True)
 class Convection:
-    """A correlation's h, and the numbers behind it. `length` is the one in Nu, Ra and Re."""
+    """A correlation's h, and the numbers behind it. `length` is the one in Nu, Ra and Re.
+
+    The properties are those at the `reference_temperature`. `uncertainty` is relative, on h.
+    """
 
     correlation: str
     h: float
@@ -27,6 +53,7 @@ class Convection:
     length: float
     film_temperature: float
     wall_temperature: float
+    reference_temperature: float
     rayleigh: float | None = None
     reynolds: float | None = None
     best_gap: float | None = None
@@ -35,10 +62,12 @@ class Convection:
     flow_rate: float | None = None
     bypass: float | None = None
     flow: dict[str, float] | None = None  # how a computed flow went
+    uncertainty: float = 0.0
+    forcing: Forcing | None = None
     warnings: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
-        return {key: value for key, value in asdict(self).items() if key != "warnings"}
+        return {own.name: getattr(self, own.name) for own in fields(self) if own.name not in _UNREPORTED}
 
 
 def natural_length(flow: Flow, gravity: str) -> float:
@@ -52,69 +81,141 @@ def natural_length(flow: Flow, gravity: str) -> float:
     return flow.size if flow.kind == "channel" else flow.extent[axis]
 
 
-def _natural(flow: Flow, gravity: str, fluid: Fluid, difference: float) -> tuple[Nusselt, float, dict[str, Any]]:
-    length, prandtl = natural_length(flow, gravity), fluid.prandtl
-    rayleigh = fluid.grashof(difference, length) * prandtl
-    facts: dict[str, Any] = {"rayleigh": rayleigh}
-    if flow.kind in ("pin", "bank"):
-        facts["warnings"] = [_CROWDED.format("pin")] * (flow.kind == "bank")
-        if gravity[1] == "x":
-            return correlations.vertical_cylinder(rayleigh, prandtl, length / flow.size), length, facts
-        return correlations.horizontal_cylinder(rayleigh, prandtl), length, facts
-    if gravity[1] == flow.normal:
-        facts["warnings"] = [_CROWDED.format("plate")] * (flow.kind == "channel")
-        return correlations.horizontal_plate(rayleigh), length, facts
-    if flow.kind == "plate":
-        return correlations.vertical_plate(rayleigh, prandtl), length, facts
-    height = flow.extent["xyz".index(gravity[1])]
-    if rayleigh:
-        facts["best_gap"] = correlations.best_gap(rayleigh * (height / length) ** 3, height)
-    if gravity[1] == "x":
-        facts["warnings"] = [
-            "The plate closes one end of each vertical channel, but the correlation is for open channels, "
-            "so h is overstated and the real sink runs hotter."
-        ]
-    return correlations.vertical_channel(rayleigh, length / height), length, facts
+def block_of(flow: Flow, gravity: str, fluid: Fluid, difference: float) -> Block:
+    """An array in still fluid. A cooled one that points up is a heated one that points down."""
+    assert flow.crowd is not None
+    rises = (gravity[0] == "-") == (fluid.expansion * difference >= 0)
+    lift = fluid.grashof(difference, 1.0) * fluid.prandtl
+    return Block(flow.crowd, "xyz".index(gravity[1]), rises, lift, fluid.prandtl)
 
 
-def _forced(flow: Flow, velocity: float, fluid: Fluid) -> tuple[Nusselt, float, dict[str, Any]]:
-    length = flow.forced_length
-    reynolds, prandtl = velocity / flow.open_share * length / fluid.viscosity, fluid.prandtl
+def _lone_fin(flow: Flow, gravity: str, rayleigh: float, prandtl: float) -> Nusselt:
+    if flow.kind == "pin" and gravity[1] == "x":
+        return correlations.vertical_cylinder(rayleigh, prandtl, flow.extent[0] / flow.size)
     if flow.kind == "pin":
-        nusselt = correlations.cylinder_in_cross_flow(reynolds, prandtl)
-    elif flow.kind == "plate":
-        nusselt = correlations.flat_plate(reynolds, prandtl)
-    elif flow.kind == "channel":
-        nusselt = correlations.forced_channel(reynolds, prandtl, length / flow.extent[2])
-    else:
-        nusselt = correlations.pin_bank(reynolds, prandtl, flow.rows, flow.staggered, flow.pitch_ratio)
-    return nusselt, length, {"reynolds": reynolds}
+        return correlations.horizontal_cylinder(rayleigh, prandtl)
+    if gravity[1] == flow.normal:
+        return correlations.horizontal_plate(rayleigh)
+    return correlations.vertical_plate(rayleigh, prandtl)
 
 
-def convection(mode: str, flow: Flow, ambient: Ambient, wall: float, bulk: float) -> Convection:
-    """The "natural" or "forced" h between a wall and a fluid, at their mean temperatures in kelvin."""
-    film = (wall + bulk) / 2
-    fluid = fluid_at(ambient.fluid, film)
-    if mode == "natural":
-        nusselt, length, facts = _natural(flow, ambient.gravity, fluid, wall - bulk)
-    else:
-        nusselt, length, facts = _forced(flow, ambient.velocity or 0.0, fluid)
-    notes = [*facts.pop("warnings", ()), *nusselt.warnings]
-    if ambient.fluid != "water":  # water's range ends where it boils or freezes, which is judged on the whole wall
-        notes += range_warnings(ambient.fluid, wall, bulk)
-    if mode == "forced" and flow.kind != "channel":
-        richardson = fluid.grashof(wall - bulk, length) / facts["reynolds"] ** 2
-        if richardson > 1:
+@dataclass(frozen=True)
+class Model:
+    """The quick models of a shape in its ambient. `factor` is on all that they give, to see what their doubt does."""
+
+    shape: BuiltIn
+    ambient: Ambient
+    factor: float = 1.0
+
+    @cached_property
+    def flow(self) -> Flow:
+        return self.shape.flow()
+
+    @cached_property
+    def fan(self) -> Fan | None:
+        return Fan.of(self.ambient) if self.ambient.fan else None
+
+    def _found(
+        self, nusselt: Nusselt, length: float, wall: float, bulk: float, at: float, notes: list[str], **facts: Any
+    ) -> Convection:
+        """With the fluid's properties `at` a temperature."""
+        fluid, notes = fluid_of(self.ambient, at), [*notes, *nusselt.warnings]
+        if self.ambient.fluid != "water":  # water's range ends where it boils or freezes, judged on the whole wall
+            notes += range_warnings(self.ambient, wall, bulk)
+        h = self.factor * nusselt.value * fluid.conductivity / length
+        facts |= {"uncertainty": nusselt.uncertainty, "warnings": tuple(notes)}
+        return Convection(nusselt.name, h, nusselt.value, fluid.prandtl, length, (wall + bulk) / 2, wall, at, **facts)
+
+    def natural(self, wall: float, bulk: float) -> Convection:
+        """h between a wall and a still fluid, at their mean temperatures in kelvin."""
+        flow, gravity, film = self.flow, self.ambient.gravity, (wall + bulk) / 2
+        fluid = fluid_of(self.ambient, film)
+        length = flow.crowd.length if flow.crowd else natural_length(flow, gravity)
+        rayleigh = fluid.grashof(wall - bulk, length) * fluid.prandtl
+        block = block_of(flow, gravity, fluid, wall - bulk) if flow.crowd else None
+        nusselt = block.nusselt() if block else _lone_fin(flow, gravity, rayleigh, fluid.prandtl)
+        densest = "Water is densest at 4 °C, where the correlations for natural convection do not hold."
+        notes = [densest] * (self.ambient.fluid == "water" and min(wall, bulk) < 279.15)
+        gap = block.best_gap() if block else None
+        return self._found(nusselt, length, wall, bulk, film, notes, rayleigh=rayleigh, best_gap=gap)
+
+    def forced(self, wall: float, bulk: float, inlet: float, even_flux: float) -> Convection:
+        """h between a wall and a stream that came in at `inlet`. Arrays take the properties of its `bulk`."""
+        flow, length = self.flow, self.flow.forced_length
+        at = bulk if flow.frontal_area else (wall + bulk) / 2
+        fluid, entering = fluid_of(self.ambient, at), fluid_of(self.ambient, inlet)
+        passage = Duct(self.shape, flow, self.ambient, entering, fluid).passage(self.fan)
+        swelling = entering.density / fluid.density if flow.frontal_area else 1.0
+        reynolds = passage.speed * swelling / flow.open_share * length / fluid.viscosity
+        nusselt = self._forced_nusselt(reynolds, fluid.prandtl, even_flux)
+        nusselt = self._in_lanes(nusselt, reynolds, fluid.prandtl, passage.bypass or 0.0)
+        wall_factor = (fluid.prandtl / fluid_of(self.ambient, wall).prandtl) ** WALL_POWERS.get(flow.kind, 0.0)
+        nusselt = replace(nusselt, value=wall_factor * nusselt.value)
+
+        notes = self.fan.warnings(passage.flow_rate or 0.0) if self.fan else []
+        richardson = fluid.grashof(wall - bulk, length) / reynolds**2
+        if flow.kind != "channel" and richardson > 1:
             notes.append(f"Gr/Re² = {richardson:.2g}: buoyancy outweighs the forced flow, but h ignores it.")
-    if mode == "natural" and ambient.fluid == "water" and min(wall, bulk) < 279.15:
-        notes.append("Water is densest at 4 °C, where the correlations for natural convection do not hold.")
-    h = nusselt.value * fluid.conductivity / length
-    return Convection(nusselt.name, h, nusselt.value, fluid.prandtl, length, film, wall, **facts, warnings=tuple(notes))
+        facts: dict[str, Any] = {key: getattr(passage, key) for key in ("pressure_drop", "flow_rate", "bypass")}
+        if flow.frontal_area:
+            decay = self._decay(reynolds, fluid.prandtl, even_flux)
+            facts["forcing"] = Forcing(self._capacity(passage, entering), decay, self._outer_h(passage, entering))
+        return self._found(nusselt, length, wall, bulk, at, notes, reynolds=reynolds, **facts)
+
+    def _forced_nusselt(self, reynolds: float, prandtl: float, even_flux: float) -> Nusselt:
+        flow = self.flow
+        if flow.kind == "pin":
+            return correlations.cylinder_in_cross_flow(reynolds, prandtl)
+        if flow.kind == "plate":
+            return correlations.flat_plate(reynolds, prandtl)
+        if flow.kind == "bank":
+            return correlations.pin_bank(reynolds, prandtl, flow.rows, flow.staggered, flow.pitch[0] / flow.pitch[1])
+        return correlations.forced_channel(
+            reynolds, prandtl, flow.forced_length / flow.extent[2], flow.sides, even_flux
+        )
+
+    def _in_lanes(self, bank: Nusselt, reynolds: float, prandtl: float, bypass: float) -> Nusselt:
+        """Inline pins in a bypass. The slow flow that is left keeps to the lanes between them, as in channels."""
+        flow = self.flow
+        if flow.kind != "bank" or flow.staggered or not bypass:
+            return bank
+        assert flow.crowd is not None
+        lane = replace(flow, kind="channel", size=flow.pitch[0] - flow.size)
+        diameter, length = lane.forced_length / flow.size, flow.extent[2] / flow.size
+        lanes = correlations.laminar_channel(length / (diameter**2 * reynolds * prandtl), prandtl, lane.sides, 0.0)
+        walls = flow.columns * flow.extent[2] * (2 * flow.extent[0] + lane.size)
+        wetted = flow.crowd.area - flow.crowd.bare_area
+        slow = min(lanes / diameter * walls / wetted, bank.value)
+        share = math.tanh(bypass / LANES_BYPASS) / (1 + (reynolds / LANES_REYNOLDS) ** 4)
+        return replace(bank, value=float(bank.value + share * (slow - bank.value)))
+
+    def _capacity(self, passage: Passage, entering: Fluid) -> float:
+        """Of the stream between the fins. It is as doubtful as h where a model of the pressure decides it."""
+        capacity = entering.density * entering.heat_capacity * passage.speed * (self.flow.frontal_area or 0.0)
+        return capacity * (self.factor if self.fan or passage.outer_speed else 1.0)
+
+    def _decay(self, reynolds: float, prandtl: float, even_flux: float) -> Floats:
+        """A channel's local Nu, which is the slope of z times the mean."""
+        if self.flow.kind != "channel":
+            return np.ones(2)
+        along = MOUTH + np.linspace(0, 1, 101)
+        aspects = self.flow.forced_length / (along * self.flow.extent[2])
+        means = correlations.channel_means(reynolds, prandtl, aspects, self.flow.sides, even_flux)
+        return np.asarray(np.gradient(along * means, along, edge_order=2))
+
+    def _outer_h(self, passage: Passage, fluid: Fluid) -> float:
+        """That of a plate as long as the array, in the bypass."""
+        if not passage.outer_speed:
+            return 0.0
+        length = self.flow.extent[2]
+        nusselt = correlations.flat_plate(passage.outer_speed * length / fluid.viscosity, fluid.prandtl)
+        return self.factor * nusselt.value * fluid.conductivity / length
 
 
-def range_warnings(fluid: str, wall: float, bulk: float) -> list[str]:
+def range_warnings(ambient: Ambient, wall: float, bulk: float) -> list[str]:
     """A warning if the wall or the fluid is where the fluid's properties do not hold."""
-    low, high = RANGES[fluid]
+    fluid = ambient.fluid
+    low, high = temperature_range(fluid, ambient.absolute_pressure)
     if low <= min(wall, bulk) and max(wall, bulk) <= high:
         return []
     change = " It would boil or freeze, which fem3d does not model." if fluid == "water" else ""

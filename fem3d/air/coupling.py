@@ -11,22 +11,22 @@ from functools import cached_property
 
 import numpy as np
 
-from fem3d.air.convection import Convection, convection
+from fem3d.air.convection import Convection, Model
 from fem3d.air.problem import Problem, isothermal_excess
+from fem3d.air.stream import NOT_WARMED, Samples, Stream, Warming
 from fem3d.aliases import Floats, Ints
 from fem3d.case.conditions import COMPUTED
-from fem3d.case.shape import BuiltIn, Flow
+from fem3d.case.shape import BuiltIn
 from fem3d.errors import SolveError
 from fem3d.fem.laws import Law, Spot
 from fem3d.fem.newton import Exchange, Newton, Solution
 from fem3d.fem.system import System
-from fem3d.theory.fluids import fluid_at
 
-SLABS = 64  # along z, in each of which a forced stream has one temperature: steps of 1/64 of its warming
 MAX_ROUNDS = 80  # only ends a search that is not converging
 AGREEMENT = 1e-9  # between rounds, as a share of the largest excess: far below any mesh's error
+STREAM_AGREEMENT = 1e-4  # as a share of the tolerance. A stream takes a round for each digit, so it gets fewer.
 
-State = dict[str, Floats]  # "natural", "forced": mean wall excess. "stream": by slab. "source": tube wall.
+State = dict[str, Floats]  # "natural", "forced": mean wall excess. "stream": a Warming. "source": tube wall.
 
 
 @dataclass(frozen=True)
@@ -64,10 +64,14 @@ def wetted_nodes(system: System, laws: Mapping[str, Law]) -> Ints:
 
 
 def solve_problem(
-    problem: Problem, system: System, start: CoupledSolution | None = None, guess: Floats | None = None
+    problem: Problem,
+    system: System,
+    start: CoupledSolution | None = None,
+    guess: Floats | None = None,
+    agreement: float = AGREEMENT,
 ) -> CoupledSolution:
     """Solve on a system. `start` is a solution on another system, and `guess` a field on this one."""
-    return _Rounds(problem, system).run(start, guess)
+    return _Rounds(problem, system).run(start, guess, agreement)
 
 
 @dataclass
@@ -85,10 +89,10 @@ class _Rounds:
         self.modes = {name: mode for name, mode in self.problem.modes.items() if self.areas[name]}
 
     @cached_property
-    def flow(self) -> Flow:
+    def model(self) -> Model:
         shape = self.problem.case.geometry
         assert isinstance(shape, BuiltIn)  # a case refuses correlations for any other
-        return shape.flow()
+        return Model(shape, self.problem.case.ambient, self.problem.h_factor)
 
     def _wetted(self, mode: str) -> list[str]:
         return [name for name, own in self.modes.items() if own == mode]
@@ -100,33 +104,31 @@ class _Rounds:
     def _inlet(self, mode: str) -> float:
         return self._mean(mode, {name: law.fluid_at(Spot()) for name, law in self.fixed.items()})
 
-    def _slab(self, z: Floats) -> Ints:
-        return np.clip((np.asarray(z) / self.flow.extent[2] + 0.5) * SLABS, 0, SLABS - 1).astype(int)
-
     def _first_state(self) -> State:
         base = self.problem.case.base.temperature
         # Only a first guess, in kelvin: a usual rise for a powered part, and not zero, where natural h vanishes.
         wall = 20.0 * np.sign(self.power or 1.0) if base is None else base - self.problem.datum
         state = {mode: np.array([wall]) for mode in set(self.modes.values())}
-        if "forced" in state and self.flow.frontal_area:
-            state["stream"], state["bulk"] = np.zeros(SLABS), np.zeros(1)
+        if "forced" in state and self.model.flow.frontal_area:
+            state["stream"] = NOT_WARMED.to_array()
         if self.outside and self.power is not None:
             state["source"] = np.array([wall])
         return state
 
     def _laws(self, state: State) -> tuple[dict[str, Law], dict[str, Convection]]:
         laws, found, datum = dict(self.fixed), {}, self.problem.datum
+        warming = Warming.from_array(state["stream"]) if "stream" in state else NOT_WARMED
         for mode in sorted(set(self.modes.values())):
-            warms = mode == "forced" and "stream" in state
-            bulk = self._inlet(mode) + (state["bulk"][0] if warms else 0.0)
-            wall = float(datum + state[mode][0])
-            found[mode] = convection(mode, self.flow, self.problem.case.ambient, wall, float(datum + bulk))
+            wall, inlet = float(datum + state[mode][0]), float(datum + self._inlet(mode))
+            if mode == "natural":
+                found[mode] = self.model.natural(wall, inlet)
+            else:
+                found[mode] = self.model.forced(wall, inlet + warming.mean, inlet, warming.even_flux)
+            stream = self._stream(found[mode])
             for name in self._wetted(mode):
                 # A vanishing h would leave a powered part with no way to cool in this round.
-                laws[name] = replace(laws[name], h=max(found[mode].h, 1e-6))
-                if warms:
-                    stream = self._inlet(mode) + state["stream"]
-                    laws[name] = replace(laws[name], fluid=lambda z, stream=stream: stream[self._slab(z)])  # type: ignore[misc]
+                still = replace(laws[name], h=max(found[mode].h, 1e-6))
+                laws[name] = stream.law(name, laws[name], warming) if stream else still
         return laws, found
 
     def _base(self, state: State, laws: Mapping[str, Law]) -> tuple[Law, float]:
@@ -156,36 +158,34 @@ class _Rounds:
         """Where the bare tubes lie along the flow: where the fins' bores do."""
         return np.concatenate([surface.z.ravel() for surface in self.system.surfaces["base"]])
 
-    def _stream(self, theta: Floats, h: float, source: float) -> tuple[Floats, float, float]:
-        """The stream's mean rise in each slab, its mean over the wetted area, and its rise at the outlet.
+    def _stream(self, found: Convection) -> Stream | None:
+        if found.forcing is None:
+            return None
+        return Stream(self.model.flow, found, found.forcing, self._inlet("forced"), self._places)
 
-        In a slab the fluid approaches the mean wall temperature exponentially, so it never passes it.
-        """
-        area, moment = np.zeros(SLABS), np.zeros(SLABS)
+    def _samples(self, theta: Floats, source: float) -> Samples:
+        """The wall that a forced stream wets."""
+        samples = {}
         for name in self._wetted("forced"):
-            samples = [(s.z, s.weights, s.at_points(theta)) for s in self.system.surfaces.get(name, ())]
+            samples[name] = [(s.z, s.weights, s.at_points(theta)) for s in self.system.surfaces.get(name, ())]
             if name in self.outside:
                 share = np.full(len(self._outside_z), self.outside[name] / len(self._outside_z))
-                samples = [(self._outside_z, share, np.array(source))]
-            for z, weights, wall in samples:
-                area += np.bincount(self._slab(z).ravel(), weights.ravel(), SLABS)
-                moment += np.bincount(self._slab(z).ravel(), (weights * wall).ravel(), SLABS)
-        ambient, inlet = self.problem.case.ambient, self._inlet("forced")
-        fluid = fluid_at(ambient.fluid, self.problem.datum + inlet)
-        capacity = fluid.density * fluid.heat_capacity * (ambient.velocity or 0) * (self.flow.frontal_area or 0)
-        rise, means = 0.0, np.zeros(SLABS)
-        for slab in range(SLABS):
-            means[slab] = rise
-            if area[slab] > 0:
-                wall, units = moment[slab] / area[slab] - inlet, h * area[slab] / capacity
-                gain = (rise - wall) * np.expm1(-units)
-                means[slab], rise = wall - gain / units, rise + gain
-        return means, float(means @ area / area.sum()), rise
+                samples[name] = [(self._outside_z, share, np.array(source))]
+        return samples
 
-    def run(self, start: CoupledSolution | None, guess: Floats | None) -> CoupledSolution:
+    @cached_property
+    def _places(self) -> tuple[Floats, Floats]:
+        """The z and the weights of all those samples."""
+        samples = [sample for own in self._samples(np.zeros(self.system.size), 0.0).values() for sample in own]
+        z, weights = (np.concatenate([sample[n].ravel() for sample in samples]) for n in (0, 1))
+        return z, weights
+
+    def run(self, start: CoupledSolution | None, guess: Floats | None, agreement: float) -> CoupledSolution:
         newton = Newton(self.system, self.problem.curves(self.system.conduction))
         state = start.state if start else self._first_state()
         mixer = _Anderson()
+        if "stream" in state:
+            agreement = max(agreement, STREAM_AGREEMENT * self.problem.case.tolerance)
         for _ in range(MAX_ROUNDS):
             laws, found = self._laws(state)
             laws["base"], shift = self._base(state, laws)
@@ -194,18 +194,20 @@ class _Rounds:
             guess, exchanges = solution.theta, self._with_outside(solution, laws, shift)
             walls = {name: exchange.mean for name, exchange in exchanges.items()}
             new = {mode: np.array([self._mean(mode, walls)]) for mode in found}
-            if "stream" in state:
-                new["stream"], bulk, outlet = self._stream(solution.theta, found["forced"].h, shift)
-                new["bulk"] = np.array([bulk])
-                outlet += self.problem.datum + self._inlet("forced")
-                found["forced"] = replace(found["forced"], outlet_temperature=float(outlet))
+            if "stream" in state and (stream := self._stream(found["forced"])):
+                warming = stream.warming(self._samples(solution.theta, shift))
+                new["stream"] = warming.to_array()
+                heat = sum(exchanges[name].convected for name in self._wetted("forced"))
+                mixed = stream.inlet + heat * (1 - (found["forced"].bypass or 0.0)) / stream.forcing.capacity
+                outlet = None if self.model.ambient.duct == "open" else float(self.problem.datum + mixed)
+                found["forced"] = replace(found["forced"], outlet_temperature=outlet)
             if "source" in state:
                 slope = sum(np.mean(laws[name].slope(Spot(), shift)) * area for name, area in self.areas.items())
                 surplus = (self.power or 0.0) + exchanges["base"].heat_rate
                 new["source"] = state["source"] + surplus / slope
             scale = np.abs(solution.theta).max()
             # The 1e-13 K is a temperature's rounding, for a part with no excess at all.
-            if all(np.abs(new[key] - state[key]).max() <= AGREEMENT * scale + 1e-13 for key in state):
+            if all(np.abs(new[key] - state[key]).max() <= agreement * scale + 1e-13 for key in state):
                 return self._solution(solution, exchanges, shift, laws, found, state)
             state = mixer.next(state, new)
         raise SolveError(
@@ -234,6 +236,8 @@ class _Rounds:
         source = shift
         if self.power is not None and "source" not in state:
             source = self.problem.source_excess(base.mean, self.power, base.area)
+        if "forced" in found and self.model.fan and self.problem.h_factor == 1:
+            self.model.fan.require_met(found["forced"].flow_rate or 0.0, found["forced"].pressure_drop or 0.0)
         if self.problem.air:
             found = found | {COMPUTED: self.problem.air.convection}
         ideal, reach = {}, {}
@@ -243,7 +247,9 @@ class _Rounds:
                 x = self.system.surfaces[name][0].along[self.system.nodes(name)]
                 reach[name] = float(x.min()), float(x.max())
             inside = sum(surface.integral(law.loss(surface, source)) for surface in self.system.surfaces.get(name, ()))
-            ideal[name] = float(self.outside[name] * law.loss(Spot(), source)) if name in self.outside else inside
+            ideal[name] = inside
+            if name in self.outside:
+                ideal[name] = self.outside[name] * float(np.mean(law.loss(Spot(0.0, self._outside_z), source)))
         walls = solution.theta[wetted_nodes(self.system, laws)]
         walls = np.append(walls, [source for name in self.outside if laws[name].h])
         wetted = (float(walls.min()), float(walls.max())) if len(walls) else None

@@ -40,7 +40,7 @@ class Problem:
     shading: Shading | None = None
     air: "ComputedAir | None" = None
     local: "Laws | None" = None  # what the computed air gives each face of one mesh
-    h_factor: float = 1.0  # on every computed h, to see what its uncertainty does
+    h_factor: float = 1.0  # on every computed or modelled h, to see what its uncertainty does
 
     @classmethod
     def of(cls, case: Case) -> "Problem":
@@ -95,13 +95,13 @@ class Problem:
         """The computed h before there is a flow: a usual one for a sink."""
         ambient = self.case.ambient
         still, at_one_metre_a_second = USUAL_H[ambient.fluid]
-        return max(still, at_one_metre_a_second * (ambient.velocity or 0.0) ** 0.5)
+        return max(still, at_one_metre_a_second * (ambient.velocity or bool(ambient.flow_key)) ** 0.5)
 
     @property
     def broken_mirrors(self) -> list[tuple[float, float]]:
         """The normals, as (y, z), of the planes across which a computed flow differs."""
         ambient, broken = self.case.ambient, self.case.ambient.gravity[1]
-        lopsided = {(1.0, 0.0): broken == "y", (0.0, 1.0): broken == "z" or bool(ambient.velocity)}
+        lopsided = {(1.0, 0.0): broken == "y", (0.0, 1.0): broken == "z" or bool(ambient.flow_key)}
         return [plane for plane, differs in lopsided.items() if differs and self.computed]
 
     @property

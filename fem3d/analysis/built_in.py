@@ -59,9 +59,9 @@ class PreparedShape:
         hints = mesh_hints(self.problem, self.shape, self.one_d, tolerance or case.tolerance, self.engine, sectors)
         return Family(self.problem, self.shape, self.engine, hints, case.solver.max_unknowns, self.one_d)
 
-    def rough(self) -> tuple[Problem, VolumeMesh]:
-        # Level 2 is good to a few tenths of a percent. The flow has no use for more.
-        return self.problem, replace(self, engine=FAST).family(ROUGH).mesh(2)
+    def rough(self, quick: bool = False) -> tuple[Problem, VolumeMesh]:
+        # Level 2 is good to a few tenths of a percent, and level 1 to a few percent. The flow has no use for more.
+        return self.problem, replace(self, engine=FAST).family(ROUGH).mesh(1 if quick else 2)
 
     def fixed_mesh(self) -> VolumeMesh:
         case = self.problem.case

@@ -1,4 +1,4 @@
-"""h = "computed": the flow round a part, iterated with the solid on a rough mesh; and the band that it gives."""
+"""h = "computed": the flow round a part, iterated with the solid on a rough mesh."""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,28 +6,33 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fem3d.air.coupling import solve_problem
+from fem3d.air.fan import Fan
 from fem3d.air.flow.computed import ComputedAir
-from fem3d.air.flow.domain import Domain, domain_of
+from fem3d.air.flow.domain import Domain, domain_of, duct_area
 from fem3d.air.flow.grid import Grid
 from fem3d.air.flow.iteration import Coupling
 from fem3d.air.flow.openfoam import solver_program
 from fem3d.air.flow.outside import Outside
 from fem3d.air.flow.spacing import MAX_CELLS, Fineness, grid_of, too_many
 from fem3d.air.flow.transfer import Laws
+from fem3d.air.passage import Duct
 from fem3d.air.problem import Problem
 from fem3d.aliases import Floats, Progress
 from fem3d.analysis.discrete import assemble, solve_on
 from fem3d.case.case import Case
 from fem3d.case.settings import FAST
+from fem3d.case.shape import BuiltIn
 from fem3d.case.sinks import Array
 from fem3d.cells.mesh import VolumeMesh
+from fem3d.errors import SolveError
 from fem3d.results.answer import Answer
-from fem3d.theory.fluids import fluid_at
+from fem3d.theory.fluids import fluid_of
 
 COARSER = 1.6  # the coarse grid's cells over the fine one's. It has a third as many, and gives the fine one its start.
 CELLS_A_MEMBER = 400  # the least that a pin, fin or tube adds to the grid, with both mirrors
 SECONDS_A_CELL = 5e-4  # for both grids, on one core
-AGREEMENT = 0.02  # between the heat that leaves the solid and the heat that the fluid takes
+AGREEMENT = 0.02  # between the solid's heat and the fluid's, and between a fan's flow and the computed one
+MAX_FAN_RUNS = 6  # two or three are usual
 
 
 def require_flow_possible(case: Case) -> None:
@@ -51,8 +56,15 @@ class FlowPlan:
     def of(cls, problem: Problem, mesh: VolumeMesh) -> "FlowPlan":
         case, first = problem.case, solve_on(problem, mesh, FAST)
         part = Outside.of(case.geometry, first.mesh)
+        return cls.at(first, part, _first_fan_flow(case, part) if case.ambient.fan else None)
+
+    @classmethod
+    def at(cls, first: Answer, part: Outside, flow_rate: float | None) -> "FlowPlan":
+        """The plan for a fan's `flow_rate`, or else for the case's own flow."""
+        problem = first.problem
+        case = problem.case.replace({"ambient.flow_rate": flow_rate}) if flow_rate else problem.case
         excess = float(np.average(part.excess(first.solution.theta, first.solution.source_excess), weights=part.areas))
-        fluid = fluid_at(case.ambient.fluid, problem.datum + excess / 2)
+        fluid = fluid_of(case.ambient, problem.datum + excess / 2)
         domain = domain_of(case, part, fluid, excess, replace(first.mesh_field, trusted=True).at)
         fineness = Fineness.of(part, domain)
         return cls(first, part, domain, fineness, grid_of(part, domain, fineness))
@@ -60,9 +72,14 @@ class FlowPlan:
     @property
     def seconds(self) -> float:
         """Roughly how long the flow will take."""
-        return 3 + SECONDS_A_CELL * self.grid.count
+        return (3 + SECONDS_A_CELL * self.grid.count) * (2 if self.first.problem.case.ambient.fan else 1)
 
     def run(self, progress: Progress) -> ComputedAir:
+        ambient = self.first.problem.case.ambient
+        return _on_fan(self, Fan.of(ambient), progress) if ambient.fan else self.flow(progress)
+
+    def flow(self, progress: Progress) -> ComputedAir:
+        """The flow at the domain's own speed."""
         problem, part, solution = self.first.problem, self.part, self.first.solution
         _, system = assemble(problem, self.first.mesh, FAST)
 
@@ -79,16 +96,37 @@ class FlowPlan:
         return ComputedAir(case, part, names, self.domain, coarse, fine, self.fineness.gap, guess)
 
 
-def with_band(answer: Answer, air: ComputedAir) -> Answer:
-    """An answer with those that it would have at each end of the uncertainty in h."""
-    share = min(math.hypot(*air.uncertainty.values()), 0.9)
-    mesh, system = assemble(answer.problem, answer.mesh, answer.engine or FAST)
-    assert len(mesh.points) == answer.unknowns
-    ends = [
-        solve_problem(replace(answer.problem, h_factor=factor), system, answer.solution, answer.solution.theta)
-        for factor in (1 - share, 1 + share)
-    ]
-    answer = answer.updated(band=(share, *ends))
+def _on_fan(plan: FlowPlan, fan: Fan, progress: Progress) -> ComputedAir:
+    """The flow at a fan's working point. Each run gives a point of the sink's curve, which is nearly a power law."""
+    last, power = None, 1.6  # between laminar friction's 1 and the 2 of entry and exit
+    for _ in range(MAX_FAN_RUNS):
+        air = plan.flow(progress)
+        rate, drop = air.convection.flow_rate or 0.0, max(air.convection.pressure_drop or 0.0, 1e-30)
+        if last:
+            power = float(np.clip(math.log(drop / last[1]) / math.log(rate / last[0]), 1, 2))
+
+        def sink(flow: float, rate: float = rate, drop: float = drop, power: float = power) -> float:
+            return float(drop * (flow / rate) ** power)
+
+        working = fan.working_flow(sink)
+        if abs(working / rate - 1) <= AGREEMENT:
+            fan.require_met(working, sink(working))
+            return replace(air, fan=fan)
+        progress(f"air, trying the fan at {3600 * working:.3g} m³/h")
+        last, plan = (rate, drop), FlowPlan.at(plan.first, plan.part, working)
+    raise SolveError(f"The fan's working point was not found in {MAX_FAN_RUNS} flows. Give ambient.flow_rate.")
+
+
+def _first_fan_flow(case: Case, part: Outside) -> float:
+    """The quick model's working point; or for a file, that of a sink that takes five velocity heads."""
+    fan, fluid = Fan.of(case.ambient), fluid_of(case.ambient, case.ambient.temperature)
+    if isinstance(case.geometry, BuiltIn):
+        return Duct(case.geometry, case.geometry.flow(), case.ambient, fluid, fluid).passage(fan).flow_rate or 0.0
+    return fan.working_flow(lambda flow: 5 * fluid.density / 2 * (flow / duct_area(case, part)) ** 2)
+
+
+def held_to_flow(answer: Answer, air: ComputedAir) -> Answer:
+    """An answer that is marked unless the solid loses what the fluid takes."""
     lost = sum(answer.solution.exchanges[name].convected for name in air.names)
     if abs(lost - air.fine.heat) > AGREEMENT * abs(air.fine.heat) + 1e-12:
         return answer.updated(settled=False).noting(

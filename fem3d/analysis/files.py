@@ -62,7 +62,7 @@ class PreparedFile:
         limit = self.case.solver.max_unknowns
         return self._meshed(Sizing.uniform(size / self.geometry.scale, limit) if size else None)
 
-    def rough(self) -> tuple[Problem, VolumeMesh]:
+    def rough(self, quick: bool = False) -> tuple[Problem, VolumeMesh]:
         meshed = self._fixed(silent) if self.is_fixed else self._meshed(Sizing())
         return meshed.problem, meshed.mesh
 

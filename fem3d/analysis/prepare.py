@@ -34,8 +34,8 @@ class Prepared(Protocol):
     def solve(self, progress: Progress = silent) -> Answer:
         """The 3D answer with its estimate: on the fixed mesh, or refined to the tolerance."""
 
-    def rough(self) -> tuple[Problem, VolumeMesh]:
-        """A mesh that is quick to solve again and again, and the problem on it."""
+    def rough(self, quick: bool = False) -> tuple[Problem, VolumeMesh]:
+        """A mesh that is quick to solve again and again, and the problem on it. A `quick` one may be coarser."""
 
     def solve_fixed(self, progress: Progress = silent) -> Answer:
         """The answer on the fixed mesh, with no estimate."""

@@ -2,6 +2,7 @@
 
 from fem3d.air.problem import Problem
 from fem3d.aliases import Progress, silent
+from fem3d.analysis.band import with_band
 from fem3d.analysis.one_d import solve_one_d
 from fem3d.analysis.prepare import air_of, guarded, prepare
 from fem3d.case.load import CaseLike, load_case
@@ -26,15 +27,18 @@ def solve(case: CaseLike, model: str = "3d", *, progress: Progress = silent) -> 
             raise InputError('shape = "file" has no 1D model. Solve it in 3D, or use a built-in shape.')
         if case.computes_air:
             raise InputError('h = "computed" needs the 3D model, which has the 1D answer beside it. Leave out model.')
-        return result_of(solve_one_d(Problem.of(case), case.geometry), converged=True)
+        answer = solve_one_d(Problem.of(case), case.geometry)
+        return result_of(with_band(answer, answer.problem, None), converged=True)
     with guarded(case):
         air = air_of(case, progress)
         prepared = prepare(case, air=air)
         answer = prepared.solve(progress)
         if air:
-            from fem3d.analysis.conjugate import with_band
+            from fem3d.analysis.conjugate import held_to_flow
 
-            answer = with_band(answer, air)
+            answer = with_band(held_to_flow(answer, air), answer.problem, answer.mesh)
+        elif answer.solution.convection:
+            answer = with_band(answer, *prepared.rough(quick=True))
         return judged(answer, prepared.is_fixed)
 
 

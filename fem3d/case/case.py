@@ -151,12 +151,10 @@ class Case(Model):
                 )
             if boundary.exchanges and boundary.h is None and not boundary.emissivity:
                 raise Fault("ambient.h", f'is missing, and {name} needs it. Give a number, or h = "natural".')
-            if boundary.h == "forced" and self.ambient.velocity is None:
-                raise Fault("ambient.velocity", 'is missing. h = "forced" needs it, as in velocity = "2 m/s".')
+            if boundary.h in ("forced", COMPUTED):
+                self._check_flow(str(boundary.h))
             if boundary.h == COMPUTED:
                 self._check_computed(name, boundary)
-            elif boundary.h == "forced" and self.ambient.duct:
-                raise Fault("ambient.duct", 'is not modelled by h = "forced". Use h = "computed", or leave it out.')
             elif isinstance(boundary.h, str) and self.geometry.from_file:
                 raise Fault(
                     "ambient.h",
@@ -180,8 +178,20 @@ class Case(Model):
                 f"boundary.{name}.ambient_temperature",
                 'cannot go with h = "computed", whose one fluid is that of [ambient]. Give its h as a number.',
             )
-        if self.ambient.duct not in (None, "open") and self.ambient.velocity is None:
-            raise Fault("ambient.velocity", 'is missing, and ambient.duct needs it, as in velocity = "2 m/s".')
+
+    def _check_flow(self, mode: str) -> None:
+        shape, key, duct = self.geometry, self.ambient.flow_key, self.ambient.duct
+        if key is None and (mode == "forced" or isinstance(duct, tuple)):
+            needer = 'h = "forced"' if mode == "forced" else "ambient.duct"
+            raise Fault("ambient.velocity", f'is missing. {needer} needs it, as in "2 m/s", or a flow_rate or a fan.')
+        is_lone = isinstance(shape, BuiltIn) and not shape.flow().frontal_area
+        if key in ("flow_rate", "fan") and (duct == "open" or (is_lone and not duct)):
+            raise Fault(
+                f"ambient.{key}",
+                "has no area to pass through in a free stream. Give duct = [height, width], or a velocity.",
+            )
+        if isinstance(shape, BuiltIn) and isinstance(duct, tuple):
+            check_duct(duct, np.ptp(shape.bounds[:, :2], axis=0))
 
     @property
     def computes_air(self) -> bool:
@@ -247,6 +257,13 @@ def _scale_used(table: Any) -> str | None:
     """The scale on which a table's temperature was typed."""
     typed = entry(table, "temperature")
     return units.scale_of(typed) or getattr(typed, "scale", None)
+
+
+def check_duct(duct: tuple[float, float], part: Any) -> None:
+    """Raise Fault unless a duct holds a part of some height and width."""
+    if (np.array(duct) < part * (1 - 1e-6)).any():
+        given, needed = (" × ".join(map(millimetres, pair)) for pair in (duct, part))
+        raise Fault("ambient.duct", f"= {given} is smaller than the part, {needed}. Give [height, width].")
 
 
 def outside_message(point: Any, bounds: Any) -> str:

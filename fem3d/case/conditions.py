@@ -1,5 +1,6 @@
 """What heats and cools the part."""
 
+import os
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import BeforeValidator, PlainValidator, ValidationInfo, model_validator
@@ -25,6 +26,7 @@ from fem3d.case.model import (
 from fem3d.case.select import Select
 
 COMPUTED = "computed"
+ATMOSPHERE = 101325.0  # Pa
 _coefficient = quantity(units.COEFFICIENT, "not negative")
 
 
@@ -42,6 +44,22 @@ def _duct(value: Any, info: ValidationInfo) -> Any:
     return several(size, 2, '["30 mm", "60 mm"], the height and the width; or "open"')(value, info)
 
 
+def _fan(value: Any, info: ValidationInfo) -> Any:
+    if isinstance(value, str | os.PathLike) and str(value).strip() and "\0" not in str(value):
+        return os.path.abspath(value)
+    example = '[["0 CFM", "40 Pa"], ["20 CFM", "0 Pa"]]; or be the path of such a table'
+    return table(quantity(units.VOLUME_FLOW, "not negative"), quantity(units.PRESSURE), example)(value, info)
+
+
+def _within(kind: units.Kind, low: float, high: float, mend: str) -> PlainValidator:
+    def read(value: Any, info: ValidationInfo) -> float:
+        if not low <= (number := quantity(kind)(value, info)) <= high:
+            raise ValueError(f"is outside the range that fem3d takes, {low:,.0f} to {high:,.0f} {kind.unit}. {mend}")
+        return float(number)
+
+    return PlainValidator(read)
+
+
 def _direction(value: Any) -> str:
     text = units.tidy(str(value)).lower().replace(" ", "")
     text = text if text[:1] in ("+", "-") else "+" + text
@@ -53,6 +71,11 @@ def _direction(value: Any) -> str:
 Coefficient = Annotated[float | Table | str, PlainValidator(_h)]
 Power = Annotated[float, measured(units.POWER)]
 HeatFlux = Annotated[float, measured(units.HEAT_FLUX)]
+# From 1 kPa air is still a continuum in a narrow gap, and water can still be liquid.
+Pressure = Annotated[float, _within(units.PRESSURE, 1e3, 1e7, 'Give the absolute pressure, such as "0.8 bar"')]
+Altitude = Annotated[float, _within(units.LENGTH, -5e3, 3e4, 'Give the height above the sea, such as "2000 m"')]
+FLOWS = ("velocity", "flow_rate", "fan")
+PRESSURES = ("pressure", "altitude")
 DRIVES = ("temperature", "power", "heat_flux")
 EXCHANGE = ("h", "ambient_temperature", "emissivity")
 _HEATED_BY_FLUID = (
@@ -107,6 +130,31 @@ class Ambient(Model):
     fluid: Annotated[str, one_of("air", "water")] = "air"
     gravity: Annotated[str, BeforeValidator(_direction)] = "-z"
     duct: Annotated[tuple[float, float] | str, PlainValidator(_duct)] | None = None
+    flow_rate: Annotated[float, measured(units.VOLUME_FLOW, "positive")] | None = None
+    fan: Annotated[Table | str, PlainValidator(_fan)] | None = None
+    pressure: Pressure | None = None
+    altitude: Altitude | None = None
+
+    @model_validator(mode="after")
+    def _one_of_each(self) -> Self:
+        for keys in (FLOWS, PRESSURES):
+            if len(given := [key for key in keys if getattr(self, key) is not None]) > 1:
+                raise Fault("", f"has both {given[0]} and {given[1]}. Keep one of them.")
+        return self
+
+    @property
+    def flow_key(self) -> str | None:
+        """The key that gives a forced flow, if any does."""
+        return next((key for key in FLOWS if getattr(self, key)), None)
+
+    @property
+    def absolute_pressure(self) -> float:
+        """As given, or that of the standard atmosphere at the altitude."""
+        if not self.altitude:
+            return self.pressure or ATMOSPHERE
+        from fluids import ATMOSPHERE_1976
+
+        return float(ATMOSPHERE_1976(self.altitude).P)
 
 
 class NoAmbient(Ambient):

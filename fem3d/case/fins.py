@@ -8,9 +8,10 @@ import numpy as np
 from pydantic import model_validator
 
 from fem3d.aliases import Floats, Mask
+from fem3d.case.flow import Flow
 from fem3d.case.model import Fault, Size, Table, TipSize
 from fem3d.case.profile import POWERS, Profile, profile_field, required, tabulated
-from fem3d.case.shape import BuiltIn, Flow, OneDView
+from fem3d.case.shape import BuiltIn, OneDView
 from fem3d.case.units import millimetres
 
 

@@ -11,7 +11,7 @@ from numbers import Real
 from typing import Any
 
 from fem3d.case import units
-from fem3d.case.conditions import DRIVES, EXCHANGE
+from fem3d.case.conditions import DRIVES, EXCHANGE, FLOWS, PRESSURES
 from fem3d.case.model import entry, named, plain_name
 from fem3d.errors import InputError, UnknownKeyError
 
@@ -27,13 +27,13 @@ _KINDS = {
         units.COEFFICIENT: "h",
         units.DENSITY: "density",
         units.VELOCITY: "velocity",
-        units.PRESSURE: "pressure_drop",
+        units.PRESSURE: "pressure pressure_drop",
         units.VOLUME_FLOW: "flow_rate",
         units.MASS: "mass",
         units.AREA: "area",
         units.VOLUME: "volume",
         units.NUMBER: "emissivity tolerance efficiency effectiveness biot bypass",
-        units.LENGTH: "length side diameter thickness width plate source pitch fin size x gap near duct",
+        units.LENGTH: "length side diameter thickness width plate source pitch fin size x gap near duct altitude",
     }.items()
     for name in names.split()
 }
@@ -181,6 +181,8 @@ def _rivals(key: Key, value: Any) -> tuple[str, ...]:
         return ("conductivity", "density")
     if key.table == "base" and key.leaf in DRIVES:
         return DRIVES
+    if key.table == "ambient" and key.leaf in (*FLOWS, *PRESSURES):
+        return FLOWS if key.leaf in FLOWS else PRESSURES
     if key.table == "boundary" and key.leaf in EXCHANGE:
         return ("insulated", *DRIVES)
     if key.table == "boundary" and key.leaf in ("insulated", *DRIVES) and str(value).lower() != "false":

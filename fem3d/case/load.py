@@ -18,6 +18,7 @@ from fem3d.files import PathLike, read_text
 
 RESULT_FORMAT = 1
 EXAMPLES = Path(__file__).parent.parent / "examples"
+PATHS = ("geometry", "path"), ("ambient", "fan")  # the keys that can name a file beside the case
 CaseLike = Case | PathLike
 
 
@@ -112,10 +113,14 @@ def load_with_defaults(source: CaseLike, changes: Mapping[str, Any] | None, defa
         keys, typed = _parse_json(text) if text.lstrip().startswith("{") else (_parse_toml(text), True)
         check_lengths(keys)
         check_lengths(changes or {})
-        geometry = lookup(keys, "geometry")
-        if isinstance(geometry, dict) and isinstance(file := lookup(geometry, "path"), str) and file.strip():
-            beside = path.parent / file
-            keys = assign(keys, {"geometry.path": beside if beside.exists() else _portable(path, file)})
+        for table, key in PATHS:
+            if (
+                isinstance(own := lookup(keys, table), dict)
+                and isinstance(file := lookup(own, key), str)
+                and file.strip()
+            ):
+                beside = path.parent / file
+                keys = assign(keys, {f"{table}.{key}": beside if beside.exists() else _portable(path, file)})
         keys = assign(keys, _with_units(changes or {}))
         lacking = {key: value for key, value in defaults.items() if not is_given(keys, Key(key))}
         return Case.from_dict(assign(keys, _with_units(lacking)), typed=typed)
@@ -126,7 +131,7 @@ def load_with_defaults(source: CaseLike, changes: Mapping[str, Any] | None, defa
 
 
 def _portable(case_file: Path, file: str) -> Path:
-    """Where a geometry file is when the case came from Windows, or was moved together with it."""
+    """Where a file is when the case came from Windows, or was moved together with it."""
     typed = case_file.parent / file.replace("\\", "/")
     moved = case_file.parent / typed.name
     return moved if case_file.suffix == ".json" and not typed.exists() and moved.exists() else typed

@@ -9,36 +9,12 @@ import numpy as np
 from pydantic import PlainValidator, ValidationInfo
 
 from fem3d.aliases import Floats, Mask
+from fem3d.case.flow import Flow
 from fem3d.case.model import Fault, Model, UnknownKey, choose, plain_name, quoted
 from fem3d.errors import listing
 
 SHAPES: dict[str, type["Shape"]] = {}
 SLACK = 1e-7  # share of the part's size by which a point may miss the solid through rounding
-
-
-@dataclass(frozen=True)
-class Flow:
-    """A shape as the convection correlations see it.
-
-    `kind` is "pin", "plate", "channel" or "bank". `size` is the pin's diameter or the channel's gap.
-    `extent` is the wetted part's length along x, y and z, and a plate is thin along `normal`.
-    Forced flow runs along z. An array also has the area that faces the flow and its open share.
-    """
-
-    kind: str
-    size: float
-    extent: tuple[float, float, float]
-    normal: str = "y"
-    frontal_area: float | None = None
-    open_share: float = 1.0
-    rows: int = 1
-    staggered: bool = False
-    pitch_ratio: float = 1.0
-
-    @property
-    def forced_length(self) -> float:
-        """The length in Re and Nu."""
-        return {"plate": self.extent[2], "channel": 2 * self.size}.get(self.kind, self.size)
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,10 @@ from pydantic import PlainValidator, ValidationInfo, model_validator
 
 from fem3d.aliases import Floats, Mask
 from fem3d.case.fins import Annular, Pin, Straight, Swept
+from fem3d.case.flow import Crowd, Flow
 from fem3d.case.model import Count, Fault, Size, is_list, one_of, several, size, whole
 from fem3d.case.pattern import Pattern
-from fem3d.case.shape import SLACK, BuiltIn, Flow, OneDView, shape_field
+from fem3d.case.shape import SLACK, BuiltIn, OneDView, shape_field
 from fem3d.case.units import millimetres
 
 
@@ -122,7 +123,19 @@ class Sink(Array):
             (fin.outline.length, width, (pattern.count[1] - 1) * pattern.pitch[1] + fin.breadth),
             frontal_area=width * fin.outline.length,
             open_share=pattern.open_share(fin.mean_size),
+            pitch=pattern.pitch,
+            columns=pattern.count[0],
+            crowd=self._crowd("pins" if kind == "bank" else "fins"),
         )
+
+    def _crowd(self, kind: str) -> Crowd:
+        fin, pattern, (x, y, z) = self.member, self.pattern, self.plate
+        height, size = fin.outline.length, fin.mean_size
+        at = (np.arange(200) + 0.5) / 200 * height
+        flanks = height * sum(float(own.mean()) for own in fin.perimeters(at).values())
+        added = flanks + float(fin.section_area(np.array([height]))[0]) - fin.root_area
+        breadth, bare = size if kind == "pins" else fin.breadth, y * z + 2 * x * (y + z)
+        return Crowd(kind, size, height, breadth, pattern.count, pattern.pitch, added, bare, self.plate, fin.is_round)
 
 
 class PinArray(Sink):
@@ -152,12 +165,7 @@ class PinArray(Sink):
         pattern = self.pattern
         if pattern.total == 1:
             return self.pin.flow()
-        return replace(
-            self._flow("bank", self.pin.mean_size),
-            rows=self.count[1],
-            staggered=pattern.staggered,
-            pitch_ratio=pattern.pitch[0] / pattern.pitch[1],
-        )
+        return replace(self._flow("bank", self.pin.mean_size), rows=self.count[1], staggered=pattern.staggered)
 
 
 class PlateFin(Sink):
@@ -289,7 +297,19 @@ class FinnedTube(Array):
         thickness, y, z = self.fin
         if self.fin_count == 1:
             return Flow("plate", thickness, self.fin, normal="x")
-        gap = self.fin_pitch - thickness
+        gap, pattern, diameter = self.fin_pitch - thickness, self.pattern, self.tube_diameter
+        tubes = Flow(
+            "bank",
+            diameter,
+            (gap, y, z),
+            open_share=pattern.open_share(diameter),
+            rows=self.tubes[1],
+            staggered=pattern.staggered,
+            pitch=pattern.pitch,
+        )
+        girth = pattern.total * math.pi * diameter
+        added = 2 * self._face_area + thickness * (2 * (y + z) - girth)
+        spacing = (self.fin_count, 1), (self.fin_pitch, z)
         return Flow(
             "channel",
             gap,
@@ -297,4 +317,7 @@ class FinnedTube(Array):
             normal="x",
             frontal_area=self.tube_length * y,
             open_share=gap / self.fin_pitch,
+            columns=self.fin_count,
+            tubes=tubes,
+            crowd=Crowd("stack", thickness, y, z, *spacing, added, girth * self.tube_length),
         )

@@ -43,7 +43,7 @@ class Law:
         h (θ − fluid) + emissivity σ (T⁴ − T_surroundings⁴) − flux,   with T = datum + θ.
 
     `h` may be a function of the section coordinate, and `fluid` a function of z, or each may have
-    a value for each face. If the emissivity
+    a value for each face. `along_flow` is a function of z by which h is multiplied. If the emissivity
     differs `by_face`, `emissivity` is its mean.
     """
 
@@ -55,6 +55,7 @@ class Law:
     flux: float = 0.0
     held: float | None = None
     by_face: FaceValues | None = None
+    along_flow: Function | None = None
 
     @property
     def loses(self) -> bool:
@@ -64,13 +65,14 @@ class Law:
     @property
     def is_uniform(self) -> bool:
         """Whether h is the same all over."""
-        return not (callable(self.h) or isinstance(self.h, FaceValues))
+        return not (callable(self.h) or isinstance(self.h, FaceValues) or self.along_flow)
 
     def coefficient(self, where: Any) -> Any:
         """h at the points of `where`, which has attributes `x` and `z`."""
         if isinstance(self.h, FaceValues):
             return self.h.on(where)
-        return self.h(where.x) if callable(self.h) else self.h
+        h = self.h(where.x) if callable(self.h) else self.h
+        return h * self.along_flow(where.z) if self.along_flow else h
 
     def fluid_at(self, where: Any) -> Any:
         if isinstance(self.fluid, FaceValues):

@@ -67,6 +67,7 @@ class Document:
     warnings: list[str] = field(default_factory=list)
     listing: str = ""
     listing_title: str = ""  # with one, the terminal shows the listing too
+    lead: str = ""  # the answer in a sentence, before all else
 
 
 def printable(text: str) -> str:
@@ -96,6 +97,7 @@ class Degrees:
     """Shows temperatures on the scale that a case used."""
 
     scale: str | None
+    decimals: int = 4  # the most that are shown
 
     @property
     def symbol(self) -> str:
@@ -105,6 +107,7 @@ class Degrees:
         return from_kelvin(kelvin, self.scale or "K")
 
     def __call__(self, kelvin: float | None, decimals: int = 4) -> str:
+        decimals = min(decimals, self.decimals)
         return DASH if kelvin is None else f"{round(self.value(kelvin), decimals) + 0.0:.{decimals}f}"
 
 

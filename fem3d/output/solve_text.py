@@ -7,6 +7,7 @@ from fem3d.case.load import case_text
 from fem3d.case.units import millimetres
 from fem3d.output.document import DASH, Degrees, Document, Table, beside, figure, percent
 from fem3d.output.plots import small_unit
+from fem3d.output.precision import Precision
 from fem3d.results.result import Result
 
 
@@ -19,8 +20,8 @@ def _heat_size(result: Result) -> float:
     return max(abs(boundary.heat_rate) for boundary in result.boundaries.values())
 
 
-def _answer(result: Result, degrees: Degrees) -> Table:
-    both = result.model == "3d"
+def _answer(result: Result, shown: Precision) -> Table:
+    both, degrees, band = result.model == "3d", shown.degrees, result.uncertainty
     heat, kelvin = result.error.heat_rate, _difference(result.error.temperature)
     powered = result.case.base.temperature is None
     held = not powered and not result.case.base.contact_resistance
@@ -28,7 +29,7 @@ def _answer(result: Result, degrees: Degrees) -> Table:
         (
             "heat rate, W",
             "heat_rate",
-            lambda value: figure(beside(value, _heat_size(result))),
+            lambda value: (figure if powered else shown.figure)(beside(value, _heat_size(result))),
             "" if powered else DASH if heat is None else f"{figure(heat, 2, 100)}%",
         ),
         (f"source temperature, {degrees.symbol}", "source_temperature", degrees, kelvin if powered else ""),
@@ -36,12 +37,23 @@ def _answer(result: Result, degrees: Degrees) -> Table:
         (f"tip temperature, {degrees.symbol}", "tip_temperature", degrees, kelvin),
         (f"hottest point, {degrees.symbol}", "max_temperature", degrees, kelvin),
         (f"coldest point, {degrees.symbol}", "min_temperature", degrees, kelvin),
-        ("resistance, K/W", "resistance", lambda value: figure(value, 5), ""),
-        ("efficiency", "efficiency", lambda value: percent(value, 2), ""),
-        ("effectiveness", "effectiveness", lambda value: figure(value, 4), ""),
+        ("resistance, K/W", "resistance", lambda value: shown.figure(value, 5), ""),
+        ("efficiency", "efficiency", lambda value: percent(value, 0 if band else 2), ""),
+        ("effectiveness", "effectiveness", lambda value: shown.figure(value, 4), ""),
     ]
-    shown = [
-        [label, form(result[key]), *([form(getattr(result.one_d, key, None)), error] if both else [])]
+
+    def ranged(key: str, form: Callable[[Any], str]) -> list[str]:
+        own = "source_temperature" if key == "base_temperature" and not result.case.base.contact_resistance else key
+        ends = (band or {}).get(own)
+        return [" to ".join(map(form, ends)) if ends and ends[0] != ends[1] else ""] * bool(band)
+
+    lines = [
+        [
+            label,
+            form(result[key]),
+            *ranged(key, form),
+            *([form(getattr(result.one_d, key, None)), error] if both else []),
+        ]
         for label, key, form, error in rows
         if (key != "source_temperature" or result.case.base.contact_resistance)
         and (result[key] is not None or key != "tip_temperature")
@@ -49,7 +61,8 @@ def _answer(result: Result, degrees: Degrees) -> Table:
     facts = [f"Exposed area {figure(result.area, 5, 1e4)} cm²", f"volume {figure(result.volume, 5, 1e6)} cm³"]
     facts += [f"mass {figure(result.mass, 4, 1e3)} g"] * (result.mass is not None)
     facts += [f"hD/k {figure(result.one_d.biot, 3)}"] if result.one_d and result.one_d.biot is not None else []
-    return Table("", ["", "3D", "1D", "3D error"] if both else ["", "1D"], shown, ", ".join(facts) + ".")
+    header = ["", result.model.upper(), *["band"] * bool(band), *["1D", "mesh error" if band else "3D error"] * both]
+    return Table("", header, lines, ", ".join(facts) + ".")
 
 
 def _sections(result: Result, degrees: Degrees) -> Table:
@@ -71,14 +84,14 @@ def _sections(result: Result, degrees: Degrees) -> Table:
     return Table("Sections", header, rows, labels=0)
 
 
-def _boundaries(result: Result, degrees: Degrees) -> Table:
-    parts = ["convected", "radiated"] * bool(result.radiation)
+def _boundaries(result: Result, shown: Precision) -> Table:
+    parts, degrees = ["convected", "radiated"] * bool(result.radiation), shown.degrees
     header = ["", "area, cm²", "heat out, W", *(f"{part}, W" for part in parts), f"mean, {degrees.symbol}"]
     rows = [
         [
             name,
             figure(b.area, 5, 1e4),
-            *(figure(beside(b[key], _heat_size(result)), 5) for key in ("heat_rate", *parts)),
+            *(shown.figure(beside(b[key], _heat_size(result)), 5) for key in ("heat_rate", *parts)),
             degrees(b.mean_temperature),
         ]
         for name, b in result.boundaries.items()
@@ -97,7 +110,7 @@ def _convection(found: dict[str, Any], degrees: Degrees) -> str:
         else f"from the {found['correlation']} correlation"
     )
     text = (
-        f"h = {figure(found['h'], 3 if found['flow'] else 4)} W/(m² K) {origin}: {number} and "
+        f"h = {figure(found['h'], 3)} W/(m² K) {origin}: {number} and "
         f"Nu = {figure(found['nusselt'], 4)} on {found['length'] * 1e3:.4g} mm, at a film temperature of "
         f"{degrees(found['film_temperature'], 1)} {degrees.symbol}."
     )
@@ -106,34 +119,33 @@ def _convection(found: dict[str, Any], degrees: Degrees) -> str:
     if found["outlet_temperature"]:
         text += f" The fluid leaves at {degrees(found['outlet_temperature'], 1)} {degrees.symbol}."
     if found["pressure_drop"] is not None:
-        text += (
-            f" {figure(found['flow_rate'], 3, 3600)} m³/h lose {figure(found['pressure_drop'], 3)} Pa, and "
-            f"{percent(found['bypass'], 0)} of that flow misses the fins."
-        )
-    return text + f" The error estimate covers the mesh, not the {'flow' if found['flow'] else 'correlation'}."
+        text += f" {figure(found['flow_rate'], 3, 3600)} m³/h lose {figure(found['pressure_drop'], 3)} Pa"
+        text += f", and {percent(found['bypass'], 0)} of that flow misses the fins." if found["bypass"] else "."
+    return text
 
 
-def _band(result: Result, band: dict[str, Any], degrees: Degrees) -> str:
+def _lead(result: Result, shown: Precision) -> str:
+    """The answer and its band, if it has one."""
+    if not (band := result.uncertainty):
+        return ""
     if result.case.base.temperature is None:
-        ends = " to ".join(degrees(end, 1) for end in band["source_temperature"])
-        answer = f"the source is at {degrees(result.source_temperature, 1)} {degrees.symbol} ({ends})"
+        ends = " to ".join(map(shown.degrees, band["source_temperature"]))
+        answer = f"source {shown.degrees(result.source_temperature)} {shown.degrees.symbol} ({ends})"
     else:
-        ends = " to ".join(figure(end, 3) for end in band["heat_rate"])
-        answer = f"the heat rate is {figure(result.heat_rate, 3)} W ({ends})"
-    return f"h is uncertain by {percent(band['h'], 0)}, so {answer}."
+        answer = f"heat rate {shown.figure(result.heat_rate)} W ({' to '.join(map(shown.figure, band['heat_rate']))})"
+    return f"Answer: {answer}, since h is uncertain by {percent(band['h'], 0)}."
 
 
 def result_document(result: Result) -> Document:
-    degrees, findings = Degrees(result.case.output.temperature_unit), []
+    shown, findings = Precision.of(result), []
+    degrees = shown.degrees
     points = [[", ".join(map(millimetres, point.at)), degrees(point.temperature)] for point in result.points]
     tables = [
-        _answer(result, degrees),
+        _answer(result, shown),
         _sections(result, degrees),
         Table("Points", ["at", degrees.symbol], points),
-        _boundaries(result, degrees),
+        _boundaries(result, shown),
     ]
-    if result.uncertainty:
-        findings.append(_band(result, result.uncertainty, degrees))
     if result.convection:
         findings += [_convection(found, degrees) for found in (result.convection, result.convection["other"]) if found]
     if result.one_d and result.one_d.error is not None and abs(result.one_d.error) <= 0.01:
@@ -147,4 +159,5 @@ def result_document(result: Result) -> Document:
             f"{result.unknowns:,} unknowns on the {result.engine} engine, tolerance {result.case.tolerance:g}, "
             f"energy imbalance {result.energy_imbalance:.0e}."
         )
-    return Document(result.case.title, subtitle, findings, tables, list(result.warnings), case_text(result.case))
+    listing, lead = case_text(result.case), _lead(result, shown)
+    return Document(result.case.title, subtitle, findings, tables, list(result.warnings), listing, lead=lead)

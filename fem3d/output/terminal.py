@@ -36,6 +36,8 @@ def show(document: Document) -> None:
     """Print a document to standard output."""
     console = Console(highlight=False, markup=False, emoji=False, width=None if sys.stdout.isatty() else 120)
     console.print(Text(printable(document.title), "bold"))
+    if document.lead:
+        console.print(Text(printable(document.lead), "bold"), soft_wrap=not sys.stdout.isatty())
     if document.subtitle:
         console.print(Text(printable(document.subtitle), "dim"))
     for table in (table for table in document.tables if table.brief and table.rows):

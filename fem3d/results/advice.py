@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 
 from fem3d.case.case import Case
-from fem3d.case.conditions import COMPUTED
+from fem3d.case.conditions import COMPUTED, FLOWS, PRESSURES
 from fem3d.case.shape import BuiltIn
 from fem3d.case.units import millimetres
 from fem3d.results.answer import Answer
 from fem3d.results.result import OneD
-from fem3d.theory.fluids import RANGES
+from fem3d.theory.fluids import temperature_range
 
 LARGEST = 5.0  # m: a fin or sink past this was probably meant in millimetres
 
@@ -25,10 +25,12 @@ def _inputs(case: Case) -> Iterator[str]:
     if isinstance(case.geometry, BuiltIn):
         yield from size_warnings(case, case.geometry.size)
     modes = {case.ambient.h, *(boundary.h for boundary in case.boundary.values())}
-    if case.ambient.velocity and not modes & {"forced", COMPUTED}:
-        yield 'ambient.velocity is not used, because h is not "forced" or "computed".'
-    if case.ambient.duct and COMPUTED not in modes:
-        yield 'ambient.duct is not used, because h is not "computed".'
+    for key in () if modes & {"forced", COMPUTED} else (*FLOWS, "duct"):
+        if getattr(case.ambient, key):
+            yield f'ambient.{key} is not used, because h is not "forced" or "computed".'
+    for key in () if modes & {"natural", "forced", COMPUTED} else PRESSURES:
+        if getattr(case.ambient, key) is not None:
+            yield f"ambient.{key} does not change an h that is given as a number."
 
 
 def _tables(answer: Answer) -> Iterator[str]:
@@ -58,7 +60,7 @@ def _phase_changes(answer: Answer) -> Iterator[str]:
     ambient, wetted = answer.problem.case.ambient, answer.solution.wetted
     if ambient.fluid != "water" or wetted is None:
         return
-    freezing, boiling = RANGES["water"]
+    freezing, boiling = temperature_range("water", ambient.absolute_pressure)
     coldest, hottest = (answer.problem.datum + excess for excess in wetted)
     unmodelled = "which fem3d does not model."
     if hottest > boiling:

@@ -47,6 +47,15 @@ class Estimate:
 
 
 @dataclass(frozen=True)
+class Band:
+    """The relative uncertainty of a modelled h, and the heat rate and the source's excess at each of its ends."""
+
+    share: float
+    heat_rates: list[float]
+    excesses: list[float]
+
+
+@dataclass(frozen=True)
 class Answer:
     """A solution on one mesh, or of the 1D model, with the readings that the case asks for.
 
@@ -64,7 +73,7 @@ class Answer:
     estimate: Estimate = Estimate()
     levels: tuple[int, ...] = ()
     notes: tuple[str, ...] = ()
-    band: tuple[float, CoupledSolution, CoupledSolution] | None = None  # the uncertainty in h, and each end's solution
+    band: Band | None = None
     settled: bool = True  # whether the solid and a computed flow agree
 
     def updated(self, **changes: Any) -> "Answer":

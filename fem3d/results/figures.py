@@ -125,14 +125,13 @@ def _convection(answer: Answer) -> dict[str, Any] | None:
 
 def _uncertainty(answer: Answer, has_resistance: bool) -> dict[str, Any] | None:
     """The relative uncertainty in h, and the range of the answer that it means."""
-    if answer.band is None:
+    if (band := answer.band) is None:
         return None
-    share, *ends = answer.band
-    resistances = [end.source_excess / end.heat_rate for end in ends if end.heat_rate and has_resistance]
+    resistances = [excess / heat for excess, heat in zip(band.excesses, band.heat_rates) if heat and has_resistance]
     return {
-        "h": share,
-        "heat_rate": sorted(end.heat_rate for end in ends),
-        "source_temperature": sorted(answer.problem.datum + end.source_excess for end in ends),
+        "h": band.share,
+        "heat_rate": sorted(band.heat_rates),
+        "source_temperature": sorted(answer.problem.datum + excess for excess in band.excesses),
         "resistance": sorted(resistances) or None,
     }
 

@@ -20,7 +20,10 @@ def _geometry_files(path: Path) -> list[Path]:
 
 
 # Each key that can hold a path, with what lists the files that reading that path touches
-FILE_KEYS: dict[str, Callable[[Path], list[Path]]] = {"geometry.path": _geometry_files}
+FILE_KEYS: dict[str, Callable[[Path], list[Path]]] = {
+    "geometry.path": _geometry_files,
+    "ambient.fan": lambda path: [path],
+}
 
 
 def files_read(case: Case, designs: Designs) -> tuple[list[Path], list[Path]]:

@@ -24,7 +24,7 @@ from fem3d.studies.study import Study
 from fem3d.tables.columns import TableLike
 from fem3d.tables.headers import by_names
 from fem3d.tables.read import naming, read_table
-from fem3d.theory.fluids import fluid_at
+from fem3d.theory.fluids import fluid_of
 
 _NAMES = {
     "power": "q p heat heat_rate heater_power",
@@ -169,7 +169,7 @@ def reduce(
             if stage != "1d" and abs(math.log(h / before)) < 0.3:
                 break
         converged &= meshed.converged
-        fluid = fluid_at(case.ambient.fluid, (base + ambient) / 2)
+        fluid = fluid_of(case.ambient, (base + ambient) / 2)
         grashof = fluid.grashof(base - ambient, size)
         run = {"row": row, "power": power, "base_temperature": base, "ambient_temperature": ambient, "h": h}
         run |= {
@@ -178,7 +178,7 @@ def reduce(
             "nusselt": h * size / (k or fluid.conductivity),
         }
         found.append(run | {"grashof": grashof, "rayleigh": grashof * fluid.prandtl, "prandtl": fluid.prandtl})
-        warnings += [f"Row {row}: {note}" for note in range_warnings(case.ambient.fluid, base, ambient)]
+        warnings += [f"Row {row}: {note}" for note in range_warnings(case.ambient, base, ambient)]
         aside = set(verdicts(meshed.case, meshed.one_d, meshed.effectiveness))
         warnings += [f"Row {row}: {note}" for note in meshed.warnings if note not in aside]
     law = _power_law(*(np.array([run[key] for run in found]) for key in ("rayleigh", "nusselt")))

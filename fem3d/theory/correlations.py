@@ -4,17 +4,30 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
+
+from fem3d.theory.friction import LAMINAR, TURBULENT, poiseuille_number
+
+EXTRAPOLATED = 0.35  # the relative uncertainty of an h from outside its correlation's range
 
 
 @dataclass(frozen=True)
 class Nusselt:
-    """A correlation's answer, and (symbol, value, low, high) for each limit on its use."""
+    """A correlation's answer, and (symbol, value, low, high) for each limit on its use.
+
+    `scatter` is the relative uncertainty of h within those limits. docs/validation.md gives the evidence.
+    """
 
     name: str
     value: float
     limits: tuple[tuple[str, float, float, float], ...]
+    scatter: float = 0.2
+
+    @property
+    def uncertainty(self) -> float:
+        return max(self.scatter, EXTRAPOLATED) if self.warnings else self.scatter
 
     @property
     def warnings(self) -> list[str]:
@@ -67,23 +80,7 @@ def horizontal_plate(rayleigh: float) -> Nusselt:
     """Still fluid, on area / perimeter: the mean of the face that looks up and the one that looks down."""
     up = _branches(rayleigh, ((1e7, 0.54, 1 / 4), (math.inf, 0.15, 1 / 3)))
     value = (up + 0.27 * rayleigh**0.25) / 2
-    return Nusselt("McAdams horizontal plate", value, (("Ra", rayleigh, 1e5, 1e10),))
-
-
-def vertical_channel(rayleigh: float, aspect: float) -> Nusselt:
-    """Still fluid between isothermal vertical plates, on the gap. `aspect` is gap / height.
-
-    Nu = (576/El² + 2.873/√El)^−½, with the Elenbaas number El = Ra × aspect.
-    """
-    elenbaas = rayleigh * aspect
-    value = elenbaas / math.sqrt(576 + 2.873 * elenbaas**1.5)
-    limits = (("El", elenbaas, 0.1, 1e5), ("Ra on the height", rayleigh / aspect**3, 0, 1e9))
-    return Nusselt("Bar-Cohen and Rohsenow vertical channel", value, limits)
-
-
-def best_gap(rayleigh: float, height: float) -> float:
-    """The gap at which thin vertical plates shed most heat from a given width. Ra is on the height."""
-    return float(2.714 * height / rayleigh**0.25)
+    return Nusselt("McAdams horizontal plate", value, (("Ra", rayleigh, 1e5, 1e10),), 0.3)
 
 
 def cylinder_in_cross_flow(reynolds: float, prandtl: float) -> Nusselt:
@@ -104,21 +101,43 @@ def flat_plate(reynolds: float, prandtl: float) -> Nusselt:
     return Nusselt(name, (laminar + turbulent) * prandtl ** (1 / 3), limits)
 
 
-def forced_channel(reynolds: float, prandtl: float, aspect: float) -> Nusselt:
-    """Parallel plates, on twice the gap and the local fluid temperature. `aspect` is 2 gap / length.
+def laminar_channel(distance: Any, prandtl: float, sides: float, even_flux: float) -> Any:
+    """Muzychka and Yovanovich's mean Nu over the first `distance` = z / (D Re Pr) of a rectangular duct.
 
-    Stephan's developing laminar flow up to Re = 2300, Gnielinski's from 4000, and a blend between.
+    It blends a flat plate's layer, Lévêque's, and Shah and London's developed flow. `even_flux` goes from
+    0 for an isothermal wall to 1 for one that is heated evenly.
     """
+
+    def mean(developed: float, leveque: float, plate: float, knee: float) -> Any:
+        layer = 2 * plate / (1 + (knee * prandtl ** (1 / 6)) ** 4.5) ** (2 / 9) / np.sqrt(distance)
+        thermal = ((1.5 * leveque * (poiseuille_number(sides) / distance) ** (1 / 3)) ** 5 + developed**5) ** 0.2
+        power = 2.27 + 1.65 * prandtl ** (1 / 3)
+        return (layer**power + thermal**power) ** (1 / power)
+
+    isothermal = mean(7.541 * float(np.polyval([-0.548, 2.702, -5.119, 4.970, -2.610, 1], sides)), 0.409, 0.564, 1.664)
+    heated = mean(8.235 * float(np.polyval([-0.1861, 1.0578, -2.4765, 3.0853, -2.0421, 1], sides)), 0.501, 0.886, 1.909)
+    return isothermal + even_flux * (heated - isothermal)
+
+
+def channel_means(reynolds: float, prandtl: float, aspect: Any, sides: float, even_flux: float) -> Any:
+    """The mean Nu up to each place where D / z is `aspect`: laminar, Gnielinski's turbulent flow, or a blend."""
     from fluids import friction_factor
     from ht import turbulent_Gnielinski
 
-    graetz = reynolds * prandtl * aspect
-    laminar = 7.55 + 0.024 * graetz**1.14 / (1 + 0.0358 * prandtl**0.17 * graetz**0.64)
-    if reynolds <= 2300:
-        return Nusselt("Stephan laminar channel", laminar, (("Pr", prandtl, 0.1, 1000),))
+    laminar = laminar_channel(1 / (reynolds * prandtl * aspect), prandtl, sides, even_flux)
+    if reynolds <= LAMINAR:
+        return laminar
     turbulent = turbulent_Gnielinski(reynolds, prandtl, friction_factor(reynolds)) * (1 + aspect ** (2 / 3))
-    value = float(np.interp(reynolds, [2300, 4000], [laminar, max(turbulent, laminar)]))
-    limits = (("Re", reynolds, 4000, 5e6), ("Pr", prandtl, 0.5, 2000))
+    share = min((reynolds - LAMINAR) / (TURBULENT - LAMINAR), 1)
+    return laminar + share * np.maximum(turbulent - laminar, 0)
+
+
+def forced_channel(reynolds: float, prandtl: float, aspect: float, sides: float = 0, even_flux: float = 0) -> Nusselt:
+    """A rectangular channel, on its hydraulic diameter D and the local fluid temperature. `aspect` is D / length."""
+    value = float(channel_means(reynolds, prandtl, aspect, sides, even_flux))
+    if reynolds <= LAMINAR:
+        return Nusselt("Muzychka-Yovanovich laminar channel", value, (("Pr", prandtl, 0.1, 1000),))
+    limits = (("Re", reynolds, TURBULENT, 5e6), ("Pr", prandtl, 0.5, 2000))
     return Nusselt("Gnielinski turbulent channel", value, limits)
 
 

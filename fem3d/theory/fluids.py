@@ -1,10 +1,12 @@
-"""Air and liquid water at one atmosphere, from the reference equations in `chemicals`."""
+"""Air and liquid water, from the reference equations in `chemicals`."""
 
+import math
 from dataclasses import dataclass
+from functools import lru_cache
 
-PRESSURE = 101325.0
+from fem3d.case.conditions import ATMOSPHERE, Ambient
+
 GRAVITY = 9.80665
-RANGES = {"air": (100.0, 2000.0), "water": (273.15, 373.12)}  # K
 
 
 @dataclass(frozen=True)
@@ -26,10 +28,10 @@ class Fluid:
         return GRAVITY * abs(self.expansion * difference) * length**3 / self.viscosity**2
 
 
-def _air(t: float) -> Fluid:
+def _air(t: float, pressure: float) -> Fluid:
     from chemicals import air, thermal_conductivity, viscosity
 
-    moles = air.lemmon2000_rho(t, PRESSURE)
+    moles = air.lemmon2000_rho(t, pressure)
     tau, delta = air.lemmon2000_air_T_reducing / t, moles / air.lemmon2000_air_rho_reducing
     # The heat capacity from the derivatives of the Helmholtz energy.
     by_delta = delta * air.lemmon2000_air_dAr_ddelta(tau, delta)
@@ -42,17 +44,32 @@ def _air(t: float) -> Fluid:
     return Fluid(density, cp, k, mu / density, heating / (squeezing * t))
 
 
-def _water(t: float) -> Fluid:
+def _water(t: float, pressure: float) -> Fluid:
     from chemicals import iapws, thermal_conductivity, viscosity
 
-    properties = iapws.iapws95_properties(t, PRESSURE)
+    properties = iapws.iapws95_properties(t, pressure)
     density, cp = properties[0], properties[5]
-    expansion = (iapws.iapws95_rho(t - 0.02, PRESSURE) - density) / (0.02 * density)
+    expansion = (iapws.iapws95_rho(t - 0.02, pressure) - density) / (0.02 * density)
     k, mu = thermal_conductivity.k_IAPWS(t, density), viscosity.mu_IAPWS(t, density)
     return Fluid(density, cp, k, mu / density, expansion)
 
 
-def fluid_at(name: str, temperature: float) -> Fluid:
+def temperature_range(name: str, pressure: float = ATMOSPHERE) -> tuple[float, float]:
+    """Where a fluid's properties hold, in kelvin. Water's range ends where it freezes and where it boils."""
+    if name == "air":
+        return 100.0 if pressure < 5 * ATMOSPHERE else 150.0, 2000.0  # pressed air liquefies sooner
+    from chemicals import iapws
+
+    return 273.15, math.floor(100 * iapws.Tsat_IAPWS(pressure)) / 100
+
+
+@lru_cache(maxsize=64)  # a round asks for the inlet's, the bulk's and the wall's several times
+def fluid_at(name: str, temperature: float, pressure: float = ATMOSPHERE) -> Fluid:
     """The properties at a temperature, or at the nearer end of the fluid's range."""
-    low, high = RANGES[name]
-    return {"air": _air, "water": _water}[name](min(max(float(temperature), low), high))
+    low, high = temperature_range(name, pressure)
+    return {"air": _air, "water": _water}[name](min(max(float(temperature), low), high), pressure)
+
+
+def fluid_of(ambient: Ambient, temperature: float) -> Fluid:
+    """The properties of an ambient's fluid at its pressure, and at some temperature."""
+    return fluid_at(ambient.fluid, temperature, ambient.absolute_pressure)

@@ -202,3 +202,10 @@ def test_a_study_says_what_it_will_cost_before_any_flow(study):
             fem3d.optimize(computed(), {"geometry.count": (2, 5)}, maximize="heat_rate", progress=progress)
     assert isinstance(said.value.args[0], Notice)
     assert "12 flows" in str(said.value)
+
+
+def test_a_computed_flow_finds_its_fans_working_point():
+    result = fem3d.solve(computed(fan=[[0, 3], [3e-4, 0]], altitude=0))
+    found = result.convection
+    assert found["pressure_drop"] == pytest.approx(3 * (1 - found["flow_rate"] / 3e-4), rel=0.06)
+    assert result.heat_rate == pytest.approx(found["flow"]["carried_off"], rel=0.03)

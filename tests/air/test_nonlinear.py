@@ -122,16 +122,16 @@ DISC = {"shape": "annular", "inner_diameter": 0.02, "outer_diameter": 0.06, "thi
         (STRAIGHT, {"gravity": "+x"}, "vertical plate", 0.06),
         (STRAIGHT, {"gravity": "-y"}, "horizontal plate", 0.01875),
         (DISC, {}, "vertical plate", 0.03 * np.sqrt(np.pi)),
-        (PLATES, {}, "vertical channel", 0.006),
-        (TUBES, {"fluid": "water"}, "vertical channel", 0.003),
-        (SINK, {}, "horizontal cylinder", 0.003),
+        (PLATES, {}, "upright fins", 0.006),
+        (TUBES, {"fluid": "water"}, "upright stack", 0.003),
+        (SINK, {}, "pins sideways", 0.003),
         (ROD, {"velocity": 3}, "Churchill-Bernstein", 0.01),
         (STRAIGHT, {"velocity": 3}, "laminar flat plate", 0.1),
-        (PLATES, {"velocity": 1}, "laminar channel", 0.012),
-        (PLATES, {"velocity": 1, "fluid": "water"}, "turbulent channel", 0.012),
+        (PLATES, {"velocity": 1}, "laminar channel", 2 * 0.006 * 0.02 / 0.026),
+        (PLATES, {"velocity": 1, "fluid": "water"}, "turbulent channel", 2 * 0.006 * 0.02 / 0.026),
         (SINK, {"velocity": 2}, "inline bank", 0.003),
         (SINK | {"layout": "staggered"}, {"velocity": 2}, "staggered bank", 0.003),
-        (TUBES, {"velocity": 2}, "laminar channel", 0.006),
+        (TUBES, {"velocity": 2}, "laminar channel", 2 * 0.003 * 0.04 / 0.043),
     ],
 )
 def test_the_correlation_follows_the_shape_and_gravity(geometry, ambient, name, length):
@@ -147,13 +147,12 @@ def test_the_correlation_follows_the_shape_and_gravity(geometry, ambient, name, 
     assert name in found["correlation"]
     assert found["length"] == pytest.approx(length)
     assert found["h"] == pytest.approx(
-        found["nusselt"] * fluid_at(ambient.get("fluid", "air"), found["film_temperature"]).conductivity / length
+        found["nusselt"] * fluid_at(ambient.get("fluid", "air"), found["reference_temperature"]).conductivity / length
     )
     cooled = [boundary for boundary in result.boundaries.values() if boundary.convected]
     assert found["wall_temperature"] == pytest.approx(
         np.average([b.mean_temperature for b in cooled], weights=[b.area for b in cooled]), abs=1e-5
     )
-    assert any("isolated" in warning for warning in result.warnings) == (geometry is SINK and "velocity" not in ambient)
 
 
 @pytest.mark.parametrize("excess", [50, -30])

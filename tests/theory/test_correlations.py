@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from scipy.optimize import minimize_scalar
 
 from fem3d.theory import correlations as c
 from fem3d.theory.fluids import fluid_at
@@ -27,15 +26,6 @@ def test_every_branch_of_the_pin_bank(staggered, reynolds, factor, power):
     deep = c.pin_bank(reynolds, 0.7, 30, staggered, 1.5)
     assert (deep.value, deep.warnings) == (pytest.approx(factor * reynolds**power * 0.7**0.36), [])
     assert 0.7 < c.pin_bank(reynolds, 0.7, 3, staggered, 1.5).value / deep.value < 0.95
-
-
-def test_the_channel_has_its_limits_and_its_best_gap():
-    assert c.vertical_channel(0.1, 0.1).value == pytest.approx(0.01 / 24, rel=1e-4)
-    assert c.vertical_channel(1e9, 0.1).value == pytest.approx(0.59 * 1e8**0.25, rel=1e-3)
-    # Thin plates on a given width shed heat as h / gap, which is Nu / gap².
-    found = minimize_scalar(lambda gap: -c.vertical_channel(1e7 * gap**3, gap).value / gap**2, bounds=(0.01, 0.2))
-    assert found.x == pytest.approx(c.best_gap(1e7, 1), rel=2e-3)
-    assert c.vertical_channel(1e7 * found.x**3, found.x).value == pytest.approx(1.31, abs=0.005)
 
 
 def test_plates():
@@ -68,7 +58,6 @@ def test_every_branch_of_the_forced_channel():
         c.vertical_plate(1e13, 0.7),
         c.vertical_cylinder(1e10, 0.7, 5),
         c.horizontal_plate(100),
-        c.vertical_channel(0.1, 0.1),
         c.cylinder_in_cross_flow(0.1, 0.7),
         c.flat_plate(10, 0.7),
         c.pin_bank(3e5, 0.7, 5, False, 1),

@@ -1,5 +1,6 @@
 """A computed flow, and what follows from it: the laws of any mesh's faces, and the figures to report."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from fem3d.air.convection import Convection, natural_length, range_warnings
+from fem3d.air.fan import Fan
 from fem3d.air.flow.domain import Domain
 from fem3d.air.flow.grid import INLET, OPEN, OUTLET
 from fem3d.air.flow.iteration import Settled
@@ -39,6 +41,7 @@ class ComputedAir:
     fine: Settled
     gap: float
     least_h: float
+    fan: Fan | None = None
 
     def transfer(self, part: Outside) -> Transfer:
         return Transfer.of(part, self.names, self.fine.grid, self.domain, self.fine.heated)
@@ -174,11 +177,12 @@ class ComputedAir:
             "Its h is then likely to be higher."
             for doubt in self._doubts()
         ]
-        notes += range_warnings(ambient.fluid, wall, ambient.temperature) if ambient.fluid == "air" else []
+        notes += range_warnings(ambient, wall, ambient.temperature) if ambient.fluid == "air" else []
         if ambient.fluid == "water" and not self.domain.speed and min(wall, ambient.temperature) < 279.15:
             notes.append("Water is densest at 4 °C, but the computed flow takes its density as linear in temperature.")
         if self.domain.is_ducted and self.case.geometry.from_file and not ambient.duct:
             notes.append('With no ambient.duct, a duct hugs the part\'s bounding box. Give one, or duct = "open".')
+        notes += self.fan.warnings(self._flow_rate) if self.fan else []
         found = Convection(
             NAME,
             self.h,
@@ -187,6 +191,8 @@ class ComputedAir:
             length,
             (wall + ambient.temperature) / 2,
             wall,
+            (wall + ambient.temperature) / 2,
+            uncertainty=math.hypot(*self.uncertainty.values()),
             warnings=tuple(notes),
             flow={
                 "cells": self.fine.grid.count,

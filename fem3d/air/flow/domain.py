@@ -7,11 +7,12 @@ import numpy as np
 
 from fem3d.air.flow.grid import INLET, MIRROR, OPEN, OUTLET, SLIP, WALL, Side
 from fem3d.air.flow.outside import Outside
+from fem3d.air.passage import approach_speed
 from fem3d.aliases import Floats
-from fem3d.case.case import Case
+from fem3d.case.case import Case, check_duct
+from fem3d.case.model import Fault
 from fem3d.case.shape import BuiltIn
 from fem3d.case.sinks import Array
-from fem3d.case.units import millimetres
 from fem3d.errors import InputError
 from fem3d.theory.fluids import GRAVITY, Fluid
 
@@ -67,9 +68,10 @@ def _duct(case: Case, part: Outside) -> Floats | None:
     low, high = part.bounds[:, :2]
     middle = (low[1] + high[1]) / 2
     if isinstance(duct, tuple):
-        if (np.array(duct) < (high - low) * (1 - 1e-6)).any():
-            given, needed = (" × ".join(map(millimetres, pair)) for pair in (duct, high - low))
-            raise InputError(f"ambient.duct = {given} is smaller than the part, {needed}. Give [height, width].")
+        try:
+            check_duct(duct, high - low)
+        except Fault as fault:
+            raise InputError(f"{fault.key} {fault}") from None
         return np.array([[low[0], middle - duct[1] / 2], [low[0] + duct[0], middle + duct[1] / 2]])
     if duct or (isinstance(shape, BuiltIn) and not shape.flow().frontal_area):
         return None
@@ -77,6 +79,12 @@ def _duct(case: Case, part: Outside) -> Floats | None:
         half = shape.flow().extent[1] / 2
         return np.array([[shape.finned_zone[0, 0], -half], [high[0], half]])
     return np.array([low, high])
+
+
+def duct_area(case: Case, part: Outside) -> float:
+    """The area across a forced flow. A free stream's is endless."""
+    duct = _duct(case, part) if case.ambient.flow_key else None
+    return np.inf if duct is None else float(np.ptp(duct, axis=0).prod())
 
 
 def _mirrors(part: Outside, axes: list[int], excess_at: Callable[[Floats], Floats] | None) -> dict[int, float]:
@@ -106,7 +114,8 @@ def domain_of(
     case: Case, part: Outside, fluid: Fluid, excess: float, excess_at: Callable[[Floats], Floats] | None
 ) -> Domain:
     """The domain for a part at about `excess`. Without `excess_at`, its temperatures are taken to be symmetric."""
-    ambient, speed = case.ambient, case.ambient.velocity or 0.0
+    ambient, duct = case.ambient, _duct(case, part) if case.ambient.flow_key else None
+    speed = approach_speed(ambient, duct_area(case, part))
     down = "xyz".index(ambient.gravity[1])
     gravity = GRAVITY * np.eye(3)[down] * (1 if ambient.gravity[0] == "+" else -1)
     layer = _layer(part, fluid, excess, speed)
@@ -121,7 +130,6 @@ def domain_of(
         reach[:, down] = np.array([AHEAD, BEHIND])[:: 1 if rises else -1] * size
     box = part.bounds + reach * [[-1], [1]]
     if speed:
-        duct = _duct(case, part)
         sides = dict.fromkeys(sides, SLIP if duct is None else WALL) | {(2, -1): INLET, (2, 1): OUTLET}
         if duct is not None:
             box[:, :2], floor = duct, float(duct[0, 0])

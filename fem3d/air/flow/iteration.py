@@ -15,7 +15,7 @@ from fem3d.air.flow.transfer import Laws, Transfer
 from fem3d.aliases import Floats, Mask, Progress
 from fem3d.case.conditions import Ambient
 from fem3d.errors import SolveError
-from fem3d.theory.fluids import Fluid, fluid_at
+from fem3d.theory.fluids import Fluid, fluid_of
 
 ROUND = 20  # iterations of the flow between solves of the solid. OpenFOAM's start costs about two.
 MAX_ROUNDS = 40
@@ -83,7 +83,7 @@ class Coupling:
             raise SolveError('The fluid reaches none of the faces that have h = "computed". Check the duct.')
         wall, fluxes, walls, changes = self.excess[transfer.behind], list[Floats](), list[Floats](), list[float]()
         for _ in range(MAX_ROUNDS):
-            fluid = fluid_at(self.ambient.fluid, self.ambient.temperature + np.average(wall, weights=areas) / 2)
+            fluid = fluid_of(self.ambient, self.ambient.temperature + np.average(wall, weights=areas) / 2)
             fields = case.advance(ROUND, wall, fluid)
             fluxes.append(case.wall_flux(wall, fluid))
             walls.append(wall)

@@ -28,6 +28,7 @@ FILES = (
     "air.vtu",
     "air.png",
     "h.png",
+    "fan.png",
 )
 document, result_grid = result_document, grids.result_grid
 _COLUMNS = ("x", "min", "max", "mean", "spread", "one_d")
@@ -103,6 +104,11 @@ def fill(report: Report, result: Result, pictures: bool, progress: Progress = si
             report.picture(
                 "h.png", "The local h that the flow gives. Grey faces have none.", partial(h_figure, result, air)
             )
+    forced = [own for own in answer_of(result).solution.convection.values() if own.flow_rate]
+    if pictures and result.case.ambient.fan and forced:
+        from fem3d.output.fan import fan_figure
+
+        report.picture("fan.png", "The fan's working point.", partial(fan_figure, result.case, forced[0].to_dict()))
     if pictures:
         report.picture("profile.png", "The temperature along the part.", partial(profile_figure, result, sections))
     if new := [failure for failure in report.failures if failure not in result.warnings]:

@@ -1,0 +1,145 @@
+"""Arrays in still fluid, between two limits: fins that stand alone, and a block through which the fluid seeps.
+
+    G = (G_open^−n + G_dense^−n)^(−1/n) + G_plate
+    G_dense^m = G_envelope^m + (1/G_viscous + 1/G_inertial)^−m
+
+Each G is a heat rate over k ΔT, and so a length. In the dense limit the block's envelope loses heat as any
+body does, and all the fluid that buoyancy draws through the block leaves at the wall's temperature.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fem3d.case.flow import Crowd
+from fem3d.theory import correlations
+from fem3d.theory.correlations import Nusselt
+from fem3d.theory.crowding_fit import FITS, RANGES, SCATTER, Fit
+from fem3d.theory.friction import slit_length
+
+
+@dataclass(frozen=True)
+class Block:
+    """An array in still fluid. Its plume goes along `axis`, away from the plate if `rises`. `lift` is Ra / length³."""
+
+    crowd: Crowd
+    axis: int
+    rises: bool
+    lift: float
+    prandtl: float
+
+    @property
+    def arrangement(self) -> str:
+        kind = self.crowd.kind
+        if kind == "stack":
+            return "level stack" if self.axis == 0 else "upright stack"
+        if self.axis == 0:
+            return f"{kind} {'up' if self.rises else 'down'}"
+        return "pins sideways" if kind == "pins" else "level fins" if self.axis == 1 else "upright fins"
+
+    @property
+    def _is_level(self) -> bool:
+        return self.arrangement.startswith("level")
+
+    def _body(self, area: float) -> float:
+        """h / k of any compact body with some area: Yovanovich's conduction limit, plus a laminar layer."""
+        size, layer = math.sqrt(area), 0.67 / (1 + (0.5 / self.prandtl) ** (9 / 16)) ** (4 / 9)
+        return float(3.5 + layer * (self.lift * size**3) ** 0.25) / size
+
+    def _alone(self) -> float:
+        """h / k of one fin with no neighbours."""
+        crowd, size = self.crowd, self.crowd.box[self.axis]
+        if self._is_level:
+            return self._body(crowd.member_area)
+        if crowd.kind != "pins":
+            return correlations.vertical_plate(self.lift * size**3, self.prandtl).value / size
+        # A pin that points up is also swept from the side, by the fluid that the array draws in.
+        diameter = crowd.size * (1 if crowd.is_round else 4 / math.pi)  # of the circle with its perimeter
+        return correlations.horizontal_cylinder(self.lift * diameter**3, self.prandtl).value / diameter
+
+    def _permeability(self) -> float:
+        """Darcy's K, in m². A row of pins is a slit."""
+        crowd = self.crowd
+        if crowd.kind == "pins":
+            rows = [crowd.pitch[::-1], crowd.pitch]  # across and along a flow in y, and one in z
+            own = [_through_pins(crowd, *row) for row in (rows if self.axis == 0 else [rows[self.axis - 1]])]
+            free = sum(own) / len(own)
+        else:
+            free = crowd.gap**3 / (12 * crowd.pitch[0])
+        return free if crowd.kind == "stack" else 1 / (1 / free + 3 / crowd.height**2)  # the plate drags too
+
+    def _chimney(self) -> tuple[float, float, float]:
+        """The area through which the fluid comes in, the height that drives it, and a ratio for the block's shape."""
+        x, y, z = self.crowd.box
+        gaps = self.crowd.gap_share
+        if self.crowd.kind == "stack":
+            if self._is_level:
+                return gaps * x * (y + z), self.crowd.gap, self.crowd.gap * (1 / y + 1 / z)
+            height, depth = (y, z) if self.axis == 1 else (z, y)
+            return gaps * x * depth, height, depth / height
+        if self._is_level:
+            return gaps * y * (z + 2 * x), self.crowd.gap, self.crowd.gap * (1 / x + 2 / z)
+        if self.axis == 0:
+            return (
+                (gaps * x * (y + z), x, x * (1 / y + 1 / z)) if self.crowd.kind == "pins" else (gaps * x * y, x, x / z)
+            )
+        height, width = (y, z) if self.axis == 1 else (z, y)
+        return gaps * x * width, height, x / height
+
+    def conductance(self, fit: Fit) -> float:
+        """G, of the whole wetted surface."""
+        crowd, (x, y, z) = self.crowd, self.crowd.box
+        envelope = 2 * x * (y + z) + (2 if crowd.kind == "stack" else 1) * y * z
+        outside = self._body(envelope + crowd.bare_area + crowd.plate[1] * crowd.plate[2])
+        fins = crowd.total * crowd.member_area
+        open_limit = fit.alone * self._alone() * fins + fit.envelope * outside * (crowd.area - crowd.bare_area - fins)
+
+        area, height, shape = self._chimney()
+        viscous = fit.viscous * shape**fit.shape * self.lift * self._permeability()
+        inertial = fit.inertial * crowd.gap / crowd.pitch[0] * math.sqrt(self.lift * self.prandtl * height)
+        drawn = area * viscous * inertial / (viscous + inertial) if self.lift else 0.0
+        # What is drawn in comes first from the envelope's own warm layer, so the two do not simply add.
+        dense_limit = ((fit.envelope * outside * envelope) ** fit.merge + drawn**fit.merge) ** (1 / fit.merge)
+
+        blend = (open_limit**-fit.blend + dense_limit**-fit.blend) ** (-1 / fit.blend)
+        return float(blend + fit.envelope * outside * crowd.bare_area)
+
+    @property
+    def groups(self) -> dict[str, float]:
+        """The numbers on which the fit has a range."""
+        crowd = self.crowd
+        span = math.sqrt(crowd.box[1] * crowd.box[2])
+        return {
+            "Ra on the array's width": self.lift * span**3,
+            "Ra on the gap": self.lift * crowd.gap**3,
+            "height / width": crowd.box[0] / span,
+            "gap / width": crowd.gap / span,
+        }
+
+    def nusselt(self) -> Nusselt:
+        """On a pin's diameter, or on the gap between plates."""
+        crowd = self.crowd
+        value = self.conductance(FITS[self.arrangement]) / crowd.area * crowd.length
+        limits = [(name, own, *RANGES[crowd.kind][name]) for name, own in self.groups.items()]
+        limits.append(("Pr", self.prandtl, 0.65, 0.75))  # only air was simulated
+        return Nusselt(f"crowded array ({self.arrangement})", value, tuple(limits), SCATTER)
+
+    def best_gap(self) -> float | None:
+        """The gap at which fins of this size shed most from the same space, if they are isothermal."""
+        crowd, fit = self.crowd, FITS[self.arrangement]
+
+        def conductance(log_gap: float) -> float:
+            return replace(self, crowd=crowd.with_gap(math.exp(log_gap))).conductance(fit)
+
+        from scipy.optimize import minimize_scalar
+
+        widest = crowd.widest_gap
+        found = minimize_scalar(lambda at: -conductance(at), bounds=np.log([1e-3 * widest, widest]))
+        gap = math.exp(found.x)
+        return gap if self.lift and 1.1e-3 * widest < gap < 0.99 * widest else None
+
+
+def _through_pins(crowd: Crowd, across: float, along: float) -> float:
+    gap = max(across - crowd.size, 0.02 * across)  # staggered pins can hide one another from the side
+    return gap**3 / (12 * slit_length(crowd.size, gap, crowd.is_round)) * along / across
