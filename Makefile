@@ -16,6 +16,7 @@ test: $(VENV)/installed-test openfoam
 
 validate: $(VENV)/installed openfoam
 	$(BIN)/python studies/validate_air.py $(CASES)
+	$(if $(CASES),,$(BIN)/python studies/validate_quick.py)
 
 bench: $(VENV)/installed .venv-peers/installed
 	@PYTHON=$(PYTHON) bash scripts/system-libraries.sh calculix-ccx

@@ -1,4 +1,4 @@
-"""Hold h = "computed" to simulations, measurements and benchmarks. It prints the table of docs/validation.md.
+"""Hold h = "computed" to its references, with the quick models beside it. It prints a table of docs/validation.md.
 
 Usage: python studies/validate_air.py [WORDS]    Only the cases whose names hold the words are run.
 """
@@ -56,6 +56,15 @@ def checks() -> list[Check]:
     return [*simulated(), *measured(), *correlated()]
 
 
+def quick_cells(check: Check) -> list[list[str]]:
+    """What the quick model gives for the heat rate, and for any pressure drop."""
+    result = fem3d.solve(check.case.replace({"ambient.h": "forced" if check.pressure_drop else "natural"}))
+    heat, drop = result.heat_rate, result.convection["pressure_drop"]
+    band = " to ".join(f"{end:.3g}" for end in result.uncertainty["heat_rate"])
+    pressure = [f"{drop:.3g}", f"{drop / check.pressure_drop - 1:+.0%}", ""] if drop else []
+    return [[f"{heat:.3g}", f"{heat / check.heat_rate - 1:+.0%}", band], pressure]
+
+
 def solved(number: int) -> list[Row]:
     check, started = checks()[number], time.perf_counter()
     result = fem3d.solve(check.case)
@@ -63,17 +72,21 @@ def solved(number: int) -> list[Row]:
         raise SystemExit(f"{check.name}: {result.warnings}")
     low, high = result.uncertainty["heat_rate"]
     rest = f"{low:.3g} to {high:.3g}", f"{result.convection['flow']['cells']:,}", f"{time.perf_counter() - started:.0f}"
-    rows = [row(check.group, check.name, "W", check.heat_rate, result.heat_rate, check.allowed, *rest)]
+    quick = quick_cells(check)
+    rows = [row(check.group, check.name, "W", check.heat_rate, result.heat_rate, check.allowed, *rest, *quick[0])]
     if check.pressure_drop:
         drop = result.convection["pressure_drop"]
-        rows.append(row(check.group, "its pressure drop", "Pa", check.pressure_drop, drop, check.allowed, "", "", ""))
+        rows.append(
+            row(check.group, "its pressure drop", "Pa", check.pressure_drop, drop, check.allowed, "", "", "", *quick[1])
+        )
     return rows
 
 
 def main() -> None:
     words, failed = " ".join(sys.argv[1:]), 0
-    print("| reference | case | its value | fem3d | off by | allowed | band, W | cells | seconds |")
-    print("|---|---|---:|---:|---:|---:|---|---:|---:|")
+    print("| reference | case | its value | computed | off by | allowed | band, W | cells | seconds ", end="")
+    print("| quick | off by | band, W |")
+    print("|---|---|---:|---:|---:|---:|---|---:|---:|---:|---:|---|")
 
     def show(rows: list[Row]) -> None:
         nonlocal failed
@@ -86,7 +99,7 @@ def main() -> None:
             show(rows)
     for rayleigh, nusselt in CAVITY.items() if words in "cavity" else ():
         name = f"square cavity, Ra = {rayleigh:,.0f}"
-        show([row("benchmark", name, "(Nu)", nusselt, cavity_nusselt(rayleigh), 0.01, "", "4,096", "")])
+        show([row("benchmark", name, "(Nu)", nusselt, cavity_nusselt(rayleigh), 0.01, "", "4,096", *[""] * 4)])
     sys.exit(f"{failed} missed." if failed else 0)
 
 
