@@ -97,7 +97,7 @@ class Degrees:
     """Shows temperatures on the scale that a case used."""
 
     scale: str | None
-    decimals: int = 4  # the most that are shown
+    decimals: int = 15  # the most that are shown
 
     @property
     def symbol(self) -> str:
