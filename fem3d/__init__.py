@@ -18,7 +18,8 @@ _HOMES = {
     "case.fins": "Annular Cone Cylinder Spine Square Straight",
     "case.file": "File",
     "case.load": "example load_case",
-    "case.materials": "Material",
+    "case.loads": "Contact Source Transient",
+    "case.materials": "Material Region",
     "case.settings": "Mesh Output Solver",
     "case.sinks": "FinnedTube PinArray PlateFin",
     "results.result": "Result",
@@ -32,6 +33,7 @@ _HOMES = {
     "studies.optimization": "optimize",
     "studies.reduction": "reduce",
     "studies.sweeping": "sweep",
+    "studies.transients": "transient",
     "output.window": "view",
     "theory.gci": "grid_convergence",
 }

@@ -6,7 +6,7 @@ balance with these frozen. Anderson mixing brings the rounds to agreement.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,9 +18,10 @@ from fem3d.aliases import Floats, Ints
 from fem3d.case.conditions import COMPUTED
 from fem3d.case.shape import BuiltIn
 from fem3d.errors import SolveError
-from fem3d.fem.laws import Law, Spot
-from fem3d.fem.newton import Exchange, Newton, Solution
+from fem3d.fem.laws import Interior, Law, Spot
+from fem3d.fem.newton import Exchange, Newton, Responses, Solution
 from fem3d.fem.system import System
+from fem3d.linalg.mixing import Anderson
 
 MAX_ROUNDS = 80  # only ends a search that is not converging
 AGREEMENT = 1e-9  # between rounds, as a share of the largest excess: far below any mesh's error
@@ -36,6 +37,8 @@ class CoupledSolution:
     `ideal` is what each boundary would lose if it were at that excess and the fluid did not warm.
     `reach` is the range of the section coordinate on each boundary that has an h table.
     `wetted` is the lowest and highest excess on the boundaries that convect, if any do.
+    `jumps` is the area and the mean jump of each joint. For the sources in their order, `peaks` is
+    the highest excess under each, and `coupling` what a watt more in each does.
     """
 
     theta: Floats
@@ -48,10 +51,17 @@ class CoupledSolution:
     convection: dict[str, Convection]
     state: State
     wetted: tuple[float, float] | None = None
+    interior: Interior = field(default_factory=Interior)
+    generated: float = 0.0
+    jumps: dict[str, tuple[float, float]] = field(default_factory=dict)
+    peaks: dict[str, float] = field(default_factory=dict)
+    coupling: Responses | None = None
 
     @property
     def heat_rate(self) -> float:
-        return 0.0 - self.exchanges["base"].heat_rate
+        """What enters at the base; with no base, at the sources."""
+        inlets = ["base"] if self.exchanges["base"].area else self.peaks
+        return 0.0 - sum(self.exchanges[name].heat_rate for name in inlets)
 
 
 def wetted_nodes(system: System, laws: Mapping[str, Law]) -> Ints:
@@ -69,24 +79,31 @@ def solve_problem(
     start: CoupledSolution | None = None,
     guess: Floats | None = None,
     agreement: float = AGREEMENT,
+    with_coupling: bool = False,
 ) -> CoupledSolution:
     """Solve on a system. `start` is a solution on another system, and `guess` a field on this one."""
-    return _Rounds(problem, system).run(start, guess, agreement)
+    if problem.case.transient:
+        problem.require_steady()
+    return Rounds(problem, system).run(start, guess, agreement, with_coupling)
 
 
 @dataclass
-class _Rounds:
+class Rounds:
+    """A problem on one system: the laws that follow from a state, and the state that follows from a field."""
+
     problem: Problem
     system: System
 
     def __post_init__(self) -> None:
         shape = self.problem.case.geometry
         self.outside = shape.outside_areas() if isinstance(shape, BuiltIn) else {}
-        self.areas = {name: self.system.area(name) for name in self.problem.conditions} | self.outside
+        self.areas = {name: self.system.area(name) for name in (*self.problem.conditions, *self.problem.sources)}
+        self.areas |= self.outside
         self.fixed = self.problem.laws(self.areas)
         self.base_area = self.system.area("base") + sum(self.outside.values())
         self.power = self.problem.power(self.base_area)
         self.modes = {name: mode for name, mode in self.problem.modes.items() if self.areas[name]}
+        self.newton = Newton(self.system, self.problem.interior(self.system))
 
     @cached_property
     def model(self) -> Model:
@@ -107,7 +124,9 @@ class _Rounds:
     def _first_state(self) -> State:
         base = self.problem.case.base.temperature
         # Only a first guess, in kelvin: a usual rise for a powered part, and not zero, where natural h vanishes.
-        wall = 20.0 * np.sign(self.power or 1.0) if base is None else base - self.problem.datum
+        put_in = self.newton.generated() + sum(source.power for source in self.problem.case.source.values())
+        wall = 20.0 * np.sign((self.power or 0.0) + put_in or 1.0) if base is None else base - self.problem.datum
+        wall = wall or 20.0 * np.sign(put_in)
         state = {mode: np.array([wall]) for mode in set(self.modes.values())}
         if "forced" in state and self.model.flow.frontal_area:
             state["stream"] = NOT_WARMED.to_array()
@@ -131,15 +150,24 @@ class _Rounds:
                 laws[name] = stream.law(name, laws[name], warming) if stream else still
         return laws, found
 
-    def _base(self, state: State, laws: Mapping[str, Law]) -> tuple[Law, float]:
-        """The base's law, and an excess near the base's."""
+    def _held_source(self, state: State) -> float | None:
+        """The excess behind the base, unless the base is given a flux."""
         temperature = self.problem.case.base.temperature
-        if "source" in state or temperature is not None:
-            source = float(state["source"][0] if temperature is None else temperature - self.problem.datum)
-            return self.problem.held_base(source), source
-        power = self.power or 0.0
-        x = float(np.mean(next(iter(self.system.surfaces["base"])).along))
-        return Law(flux=power / self.base_area), isothermal_excess(laws, self.areas, power, x)
+        if temperature is None:
+            return float(state["source"][0]) if "source" in state else None
+        return float(temperature - self.problem.datum)
+
+    def _base_law(self, state: State) -> Law:
+        if (source := self._held_source(state)) is not None:
+            return self.problem.held_base(source)
+        return Law(flux=(self.power or 0.0) / (self.base_area or 1.0))
+
+    def _shift(self, state: State, laws: Mapping[str, Law]) -> float:
+        """An excess near the base's."""
+        if (source := self._held_source(state)) is not None:
+            return source
+        x = float(np.mean(next(own[0] for own in self.system.surfaces.values() if own).along))
+        return isothermal_excess(laws, self.areas, (self.power or 0.0) + self.newton.generated(), x)
 
     def _with_outside(self, solution: Solution, laws: Mapping[str, Law], source: float) -> dict[str, Exchange]:
         """Add the boundaries that are fed straight from the source. They count as part of the base."""
@@ -180,40 +208,108 @@ class _Rounds:
         z, weights = (np.concatenate([sample[n].ravel() for sample in samples]) for n in (0, 1))
         return z, weights
 
-    def run(self, start: CoupledSolution | None, guess: Floats | None, agreement: float) -> CoupledSolution:
-        newton = Newton(self.system, self.problem.curves(self.system.conduction))
-        state = start.state if start else self._first_state()
-        mixer = _Anderson()
+    def _inside(self, laws: Mapping[str, Law]) -> dict[str, Law]:
+        """The laws of the solid's own boundaries."""
+        return {"base": laws["base"]} | {name: law for name, law in laws.items() if name not in self.outside}
+
+    def _state_of(self, theta: Floats, source: float, found: dict[str, Convection]) -> State:
+        """The walls and the stream that a field gives."""
+        surfaces = self.system.surfaces
+        walls = {
+            name: source
+            if name in self.outside
+            else sum(surface.integral(surface.at_points(theta)) for surface in surfaces[name]) / self.areas[name]
+            for name in self.modes
+        }
+        state = {mode: np.array([self._mean(mode, walls)]) for mode in found}
+        if "forced" in found and (stream := self._stream(found["forced"])):
+            state["stream"] = stream.warming(self._samples(theta, source)).to_array()
+        return state
+
+    def _with_outlet(self, found: dict[str, Convection], exchanges: Mapping[str, Exchange]) -> dict[str, Convection]:
+        if "forced" not in found or not (stream := self._stream(found["forced"])):
+            return found
+        heat = sum(exchanges[name].convected for name in self._wetted("forced"))
+        mixed = stream.inlet + heat * (1 - (found["forced"].bypass or 0.0)) / stream.forcing.capacity
+        outlet = None if self.model.ambient.duct == "open" else float(self.problem.datum + mixed)
+        return found | {"forced": replace(found["forced"], outlet_temperature=outlet)}
+
+    def _settled(
+        self, theta: Floats, state: State | None, allowed: float
+    ) -> tuple[dict[str, Law], dict[str, Convection], State]:
+        """The laws and the convection while the solid has a given field, and their state, to `allowed` kelvin."""
+        state = self._first_state() if state is None else state
+        source = self._held_source(state) or 0.0
+        for _ in range(MAX_ROUNDS):
+            laws, found = self._laws(state)
+            new = self._state_of(theta, source, found)
+            if _agree(state, new, allowed):
+                return laws | {"base": self._base_law(new)}, found, new
+            state = new
+        raise _unsettled()
+
+    def laws_at(self, theta: Floats, state: State | None, allowed: float) -> tuple[dict[str, Law], State]:
+        """The laws at one moment of a transient, and their state, which is found from an earlier one."""
+        laws, _, state = self._settled(theta, state, allowed)
+        return self._inside(laws), state
+
+    def convection_at(self, theta: Floats) -> dict[str, Convection]:
+        return self._settled(theta, None, AGREEMENT * float(np.abs(theta).max()))[1]
+
+    def outside_loss(self, theta: Floats) -> float:
+        """What the boundaries lose that are fed straight from the source, at one moment."""
+        laws, _, state = self._settled(theta, None, AGREEMENT * float(np.abs(theta).max()))
+        nothing = Solution(theta, {"base": Exchange(0.0, 0.0, 0.0)}, 0.0)
+        return -self._with_outside(nothing, laws, self._held_source(state) or 0.0)["base"].heat_rate
+
+    def run(
+        self, start: CoupledSolution | None, guess: Floats | None, agreement: float, with_coupling: bool
+    ) -> CoupledSolution:
+        state, mixer = start.state if start else self._first_state(), Anderson()
         if "stream" in state:
             agreement = max(agreement, STREAM_AGREEMENT * self.problem.case.tolerance)
         for _ in range(MAX_ROUNDS):
             laws, found = self._laws(state)
-            laws["base"], shift = self._base(state, laws)
-            inside = {"base": laws["base"]} | {name: law for name, law in laws.items() if name not in self.outside}
-            solution = newton.solve(inside, shift, guess)
+            shift = self._shift(state, laws)
+            laws["base"] = self._base_law(state)
+            solution = self.newton.solve(self._inside(laws), shift, guess)
             guess, exchanges = solution.theta, self._with_outside(solution, laws, shift)
-            walls = {name: exchange.mean for name, exchange in exchanges.items()}
-            new = {mode: np.array([self._mean(mode, walls)]) for mode in found}
-            if "stream" in state and (stream := self._stream(found["forced"])):
-                warming = stream.warming(self._samples(solution.theta, shift))
-                new["stream"] = warming.to_array()
-                heat = sum(exchanges[name].convected for name in self._wetted("forced"))
-                mixed = stream.inlet + heat * (1 - (found["forced"].bypass or 0.0)) / stream.forcing.capacity
-                outlet = None if self.model.ambient.duct == "open" else float(self.problem.datum + mixed)
-                found["forced"] = replace(found["forced"], outlet_temperature=outlet)
+            new = self._state_of(solution.theta, shift, found)
             if "source" in state:
                 slope = sum(np.mean(laws[name].slope(Spot(), shift)) * area for name, area in self.areas.items())
                 surplus = (self.power or 0.0) + exchanges["base"].heat_rate
                 new["source"] = state["source"] + surplus / slope
-            scale = np.abs(solution.theta).max()
-            # The 1e-13 K is a temperature's rounding, for a part with no excess at all.
-            if all(np.abs(new[key] - state[key]).max() <= agreement * scale + 1e-13 for key in state):
-                return self._solution(solution, exchanges, shift, laws, found, state)
-            state = mixer.next(state, new)
-        raise SolveError(
-            f"h and the wall temperature did not converge in {MAX_ROUNDS} rounds, so there is no result. "
-            "Check the power and the flow, or give h as a number."
+            if _agree(state, new, agreement * np.abs(solution.theta).max()):
+                solved = self._solution(solution, exchanges, shift, laws, self._with_outlet(found, exchanges), state)
+                return self._with_loads(solved, with_coupling)
+            state = _mixed(mixer, state, new)
+        raise _unsettled()
+
+    def _with_loads(self, solved: CoupledSolution, with_coupling: bool) -> CoupledSolution:
+        """With the readings of the sources, the joints and the heat made inside."""
+        system, theta, names = self.system, solved.theta, self.problem.sources
+        # The 1D model has no samples, since each of its sources is at one temperature.
+        peaks = {n: (system.samples[n] @ theta).max() if system.samples else solved.exchanges[n].mean for n in names}
+        return replace(
+            solved,
+            interior=self.newton.interior,
+            generated=self.newton.generated(),
+            jumps={name: (joint.area, joint.mean_jump(theta)) for name, joint in system.joints.items()},
+            peaks={name: max(float(peak), solved.exchanges[name].mean) for name, peak in peaks.items()},
+            coupling=self.newton.responses(self._inside(solved.laws), theta, names)
+            if names and with_coupling
+            else None,
         )
+
+    def _behind_contact(self, exchanges: Mapping[str, Exchange]) -> float:
+        """The excess behind a powered base. With no base it is the hottest source's, or else the underside's."""
+        if exchanges["base"].area:
+            return self.problem.source_excess(exchanges["base"].mean, self.power or 0.0, exchanges["base"].area)
+        heater, found = self.problem.case.heater, []
+        for name, own in zip(self.problem.sources, self.problem.case.source.values()):
+            if heater in (name, None):
+                found.append(exchanges[name].mean + own.power * own.contact(exchanges[name].area))
+        return max(found or [exchange.mean for exchange in exchanges.values() if exchange.area], key=abs)
 
     def _solution(
         self,
@@ -232,10 +328,10 @@ class _Rounds:
                 "state. More heat is drawn out than the ambient can supply: check the sign of the power."
             )
         heat = exchanges["base"].heat_rate if self.power is None else 0.0 - self.power
-        base = exchanges["base"] = replace(exchanges["base"], heat_rate=heat, convected=0.0, radiated=0.0)
+        exchanges["base"] = replace(exchanges["base"], heat_rate=heat, convected=0.0, radiated=0.0)
         source = shift
         if self.power is not None and "source" not in state:
-            source = self.problem.source_excess(base.mean, self.power, base.area)
+            source = self._behind_contact(exchanges)
         if "forced" in found and self.model.fan and self.problem.h_factor == 1:
             self.model.fan.require_met(found["forced"].flow_rate or 0.0, found["forced"].pressure_drop or 0.0)
         if self.problem.air:
@@ -258,23 +354,23 @@ class _Rounds:
         )
 
 
-class _Anderson:
-    """Anderson mixing of a fixed-point iteration on named arrays."""
+def _mixed(mixer: Anderson, state: State, new: State) -> State:
+    """The state for the next round."""
+    output = mixer.next(*(np.concatenate([values[key] for key in state]) for values in (state, new)))
+    mixed = dict(zip(state, np.split(output, np.cumsum([len(value) for value in state.values()])[:-1])))
+    # Natural h vanishes with the wall's excess, so that may only change by a bounded factor in a round.
+    if "natural" in state and (before := state["natural"][0]) * new["natural"][0] > 0:
+        mixed["natural"] = before * np.clip(mixed["natural"] / before, 0.25, 4)
+    return mixed
 
-    def __init__(self) -> None:
-        self.outputs: list[Floats] = []
-        self.misfits: list[Floats] = []
 
-    def next(self, state: State, new: State) -> State:
-        old, output = (np.concatenate([values[key] for key in state]) for values in (state, new))
-        # More past rounds than unknowns add nothing, and beyond ten they are stale. `rcond` drops any that repeat.
-        memory = 1 + min(len(old), 10)
-        self.outputs, self.misfits = [*self.outputs, output][-memory:], [*self.misfits, output - old][-memory:]
-        if len(self.outputs) > 1:
-            weights = np.linalg.lstsq(np.diff(self.misfits, axis=0).T, self.misfits[-1], rcond=1e-12)[0]
-            output = output - weights @ np.diff(self.outputs, axis=0)
-        mixed = dict(zip(state, np.split(output, np.cumsum([len(value) for value in state.values()])[:-1])))
-        # Natural h vanishes with the wall's excess, so that may only change by a bounded factor in a round.
-        if "natural" in state and (before := state["natural"][0]) * new["natural"][0] > 0:
-            mixed["natural"] = before * np.clip(mixed["natural"] / before, 0.25, 4)
-        return mixed
+def _agree(state: State, new: State, allowed: float) -> bool:
+    # The 1e-13 K is a temperature's rounding, for a part with no excess at all.
+    return all(np.abs(new[key] - state[key]).max() <= allowed + 1e-13 for key in state)
+
+
+def _unsettled() -> SolveError:
+    return SolveError(
+        f"h and the wall temperature did not converge in {MAX_ROUNDS} rounds, so there is no result. "
+        "Check the power and the flow, or give h as a number."
+    )

@@ -14,19 +14,22 @@ from fem3d.air.radiation import array_views, effective_emissivity
 from fem3d.air.views import Views
 from fem3d.case.case import Case
 from fem3d.case.conditions import COMPUTED, Boundary
+from fem3d.case.loads import source_boundary
 from fem3d.case.model import Fault
 from fem3d.case.shape import BuiltIn
-from fem3d.case.sinks import Array
-from fem3d.cells.mesh import VolumeMesh
+from fem3d.case.sinks import Array, Sink
+from fem3d.cells.joints import parted
+from fem3d.cells.mesh import Patch, VolumeMesh
 from fem3d.errors import InputError
-from fem3d.fem.laws import Curve, FaceValues, Law, Spot
-from fem3d.fem.system import Conductivities
+from fem3d.fem.laws import Curve, FaceValues, Interior, Law, Spot
+from fem3d.fem.system import Conductivities, System
 
 if TYPE_CHECKING:
     from fem3d.air.flow.computed import ComputedAir
     from fem3d.air.flow.transfer import Laws
 
 USUAL_H = {"air": (6.0, 30.0), "water": (500.0, 5000.0)}  # W/(m² K), still and at 1 m/s
+BONDED = 1e12  # W/(m² K): stands for no resistance in a mesh that was parted for one
 # From the boundaries' areas and conditions to the effective emissivity of each that sees part of the part
 Shading = Callable[[Mapping[str, float], Mapping[str, Boundary]], Mapping[str, float | FaceValues]]
 
@@ -41,6 +44,7 @@ class Problem:
     air: "ComputedAir | None" = None
     local: "Laws | None" = None  # what the computed air gives each face of one mesh
     h_factor: float = 1.0  # on every computed or modelled h, to see what its uncertainty does
+    fixed_datum: float | None = None  # for a transient, whose ambient may change
 
     @classmethod
     def of(cls, case: Case) -> "Problem":
@@ -59,7 +63,7 @@ class Problem:
     @classmethod
     def on_mesh(cls, case: Case, mesh: VolumeMesh) -> "Problem":
         """The problem of a file, whose boundaries are known only once it is read."""
-        names = [name for name in mesh.boundaries if name != "base"]
+        names = [name for name in mesh.boundaries if name not in ("base", *map(source_boundary, case.source))]
         try:
             case.check_conditions(names)
         except Fault as fault:
@@ -71,6 +75,23 @@ class Problem:
         """With the computed air's laws for the faces of a mesh. One that has them is solved on that mesh again."""
         return replace(self, local=self.air.laws_on(mesh)) if self.air and self.local is None else self
 
+    def fitted(self, mesh: VolumeMesh) -> VolumeMesh:
+        """A mesh of the shape, with this case's sources and joints, and without the mirrors that it breaks."""
+        case, mesh = self.case, mesh.unfolded(self.broken_mirrors)
+        if isinstance(case.geometry, Sink) and case.load_keys():
+            outlines = {name: outline for name, source in case.source.items() if (outline := source.outline())}
+            mesh = replace(mesh, patches=tuple(Patch(source_boundary(n), 0, 0.0, o) for n, o in outlines.items()))
+            mesh = mesh if case.has_base else mesh.renamed("base", "underside")
+        is_parted = mesh.stack or {block.name for block in mesh.joints} >= set(self.joints)
+        return mesh if is_parted else parted(mesh, self.joints)
+
+    def require_steady(self) -> None:
+        """Refuse a case that only a transient can take."""
+        try:
+            self.case.check_steady(self.conditions)
+        except Fault as fault:
+            raise InputError(f"{fault.key} {fault}") from None
+
     def with_case(self, case: Case) -> "Problem":
         """The same geometry under other materials and conditions."""
         return replace(self, case=case, conditions={name: case.condition(name) for name in self.conditions})
@@ -78,7 +99,21 @@ class Problem:
     @property
     def datum(self) -> float:
         """The temperature from which every excess is measured."""
+        if self.fixed_datum is not None:
+            return self.fixed_datum
         return self.case.ambient.temperature + 0.0  # a plain number, without the scale that it was typed on
+
+    @property
+    def sources(self) -> list[str]:
+        """The sources' boundaries."""
+        return [source_boundary(name) for name in self.case.source]
+
+    @property
+    def joints(self) -> dict[str, tuple[str, str]]:
+        """The regions of each contact that has a resistance. A sink's pins come first."""
+        order = tuple if self.case.geometry.from_file else sorted
+        pairs = {name: order(own.between) for name, own in self.case.contact.items() if own.resistance}
+        return {f"contact.{name}": (first, second) for name, (first, second) in pairs.items()}
 
     @property
     def modes(self) -> dict[str, str]:
@@ -99,10 +134,16 @@ class Problem:
 
     @property
     def broken_mirrors(self) -> list[tuple[float, float]]:
-        """The normals, as (y, z), of the planes across which a computed flow differs."""
+        """The normals, as (y, z), of the planes across which a computed flow or a sink's sources differ."""
         ambient, broken = self.case.ambient, self.case.ambient.gravity[1]
         lopsided = {(1.0, 0.0): broken == "y", (0.0, 1.0): broken == "z" or bool(ambient.flow_key)}
-        return [plane for plane, differs in lopsided.items() if differs and self.computed]
+        places = [source.at or (0.0, 0.0) for source in self.case.source.values()]
+        # A pair of sources may mirror each other, but the coupling matrix needs each one alone.
+        return [
+            plane
+            for axis, (plane, differs) in enumerate(lopsided.items())
+            if (differs and self.computed) or any(at[axis] for at in places)
+        ]
 
     @property
     def radiates(self) -> bool:
@@ -121,17 +162,32 @@ class Problem:
                 curves[name] = Curve(temperatures - self.datum, conductivities / material.axes[0])
         return curves
 
+    def interior(self, system: System) -> Interior:
+        """What happens inside the solid. A power is spread over the meshed volume, so that all of it is made."""
+        generation = {}
+        for name in system.conduction:
+            material = self.case.material_of(name)
+            power = getattr(material, "power", None)
+            if rate := power / system.volumes[name].sum() if power else material.heat_generation:
+                generation[name] = rate
+        resistances = {f"contact.{name}": own.resistance for name, own in self.case.contact.items()}
+        joints = {name: 1 / resistances[name] if resistances[name] else BONDED for name in system.joints}
+        return Interior(self.curves(system.conduction), generation, joints)
+
     def laws(self, areas: Mapping[str, float]) -> dict[str, Law]:
         """The law of each boundary but the base. An h that a correlation will give is left at zero."""
         shaded = self.shading(areas, self.conditions) if self.shading and self.radiates else {}
-        return {name: self._law(name, areas[name], shaded.get(name)) for name in self.conditions}
+        laws = {name: self._law(name, areas[name], shaded.get(name)) for name in self.conditions}
+        return laws | {
+            name: Law(flux=own.power / areas[name]) for name, own in zip(self.sources, self.case.source.values())
+        }
 
     def _law(self, name: str, area: float, shaded: float | FaceValues | None) -> Law:
         condition = self.conditions[name]
         if condition.temperature is not None:
             return Law(held=condition.temperature - self.datum)
         if not condition.exchanges:
-            return Law(flux=condition.power / area if condition.power else condition.heat_flux or 0.0)
+            return Law(flux=condition.power / area if condition.power and area else condition.heat_flux or 0.0)
         fluid = (self.datum if condition.ambient_temperature is None else condition.ambient_temperature) - self.datum
         surroundings = self.case.ambient.surroundings
         emissivity = condition.emissivity or 0.0 if shaded is None else shaded

@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING
 from fem3d.air.problem import Problem
 from fem3d.aliases import Progress, silent
 from fem3d.analysis.discrete import solve_on
-from fem3d.analysis.hints import mesh_hints
+from fem3d.analysis.hints import can_stack, mesh_hints
 from fem3d.analysis.one_d import solve_one_d
 from fem3d.analysis.refine import Family, refine
 from fem3d.case.case import Case
 from fem3d.case.settings import FAST
 from fem3d.case.shape import BuiltIn
+from fem3d.case.sinks import Array
 from fem3d.cells.mesh import VolumeMesh
 from fem3d.errors import Fem3dError, InputError
 from fem3d.meshing.build import uniform_mesh
@@ -19,6 +20,8 @@ from fem3d.results.answer import Answer, Estimate
 
 if TYPE_CHECKING:
     from fem3d.air.flow.computed import ComputedAir
+    from fem3d.analysis.adapt import Adaptor
+    from fem3d.geometry.formats.cad import Sizing
 
 SECTORS = 32  # the fewest wedges to a round fin. Only one is solved, so more cost nothing.
 ROUGH = 1e-2  # the tolerance of the mesh that a flow is iterated with
@@ -50,7 +53,9 @@ class PreparedShape:
 
     @property
     def has_levels(self) -> bool:
-        """Whether the engine has a family of graded meshes. On scikit-fem an array's tetrahedra are adapted instead."""
+        """Whether the engine has a family of graded meshes. Else an array's tetrahedra are adapted."""
+        if self.problem.sources and not can_stack(self.problem):
+            return False
         return self.engine == FAST or not self.shape.is_array
 
     def family(self, tolerance: float | None = None, sectors: int = SECTORS) -> Family:
@@ -76,37 +81,43 @@ class PreparedShape:
         progress(f"solving, {len(mesh.points):,} unknowns")
         return solve_on(self.problem, mesh, self.engine, self.one_d)
 
-    def solve(self, progress: Progress = silent, whole_field: bool = True) -> Answer:
+    def check_mesh_keys(self) -> None:
+        """Refuse a [mesh] that asks for what only a fixed one has."""
         case = self.problem.case
-        if self.is_fixed:
-            answer = self.solve_fixed(progress)
-            progress("estimating the error")
-            answer = answer.updated(estimate=self._distance_from_graded(answer))
-        elif case.mesh and case.mesh.lacks_size:
+        if case.mesh and case.mesh.lacks_size:
             raise InputError("mesh.size is missing. Linear cells and tetrahedra need a fixed mesh: give its cell size.")
-        elif case.mesh and case.mesh.cells == "hex" and self.engine != FAST:
+        if case.mesh and case.mesh.cells == "hex" and not self.is_fixed and self.engine != FAST:
             raise InputError(
                 'mesh.cells = "hex" needs a mesh.size on the scikit-fem engine, which otherwise picks its own cells. '
                 'Give a size, leave mesh.cells out, or use solver.engine = "fast".'
             )
+
+    def solve(self, progress: Progress = silent, whole_field: bool = True) -> Answer:
+        case = self.problem.case
+        self.check_mesh_keys()
+        if self.is_fixed:
+            answer = self.solve_fixed(progress)
+            progress("estimating the error")
+            answer = answer.updated(estimate=self._distance_from_graded(answer))
         elif self.has_levels:
             answer = refine(self.family(), case.tolerance, progress, whole_field and not self.problem.computed)
         else:
-            answer = self._adapted(progress)
+            answer = self.adaptor().solve(progress)
         return answer.updated(one_d=self.one_d).noting(*self.notes)
 
-    def _adapted(self, progress: Progress) -> Answer:
-        from fem3d.analysis.adapt import Meshed, adapt
+    def adaptor(self) -> "Adaptor":
+        """What meshes an array in tetrahedra."""
+        from fem3d.analysis.adapt import Adaptor, Meshed
         from fem3d.geometry.solids import MM, symmetric_piece
 
-        mirror_z = self.family().hints.mirror_z
-        return adapt(
-            lambda sizing: Meshed(self.problem, *symmetric_piece(self.shape, sizing, mirror_z)),
-            self.problem.case,
-            self.engine,
-            1 / MM,
-            progress,
-        )
+        assert isinstance(self.shape, Array)
+        mirrors = self.family().hints.mirrors_of(self.shape.pattern)
+
+        def meshed(sizing: "Sizing") -> Meshed:
+            mesh, exact = symmetric_piece(self.shape, sizing, mirrors)
+            return Meshed(self.problem, self.problem.fitted(mesh), exact)
+
+        return Adaptor(meshed, self.problem.case, self.engine, 1 / MM)
 
     def _distance_from_graded(self, answer: Answer) -> Estimate:
         """A fixed mesh's error: how far it is from a much better answer, plus that one's own error."""

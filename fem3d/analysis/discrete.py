@@ -13,25 +13,28 @@ from fem3d.cells.mesh import VolumeMesh
 from fem3d.errors import InputError
 from fem3d.fem.field import MeshField
 from fem3d.fem.measures import cell_volumes
+from fem3d.fem.patches import with_sources
 from fem3d.fem.system import System
 from fem3d.results.answer import Answer, cusp_excess, section_positions
 
 
 def assemble(problem: Problem, mesh: VolumeMesh, engine: str) -> tuple[VolumeMesh, System]:
     """The mesh with its nodes numbered as the engine's unknowns, and the system on it."""
-    conductivities = problem.conductivities(mesh.regions)
+    mesh, conductivities = problem.fitted(mesh), problem.conductivities(mesh.regions)
     if engine == FAST:
         from fem3d.fem.fast.engine import fast_system
 
-        return mesh, fast_system(mesh, conductivities)
-    from fem3d.fem.scikit import scikit_system
+        system = fast_system(mesh, conductivities, next(iter(problem.joints), None))
+    else:
+        from fem3d.fem.scikit import scikit_system
 
-    return scikit_system(mesh, conductivities)
+        mesh, system = scikit_system(mesh, conductivities)
+    return mesh, with_sources(system, mesh, problem.sources) if problem.sources else system
 
 
 def solve_on(problem: Problem, mesh: VolumeMesh, engine: str, start: Answer | None = None) -> Answer:
     """The answer on one mesh, with no error estimate. `start` is an answer on another mesh, or the 1D one."""
-    shape, mesh = problem.case.geometry, mesh.unfolded(problem.broken_mirrors)
+    shape, mesh = problem.case.geometry, problem.fitted(mesh)
     problem = problem.on(mesh)
     if isinstance(shape, BuiltIn):
         positions, volumes = section_positions(problem, shape), shape.volumes()
@@ -40,19 +43,21 @@ def solve_on(problem: Problem, mesh: VolumeMesh, engine: str, start: Answer | No
         if points := problem.case.output.points:  # one that is outside is refused before the solve, not after it
             MeshField(mesh, np.zeros(len(mesh.points)), trusted=False).at(np.array(points))
     mesh, system = assemble(problem, mesh, engine)
-    solution = solve_problem(problem, system, start.solution if start else None)
+    solution = solve_problem(problem, system, start.solution if start else None, with_coupling=True)
     return Answer(problem, solution, field_of(problem, mesh, solution), positions, mesh.cell_count, volumes, engine)
 
 
 def field_of(problem: Problem, mesh: VolumeMesh, solution: CoupledSolution) -> MeshField:
     shape = problem.case.geometry
     cusp = cusp_excess(shape, solution) if isinstance(shape, BuiltIn) else None
-    return MeshField(mesh, solution.theta, _limits(solution), cusp, trusted=not shape.from_file)
+    return MeshField(
+        mesh, solution.theta, _limits(problem, solution), cusp, not shape.from_file, problem.case.generates
+    )
 
 
-def _limits(solution: CoupledSolution) -> tuple[float, float]:
-    """The coldest and hottest of what the part touches. A flux lifts the limit on its side."""
-    values: list[float] = []
+def _limits(problem: Problem, solution: CoupledSolution) -> tuple[float, float]:
+    """The coldest and hottest of what the part touches. A flux lifts the limit on its side, and generation both."""
+    values = [-np.inf, np.inf] * problem.case.generates
     for law in solution.laws.values():
         values += [] if law.held is None else [law.held]
         values += [law.surroundings] if law.emissivity else []

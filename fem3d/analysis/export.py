@@ -37,7 +37,8 @@ def _mesh_of(case: Case, progress: Progress) -> VolumeMesh:
 
     It is the fast engine's whichever the case names, since the other's round fins are hollow on the axis.
     """
-    prepared, limit = prepare(case.replace({"solver.engine": FAST})), case.solver.max_unknowns
+    bonded = {f'contact."{name}".resistance': 0.0 for name in case.contact}  # a file's mesh has no joints
+    prepared, limit = prepare(case.replace({"solver.engine": FAST} | bonded)), case.solver.max_unknowns
     if not isinstance(prepared, PreparedShape):
         return _plain(prepared.solve(progress).mesh, limit)
     if prepared.is_fixed:
@@ -45,10 +46,12 @@ def _mesh_of(case: Case, progress: Progress) -> VolumeMesh:
         if whole.order == 2 and is_tangled(whole):
             raise SolveError('These hexahedra fold when they are split into tetrahedra. Set mesh.cells = "tet".')
         return whole
+    if prepared.problem.sources:  # the fast engine's mesh round them does not conform
+        return _plain(prepared.adaptor().solve(progress).mesh, limit)
     best = prepared.solve(progress, whole_field=False)
     # Splitting into tetrahedra costs some accuracy, which a small mesh makes up with a finer level.
     family, least = prepared.family(), 2 if best.unknowns > SMALL else 3
-    family = replace(family, hints=replace(family.hints, sectors=min(family.hints.sectors, SECTORS)))
+    family = replace(family, hints=replace(family.hints, sectors=min(family.hints.sectors, SECTORS), stacked=False))
     whole = _plain(family.mesh(max(best.levels[-1], least)), limit)
     # The slivers along a patch's edge are sound as hexahedra, but can turn inside out as tetrahedra.
     return _plain(_even_tetrahedra(family, best, progress), limit) if is_tangled(whole) else whole

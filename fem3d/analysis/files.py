@@ -7,8 +7,9 @@ import numpy as np
 
 from fem3d.air.problem import Problem
 from fem3d.aliases import Progress, silent
-from fem3d.analysis.adapt import Meshed, adapt, estimated_on
+from fem3d.analysis.adapt import Adaptor, Meshed, estimated_on
 from fem3d.analysis.discrete import solve_on
+from fem3d.analysis.file_loads import check_joints, check_patches
 from fem3d.case.case import Case
 from fem3d.case.file import File
 from fem3d.cells.mesh import VolumeMesh
@@ -51,29 +52,36 @@ class PreparedFile:
         Spacing(limit=case.solver.max_unknowns).check(len(mesh.points))
         size = float(np.ptp(mesh.points, axis=0).max())
         warnings = *self.geometry.notes, *part.notes, *notes, *size_warnings(case, size)
-        return Meshed(replace(Problem.on_mesh(case, mesh), air=self.air), mesh, part.exact, warnings)
+        problem = replace(Problem.on_mesh(case, mesh), air=self.air)
+        check_patches(problem, mesh)
+        mesh = problem.fitted(mesh)
+        check_joints(problem, mesh)
+        return Meshed(problem, mesh, part.exact, warnings)
 
     def _meshed(self, sizing: Sizing | None) -> Meshed:
         return self.named(self.geometry.part(sizing))
 
-    def _fixed(self, progress: Progress) -> Meshed:
+    def fixed(self, progress: Progress) -> Meshed:
         size = self.case.mesh and self.case.mesh.size
         progress("meshing" if size else "reading the mesh")
         limit = self.case.solver.max_unknowns
         return self._meshed(Sizing.uniform(size / self.geometry.scale, limit) if size else None)
 
     def rough(self, quick: bool = False) -> tuple[Problem, VolumeMesh]:
-        meshed = self._fixed(silent) if self.is_fixed else self._meshed(Sizing())
+        meshed = self.fixed(silent) if self.is_fixed else self._meshed(Sizing())
         return meshed.problem, meshed.mesh
 
     def solve_fixed(self, progress: Progress = silent) -> Answer:
-        meshed = self._fixed(progress)
+        meshed = self.fixed(progress)
         return solve_on(meshed.problem, meshed.mesh, self.engine).noting(*meshed.notes)
 
     def solve(self, progress: Progress = silent) -> Answer:
         if self.is_fixed:
-            return estimated_on(self._fixed(progress), self.engine, progress)[0]
-        return adapt(self._meshed, self.case, self.engine, self.geometry.scale, progress)
+            return estimated_on(self.fixed(progress), self.engine, progress)[0]
+        return self.adaptor().solve(progress)
+
+    def adaptor(self) -> Adaptor:
+        return Adaptor(self._meshed, self.case, self.engine, self.geometry.scale)
 
 
 def _check_settings(case: Case, file: GeometryFile) -> None:

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from fem3d.aliases import Floats, Ints
 from fem3d.analysis.built_in import PreparedShape
+from fem3d.analysis.discrete import assemble
 from fem3d.analysis.prepare import guarded, prepare
 from fem3d.analysis.refine import refine
 from fem3d.case.case import Case
@@ -61,7 +62,7 @@ def to_skfem(case: CaseLike) -> SkfemProblem:
     """
     import skfem
 
-    from fem3d.fem.scikit import scikit_mesh, scikit_system
+    from fem3d.fem.scikit import scikit_mesh
 
     case = load_case(case).replace({"solver.engine": SCIKIT_FEM})
     if keys := case.nonlinear_keys():
@@ -73,11 +74,13 @@ def to_skfem(case: CaseLike) -> SkfemProblem:
         answer = _solved(case)
         Spacing(limit=case.solver.max_unknowns).check(answer.unknowns * answer.mesh.symmetry.copies / 2)
         mesh, stock = scikit_mesh(answer.mesh.whole()[0])
-        mesh, system = scikit_system(mesh, answer.problem.conductivities(mesh.regions))
-    datum, laws = answer.problem.datum, answer.solution.laws
-    matrix = system.matrix(dict.fromkeys(mesh.regions, 1.0), {})
+        mesh, system = assemble(answer.problem, mesh, SCIKIT_FEM)
+    datum, laws, interior = answer.problem.datum, answer.solution.laws, answer.problem.interior(system)
+    matrix = system.matrix(dict.fromkeys(mesh.regions, 1.0), interior.joints)
     load, values, held = np.zeros(system.size), np.zeros(system.size), np.zeros(system.size, bool)
-    for name, (surface,) in system.surfaces.items():
+    for name, rate in interior.generation.items():
+        load += rate * system.volumes[name]
+    for name, surface in ((name, surface) for name, own in system.surfaces.items() for surface in own):
         law = laws[name]
         # A linear loss is slope × T + loss(0 K), and 0 K is an excess of −datum.
         matrix = matrix + surface.mass(law.slope(surface, 0.0))

@@ -7,6 +7,7 @@ from fem3d.air.problem import Problem, fin_conductivity, steepest
 from fem3d.analysis.one_d import decay_rate
 from fem3d.case.settings import FAST
 from fem3d.case.shape import BuiltIn
+from fem3d.case.sinks import Sink
 from fem3d.fem.laws import Law
 from fem3d.meshing.grading import Hints
 from fem3d.results.answer import Answer, section_positions
@@ -50,6 +51,12 @@ def cusp_error(hints: Hints, shape: BuiltIn) -> float:
     return float(0.5 * a * hints.cusp**b)
 
 
+def can_stack(problem: Problem) -> bool:
+    """Whether a shape is a sink whose roots can be tied to its plate: no face that meets them may be held."""
+    held = {name for name, condition in problem.conditions.items() if condition.temperature is not None}
+    return isinstance(problem.case.geometry, Sink) and not held & {"side", "ends", "floor"}
+
+
 def mesh_hints(
     problem: Problem, shape: BuiltIn, one_d: Answer | None, tolerance: float, engine: str = FAST, sectors: int = 32
 ) -> Hints:
@@ -59,7 +66,7 @@ def mesh_hints(
         laws, (low, high) = one_d.solution.laws, one_d.extremes
         tip_share = abs(one_d.tip or 0.0) / (max(-low, high) or 1.0)
     else:
-        laws = problem.laws(dict.fromkeys(problem.conditions, 1.0)) | {
+        laws = problem.laws(dict.fromkeys([*problem.conditions, *problem.sources], 1.0)) | {
             "base": problem.held_base(0.0) if case.base.temperature else Law(flux=1.0)
         }
         high, tip_share = 0.0, 1.0
@@ -81,7 +88,10 @@ def mesh_hints(
         driven=frozenset(name for name, law in laws.items() if law.held is not None or law.flux),
         sectors=sectors,
         axisymmetric=ky == kz and not problem.computed,
+        mirror_y=(1.0, 0.0) not in problem.broken_mirrors,
         mirror_z=not (shape.is_array and ("forced" in problem.modes.values() or (0.0, 1.0) in problem.broken_mirrors)),
+        sources=tuple(outline for source in case.source.values() if (outline := source.outline())),
+        stacked=can_stack(problem) and bool(case.load_keys()),
     )
     while hints.sectors < MAX_SECTORS and wedge_error(hints, shape) > tolerance / WEDGE_SHARE:
         hints = replace(hints, sectors=2 * hints.sectors)

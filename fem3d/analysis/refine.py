@@ -16,14 +16,17 @@ from fem3d.analysis.discrete import solve_on
 from fem3d.analysis.hints import cusp_error, wedge_error
 from fem3d.case.settings import FAST
 from fem3d.case.shape import BuiltIn
+from fem3d.case.sinks import Sink
 from fem3d.cells.mesh import TangledError, VolumeMesh
 from fem3d.errors import SolveError, TooLargeError
 from fem3d.meshing.build import hexahedra, pygmsh_piece
 from fem3d.meshing.grading import Hints, Spacing
+from fem3d.meshing.stack import stack_mesh
 from fem3d.results.answer import ROUND_OFF, Answer, Estimate
 
 THIN = 0.03  # the Biot number below which the singularity at the root is faint
 SAFETY = 1.5  # keeps the estimate above the true error in all of 200 seeded pins
+STACK_SAFETY = 1.8  # and that of seeded sinks with sources
 LARGEST_DIRECT = 420_000  # unknowns of a solid block whose factor still fits in memory
 SPREAD = 0.005  # the relative error wanted in a section's spread: half of what the pin study is held to
 NO_SPREAD = 2e-7  # and the share of the base excess below which an error in a spread is of no interest
@@ -42,8 +45,10 @@ class Family:
     one_d: Answer | None
 
     def mesh(self, level: int) -> VolumeMesh:
-        mesher = hexahedra if self.engine == FAST else pygmsh_piece
-        return mesher(self.shape, Spacing(level, limit=self.limit), self.hints)
+        spacing = Spacing(level, limit=self.limit)
+        if self.hints.stacked and isinstance(self.shape, Sink):
+            return stack_mesh(self.shape, spacing, self.hints)
+        return (hexahedra if self.engine == FAST else pygmsh_piece)(self.shape, spacing, self.hints)
 
     def solve(self, mesh: VolumeMesh, start: Answer | None = None) -> Answer:
         return solve_on(self.problem, mesh, self.engine, start or self.one_d)
@@ -56,6 +61,9 @@ class Family:
 
     def shares(self, coarse: int, fine: int) -> tuple[float, float]:
         """The finer level's error as a share of the change from the coarser, in heat rate and in temperatures."""
+        if self.hints.stacked:
+            share = STACK_SAFETY / ((fine / coarse) ** 2.5 - 1)
+            return share, share
         if self.shape.is_array:
             orders = 2.0, 2.0  # the corner at each root limits both
         else:
@@ -77,7 +85,7 @@ class Family:
 
 def _is_bulky(mesh: VolumeMesh) -> bool:
     """Whether a mesh has no structure to speed its solve: no tiles, and neither a box nor a thin wedge."""
-    return not (mesh.tiles or len(mesh.symmetry.planes) > 2 or (mesh.lattice and mesh.lattice.is_box))
+    return not (mesh.tiles or mesh.stack or len(mesh.symmetry.planes) > 2 or (mesh.lattice and mesh.lattice.is_box))
 
 
 def next_levels(level: int, shortfall: float) -> list[int]:
@@ -148,7 +156,8 @@ def refine(family: Family, tolerance: float, progress: Progress = silent, whole_
     heat_floor, floor = family.floors
     reachable = max(tolerance, 3 * floor, 1.5 * heat_floor)
     best = _first_answer(family, progress)
-    wanted = 2.0 if _is_bulky(best.mesh) else 8.0  # with no estimate yet: a small step, or double where that is cheap
+    # With no estimate yet: a small step, or double where that is cheap.
+    wanted = 2.0 if _is_bulky(best.mesh) or family.shape.is_array else 8.0
     while True:
         try:
             finer = _answer_on(family, next_levels(best.levels[-1], wanted), best, progress)

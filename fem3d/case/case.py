@@ -9,11 +9,13 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from fem3d.case import file, sinks, units  # noqa: F401  (importing a shape registers it)
-from fem3d.case.conditions import COMPUTED, Ambient, Base, Boundary, NoAmbient
-from fem3d.case.keys import NAMED_TABLES, assign, built_in_name, is_built_in
+from fem3d.case.conditions import COMPUTED, Ambient, Base, Boundary, NoAmbient, NoBase
+from fem3d.case.keys import GROUP_TABLES, assign, built_in_name, is_built_in
 from fem3d.case.limits import check_lengths
-from fem3d.case.materials import Material
-from fem3d.case.model import Fault, Model, Text, UnknownKey, entry
+from fem3d.case.load_checks import check_contacts, check_sources
+from fem3d.case.loads import Contact, Source, Transient, source_boundary
+from fem3d.case.materials import HEATING, Material, Region
+from fem3d.case.model import Fault, Model, Text, UnknownKey, entry, is_list, plain_name
 from fem3d.case.settings import Mesh, Output, Solver
 from fem3d.case.shape import SLACK, BuiltIn, Shape, shape_field
 from fem3d.case.units import millimetres
@@ -28,26 +30,32 @@ class Case(Model):
 
     noun: ClassVar[str] = "a case"
     synonyms: ClassVar[dict[str, str]] = {"boundaries": "boundary", "title": "name"}
+    synonyms |= {"sources": "source", "contacts": "contact", "regions": "region"}
 
     name: Text | None = None
     geometry: Annotated[Shape, shape_field(Shape)]
     material: Material | None = None
-    region: dict[str, Material] = Field(default_factory=dict)
-    base: Base
+    region: dict[str, Region] = Field(default_factory=dict)
+    contact: dict[str, Contact] = Field(default_factory=dict)
+    base: Base = Field(default_factory=NoBase)
+    source: dict[str, Source] = Field(default_factory=dict)
     ambient: Ambient = Field(default_factory=lambda: NoAmbient(temperature=0.0))
     boundary: dict[str, Boundary] = Field(default_factory=dict)
+    transient: Transient | None = None
     solver: Solver = Field(default_factory=Solver)
     mesh: Mesh | None = None
     output: Output = Field(default_factory=Output)
 
     @classmethod
     def _complete(cls, keys: dict[str, Any]) -> dict[str, Any]:
-        for table in NAMED_TABLES if is_built_in(keys) else ():
+        for table in GROUP_TABLES if is_built_in(keys) else ():
             if isinstance(keys.get(table), Mapping):
                 names = [built_in_name(name) for name in keys[table]]
                 if twice := [name for name, count in Counter(names).items() if count > 1]:
                     raise Fault(f"{table}.{twice[0]}", "is given twice. Remove one.")
                 keys[table] = dict(zip(names, keys[table].values()))
+        if is_built_in(keys) and isinstance(keys.get("contact"), Mapping):
+            keys["contact"] = {name: _with_built_in_names(own) for name, own in keys["contact"].items()}
         output = keys.get("output", {})
         output = output.to_dict() if isinstance(output, Output) else output
         if isinstance(output, Mapping) and not entry(output, "temperature_unit"):
@@ -59,18 +67,22 @@ class Case(Model):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if not (self.has_base or self.source or self._heating_keys()):
+            raise Fault("base", "is missing. Add it, or a [source.NAME].")
         if not self.has_ambient:
             self._set_datum()
         try:
             self.geometry.check_alone()
         except Fault as fault:
             raise Fault(f"geometry.{fault.key}", str(fault)) from None
+        check_sources(self.geometry, self.source, self.base if self.has_base else None, self.condition("underside"))
+        check_contacts(self.geometry, self.contact)
         if isinstance(self.geometry, BuiltIn):
             self._check_names(self.geometry)
             self._check_tip(self.geometry)
             self._check_output(self.geometry)
             self.check_conditions(self.geometry.boundaries)
-        elif self.material is None and not self.region:
+        elif self.material is None and not (self.region and all(own.conductivity for own in self.region.values())):
             raise Fault("material", "is missing. Add a [material] table with a name or a conductivity.")
         return self
 
@@ -92,6 +104,35 @@ class Case(Model):
         return not isinstance(self.ambient, NoAmbient)
 
     @property
+    def has_base(self) -> bool:
+        """Whether the case has a [base]. Without one, `base` is given no power."""
+        return not isinstance(self.base, NoBase)
+
+    def _heating_keys(self) -> dict[str, float]:
+        """Each key that makes heat inside the solid, with its value."""
+        tables = {"material": self.material} | {f"region.{name}": own for name, own in self.region.items()}
+        given = {f"{table}.{key}": getattr(own, key, None) for table, own in tables.items() for key in HEATING}
+        return {key: value for key, value in given.items() if value is not None}
+
+    def load_keys(self) -> list[str]:
+        """The keys of the sources, the contacts and the heat made inside."""
+        return [*map(source_boundary, self.source), *(f"contact.{n}" for n in self.contact), *self._heating_keys()]
+
+    @property
+    def generates(self) -> bool:
+        """Whether heat is made inside the solid."""
+        return any(self._heating_keys().values())
+
+    @property
+    def heater(self) -> str | None:
+        """The boundary through which all the heat is put in, if there is one: the base, or a lone source."""
+        powered = [name for name, source in self.source.items() if source.power]
+        if self.generates or len(powered) + self.has_base > 1:
+            return None
+        lone = powered or list(self.source)
+        return "base" if self.has_base else source_boundary(lone[0]) if len(lone) == 1 else None
+
+    @property
     def has_one_sink(self) -> bool:
         """Whether the datum is the temperature that the heat flows to, so that a resistance to it has a meaning."""
         return self.has_ambient or len(self._sink_temperatures()) == 1
@@ -103,10 +144,11 @@ class Case(Model):
                 known = listing(shape.boundaries)
                 raise UnknownKey(f"boundary.{name}", f"is not among the boundaries of {shape.noun} ({known}). {mend}")
         for name in self.region:
-            if name not in shape.regions or len(shape.regions) == 1:
-                mend = suggestion(name, shape.regions) if len(shape.regions) > 1 else "Use [material]."
+            if name not in shape.regions:
+                mend = suggestion(name, shape.regions) if len(shape.regions) > 1 else "Use [material], or region.solid."
                 raise UnknownKey(f"region.{name}", f"is not a region of {shape.noun}. {mend}")
-        if self.material is None and set(self.region) != set(shape.regions):
+        described = {name for name, own in self.region.items() if own.conductivity}
+        if self.material is None and described != set(shape.regions):
             raise Fault("material", "is missing. Add a [material] table with a name or a conductivity.")
         tables = {"base": self.base} | {f"boundary.{name}": table for name, table in self.boundary.items()}
         for key, table in tables.items():
@@ -115,7 +157,7 @@ class Case(Model):
 
     def _check_tip(self, shape: BuiltIn) -> None:
         view = shape.one_d_view()
-        absent = {name: "it has no area" for name, area in view.wall.items() if area == 0}
+        absent = {name: "it has no area" for name in view.wall if not self._has_area(name)}
         absent |= dict.fromkeys(shape.outside_areas(), "it is at the temperature of the base")
         absent |= {"tip": "a sharp tip has no area"} if view.fin.outline.sharp else {}
         for name, reason in absent.items():
@@ -137,8 +179,8 @@ class Case(Model):
             raise Fault("output.points", f"holds {outside_message(point, shape.bounds)}")
 
     def check_conditions(self, names: Iterable[str]) -> None:
-        """Raise Fault unless the named boundaries make a problem with one steady answer."""
-        leaves = self.base.temperature is not None
+        """Raise Fault unless the named boundaries make a problem with one answer."""
+        names = list(names)
         for name in names:
             boundary = self.condition(name)
             if not self.has_ambient and boundary.exchanges and boundary.ambient_temperature is None:
@@ -162,14 +204,26 @@ class Case(Model):
                 )
             if isinstance(boundary.h, tuple) and "tube" in self.geometry.boundaries:
                 raise Fault("ambient.h", "cannot be a table for a finned tube, whose fins are alike. Give a number.")
+        if self.transient is None:
+            self.check_steady(names)
+
+    def loses_heat(self, names: Iterable[str]) -> bool:
+        """Whether heat can leave by the base or by any of some boundaries."""
+        for name in names:
+            boundary = self.condition(name)
             convects = any(row[1] for row in boundary.h) if isinstance(boundary.h, tuple) else boundary.h
-            if boundary.temperature is not None or convects or boundary.emissivity:
-                leaves = leaves or self._has_area(name)
-        if not leaves:
+            if (boundary.temperature is not None or convects or boundary.emissivity) and self._has_area(name):
+                return True
+        return self.base.temperature is not None
+
+    def check_steady(self, names: Iterable[str]) -> None:
+        """Raise Fault unless a part with these boundaries has a steady state."""
+        if not self.loses_heat(names):
             raise Fault(
-                "base",
+                "base" if self.has_base else self.load_keys()[0],
                 "is given a power or heat flux, but heat has no way to leave: every boundary is insulated or "
-                "has h = 0, so there is no steady state. Give one an h, an emissivity or a temperature.",
+                "has h = 0, so there is no steady state. Give one an h, an emissivity or a temperature. Only "
+                "`fem3d transient`, or a case with a [transient] table, can do without.",
             )
 
     def _check_computed(self, name: str, boundary: Boundary) -> None:
@@ -203,6 +257,8 @@ class Case(Model):
     def _has_area(self, name: str) -> bool:
         if not isinstance(self.geometry, BuiltIn):
             return True
+        if name == "underside" and not self.has_base:
+            return True
         view = self.geometry.one_d_view()
         return view.wall.get(name) != 0 and not (name == "tip" and view.fin.outline.sharp)
 
@@ -219,9 +275,11 @@ class Case(Model):
 
     def material_of(self, region: str) -> Material:
         """The material of a region."""
-        material = self.region.get(region) or self.material
-        assert material is not None  # every region was checked to have one
-        return material
+        own = self.region.get(region)
+        if own and own.conductivity:
+            return own
+        assert self.material is not None  # every region was checked to have one
+        return own.on(self.material) if own else self.material
 
     def nonlinear_keys(self) -> list[str]:
         """The keys that make the heat flow other than linear in the temperatures."""
@@ -251,6 +309,17 @@ class Case(Model):
 
 
 Case.model_rebuild()  # nearly every use needs it; the shapes wait until they are used
+
+
+def _with_built_in_names(contact: Any) -> Any:
+    """A contact's table, with the regions that it joins named as a built-in shape names them."""
+    contact = contact.to_dict() if isinstance(contact, Contact) else contact
+    if not isinstance(contact, Mapping):
+        return contact
+    return {
+        key: [built_in_name(name) for name in value] if plain_name(key) == "between" and is_list(value) else value
+        for key, value in contact.items()
+    }
 
 
 def _scale_used(table: Any) -> str | None:

@@ -112,6 +112,15 @@ class Base(Model):
         return self
 
 
+class NoBase(Base):
+    """Stands in where a case has no [base]. A sink then has no such face, and a single fin's is insulated."""
+
+    power: Power | None = 0.0
+
+    def to_dict(self) -> dict[str, Any]:
+        return {}
+
+
 class Ambient(Model):
     """The fluid and the surroundings of every exposed boundary."""
 

@@ -12,14 +12,19 @@ from typing import Any
 
 from fem3d.case import units
 from fem3d.case.conditions import DRIVES, EXCHANGE, FLOWS, PRESSURES
+from fem3d.case.loads import is_whole_resistance
+from fem3d.case.materials import HEATING, PROPERTIES
 from fem3d.case.model import entry, named, plain_name
 from fem3d.errors import InputError, UnknownKeyError
 
 _KINDS = {
     name: kind
     for kind, names in {
-        units.TEMPERATURE: "temperature ambient_temperature surroundings",
-        units.POWER: "power heat_rate convected radiated",
+        units.TEMPERATURE: "temperature ambient_temperature surroundings limit initial",
+        units.DIFFERENCE: "margin temperature_drop",
+        units.POWER: "power heat_rate convected radiated generated",
+        units.GENERATION: "heat_generation",
+        units.SPECIFIC_HEAT: "specific_heat",
         units.HEAT_FLUX: "heat_flux",
         units.CONTACT: "contact_resistance",
         units.RESISTANCE: "resistance",
@@ -33,14 +38,18 @@ _KINDS = {
         units.AREA: "area",
         units.VOLUME: "volume",
         units.NUMBER: "emissivity tolerance efficiency effectiveness biot bypass",
-        units.LENGTH: "length side diameter thickness width plate source pitch fin size x gap near duct altitude",
+        units.LENGTH: "length side diameter thickness width plate source pitch fin size x gap near duct altitude at",
     }.items()
     for name in names.split()
 }
 _WHOLE = {"count", "fin_count", "tubes", "order", "max_unknowns"}
-NAMED_TABLES = ("region", "boundary")  # these hold one table for each group, as in boundary.NAME.h
-TABLES = ("name", "geometry", "material", "base", "ambient", "solver", "mesh", "output", *NAMED_TABLES)
+GROUP_TABLES = ("region", "boundary")  # these hold one table for each group of the part, as in boundary.NAME.h
+NAMED_TABLES = (*GROUP_TABLES, "source", "contact")  # and in the other two the user makes up the names
+TABLES = ("name", "geometry", "material", "base", "ambient", "transient", "solver", "mesh", "output", *NAMED_TABLES)
 _RESULT_GROUPS = ("regions", "boundaries")
+_OWN_NAMES = ("source", "contact", "sources", "contacts", "coupling")
+_TABLE_KINDS = {"contact": units.CONTACT, "coupling": units.RESISTANCE}  # of every number in these
+_ALTERNATIVES = (("size", "diameter"), ("contact_resistance", "patch_resistance"))  # of a source
 # A group's name may hold dots, so it reaches up to the last step that is no index.
 _GROUP = re.compile(r"""\s*(".+"|'.+'|.+?)\s*(\.\s*[^\W\d][^.\[]*(?:\.\s*\d+\s*|\[\d+\])*)?\s*""", re.DOTALL)
 
@@ -87,7 +96,7 @@ class Key(str):
         present = entry(document, self.table)
         names = [*(present if isinstance(present, Mapping) else ())]
         names += [key.group for key in others if key.table == self.table and key.group not in (None, *names)]
-        if is_built_in(document.get("case", document)):
+        if self.table not in _OWN_NAMES and is_built_in(document.get("case", document)):
             meant = built_in_name(self.group)
             group = next((name for name in names if built_in_name(name) == meant), meant)
         else:
@@ -96,11 +105,17 @@ class Key(str):
                 group = self.group
         return _made(self, **vars(self) | {"group": group})
 
+    def given(self, value: Any) -> "Key":
+        """The key that a typed value is meant for. A source's contact_resistance in K/W is its patch_resistance."""
+        if (self.table, self.leaf) != ("source", "contact_resistance") or not is_whole_resistance(value):
+            return self
+        return Key(self.removesuffix(self.leaf) + "patch_resistance")
+
 
 def _are_two_groups(case: Mapping[str, Any], table: str, one: str, other: str) -> bool:
     """Whether a case's file tells two spellings apart, as it does `Top` and `top` if it has both."""
     path = entry(entry(case, "geometry"), "path")
-    if table not in NAMED_TABLES or not isinstance(path, str | os.PathLike):
+    if table not in GROUP_TABLES or not isinstance(path, str | os.PathLike):
         return False
     # Only the file knows. Its reader lies above this layer, so it is found by name, as a plug-in is.
     groups = import_module("fem3d.geometry.groups").group_names(path)[table]
@@ -117,16 +132,17 @@ def _made(text: str, **parts: Any) -> Key:
 def _parse(text: str) -> Key:
     first, _, rest = text.partition(".")
     head, group, exact, below = [], None, False, text
-    if plain_name(first) in (*NAMED_TABLES, *_RESULT_GROUPS) and (match := _GROUP.fullmatch(rest)):
+    if plain_name(first) in (*GROUP_TABLES, *_RESULT_GROUPS, *_OWN_NAMES) and (match := _GROUP.fullmatch(rest)):
         exact = match[1][0] == match[1][-1] and match[1][0] in "\"'"
         group, below = match[1][1:-1] if exact else match[1], first + (match[2] or "")
-        head = [match[1] if exact or plain_name(first) in NAMED_TABLES else plain_name(group)]
+        head = [match[1] if exact or plain_name(first) not in _RESULT_GROUPS else plain_name(group)]
     table, *path = (plain_name(step) for step in re.sub(r"\[(\d+)\]", r".\1", below).split("."))
     if not all((table, *path)) or (group is not None and not group.strip(". ")):
         raise UnknownKeyError(f"{text!r} is not a key. Write it like geometry.length.")
     tail = "".join(f"[{step}]" if step.isdigit() and "[" in below else f".{step}" for step in path)
     leaf = next((step for step in reversed(path) if not step.isdigit()), table if group is None else "")
     kind = units.NUMBER if leaf in _WHOLE else _KINDS.get(leaf) or _KINDS.get(leaf.rpartition("_")[2])
+    kind = kind if leaf == "between" else _TABLE_KINDS.get(table, kind)
     parts = {"table": table, "group": group, "exact": exact, "path": tuple(path), "leaf": leaf}
     return _made(".".join([table, *head]) + tail, **parts, kind=kind, whole=leaf in _WHOLE)
 
@@ -178,7 +194,11 @@ def lookup(document: Any, key: str) -> Any:
 def _rivals(key: Key, value: Any) -> tuple[str, ...]:
     """The keys of the same table that setting this one replaces."""
     if key.table in ("material", "region") and key.leaf == "name":
-        return ("conductivity", "density")
+        return PROPERTIES
+    if key.table == "region" and key.leaf in HEATING:
+        return HEATING
+    if key.table == "source":
+        return next((pair for pair in _ALTERNATIVES if key.leaf in pair), ())
     if key.table == "base" and key.leaf in DRIVES:
         return DRIVES
     if key.table == "ambient" and key.leaf in (*FLOWS, *PRESSURES):
@@ -208,7 +228,7 @@ def assign(document: Mapping[str, Any], changes: Mapping[Any, Any]) -> dict[str,
         table: Any = root
         for depth in range(last := len(key.steps) - 1):
             name = _find(table, key, depth)
-            table = table[name] if isinstance(table, list) else table.setdefault(name, {})
+            table = table[name] if isinstance(table, list) else table.setdefault(name, _default(root, key, depth))
         name = _find(table, key, last)
         if key.path and key.path[-1].isdigit() and table == {}:
             raise UnknownKeyError(f"{key} is an item of a list that the case does not have. Give the whole list.")
@@ -219,6 +239,11 @@ def assign(document: Mapping[str, Any], changes: Mapping[Any, Any]) -> dict[str,
             value = [value, value]
         table[name] = deepcopy(value) if isinstance(value, dict | list) else value
     return root
+
+
+def _default(case: Mapping[str, Any], key: Key, depth: int) -> Any:
+    """What a step of a key starts as. A source that a sink does not place is in the middle."""
+    return [0.0, 0.0] if (key.table, depth, key.steps[depth]) == ("source", 2, "at") and is_built_in(case) else {}
 
 
 def _is_pair(leaf: str, present: Any) -> bool:

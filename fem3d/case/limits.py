@@ -11,6 +11,7 @@ MAX_ROWS = 50_000
 MAX_SECTIONS = 50_000
 MAX_POINTS = 500_000
 MAX_GROUPS = 10_000
+MAX_SOURCES = 200
 MAX_SIZES = 100
 MAX_FILE_VALUES = 2_500_000  # above a case with every kind of list at its limit
 MAX_ARRAY_POINTS = 10_000_000  # numbers in an array need no reading, and no place in a result
@@ -19,10 +20,13 @@ _BY_KEY = {
     "profile": (MAX_ROWS, "rows"),
     "h": (MAX_ROWS, "rows"),
     "conductivity": (MAX_ROWS, "rows"),
+    "load": (MAX_ROWS, "rows"),
     "sections": (MAX_SECTIONS, "positions"),
     "points": (MAX_POINTS, "points"),
     "boundary": (MAX_GROUPS, "tables"),
     "region": (MAX_GROUPS, "tables"),
+    "source": (MAX_SOURCES, "items"),
+    "contact": (MAX_GROUPS, "tables"),
 }
 
 

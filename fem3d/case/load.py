@@ -18,7 +18,7 @@ from fem3d.files import PathLike, read_text
 
 RESULT_FORMAT = 1
 EXAMPLES = Path(__file__).parent.parent / "examples"
-PATHS = ("geometry", "path"), ("ambient", "fan")  # the keys that can name a file beside the case
+PATHS = ("geometry", "path"), ("ambient", "fan"), ("transient", "load")  # the keys that can name a file beside the case
 CaseLike = Case | PathLike
 
 
@@ -153,7 +153,7 @@ def case_text(case: Case) -> str:
 
     def with_kelvin(key: str, value: Any) -> Any:
         if isinstance(value, dict):
-            return {name: with_kelvin(name, item) for name, item in value.items()}
+            return {name: with_kelvin(name, item) for name, item in value.items() if item is not None}
         if key == "conductivity" and isinstance(value, list) and isinstance(value[0], list):
             return [[f"{row[0]!r} K", row[1]] for row in value]
         return f"{value!r} K" if isinstance(value, float) and Key(key).kind is TEMPERATURE else value

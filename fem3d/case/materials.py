@@ -1,10 +1,11 @@
 """Materials, by name or by their properties."""
 
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import PlainValidator, ValidationInfo
+from pydantic import PlainValidator, ValidationInfo, model_validator
 
 from fem3d.case import units
+from fem3d.case.conditions import Power
 from fem3d.case.model import (
     Fault,
     Model,
@@ -20,17 +21,19 @@ from fem3d.case.model import (
     table,
 )
 
-# Conductivity in W/(m K) and density in kg/m³, near 300 K. docs/case-file.md says where they come from.
+PROPERTIES = ("conductivity", "density", "specific_heat")
+HEATING = ("heat_generation", "power")
+# Those properties in SI, near 300 K. docs/materials.md gives the source of each row.
 MATERIALS = {
-    "aluminium": (202.4, 2700.0),
-    "copper": (401.0, 8933.0),
-    "steel": (49.8, 7850.0),
-    "brass": (110.0, 8530.0),
-    "stainless steel": (14.9, 7900.0),
-    "6061": (167.0, 2700.0),
-    "6063": (200.0, 2700.0),
-    "silver": (429.0, 10500.0),
-    "titanium": (21.9, 4500.0),
+    "aluminium": (202.4, 2700.0, 903.0),
+    "copper": (401.0, 8933.0, 385.0),
+    "steel": (49.8, 7850.0, 486.0),
+    "brass": (110.0, 8530.0, 380.0),
+    "stainless steel": (14.9, 7900.0, 477.0),
+    "6061": (167.0, 2700.0, 896.0),
+    "6063": (200.0, 2700.0, 900.0),
+    "silver": (429.0, 10500.0, 235.0),
+    "titanium": (21.9, 4500.0, 522.0),
 }
 _OTHER_NAMES = {"aluminum": "aluminium", "stainless": "stainless steel", "carbon_steel": "steel"}
 _OTHER_NAMES |= {
@@ -50,16 +53,23 @@ def _conductivity(value: Any, info: ValidationInfo) -> Any:
 class Material(Model):
     """A solid. `conductivity` is a number, `[kx, ky, kz]`, or rows of `[temperature, k]`.
 
-    A `name` supplies the conductivity and density that are not given.
+    A `name` supplies the conductivity, density and specific heat that are not given.
     """
 
     noun: ClassVar[str] = "a material"
     table: ClassVar[str] = "material"
     synonyms: ClassVar[dict[str, str]] = {"k": "conductivity", "thermal_conductivity": "conductivity", "rho": "density"}
+    synonyms |= dict.fromkeys(("c", "cp", "c_p", "specific_heat_capacity"), "specific_heat")
+    synonyms |= {"generation": "heat_generation"}
+    mends: ClassVar[dict[str, str]] = {
+        "power": "Give heat_generation, in W/m³, or put the power under [region.NAME]. A single fin is region.solid."
+    }
 
     name: str | None = None
     conductivity: Annotated[float | tuple[float, float, float] | Table, PlainValidator(_conductivity)]
     density: Annotated[float, measured(units.DENSITY, "positive")] | None = None
+    specific_heat: Annotated[float, measured(units.SPECIFIC_HEAT, "positive")] | None = None
+    heat_generation: Annotated[float, measured(units.GENERATION)] | None = None
 
     @classmethod
     def _complete(cls, keys: dict[str, Any]) -> dict[str, Any]:
@@ -74,7 +84,7 @@ class Material(Model):
             if "conductivity" in keys:
                 return keys | {"name": given}
             raise Fault("name", f"= {quoted(given)} {error} Or give a conductivity.") from None
-        return dict(zip(("conductivity", "density"), MATERIALS[name])) | keys | {"name": name}
+        return dict(zip(PROPERTIES, MATERIALS[name])) | keys | {"name": name}
 
     @property
     def curve(self) -> Table | None:
@@ -89,3 +99,36 @@ class Material(Model):
         if self.curve:
             k = sum(row[1] for row in self.curve) / len(self.curve)
         return k if is_list(k) else (k, k, k)
+
+
+class Region(Material):
+    """One region of a part. With no `name` or `conductivity`, it takes what it does not give from [material].
+
+    `power` is made evenly inside it, in place of a `heat_generation`.
+    """
+
+    noun: ClassVar[str] = "a region"
+    table: ClassVar[str] = "region"
+
+    conductivity: Annotated[Any, PlainValidator(_conductivity)] = None
+    power: Power | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_material(cls, given: Any) -> Any:
+        return given.to_dict() if type(given) is Material else given
+
+    @classmethod
+    def _complete(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        return super()._complete(keys) if "name" in keys else keys
+
+    @model_validator(mode="after")
+    def _one_heating(self) -> Self:
+        if self.power is not None and self.heat_generation is not None:
+            raise Fault("", "has both power and heat_generation. Keep one of them.")
+        return self
+
+    def on(self, material: Material) -> "Region":
+        """With what it leaves to a material filled in."""
+        shared = [*PROPERTIES, *["heat_generation"] * (self.power is None)]
+        return self.model_copy(update={key: getattr(material, key) for key in shared if getattr(self, key) is None})

@@ -1,14 +1,19 @@
 """The mesh: points, cells by region, faces by boundary, and the symmetry that completes the part."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fem3d.aliases import Floats, Ints
+from fem3d.case.loads import Outline
 from fem3d.cells.reference import Reference, reference
 from fem3d.errors import SolveError
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 
 class TangledError(SolveError):
@@ -93,13 +98,45 @@ class Lattice:
 
 
 @dataclass(frozen=True)
+class Patch:
+    """A boundary that is drawn on the faces in one plane, without regard to their edges.
+
+    The plane lies at `level` along an `axis`. The outline's coordinates are the other two, in rising order.
+    """
+
+    name: str
+    axis: int
+    level: float
+    outline: Outline
+
+    def flat(self, points: Floats) -> Floats:
+        return np.delete(points, self.axis, axis=-1)
+
+
+@dataclass(frozen=True)
+class Stack:
+    """A sink as a plate, and members that stand on it with nodes of their own.
+
+    The plate's nodes come first, as an array (nodes of the `plan`, levels at `x`). Each of `members` has its
+    root as its border. `tie` gives the plate's values at those roots: (all nodes, all nodes).
+    """
+
+    plan: Floats
+    quads: Ints
+    x: Floats
+    members: tuple[Tile, ...]
+    tie: "sparse.csr_array"
+
+
+@dataclass(frozen=True)
 class VolumeMesh:
     """A mesh in metres.
 
     Sections lie at constant x, or at constant radius if `radial`. In a `layered` mesh, the first
     axis of each hexahedron crosses them and the other two lie in them. A `graded` mesh has cells too
     long and thin for multigrid, and a `cusped` one has some that are flatter still.
-    Hexahedra may repeat nodes, to close on an axis or a sharp tip.
+    Hexahedra may repeat nodes, to close on an axis or a sharp tip. Where two regions have nodes of their own,
+    `joints` holds the faces of one, and `twins` the same faces of the other.
     """
 
     points: Floats
@@ -113,6 +150,10 @@ class VolumeMesh:
     cusped: bool = False
     tiles: tuple[Tile, ...] = ()
     lattice: Lattice | None = None
+    stack: Stack | None = None
+    patches: tuple[Patch, ...] = ()
+    joints: tuple[Block, ...] = ()
+    twins: tuple[Block, ...] = ()
 
     def reference(self, block: Block) -> Reference:
         return reference(block.kind, self.order)
@@ -134,10 +175,30 @@ class VolumeMesh:
         """The section coordinate of each node."""
         return np.hypot(*self.points[:, 1:].T) if self.radial else np.ascontiguousarray(self.points[:, 0])
 
+    @property
+    def blocks(self) -> tuple[Block, ...]:
+        return *self.cells, *self.faces, *self.joints, *self.twins
+
+    def with_nodes(self, nodes: Callable[[Block], Ints]) -> "VolumeMesh":
+        """With other nodes in each of `blocks`, which are visited in order. Any structure is lost."""
+
+        def changed(blocks: tuple[Block, ...]) -> tuple[Block, ...]:
+            return tuple(replace(block, nodes=nodes(block)) for block in blocks)
+
+        cells, faces, joints, twins = map(changed, (self.cells, self.faces, self.joints, self.twins))
+        return replace(self, cells=cells, faces=faces, joints=joints, twins=twins, tiles=(), lattice=None, stack=None)
+
+    def renamed(self, old: str, new: str) -> "VolumeMesh":
+        """With one boundary's faces added to another."""
+        if old not in self.boundaries:
+            return self
+        faces = merged(replace(block, name=new) if block.name == old else block for block in self.faces)
+        tiles = tuple(replace(tile, mesh=tile.mesh.renamed(old, new)) for tile in self.tiles)
+        return replace(self, faces=faces, tiles=tiles)
+
     def renumbered(self, number: Ints, points: Floats) -> "VolumeMesh":
         """The same cells and faces with node n called number[n]."""
-        cells, faces = (tuple(replace(b, nodes=number[b.nodes]) for b in bs) for bs in (self.cells, self.faces))
-        return replace(self, points=points, cells=cells, faces=faces, tiles=(), lattice=None)
+        return replace(self.with_nodes(lambda block: number[block.nodes]), points=points)
 
     def compacted(self) -> "VolumeMesh":
         """Without the nodes that no cell uses."""
@@ -153,11 +214,7 @@ class VolumeMesh:
 
     def linear(self) -> "VolumeMesh":
         """The mesh of the cells' corners."""
-        cells, faces = (
-            tuple(replace(b, nodes=b.nodes[:, self.reference(b).corners]) for b in blocks)
-            for blocks in (self.cells, self.faces)
-        )
-        return replace(self, order=1, cells=cells, faces=faces).compacted()
+        return replace(self.with_nodes(lambda b: b.nodes[:, self.reference(b).corners]), order=1).compacted()
 
     def whole(self, with_cells: bool = True) -> tuple["VolumeMesh", Ints]:
         """The whole part, and for each of its nodes the matching node of this mesh."""
@@ -190,13 +247,11 @@ class VolumeMesh:
         return replace(mesh, symmetry=replace(self.symmetry, planes=kept))
 
     def _with_copies(self, numbers: Iterable[Ints], points: Floats, flip: bool) -> "VolumeMesh":
-        def extended(block: Block) -> Block:
+        def extended(block: Block) -> Ints:
             nodes = block.nodes[:, self.reference(block).flipped] if flip else block.nodes
-            return replace(block, nodes=np.vstack([block.nodes, *(number[nodes] for number in numbers)]))
+            return np.vstack([block.nodes, *(number[nodes] for number in numbers)])
 
-        return replace(
-            self, points=points, cells=tuple(map(extended, self.cells)), faces=tuple(map(extended, self.faces))
-        )
+        return replace(self.with_nodes(extended), points=points)
 
 
 def merged(blocks: Iterable[Block]) -> tuple[Block, ...]:

@@ -65,10 +65,9 @@ def number(keys: Sequence[Ints]) -> tuple[list[Ints], int]:
 
 
 def raised_numbers(mesh: VolumeMesh, order: int) -> tuple[list[Ints], int]:
-    """The nodes of each block of cells, then of faces, at another order; and how many there are."""
+    """The nodes of each of a mesh's blocks at another order, and how many there are."""
     own = tags(len(mesh.points))
-    blocks = (*mesh.cells, *mesh.faces)
-    return number([node_keys(b.kind, order, own[b.nodes[:, mesh.reference(b).corners]]) for b in blocks])
+    return number([node_keys(b.kind, order, own[b.nodes[:, mesh.reference(b).corners]]) for b in mesh.blocks])
 
 
 def sparse_numbers(mesh: VolumeMesh) -> tuple[list[Ints], int]:
@@ -79,7 +78,7 @@ def sparse_numbers(mesh: VolumeMesh) -> tuple[list[Ints], int]:
     if mesh.order != 2:
         return raised_numbers(mesh, mesh.order + 1)
     own, first, found, keys = tags(len(mesh.points)), 2 * len(mesh.points), [], []
-    for block in (*mesh.cells, *mesh.faces):
+    for block in mesh.blocks:
         cell, weights = mesh.reference(block), reference(block.kind, 3).corner_weights
         corners, columns = block.nodes.T[cell.corners], np.empty((len(weights), len(block.nodes)), np.int32)
         inner = np.count_nonzero(weights, axis=1) > 2
@@ -102,6 +101,5 @@ def raised(mesh: VolumeMesh, order: int, values: Floats) -> tuple[VolumeMesh, Fl
     old, new = np.column_stack([mesh.points, values]), np.empty((count, 4))
     for block, nodes in zip(mesh.cells, numbers):
         new[nodes] = mesh.reference(block).values(reference(block.kind, order).nodes) @ old[block.nodes]
-    blocks = [replace(block, nodes=nodes) for block, nodes in zip((*mesh.cells, *mesh.faces), numbers)]
-    cells, faces = tuple(blocks[: len(mesh.cells)]), tuple(blocks[len(mesh.cells) :])
-    return replace(mesh, points=new[:, :3].copy(), order=order, cells=cells, faces=faces), new[:, 3].copy()
+    in_turn = iter(numbers)
+    return replace(mesh.with_nodes(lambda _: next(in_turn)), points=new[:, :3].copy(), order=order), new[:, 3].copy()

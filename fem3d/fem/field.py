@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from fem3d.aliases import Floats
 from fem3d.case.case import outside_message
@@ -16,6 +17,7 @@ from fem3d.fem.probes import interpolation
 from fem3d.fem.slices import Slicer, highest
 
 CUSP = 0.02  # the share of the length at a cusp that no mesh resolves
+PEAK_CELLS = 200  # those with the hottest nodes, among which a peak inside the solid is sought
 OFF_SURFACE = 0.01  # how far off a file's mesh a point may lie, as a share of the nearest cell
 
 
@@ -32,6 +34,7 @@ class MeshField:
     limits: tuple[float, float] = (-np.inf, np.inf)
     cusp: float | None = None
     trusted: bool = True
+    generates: bool = False
 
     @cached_property
     def slicer(self) -> Slicer:
@@ -49,15 +52,21 @@ class MeshField:
         return np.where(self.cusp_at(self.mesh.along), self.cusp or 0.0, np.clip(self.theta, *self.limits))
 
     def at(self, points: Floats) -> Floats:
+        values = np.clip(self.reader(points) @ self.theta, *self.limits)
+        return np.where(self.cusp_at(points[:, 0]), self.cusp or 0.0, values)
+
+    def reader(self, points: Floats) -> sparse.csr_array:
+        """The matrix that reads any field on this mesh at some points."""
         folded, size = self.mesh.symmetry.fold(points), np.ptp(self.mesh.points, axis=0).max()
-        values, left = np.zeros(len(points)), np.arange(len(points))
+        shape, left = (len(points), max(block.nodes.shape[1] for block in self.mesh.cells)), np.arange(len(points))
+        nodes, weights = np.zeros(shape, np.int32), np.zeros(shape)
         # A point on the true surface can lie off a coarse mesh, so the search widens for those it misses.
         for margin in (1e-7, 1e-3, 0.03, 0.5) if self.trusted else (1e-7,):
-            nodes, weights, miss = interpolation(self.mesh, folded[left], margin * size)
-            values[left] = (weights * self.theta[nodes]).sum(axis=1)
+            nodes[left], weights[left], miss = interpolation(self.mesh, folded[left], margin * size)
             left = left[miss > (1e9 if self.trusted else OFF_SURFACE)]
             if not len(left):
-                return np.where(self.cusp_at(points[:, 0]), self.cusp or 0.0, np.clip(values, *self.limits))
+                entries = weights.ravel(), nodes.ravel(), shape[1] * np.arange(len(points) + 1)
+                return sparse.csr_array(entries, shape=(len(points), len(self.mesh.points)))
         bounds = self.mesh.points.min(axis=0), self.mesh.points.max(axis=0)
         raise InputError(f"output.points holds {outside_message(points[left[0]], bounds)}")
 
@@ -68,8 +77,12 @@ class MeshField:
         return found and tuple(np.clip(found, *self.limits).tolist())
 
     def extremes(self) -> tuple[float, float]:
-        """With no source inside the solid, both lie on its boundary."""
+        """Unless heat is made inside the solid, both lie on its boundary."""
         faces = [(self.mesh.reference(block), self.theta[block.nodes]) for block in self.mesh.faces]
+        for block in self.mesh.cells if self.generates else ():
+            values = self.theta[block.nodes]
+            ends = np.argsort(values.max(axis=1))[-PEAK_CELLS:], np.argsort(values.min(axis=1))[:PEAK_CELLS]
+            faces.append((self.mesh.reference(block), values[np.concatenate(ends)]))
         found = [sign * max(highest(cell, sign * values) for cell, values in faces) for sign in (-1, 1)]
         found += [self.theta.min(), self.theta.max(), *([] if self.cusp is None else [self.cusp])]
         return float(max(min(found), self.limits[0])), float(min(max(found), self.limits[1]))

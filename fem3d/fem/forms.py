@@ -1,12 +1,14 @@
-"""The weak form of steady conduction, as scikit-fem forms.
+"""The weak form of conduction, as scikit-fem forms.
 
-    −div(k grad θ) = 0 in the solid,   −k ∂θ/∂n = loss(θ) on the boundary,   θ given where it is held.
+    ρc ∂θ/∂t − div(k grad θ) = q in the solid,   −k ∂θ/∂n = loss(θ) on the boundary,   θ given where it is held.
 
-Multiplied by any v that vanishes where θ is held, and integrated by parts:
+Across a joint of resistance R the flux is [θ]/R, where [θ] is the jump. Multiplied by any v that vanishes where θ is
+held, and integrated by parts:
 
-    ∫ k grad θ · grad v dV  +  ∮ loss(θ) v dA  =  0
+    ∫ k grad θ · grad v dV  +  ∫ (ρc ∂θ/∂t − q) v dV  +  ∮ loss(θ) v dA  +  ∮ [θ] [v] / R dA  =  0
 
-`laws.py` gives the loss and its slope, and `newton.py` drives the sum to zero.
+`laws.py` gives the loss and its slope, and `newton.py` drives the steady sum to zero. The last integral is the
+boundary forms again, taken on the jump.
 """
 
 from typing import Any
@@ -19,6 +21,12 @@ from skfem.helpers import dot, grad
 def conduction(u: Any, v: Any, w: Any) -> Any:
     """∫ k grad u · grad v dV, where k has a value along each axis."""
     return dot(w.k * grad(u), grad(v))
+
+
+@BilinearForm
+def content(u: Any, v: Any, w: Any) -> Any:
+    """∫ u v dV. With u = ρc ∂θ/∂t it is the heat that is stored, and with u = q the heat that is made."""
+    return u * v
 
 
 @LinearForm

@@ -1,5 +1,6 @@
-"""How heat crosses a boundary, and how conductivity follows temperature."""
+"""How heat crosses a boundary, and what happens to it inside."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -102,6 +103,15 @@ class Law:
         """The derivative of the loss with respect to θ."""
         radiative = 4 * self._emissivity(where) * SIGMA * np.abs(self.datum + theta) ** 3 if self.emissivity else 0.0
         return self.coefficient(where) + radiative
+
+
+@dataclass(frozen=True)
+class Interior:
+    """What happens inside the solid. `generation` is each region's in W/m³, and `joints` gives 1/R by name."""
+
+    curves: Mapping[str, "Curve"] = field(default_factory=dict)
+    generation: Mapping[str, float] = field(default_factory=dict)
+    joints: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

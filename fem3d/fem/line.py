@@ -1,13 +1,14 @@
 """The 1D fin equation d/dx(k A dθ/dx) = P × loss(θ), on graded elements of order 10."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.polynomial import legendre
+from scipy import sparse
 
 from fem3d.aliases import Floats, Function, Ints
-from fem3d.fem.system import MatrixConduction, System, TabulatedSurface
+from fem3d.fem.system import Joint, MatrixConduction, System, TabulatedSurface
 from fem3d.linalg.sparse import scatter
 
 ORDER = 10  # high enough that the graded elements need no refining
@@ -25,6 +26,14 @@ def _basis(t: Floats) -> Floats:
 
 _VALUES = _basis(_POINTS)
 _SLOPES = legendre.legvander(_POINTS, ORDER - 1) @ legendre.legder(_MODES)
+
+
+@dataclass(frozen=True)
+class Wall:
+    """What a fin stands on: isothermal regions by their volumes, and at most one joint to it, by its area."""
+
+    volumes: Mapping[str, float] = field(default_factory=dict)
+    joints: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -74,10 +83,20 @@ class Line:
         at_root: Mapping[str, float],
         at_tip: Mapping[str, float],
         start: float = 0.0,
+        areas: Floats | float = 0.0,
+        wall: Wall | None = None,
     ) -> System:
-        """The system of a fin with k A and perimeters at `points`, and boundary areas at its two ends."""
-        along, half = start + self.nodes, np.diff(self.edges)[:, None] / 2
-        size, origin = len(along), np.zeros((len(along), 3))
+        """The system of a fin with k A, perimeters and section `areas` at `points`, and boundary areas at its ends.
+
+        Behind a joint, the wall and the root's boundaries have a node of their own, which comes last.
+        """
+        wall, half, tip = wall or Wall(), np.diff(self.edges)[:, None] / 2, len(self.nodes) - 1
+        along = start + np.append(self.nodes, [0.0] * bool(wall.joints))
+        size, origin, root = len(along), np.zeros((len(along), 3)), tip + 1 if wall.joints else 0
+
+        def point(node: int, area: float) -> TabulatedSurface:
+            return TabulatedSurface(np.array([[node]]), np.array([[area]]), along, origin, np.ones((1, 1)))
+
         conduction = {}
         for name, values in conductance.items():
             local = np.einsum("eq,qi,qj->eij", values * _WEIGHTS / half, _SLOPES, _SLOPES)
@@ -86,11 +105,14 @@ class Line:
             name: [TabulatedSurface(self.elements, values * _WEIGHTS * half, along, origin, _VALUES)]
             for name, values in perimeters.items()
         }
-        for node, areas in ((0, at_root), (size - 1, at_tip)):
-            for name, area in areas.items():
-                end = TabulatedSurface(np.array([[node]]), np.array([[area]]), along, origin, np.ones((1, 1)))
-                surfaces[name] = [end] if area else []
-        return System(size, conduction, surfaces)
+        for node, ends in ((root, at_root), (tip, at_tip)):
+            surfaces |= {name: [point(node, area)] if area else [] for name, area in ends.items()}
+        fin = TabulatedSurface(self.elements, areas * _WEIGHTS * half, along, origin, _VALUES)
+        solids = dict.fromkeys(conductance, fin) | {name: point(root, own) for name, own in wall.volumes.items()}
+        conduction |= {name: MatrixConduction(point(root, 1.0).mass() * 0) for name in wall.volumes}
+        jump = sparse.csr_array(([1.0, -1.0], ([0, 0], [0, root])), shape=(size, size))
+        joints = {name: Joint([point(0, area)], jump) for name, area in wall.joints.items()}
+        return System(size, conduction, surfaces, content_of=lambda region: solids[region].mass(), joints=joints)
 
     def evaluate(self, values: Floats, x: Floats) -> Floats:
         """A field at distances from the root, which are clipped to the fin."""

@@ -12,7 +12,8 @@ from fem3d.fem.elements import PAIRS, Rule, rule
 from fem3d.threads import chunks, in_parallel
 
 
-def _refuse_folded(points: Floats, nodes: Ints, determinant: Floats) -> None:
+def refuse_folded(points: Floats, nodes: Ints, determinant: Floats) -> None:
+    """Raise TangledError for a cell whose determinant, (points, cells), changes its sign."""
     if not (good := (determinant * np.sign(determinant[0]) > 0).all(axis=0)).all():
         x, y, z = points[nodes[np.argmin(good)]].mean(axis=0) * 1e3
         raise TangledError(f"The mesh has a tangled cell near ({x:.5g}, {y:.5g}, {z:.5g}) mm.")
@@ -21,7 +22,7 @@ def _refuse_folded(points: Floats, nodes: Ints, determinant: Floats) -> None:
 def require_unfolded(mesh: VolumeMesh, block: Block) -> None:
     """Raise TangledError for a folded cell, which scikit-fem would assemble without complaint."""
     samples = rule(block.kind, mesh.order, 2 * mesh.order).points
-    _refuse_folded(mesh.points, block.nodes, determinants(mesh.points, block.kind, mesh.order, block.nodes, samples))
+    refuse_folded(mesh.points, block.nodes, determinants(mesh.points, block.kind, mesh.order, block.nodes, samples))
 
 
 def metrics(points: Floats, nodes: Ints, gradients: Floats, k: Sequence[float]) -> tuple[Floats, Floats]:
@@ -29,7 +30,7 @@ def metrics(points: Floats, nodes: Ints, gradients: Floats, k: Sequence[float]) 
     j = jacobians(points, nodes, gradients)
     normals = [cross(j[1], j[2]), cross(j[2], j[0]), cross(j[0], j[1])]
     determinant = dot(j[0], normals[0])
-    _refuse_folded(points, nodes, determinant)
+    refuse_folded(points, nodes, determinant)
     volume = np.abs(determinant)
     weights = np.reshape(k, (3, 1, 1)) / volume
     scaled = [weights * normal for normal in normals]
@@ -58,12 +59,17 @@ def face_weights(points: Floats, nodes: Ints, element: Rule) -> Floats:
     return weights
 
 
+def volume_weights(points: Floats, nodes: Ints, element: Rule) -> Floats:
+    """The volume that each quadrature point of each cell stands for, (cells, points)."""
+    j = jacobians(points, nodes, element.gradients)
+    return np.asarray(np.abs(dot(j[0], cross(j[1], j[2]))).T * element.weights)
+
+
 def cell_volumes(mesh: VolumeMesh, block: Block) -> Floats:
     """The volume of each cell of a block."""
     element = rule(block.kind, mesh.order, 2 * mesh.order)
 
     def volumes(part: slice) -> Floats:
-        j = jacobians(mesh.points, block.nodes[part], element.gradients)
-        return np.asarray(np.abs(element.weights @ dot(j[0], cross(j[1], j[2]))))
+        return np.asarray(volume_weights(mesh.points, block.nodes[part], element).sum(axis=1))
 
     return np.concatenate(in_parallel(volumes, chunks(len(block.nodes), 4096)))

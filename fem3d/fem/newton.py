@@ -3,23 +3,27 @@
 The residual at held nodes is the heat that enters there. A linear problem takes one step.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, cg, gmres
 
-from fem3d.aliases import Floats, Mask
+from fem3d.aliases import Floats, Function, Mask
 from fem3d.errors import InputError, SolveError
-from fem3d.fem.laws import Curve, Law
-from fem3d.fem.system import Surface, System
+from fem3d.fem.laws import Interior, Law
+from fem3d.fem.system import System
+from fem3d.fem.tangent import Tangent, active_surfaces
 from fem3d.linalg.sparse import Inverse
+from fem3d.threads import in_parallel
 
 MAX_STEPS = 60  # from far too hot, radiation's T⁴ lets a step shed only a quarter of the temperature
 RESIDUAL = 1e-7  # the sum of the nodes' absolute imbalances, as a share of the heat flow
 # A linear problem may leave 100 times as much, since that is rough and has no effect on temperatures.
 IMBALANCE = 2e-9  # their signed sum, which is the heat rate's own error and so is held tighter
 HALVINGS = 12  # of a step that overshoots; after so many it is taken as it is
+# The accuracy of an iterated step. The next mends what it leaves, and a linear problem should need no next.
+NONLINEAR_STEP, LINEAR_STEP = 1e-3, 1e-6
+RESPONSE = 2e-3  # and of the field of one source. The coupling matrix is then good to its square.
 STALE = 3  # a factorisation is kept until a weight is off by this factor: more iterations, but fewer factorisations
 
 
@@ -44,6 +48,18 @@ class Solution:
 
 
 @dataclass(frozen=True)
+class Responses:
+    """The rise of each boundary's mean for a watt on each, (rising, heated).
+
+    Each of the `powers` would alone raise its own boundary by a kelvin, and `field` is what they do together.
+    """
+
+    rises: Floats
+    powers: Floats
+    field: Floats
+
+
+@dataclass(frozen=True)
 class _Trial:
     offset: Floats
     residual: Floats  # at the free nodes; zero at the held ones
@@ -64,16 +80,17 @@ class Newton:
     """Solves one system under changing laws, and keeps its factorisation while that still serves."""
 
     system: System
-    curves: Mapping[str, Curve] = field(default_factory=dict)
+    interior: Interior = field(default_factory=Interior)
     _inverse: Inverse | None = None
     _weights: Floats | None = None
 
     def solve(self, laws: Mapping[str, Law], shift: float, guess: Floats | None = None) -> Solution:
         """The steady state. The unknown is θ − shift, so `shift` should be the base's excess or near it."""
-        offset = np.zeros(self.system.size) if guess is None else guess - shift
+        offset = np.zeros(self.system.size) if guess is None else self.system.tied(guess - shift)
         free = self._hold(laws, shift, offset)
-        linear = not self.curves and not any(law.emissivity for law in laws.values())
+        linear = not self.interior.curves and not any(law.emissivity for law in laws.values())
         trial, moved, before = self._trial(laws, shift, offset, free), np.inf, np.inf
+        balanced = False
         for _ in range(MAX_STEPS):
             scale = np.abs(trial.offset).max() + abs(shift)
             # In flat cells rounding can keep the residual up, so a step too small to matter also counts.
@@ -84,7 +101,12 @@ class Newton:
             stalled = moved <= 1e-14 * scale and not 0 < moved < before / 2
             if (settled and trial.imbalance <= IMBALANCE) or stalled:
                 return self._solution(laws, shift, trial)
-            step = self._step(laws, shift, trial, free, linear)
+            tangent = Tangent.at(self.system, self.interior, laws, shift + trial.offset, free)
+            solve = self._solver(tangent, LINEAR_STEP if linear else NONLINEAR_STEP)
+            if balanced := settled and not balanced and not self.system.is_exact:
+                trial = self._trial(laws, shift, trial.offset + self._balancing(tangent, trial), free)
+                continue
+            step = solve(-trial.residual)
             before, moved = moved, np.abs(step).max()
             for damping in 0.5 ** np.arange(HALVINGS):
                 better = self._trial(laws, shift, trial.offset + damping * step, free)
@@ -101,10 +123,22 @@ class Newton:
         """The heat that each node lacks under a given field."""
         return self._trial(laws, 0.0, theta, np.ones(self.system.size, bool)).residual
 
-    def _surfaces(self, laws: Mapping[str, Law]) -> Iterator[tuple[str, Law, Surface]]:
-        for name, law in laws.items():
-            for surface in self.system.surfaces.get(name, ()) if law.loses or law.flux else ():
-                yield name, law, surface
+    def throughput(self, laws: Mapping[str, Law], theta: Floats) -> float:
+        """Half of all the heat that is made or crosses the boundaries under a given field."""
+        return self._trial(laws, 0.0, theta, self.free(laws)).throughput
+
+    def held(self, laws: Mapping[str, Law]) -> Floats:
+        """The excess of each held node, and zero elsewhere."""
+        values = np.zeros(self.system.size)
+        self._hold(laws, 0.0, values)
+        return values
+
+    def free(self, laws: Mapping[str, Law]) -> Mask:
+        return self._hold(laws, 0.0, np.zeros(self.system.size))
+
+    def generated(self) -> float:
+        """The heat that is made inside."""
+        return sum(rate * float(self.system.volumes[name].sum()) for name, rate in self.interior.generation.items())
 
     def _hold(self, laws: Mapping[str, Law], shift: float, offset: Floats) -> Mask:
         """Set the held nodes' values, and return which nodes are free."""
@@ -120,69 +154,54 @@ class Newton:
         return owner < 0
 
     def _trial(self, laws: Mapping[str, Law], shift: float, offset: Floats, free: Mask) -> _Trial:
-        total, gross = np.zeros(self.system.size), 0.0
-        for name, conduction in self.system.conduction.items():
-            curve = self.curves.get(name)
+        system, interior = self.system, self.interior
+        total, gross = np.zeros(system.size), 0.0
+        for name, conduction in system.conduction.items():
+            curve = interior.curves.get(name)
             total += conduction.flow(curve.potential(shift, offset) if curve else offset)
-        for _, law, surface in self._surfaces(laws):
+        for name, rate in interior.generation.items():
+            total -= rate * system.volumes[name]
+            gross += abs(rate) * system.volumes[name].sum()
+        for name, joint in system.joints.items():
+            total += interior.joints[name] * (joint @ offset)
+        for _, law, surface in active_surfaces(system, laws):
             loss = law.loss(surface, shift, surface.at_points(offset))
             total += surface.load(loss)
             gross += surface.integral(np.abs(loss))
+        total = system.gathered(total)
         reaction = np.where(free, 0, total)
         return _Trial(offset, total - reaction, reaction, (gross + np.abs(reaction).sum()) / 2)
 
-    def _step(self, laws: Mapping[str, Law], shift: float, trial: _Trial, free: Mask, linear: bool) -> Floats:
-        """Solve the Jacobian system, preconditioned by the matrix of the mean coefficients."""
-        system, theta = self.system, shift + trial.offset
-        ratios = {name: self.curves[name](theta) if name in self.curves else 1.0 for name in system.conduction}
-        slopes = [
-            (name, surface, law.slope(surface, surface.at_points(theta) if law.emissivity else 0.0))
-            for name, law, surface in self._surfaces(laws)
-            if law.loses
-        ]
-        means = dict.fromkeys(laws, 0.0)
-        for name, surface, slope in slopes:
-            means[name] += surface.integral(slope) / (system.area(name) or 1.0)
-        inverse, current = self._refreshed({n: float(np.mean(r)) for n, r in ratios.items()}, means, free)
-        uniform = linear and current and all(law.is_uniform for law in laws.values())
-        if uniform:
-            return inverse.solve(-trial.residual)
-
-        def jacobian(step: Floats) -> Floats:
-            product = sum(term @ (ratios[name] * step) for name, term in system.conduction.items())
-            for _, surface, slope in slopes:
-                product += surface.load(slope * surface.at_points(step))
-            return np.asarray(product * free)
-
-        shape = (system.size, system.size)
-        operator, rough = (
-            LinearOperator(shape, jacobian, dtype=float),
-            LinearOperator(shape, inverse.apply, dtype=float),
-        )
-        # The next Newton step mends what this one leaves, so three digits do; a linear problem gets five, to need fewer
-        # steps. The caps on iterations only bound the work of one step.
-        if self.curves:
-            # Preconditioned on the left by hand, so that the test is on temperatures and not on stiff rows.
-            load = inverse.apply(-trial.residual)
-            return np.asarray(gmres(rough @ operator, load, rtol=1e-3, restart=40, maxiter=5)[0])
-        return np.asarray(cg(operator, -trial.residual, M=rough, rtol=1e-5 if linear else 1e-3, maxiter=200)[0])
-
-    def _refreshed(self, ratios: dict[str, float], slopes: dict[str, float], free: Mask) -> tuple[Inverse, bool]:
-        """The kept factorisation, or a new one if it is too far off; and whether it has these very weights."""
-        weights, old = np.array([*ratios.values(), *slopes.values()]), self._weights
+    def _solver(self, tangent: Tangent, accuracy: float) -> Function:
+        """Solves with a tangent, by the kept factorisation or by a new one if that is too far off."""
+        weights, old = np.array([value for own in tangent.means for value in own.values()]), self._weights
         if self._inverse is None or old is None or (weights > STALE * old).any() or (old > STALE * weights).any():
-            self._inverse = None
-            try:
-                self._inverse, self._weights = self.system.inverse(ratios, slopes, free), weights
-            except (np.linalg.LinAlgError, RuntimeError) as error:
-                if isinstance(error, SolveError):
-                    raise
-                raise SolveError(
-                    "The equations are singular to rounding, so there is no result. Almost no heat can leave "
-                    "the part, or its proportions are extreme: check h, the conductivity and the sizes."
-                ) from None
-            return self._inverse, True
-        return self._inverse, bool(np.allclose(weights, old, rtol=1e-12, atol=0))
+            self._inverse = None  # its memory is freed first
+            self._inverse, self._weights = tangent.inverse(), (old := weights)
+        inverse = self._inverse
+        if self.system.is_exact and tangent.is_uniform and np.allclose(weights, old, rtol=1e-12, atol=0):
+            return inverse.solve
+        return lambda load: tangent.solve(load, inverse, accuracy)
+
+    def _balancing(self, tangent: Tangent, trial: _Trial) -> Floats:
+        """A smooth step that takes away what is left of the net heat, for far less than a whole one."""
+        assert self._inverse is not None
+        shape = np.ones(self.system.size) if tangent.free.all() else self._inverse.apply(1.0 * tangent.free)
+        return np.asarray(-shape * trial.residual.sum() / tangent.product(shape).sum())
+
+    def responses(self, laws: Mapping[str, Law], theta: Floats, names: Sequence[str]) -> Responses:
+        """What a watt does that is added evenly on each of the named boundaries."""
+        system = self.system
+        tangent = Tangent.at(system, self.interior, laws, theta, self.free(laws))
+        loads = [sum(s.load(1 / system.area(name)) for s in system.surfaces[name]) * tangent.free for name in names]
+        solve = self._solver(tangent, RESPONSE if tangent.is_symmetric else RESPONSE**2)
+        fields = np.array(in_parallel(solve, loads, not system.is_exact))
+        rises = np.array(loads) @ fields.T
+        if tangent.is_symmetric:  # in this form the fields' errors enter only as products
+            rises = rises + rises.T - fields @ np.array([tangent.product(own) for own in fields]).T
+        own = rises.diagonal()
+        powers = np.divide(1, own, out=np.zeros(len(own)), where=own > 1e-9 * own.max())  # a held one never rises
+        return Responses(rises, powers, powers @ fields)
 
     def _solution(self, laws: Mapping[str, Law], shift: float, trial: _Trial) -> Solution:
         system = self.system
@@ -201,7 +220,7 @@ class Newton:
             if law.held is not None:
                 heat, mean = -float((trial.reaction[held[name]] / sharers[held[name]]).sum()), law.held
             exchanges[name] = Exchange(area, heat, mean, convected, radiated)
-        net = abs(sum(exchange.heat_rate for exchange in exchanges.values()))
+        net = abs(sum(exchange.heat_rate for exchange in exchanges.values()) - self.generated())
         return Solution(shift + trial.offset, exchanges, net / trial.throughput if trial.throughput else 0.0)
 
 

@@ -14,9 +14,10 @@ from fem3d.aliases import Floats
 from fem3d.cells.mesh import Block, VolumeMesh
 from fem3d.cells.numbering import sparse_numbers
 from fem3d.fem.elements import PAIRS, rule
-from fem3d.fem.laws import Curve, Law
-from fem3d.fem.measures import curved_cells, face_weights, metrics
-from fem3d.fem.system import TabulatedSurface
+from fem3d.fem.laws import Interior, Law
+from fem3d.fem.measures import curved_cells, face_weights, metrics, volume_weights
+from fem3d.fem.patches import covers
+from fem3d.fem.system import TabulatedSurface, Weights
 from fem3d.threads import chunks, in_parallel
 
 
@@ -26,6 +27,15 @@ class Indicators:
 
     energy: Floats
     correction: Floats
+
+
+@dataclass(frozen=True)
+class Storage:
+    """One moment of a transient: each region's ρc, each node's rate of warming, and the time since a jump."""
+
+    capacities: Weights
+    warming: Floats
+    age: float
 
 
 def _conduction(mesh: VolumeMesh, block: Block, potential: Floats, k: Sequence[float]) -> tuple[Floats, Floats]:
@@ -67,40 +77,83 @@ def _conduction(mesh: VolumeMesh, block: Block, potential: Floats, k: Sequence[f
     return residual, diagonal
 
 
+def _made(mesh: VolumeMesh, block: Block, generation: float, storage: Storage | None) -> tuple[Floats, Floats]:
+    """Each cell's r and d from the heat that is made and stored in it."""
+    test = rule(block.kind, mesh.order + 1, 2 * mesh.order + 1)
+    element = rule(block.kind, mesh.order, 2 * mesh.order + 1)
+    residual, diagonal = np.zeros((2, len(block.nodes), test.values.shape[1]))
+    for part in chunks(len(block.nodes), 4096):
+        weights = volume_weights(mesh.points, block.nodes[part], element)
+        residual[part] = -generation * weights @ test.values
+        if storage:
+            weights *= storage.capacities[block.name]
+            residual[part] += (weights * (storage.warming[block.nodes[part]] @ element.values.T)) @ test.values
+            diagonal[part] = weights @ test.values**2 / storage.age
+    return residual, diagonal
+
+
+def _surface(mesh: VolumeMesh, block: Block) -> tuple[TabulatedSurface, Floats]:
+    """The quadrature of some faces, and the higher order's functions at its points."""
+    element = rule(block.kind, mesh.order, 2 * mesh.order + 2)
+    weights = face_weights(mesh.points, block.nodes, element)
+    surface = TabulatedSurface(block.nodes, weights, mesh.along, mesh.points, element.values)
+    return surface, rule(block.kind, mesh.order + 1).values
+
+
+def _lost(mesh: VolumeMesh, block: Block, theta: Floats, laws: Mapping[str, Law]) -> tuple[Floats, Floats]:
+    """Each face's r and d from its boundary's law, and from any patches on it."""
+    (surface, test), law = _surface(mesh, block), laws[block.name]
+    weights, values = surface.weights.copy(), surface.at_points(theta)
+    residual = np.zeros((len(weights), test.shape[1]))
+    for name, cover in covers(mesh, block).items():
+        loads = cover.loads(mesh.order + 1)
+        residual[cover.faces] -= laws[name].flux * loads
+        weights[cover.faces] -= (block.name != "base") * loads @ np.linalg.pinv(test)
+    residual += (weights * law.loss(surface, 0.0, values)) @ test
+    return residual, (surface.weights * law.slope(surface, values)) @ test**2
+
+
 def indicators(
     mesh: VolumeMesh,
     theta: Floats,
     laws: Mapping[str, Law],
     k: Mapping[str, Sequence[float]],
-    curves: Mapping[str, Curve],
+    interior: Interior,
+    storage: Storage | None = None,
 ) -> Indicators:
     """The local errors of a solution."""
     numbers, count = sparse_numbers(mesh)
+    in_turn = iter(numbers)
+    higher = mesh.with_nodes(lambda _: next(in_turn))
     residual, stiffness, shares = np.zeros(count), np.full(count, 1e-300), []
-    for block, nodes in zip(mesh.cells, numbers):
-        curve = curves.get(block.name)
+
+    def add(block: Block, own: Floats, diagonal: Floats) -> None:
+        residual[:] += np.bincount(block.nodes.ravel(), own.ravel(), count)
+        stiffness[:] += np.bincount(block.nodes.ravel(), diagonal.ravel(), count)
+
+    for block, raised in zip(mesh.cells, higher.cells):
+        curve = interior.curves.get(block.name)
         own, diagonal = _conduction(mesh, block, curve.potential(0.0, theta) if curve else theta, k[block.name])
         diagonal *= curve(theta[block.nodes[:, :1]]) if curve else 1
-        residual += np.bincount(nodes.ravel(), own.ravel(), count)
-        stiffness += np.bincount(nodes.ravel(), diagonal.ravel(), count)
+        if block.name in interior.generation or storage:
+            made = _made(mesh, block, interior.generation.get(block.name, 0.0), storage)
+            own, diagonal = own + made[0], diagonal + made[1]
+        add(raised, own, diagonal)
         shares.append(diagonal)
     conductive, held = stiffness.copy(), np.zeros(count, bool)
-    for block, nodes in zip(mesh.faces, numbers[len(mesh.cells) :]):
-        law, test = laws[block.name], rule(block.kind, mesh.order + 1)
-        held[nodes] |= law.held is not None
-        element = rule(block.kind, mesh.order, 2 * mesh.order + 2)
-        weights = face_weights(mesh.points, block.nodes, element)
-        surface = TabulatedSurface(block.nodes, weights, mesh.along, mesh.points, element.values)
-        values = surface.at_points(theta)
-        residual += np.bincount(
-            nodes.ravel(), ((weights * law.loss(surface, 0.0, values)) @ test.values).ravel(), count
-        )
-        stiffness += np.bincount(
-            nodes.ravel(), ((weights * law.slope(surface, values)) @ test.values**2).ravel(), count
-        )
+    for block, raised in zip(mesh.faces, higher.faces):
+        held[raised.nodes] |= laws[block.name].held is not None
+        add(raised, *_lost(mesh, block, theta, laws))
+    for block, twin, raised, raised_twin in zip(mesh.joints, mesh.twins, higher.joints, higher.twins):
+        surface, test = _surface(mesh, block)
+        weights = interior.joints[block.name] * surface.weights
+        heat = (weights * ((theta[block.nodes] - theta[twin.nodes]) @ surface.basis.T)) @ test
+        # The two sides of a tight joint move together, so its own stiffness is left out.
+        add(raised, heat, 0 * heat)
+        add(raised_twin, -heat, 0 * heat)
     correction = np.where(held, 0, residual / stiffness)
     density, size = correction * residual / conductive, np.abs(correction)
     return Indicators(
-        np.concatenate([np.einsum("cn,cn->c", share, density[nodes]) for share, nodes in zip(shares, numbers)]),
-        np.concatenate([size[nodes.T].max(axis=0) for nodes in numbers[: len(mesh.cells)]]),
+        np.concatenate([np.einsum("cn,cn->c", share, density[b.nodes]) for share, b in zip(shares, higher.cells)]),
+        np.concatenate([size[block.nodes.T].max(axis=0) for block in higher.cells]),
     )

@@ -1,22 +1,22 @@
 """The scikit-fem engine: the forms of `forms.py`, assembled on scikit-fem's own Mesh and Basis."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import skfem
 from scipy import sparse
 
-from fem3d.aliases import Floats, Function, Mask
-from fem3d.cells.mesh import VolumeMesh
+from fem3d.aliases import Floats, Function, Ints, Mask
+from fem3d.cells.mesh import Block, VolumeMesh
 from fem3d.cells.numbering import tags
 from fem3d.cells.split import has_repeats
 from fem3d.errors import InputError
 from fem3d.fem import forms
 from fem3d.fem.elements import rule
 from fem3d.fem.facets import CurvedFacetBasis, own_mapping
+from fem3d.fem.joints import joints_of
 from fem3d.fem.measures import require_unfolded
 from fem3d.fem.solvers import inverse_on
 from fem3d.fem.system import Conductivities, MatrixConduction, Surface, System
@@ -32,15 +32,25 @@ def scikit_system(mesh: VolumeMesh, conductivities: Conductivities) -> tuple[Vol
     mesh, stock = scikit_mesh(mesh)
     copies = mesh.symmetry.copies
     whole = skfem.Basis(stock, stock.elem(), intorder=1, elements=np.zeros(1, int), disable_doflocs=True)
-    conduction = {
-        name: MatrixConduction(_conduction(mesh, whole, name, copies * np.array(conductivities[name])))
-        for name in mesh.regions
-    }
-    surfaces = {name: [FacetSurface.of(mesh, CurvedFacetBasis(whole, name))] for name in mesh.boundaries}
-    return mesh, System(len(mesh.points), conduction, surfaces, partial(_condensed_inverse, mesh))
+
+    def conduction(region: str) -> MatrixConduction:
+        k = copies * np.reshape(conductivities[region], (3, 1, 1))
+        return MatrixConduction(_assembled(forms.conduction, mesh, whole, region, k=k))
+
+    def facets(blocks: tuple[Block, ...]) -> dict[str, list[FacetSurface]]:
+        return {block.name: [FacetSurface.of(mesh, CurvedFacetBasis(whole, block.name))] for block in blocks}
+
+    return mesh, System(
+        len(mesh.points),
+        {region: conduction(region) for region in mesh.regions},
+        facets(mesh.faces),
+        partial(_condensed_inverse, mesh),
+        lambda region: copies * _assembled(forms.content, mesh, whole, region),
+        joints_of(mesh, facets(mesh.joints)),
+    )
 
 
-def _conduction(mesh: VolumeMesh, whole: skfem.Basis, region: str, k: Sequence[float]) -> sparse.csr_array:
+def _assembled(form: Any, mesh: VolumeMesh, whole: skfem.Basis, region: str, **given: Any) -> sparse.csr_array:
     element = rule(mesh.cells[0].kind, mesh.order, 2 * mesh.order)
 
     def assembled(cells: Any) -> sparse.csr_array:
@@ -53,7 +63,7 @@ def _conduction(mesh: VolumeMesh, whole: skfem.Basis, region: str, k: Sequence[f
             dofs=whole.dofs,
             disable_doflocs=True,
         )
-        return sparse.csr_array(forms.conduction.assemble(basis, k=np.reshape(k, (3, 1, 1))))
+        return sparse.csr_array(form.assemble(basis, **given))
 
     cells = whole.mesh.subdomains[region]
     matrices = in_parallel(assembled, [cells[part] for part in chunks(len(cells), CHUNK * 8 // mesh.order**3)])
@@ -65,15 +75,20 @@ def _conduction(mesh: VolumeMesh, whole: skfem.Basis, region: str, k: Sequence[f
 
 @dataclass(frozen=True, eq=False)
 class FacetSurface(Surface):
-    """A boundary, integrated by the forms on a facet basis. It stands for `copies` of itself."""
+    """A boundary, integrated by the forms on a facet basis. Its `weights` say how much each point counts."""
 
     basis: CurvedFacetBasis
-    copies: int
 
     @classmethod
     def of(cls, mesh: VolumeMesh, basis: CurvedFacetBasis) -> "FacetSurface":
-        nodes, copies = basis.dofs.get_facet_dofs(basis.find).all(), mesh.symmetry.copies
-        return cls(nodes, copies * basis.dx, mesh.along, mesh.points, basis, copies)
+        nodes = basis.dofs.get_facet_dofs(basis.find).all()
+        return cls(nodes, mesh.symmetry.copies * basis.dx, mesh.along, mesh.points, basis)
+
+    def part(self, faces: Ints, nodes: Ints, loads: Floats) -> Self:
+        is_node = self.basis.element_dofs[:, faces, None] == nodes
+        table = np.einsum("cfn,cfq->fqn", is_node, self._values[:, faces])
+        weights = np.einsum("fn,fnq->fq", loads, np.linalg.pinv(table))
+        return replace(self, nodes=nodes, weights=weights, basis=CurvedFacetBasis(self.basis, self.basis.find[faces]))
 
     def at_points(self, values: Floats) -> Floats:
         return np.einsum("nf,nfq->fq", values[self.basis.element_dofs], self._values)
@@ -93,7 +108,7 @@ class FacetSurface(Surface):
         return sparse.csr_array(forms.boundary_slope.assemble(self.basis, slope=self._everywhere(density)))
 
     def _everywhere(self, density: Any) -> Floats:
-        return np.broadcast_to(self.copies * density, self.weights.shape)
+        return np.asarray(density * self.weights / self.basis.dx)
 
 
 def _condensed_inverse(mesh: VolumeMesh, matrix: sparse.csr_array, free: Mask) -> Inverse:
@@ -129,7 +144,7 @@ def scikit_mesh(mesh: VolumeMesh) -> tuple[VolumeMesh, skfem.Mesh]:
     keys = tag[stock.facets].sum(axis=0)
     order = np.argsort(keys)
     boundaries = {}
-    for block in mesh.faces:
+    for block in (*mesh.faces, *mesh.joints):
         wanted = tag[block.nodes[:, mesh.reference(block).corners]].sum(axis=1)
         boundaries[block.name] = order[np.searchsorted(keys, wanted, sorter=order)]
     region = np.concatenate([np.full(len(block.nodes), mesh.regions.index(block.name)) for block in mesh.cells])

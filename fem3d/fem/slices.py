@@ -40,16 +40,21 @@ def mean_of(pieces: list[Facets]) -> float:
     return sum(piece.integral for piece in pieces) / area if area else float(pieces[0].values.mean())
 
 
+def _steps(cell: Reference, parts: int) -> Floats:
+    """A lattice from −1 to 1 along each of a cell's axes."""
+    return 2 * reference("quad" if cell.nodes.shape[1] == 2 else "hex", parts).nodes - 1
+
+
 @cache
 def _samples(cell: Reference) -> tuple[Floats, Floats]:
-    """Points all over a face and close around each node, and the shape functions there, (nodes, points)."""
-    around = cell.nodes[:, None] + 0.002 * (2 * reference("quad", 2).nodes - 1)
-    points = np.vstack([reference(cell.kind, 6).nodes, cell.clamp(around.reshape(-1, 2))])
+    """Points all over a face or a cell and close around each node, and the shape functions there, (nodes, points)."""
+    around = cell.nodes[:, None] + 0.002 * _steps(cell, 2)
+    points = np.vstack([reference(cell.kind, 6).nodes, cell.clamp(around.reshape(-1, around.shape[2]))])
     return points, np.ascontiguousarray(cell.values(points).T)
 
 
 def highest(cell: Reference, values: Floats) -> float:
-    """The maximum of a field over faces with these nodal values, which may lie between the nodes."""
+    """The maximum of a field over faces or cells with these nodal values, which may lie between the nodes."""
     tops = values.max(axis=1)
     top = float(tops.max())
     if cell.order == 1:
@@ -60,11 +65,11 @@ def highest(cell: Reference, values: Floats) -> float:
     if sampled.max() <= 1e-13 * abs(top):
         return top
     best = np.argsort(sampled.max(axis=1))[-6:]
-    own, xi, steps = hopeful[best], points[sampled[best].argmax(axis=1)], reference("quad", 8).nodes * 2 - 1
+    own, xi, steps = hopeful[best], points[sampled[best].argmax(axis=1)], _steps(cell, 8)
     for width in (1 / 6, 1 / 24, 1 / 96):
-        near = cell.clamp((xi[:, None] + width * steps).reshape(-1, 2))
+        near = cell.clamp((xi[:, None] + width * steps).reshape(-1, xi.shape[1]))
         found = (cell.values(near).reshape(len(own), len(steps), -1) @ own[..., None])[..., 0]
-        xi = near.reshape(len(own), -1, 2)[np.arange(len(own)), found.argmax(axis=1)]
+        xi = near.reshape(len(own), len(steps), -1)[np.arange(len(own)), found.argmax(axis=1)]
     return top + float(found.max())
 
 

@@ -16,11 +16,15 @@ POOR = 0.15  # the shape quality below which a cell slows multigrid down
 
 
 def cell_groups(mesh: VolumeMesh) -> tuple[Ints, Floats]:
-    """Every cell's nodes, padded with repeats to one width, and the centre of its corners."""
-    width = max(block.nodes.shape[1] for block in mesh.cells)
-    nodes = [np.pad(block.nodes, ((0, 0), (0, width - block.nodes.shape[1])), "edge") for block in mesh.cells]
-    centres = [mesh.points[block.nodes[:, mesh.reference(block).corners]].mean(axis=1) for block in mesh.cells]
-    return np.vstack(nodes), np.vstack(centres)
+    """The nodes of every cell and of each face of a joint, padded with repeats to one width; and each one's centre."""
+    groups = [block.nodes for block in mesh.cells]
+    groups += [np.hstack([here.nodes, there.nodes]) for here, there in zip(mesh.joints, mesh.twins)]
+    width = max(own.shape[1] for own in groups)
+    nodes = [np.pad(own, ((0, 0), (0, width - own.shape[1])), "edge") for own in groups]
+    blocks = (*mesh.cells, *mesh.twins)
+    return np.vstack(nodes), np.vstack(
+        [mesh.points[b.nodes[:, mesh.reference(b).corners]].mean(axis=1) for b in blocks]
+    )
 
 
 def _from_corners(mesh: VolumeMesh, free: Mask) -> sparse.csr_array:

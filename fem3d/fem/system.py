@@ -2,9 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +13,7 @@ from fem3d.aliases import Floats, Ints, Mask
 from fem3d.linalg.sparse import Inverse, scatter, sparse_lu
 
 Conductivities = Mapping[str, Sequence[float]]  # of each region, along x, y and z
+Weights = Mapping[str, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,10 @@ class Surface(ABC):
     @abstractmethod
     def mass(self, density: Any = 1.0) -> sparse.csr_array:
         """∮ density u v dA, for each pair of basis functions."""
+
+    def part(self, faces: Ints, nodes: Ints, loads: Floats) -> Self:
+        """Some faces, weighted to cover only a part of each. `loads` is ∫ v dA over that part, for their `nodes`."""
+        raise NotImplementedError
 
     @cached_property
     def x(self) -> Floats:
@@ -82,6 +87,34 @@ class TabulatedSurface(Surface):
         products = np.einsum("qi,qj->qij", self.basis, self.basis).reshape(len(self.basis), -1)
         return scatter(self.nodes, (self.weights * density) @ products, len(self.along))
 
+    def part(self, faces: Ints, nodes: Ints, loads: Floats) -> Self:
+        return replace(self, nodes=nodes, weights=loads @ np.linalg.pinv(self.basis))
+
+
+@dataclass(frozen=True, eq=False)
+class Joint:
+    """Two regions' common faces. `jump` takes a field to its value on the `faces`' side, less that on the other."""
+
+    faces: Sequence[Surface]
+    jump: sparse.csr_array
+
+    @cached_property
+    def area(self) -> float:
+        return sum(surface.area for surface in self.faces)
+
+    @cached_property
+    def matrix(self) -> sparse.csr_array:
+        """∮ [u] [v] dA."""
+        masses = [surface.mass() for surface in self.faces]
+        return sparse.csr_array(self.jump.T @ sum(masses[1:], masses[0]) @ self.jump)
+
+    def __matmul__(self, theta: Floats) -> Floats:
+        jump = self.jump @ theta  # taken first, so that a small one keeps its digits
+        return np.asarray(self.jump.T @ sum(surface.load(surface.at_points(jump)) for surface in self.faces))
+
+    def mean_jump(self, theta: Floats) -> float:
+        return sum(surface.integral(surface.at_points(self.jump @ theta)) for surface in self.faces) / self.area
+
 
 class Conduction(Protocol):
     """The conduction matrix of one region."""
@@ -105,7 +138,7 @@ class MatrixConduction:
     def stiff(self) -> bool:
         """Whether slivers or a sharp tip make some rows far stiffer than most."""
         diagonal = self.matrix.diagonal()
-        return bool(diagonal.max() > 1e3 * np.median(diagonal[diagonal > 0]))
+        return bool(diagonal.any() and diagonal.max() > 1e3 * np.median(diagonal[diagonal > 0]))
 
     def flow(self, potential: Floats) -> Floats:
         # Rows sum to zero, so row i is Σ K_ij (u_j − u_i). In a nearly isothermal part the plain
@@ -136,12 +169,38 @@ class System:
     """Each term stays apart, so another conductivity or h is only another weighting.
 
     Areas and conductances are those of the whole part, even where one symmetric piece is meshed.
+    `content_of` assembles ∫ u v dV for a region. `samples` reads a field all over each source.
     """
 
     size: int
     conduction: Mapping[str, Any]  # each a Conduction
     surfaces: Mapping[str, Sequence[Surface]]
     invert: Callable[[sparse.csr_array, Mask], Inverse] = sparse_lu
+    content_of: Callable[[str], Any] = field(default=lambda region: None)
+    joints: Mapping[str, Joint] = field(default_factory=dict)
+    samples: Mapping[str, sparse.csr_array] = field(default_factory=dict)
+
+    @cached_property
+    def content(self) -> dict[str, Any]:
+        return {name: self.content_of(name) for name in self.conduction}
+
+    @cached_property
+    def volumes(self) -> dict[str, Floats]:
+        """∫ v dV in each region."""
+        return {name: term @ np.ones(self.size) for name, term in self.content.items()}
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether `inverse` is that of the matrix itself, and no mere approximation."""
+        return True
+
+    def tied(self, theta: Floats) -> Floats:
+        """A field in which each node that follows others has its proper value."""
+        return theta
+
+    def gathered(self, heat: Floats) -> Floats:
+        """The heat at each node, with that of a node that follows others passed on to them."""
+        return heat
 
     def area(self, name: str) -> float:
         return sum(surface.area for surface in self.surfaces.get(name, ()))
@@ -151,13 +210,15 @@ class System:
         blocks = [surface.nodes.ravel() for surface in self.surfaces.get(name, ())]
         return np.concatenate([np.zeros(0, int), *blocks])
 
-    def matrix(self, ratios: Mapping[str, float], slopes: Mapping[str, float]) -> sparse.csr_array:
-        """Σ ratio × conduction + Σ slope × boundary mass."""
+    def matrix(self, ratios: Weights, slopes: Weights, storage: Weights | None = None) -> sparse.csr_array:
+        """Σ ratio × conduction + Σ slope × the mass of a boundary or a joint + Σ storage × content."""
         terms = [slopes[n] * s.mass() for n, parts in self.surfaces.items() if slopes.get(n) for s in parts]
+        terms += [slopes[name] * joint.matrix for name, joint in self.joints.items()]
+        terms += [storage[name] * self.content[name] for name in self.conduction] if storage else []
         for name, term in self.conduction.items():
             terms.append(term.matrix if ratios[name] == 1 else ratios[name] * term.matrix)
         return sum(terms[1:], terms[0])
 
-    def inverse(self, ratios: Mapping[str, float], slopes: Mapping[str, float], free: Mask) -> Inverse:
+    def inverse(self, ratios: Weights, slopes: Weights, free: Mask, storage: Weights | None = None) -> Inverse:
         """A solver for that matrix on the free nodes."""
-        return self.invert(self.matrix(ratios, slopes), free)
+        return self.invert(self.matrix(ratios, slopes, storage), free)

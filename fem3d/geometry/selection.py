@@ -8,6 +8,8 @@ import numpy as np
 
 from fem3d.aliases import Floats, Ints, Mask
 from fem3d.case.case import Case
+from fem3d.case.loads import source_boundary
+from fem3d.case.materials import HEATING
 from fem3d.case.model import named, plain_name
 from fem3d.case.select import Choice, Near, shown
 from fem3d.cells.mesh import Block, VolumeMesh, merged
@@ -15,6 +17,7 @@ from fem3d.cells.skin import flat_faces
 from fem3d.errors import InputError, UnknownKeyError, listing
 from fem3d.geometry.faces import distances, face_numbers, patches
 from fem3d.geometry.part import Part, face_number, position
+from fem3d.geometry.placing import placed_patches
 
 SIDES = {f"{axis}{end}": (n, end) for n, axis in enumerate("xyz") for end in ("min", "max")}
 FAR = 2  # diagonals of the part: a point for `near` that is farther off is in the wrong unit
@@ -120,30 +123,47 @@ def _blocks(blocks: Iterable[Block], names: list[str], owner: Ints) -> tuple[Blo
     return merged(sorted(parts, key=lambda block: names.index(block.name)))
 
 
-def _faces(part: Part, case: Case) -> tuple[list[str], Ints, list[str]]:
-    """The boundaries' names, each face's place among them, and warnings."""
-    count, notes = len(part.behind), []
-    picker, claims = _Picker(part, set()), {}
-    base = picker.pick("base.select", case.base.select or "base")
+def _heated(picker: _Picker, case: Case, selected: Mapping[str, Mask]) -> dict[str, Mask]:
+    """The faces of the base, and of each source that is a whole face."""
+    heated = {"base": picker.pick("base.select", case.base.select or "base")} if case.has_base else {}
+    for name in (name for name, source in case.source.items() if not source.outline()):
+        for other in (other for other, faces in heated.items() if (faces & selected[name]).any()):
+            raise InputError(f"source.{name} overlaps {other}. Select another face, or give each a size and a place.")
+        heated[source_boundary(name)] = selected[name]
+    return heated
+
+
+def _faces(picker: _Picker, case: Case, selected: Mapping[str, Mask]) -> tuple[list[str], Ints, list[str]]:
+    """The boundaries' names, each face's place among them, and warnings. `selected` holds each source's faces."""
+    part, notes, claims = picker.part, [], {}
+    count, heated = len(part.behind), _heated(picker, case, selected)
+    taken = np.any([np.zeros(count, bool), *heated.values()], axis=0)
     for name, table in case.boundary.items():
         if plain_name(name) == "base":
             raise InputError(f"boundary.{name} is the heated face. Set it under [base].")
         if plain_name(name) != "other" or table.select:
             faces = picker.pick(f"boundary.{name}.select", table.select or name)
-            if not (faces & ~base).any():
-                raise InputError(f"boundary.{name} selects only faces of the base. Select another group.")
-            if (faces & base).any():
-                notes.append(f"boundary.{name} includes faces of the base. The base's condition holds on those.")
-            claims[name] = faces & ~base
+            under = next((other for other, own in heated.items() if (faces & own).any()), "")
+            under = "the base" if under == "base" else under
+            if not (faces & ~taken).any():
+                raise InputError(f"boundary.{name} selects only faces of {under}. Select another group.")
+            if under:
+                notes.append(f"boundary.{name} includes faces of {under}, whose condition holds on those.")
+            claims[name] = faces & ~taken
     names, owner = _painted(claims, "boundary", count)
-    owner[base] = len(names)
-    names.append("base")
+    for name, faces in heated.items():
+        owner[faces] = len(names)
+        names.append(name)
     rest, *again = [name for name in case.boundary if name not in claims] or [""]
     if again:
         raise InputError(f"boundary.{rest} is given twice, once as boundary.{again[0]}. Remove one.")
     reserved = {"base", "other", *(plain_name(name) for name in names if name not in part.surfaces)}
     for group in sorted(part.surfaces, key=lambda name: part.surfaces[name].sum()):
-        if group not in (*picker.used, *names) and group not in part.numbered and plain_name(group) not in reserved:
+        if (
+            group not in (*picker.used, *names, *map(source_boundary, case.source))
+            and group not in part.numbered
+            and plain_name(group) not in reserved
+        ):
             owner[part.surfaces[group] & (owner < 0)] = len(names)
             names.append(group)
     if rest and not (owner < 0).any():
@@ -153,13 +173,20 @@ def _faces(part: Part, case: Case) -> tuple[list[str], Ints, list[str]]:
 
 
 def _cells(part: Part, case: Case) -> tuple[list[str], Ints]:
-    claims = {}
+    claims, known = {}, _known(part, part.volumes, "volume")
     for name in case.region:
         if not (group := named(part.volumes, name)):
-            raise UnknownKeyError(
-                f"region.{name} is not a volume group of the file. {_known(part, part.volumes, 'volume')}"
-            )
+            raise UnknownKeyError(f"region.{name} is not a volume group of the file. {known}")
         claims[name] = part.volumes[group]
+    for key, contact in case.contact.items():
+        for name in (name for name in contact.between if not named(claims, name)):
+            if not (group := named(part.volumes, name)):
+                raise InputError(
+                    f"contact.{key}.between holds {name}, which is not a volume group of the file. {known}"
+                )
+            if case.material is None:
+                raise InputError(f"material is missing, and no region covers {name}. Add a [material] table.")
+            claims[name] = part.volumes[group]
     names, owner = _painted(claims, "region", len(part.piece))
     if (owner < 0).any() and case.material is None:
         bare = [name for name, cells in part.volumes.items() if (cells & (owner < 0)).any()]
@@ -186,12 +213,13 @@ def describe_piece(part: Part, piece: int) -> str:
     return f"{names[0] + ' ' if names else ''}around {position(piece_centre(part, piece))}"
 
 
-def _check_pieces(part: Part, case: Case, names: list[str], owner: Ints) -> None:
-    """Refuse a piece that nothing heats, or that cannot shed its heat."""
+def _check_pieces(part: Part, case: Case, names: list[str], owner: Ints, heated: Mask) -> None:
+    """Refuse a piece that nothing heats, or that cannot shed its heat. The `heated` cells have loads of their own."""
     for piece in range(part.piece.max() + 1) if part.piece.any() else ():
         touched = [names[n] for n in np.unique(owner[part.piece[part.behind] == piece])]
-        conditions = [case.condition(name) for name in touched if name != "base"]
+        conditions = [case.condition(n) for n in touched if n not in ("base", *map(source_boundary, case.source))]
         driven = "base" in touched or any(not c.exchanges and not c.insulated for c in conditions)
+        driven = driven or heated[part.piece == piece].any()
         own = any(name in case.boundary and case.boundary[name].ambient_temperature is not None for name in touched)
         cools = any(c.temperature is not None or c.h or c.emissivity for c in conditions)
         if not (driven or own):
@@ -207,10 +235,23 @@ def _check_pieces(part: Part, case: Case, names: list[str], owner: Ints) -> None
 
 def named_mesh(part: Part, case: Case) -> tuple[VolumeMesh, list[str]]:
     """The part's mesh with the case's regions and boundaries, and any warnings about the choice."""
-    names, owner, notes = _faces(part, case)
-    _check_pieces(part, case, names, owner)
-    cells = _blocks(part.mesh.cells, *_cells(part, case))
-    return replace(part.mesh, cells=cells, faces=_blocks(part.mesh.faces, names, owner)), notes
+    picker = _Picker(part, set())
+    # A patch leaves the rest of its face as it was, so its `select` does not use up the group's name.
+    selected = {
+        name: (_Picker(part, set()) if own.outline() else picker).pick(f"source.{name}.select", own.select or name)
+        for name, own in case.source.items()
+    }
+    (names, owner, notes), (regions, region) = _faces(picker, case, selected), _cells(part, case)
+    heated = np.isin(region, [n for n, name in enumerate(regions) if (region == n).any() and _generates(case, name)])
+    for own in selected.values():
+        heated[part.behind[own]] = True
+    _check_pieces(part, case, names, owner, heated)
+    cells, faces = _blocks(part.mesh.cells, regions, region), _blocks(part.mesh.faces, names, owner)
+    return replace(part.mesh, cells=cells, faces=faces, patches=placed_patches(part, case, selected)), notes
+
+
+def _generates(case: Case, region: str) -> bool:
+    return any(getattr(case.material_of(region), key, None) for key in HEATING)
 
 
 def grouped_mesh(part: Part) -> VolumeMesh:

@@ -12,7 +12,7 @@ import numpy as np
 from fem3d.case.fins import Annular, Swept
 from fem3d.case.profile import POWERS
 from fem3d.case.shape import BuiltIn
-from fem3d.case.sinks import Array, FinnedTube, Sink
+from fem3d.case.sinks import FinnedTube, Sink
 from fem3d.cells.mesh import Symmetry, VolumeMesh
 from fem3d.child import ChildError, in_child
 from fem3d.errors import SolveError
@@ -233,10 +233,9 @@ def _piece(shape: BuiltIn, sizing: cad.Sizing, mirrors: Symmetry) -> tuple[Volum
     return replace(mesh, points=points, faces=faces, symmetry=piece, radial=shape.radial), part.exact
 
 
-def symmetric_piece(shape: BuiltIn, sizing: cad.Sizing, mirror_z: bool) -> tuple[VolumeMesh, Exact | None]:
+def symmetric_piece(shape: BuiltIn, sizing: cad.Sizing, mirrors: tuple[bool, bool]) -> tuple[VolumeMesh, Exact | None]:
     """Tetrahedra in a quarter, a half or all of an array, and the true measures of the whole."""
-    assert isinstance(shape, Array)
-    return _piece(shape, sizing, Symmetry.mirrors(shape.pattern.mirrors[0], shape.pattern.mirrors[1] and mirror_z))
+    return _piece(shape, sizing, Symmetry.mirrors(*mirrors))
 
 
 def tetrahedra(shape: BuiltIn, size: float, order: int) -> VolumeMesh:

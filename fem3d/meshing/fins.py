@@ -45,6 +45,7 @@ def along_fin(fin: Fin, spacing: Spacing, hints: Hints, root: list[Feature], sta
         return spacing.ends(shape.stations)
     reach = hints.reach(length)
     features = [*root, Feature(0, 2 * reach, 1, 2.0)]  # for exp(−m x): cells about 1/m long at first, then growing
+    features += hints.skin(0.0 if fin.radial else -start) + (hints.skin(length) if "tip" in hints.driven else [])
     _, weight = corner(fin, hints)
     if shape.cusped:
         # The excess goes as a power of the distance from a cusp, so cells shrink geometrically nearly all the way.
@@ -77,12 +78,13 @@ def along_fin(fin: Fin, spacing: Spacing, hints: Hints, root: list[Feature], sta
 def _across(fin: Fin, half: float, name: str, spacing: Spacing, hints: Hints, stretch: float) -> Floats:
     """The ends of the cells from the middle of the section, at 0, to a flank, at 1."""
     h_over_k = hints.h_over_k.get(name, 0.0)
-    if name == "ends" and not h_over_k and name not in hints.driven:
-        return np.array([0.0, 1.0])  # nothing varies along the width
+    if (name == "ends" or (fin.outline.uniform and hints.depth < math.inf)) and not (h_over_k or name in hints.driven):
+        return np.array([0.0, 1.0])  # nothing varies this way
     scale, weight = corner(fin, hints, name)
     reach = hints.reach(fin.outline.length) / stretch
     # For the root's corner, and for the fall toward a cooled flank. Elsewhere a cell may span the half-width.
     features = [Feature(half, scale, 3, weight), Feature(half, reach, 1, strength(h_over_k * reach))]
+    features += hints.skin(half) if name in hints.driven or h_over_k * half > 0.1 else []
     return spacing.ends([0, half], features, 1.3 * half) / half
 
 

@@ -6,24 +6,17 @@ same nodes on it, whatever the layout.
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from fem3d.aliases import Floats, Ints
-from fem3d.cells.mesh import coincident
-from fem3d.cells.reference import reference
 from fem3d.meshing.grading import Feature, Spacing
 from fem3d.meshing.sections import arc, grid, with_middles
 
-Line = tuple[int, float, float, float]  # an axis of the plan, a coordinate on it, and from where to where it runs
-SNAP = 1e-5  # a corner this near a line, as a share of the tile, counts as on it
 # The most that one cell may span of an outline's edge, in asinh of its position. Wider cells follow the circle worse.
 WIDEST_GRADED, WIDEST_UNIFORM = 1.8, 0.9  # the first at level 1; the second, about 45°, at any size
-_CORNERS = [0, 6, 8, 2]
-_HALVES = ([0, 4, 8, 3, 7, 6], [0, 1, 2, 4, 5, 8])  # a quadrilateral as two six-node triangles
 
 
 @dataclass(frozen=True)
@@ -124,71 +117,3 @@ def round_tile(
     quads = numbers.ravel()[grid(len(top) // 2, len(rays) - 1)]
     pin = np.where(np.arange(len(quads)) < len(inside) * (len(rays) - 1), 0, -1)
     return Footprint(centre + top.reshape(-1, 2)[used], centre + bottom.reshape(-1, 2)[used], quads, pin, centre[None])
-
-
-def _divided(polygon: Floats, line: Line, snap: float) -> list[Floats]:
-    """A polygon in two, if the line runs right through it. A line that ends on its edge only adds a corner."""
-    axis, value, low, high = line
-    heights = polygon[:, axis] - value
-    if heights.min() >= -snap or heights.max() <= snap:
-        return [polygon]
-    below = clip(polygon, heights, snap)
-    crossings = below[np.abs(below[:, axis] - value) <= snap]
-    reached = crossings[(crossings[:, 1 - axis] > low - 2 * snap) & (crossings[:, 1 - axis] < high + 2 * snap)]
-    if len(reached) == len(crossings):
-        return [below, clip(polygon, -heights, snap)]
-    for point in reached:
-        for n in np.flatnonzero(
-            (heights * np.roll(heights, 1) < 0) & (np.minimum(np.abs(heights), np.abs(np.roll(heights, 1))) > snap)
-        ):
-            on_edge = polygon[n] + (polygon[n - 1] - polygon[n]) * heights[n] / (heights[n] - heights[n - 1])
-            if (on_edge == point).all():
-                return [np.insert(polygon, n, point, axis=0)]
-    return [polygon]
-
-
-def _quads(polygon: Floats) -> list[Floats]:
-    """A convex polygon as quadrilaterals (4, 2), of which some have a repeated corner."""
-    count, edges = len(polygon), np.roll(polygon, -1, axis=0) - polygon
-    edges, before = (own / np.hypot(*own.T)[:, None] for own in (edges, np.roll(edges, 1, axis=0)))
-    # Two edges within a milliradian of one line count as straight.
-    if count > 3 and (np.abs(edges[:, 0] * before[:, 1] - edges[:, 1] * before[:, 0]) < 1e-3).any():
-        middle = polygon.mean(axis=0)  # a corner lies on a straight edge, so no fan can start from one
-        return [np.array([middle, polygon[n - 1], polygon[n], middle]) for n in range(count)]
-    return [polygon[[0, n, n + 1, (n + 2) % count]] for n in range(1, count - 1, 2)]
-
-
-def _pieces(triangle: Floats, lines: Sequence[Line], snap: float) -> list[Floats]:
-    polygons = [triangle]
-    for line in lines:
-        polygons = [piece for polygon in polygons for piece in _divided(polygon, line, snap)]
-    return [quad for polygon in polygons for quad in _quads(polygon)]
-
-
-def cut(footprint: Footprint, lines: Sequence[Line], snap: float) -> Footprint:
-    """Divide the cells so that straight lines on the bottom run along their edges.
-
-    A piece takes its place on the top from the quadratic map of its parent triangle. So the pieces
-    fill the parent exactly, and are as valid as it is however thin they are.
-    """
-    corners = footprint.bottom[footprint.quads[:, _CORNERS]]
-    low, high = corners.min(axis=1) + snap, corners.max(axis=1) - snap
-    crossed = np.zeros(len(corners), bool)
-    for axis, value, start, stop in lines:
-        # The boxes are shrunk by one snap, and `_divided` lets a line reach two past its end.
-        beside = (high[:, 1 - axis] > start - 3 * snap) & (low[:, 1 - axis] < stop + 3 * snap)
-        crossed |= (low[:, axis] < value) & (value < high[:, axis]) & beside
-    kept = footprint.quads[~crossed]
-    tops, bottoms, pins = [footprint.top[kept]], [footprint.bottom[kept]], [footprint.pin[~crossed]]
-    bilinear = reference("quad", 1).values(reference("quad", 2).nodes)[:, [0, 2, 3, 1]]
-    for quad, pin in zip(footprint.quads[crossed], footprint.pin[crossed]):
-        for nodes in [quad[[0, 5, 8, 3, 7, 6]]] if quad[0] == quad[2] else [quad[half] for half in _HALVES]:
-            triangle = footprint.bottom[nodes[[0, 5, 2]]]
-            flat = bilinear @ np.array(_pieces(triangle, lines, snap))
-            xi = (flat.reshape(-1, 2) - triangle[0]) @ np.linalg.inv(triangle[1:] - triangle[0])
-            tops.append((reference("tri", 2).values(xi) @ footprint.top[nodes]).reshape(flat.shape))
-            bottoms.append(flat)
-            pins.append(np.full(len(flat), pin))
-    top, bottom = np.vstack(tops).reshape(-1, 2), np.vstack(bottoms).reshape(-1, 2)
-    number, first = coincident(bottom, 1e-6 * snap)  # far below the narrowest piece, which is about a snap
-    return Footprint(top[first], bottom[first], number.reshape(-1, 9), np.concatenate(pins), footprint.centres)

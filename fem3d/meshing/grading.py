@@ -15,6 +15,8 @@ from itertools import pairwise
 import numpy as np
 
 from fem3d.aliases import Floats
+from fem3d.case.loads import Outline
+from fem3d.case.pattern import Pattern
 from fem3d.errors import TooLargeError
 
 # Where a stretch's cell density is sampled. The sixth power reaches within 1e-12 of each end, past the finest cell.
@@ -49,6 +51,7 @@ class Hints:
     `tip_share` is the tip's excess over the largest. `stretch` is √(kx/ky) and √(kx/kz).
     `stations` are section coordinates at which cells should end. `driven` names the boundaries
     with a given temperature or flux. `cusp` is the least share of the length for the cell at a cusp.
+    A sink with `sources` is `stacked`. In a transient, `depth` is how far heat spreads by the first time of interest.
     """
 
     h_over_k: dict[str, float]
@@ -58,9 +61,22 @@ class Hints:
     stations: tuple[float, ...] = ()
     driven: frozenset[str] = frozenset()
     axisymmetric: bool = True
+    mirror_y: bool = True
     mirror_z: bool = True
     sectors: int = 32
     cusp: float = 0.0
+    sources: tuple[Outline, ...] = ()
+    stacked: bool = False
+    depth: float = math.inf
+    skin_weight: float = 1.0
+
+    def mirrors_of(self, pattern: Pattern) -> tuple[bool, bool]:
+        """Whether the planes y = 0 and z = 0 mirror both an array and its conditions."""
+        return pattern.mirrors[0] and self.mirror_y, pattern.mirrors[1] and self.mirror_z
+
+    def skin(self, at: float) -> list[Feature]:
+        """The grading under a face that is suddenly heated or cooled."""
+        return [Feature(at, 2 * self.depth, 1, self.skin_weight)] if self.depth < math.inf else []
 
     def reach(self, length: float) -> float:
         """How far a disturbance carries: 1/m, or `length` if that is less."""

@@ -1,6 +1,7 @@
 """Hexahedral meshes of heat sinks and finned tubes: each distinct tile is swept once, and then copied."""
 
-from collections.abc import Callable, Hashable, Iterable
+import math
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -46,7 +47,7 @@ def _plate(footprint: Footprint, x: Floats) -> tuple[Ints, Floats]:
     return numbered(np.concatenate([np.broadcast_to(x[:, None, None], (*plan.shape[:2], 1)), plan], axis=2), False)
 
 
-def _pins(
+def pin_blocks(
     fin: Swept, plan: Plan, footprint: Footprint, x: Floats, roots: Ints, start: float
 ) -> tuple[Floats, list[Block]]:
     """The points above the plate, and the pins' cells and faces. `roots` numbers the plate's top nodes."""
@@ -139,7 +140,7 @@ def _patch_edge(sink: Sink, hints: Hints) -> Feature | None:
     if np.allclose(sink.patch, sink.plate[1:], rtol=1e-9, atol=0):
         return None
     # The edge is felt over half the patch, or over the two thicknesses in which the plate evens the heat out.
-    scale = min(*sink.patch, 4 * sink.plate[0] / min(hints.stretch)) / 2
+    scale = min(*sink.patch, 4 * sink.plate[0] / min(hints.stretch), 8 * hints.depth) / 2
     # Above a Biot number of a few, a face acts as if held.
     held = max(hints.h_over_k["base"], hints.h_over_k["underside"]) * scale > 3
     # A patch of about one tile gets little help from the tiles' own cells, so it takes more weight.
@@ -147,17 +148,56 @@ def _patch_edge(sink: Sink, hints: Hints) -> Feature | None:
     return Feature(0, scale, 4, 0.9 if small else 0.75) if held else Feature(0, scale, 2, 1.4 if small else 0.7)
 
 
+def _toward_sources(sink: Sink, hints: Hints, axis: int) -> list[Feature]:
+    """A plate fin's cells can be long, but must follow what a source does to it through the plate."""
+    if "ends" not in sink.boundaries:
+        return []
+    depth = sink.plate[0] / hints.stretch[axis]
+    edges = [(own.centre[axis] + side * own.half[axis], own.half[axis]) for own in hints.sources for side in (-1, 1)]
+    return [Feature(at, math.hypot(depth, half / 2)) for at, half in edges]
+
+
+@dataclass(frozen=True)
+class SinkLayout:
+    """Where a sink's nodes lie: its tiles in plan, and the levels along x in the plate and up a member."""
+
+    plan: Plan
+    tiles: Iterator[Placed]
+    plate_x: Floats
+    pin_x: Floats
+
+    @classmethod
+    def of(cls, sink: Sink, spacing: Spacing, hints: Hints, cuts_later: bool = False) -> "SinkLayout":
+        fin, thickness = sink.member, sink.plate[0]
+        half = fin.outline.base / 2, fin.root_breadth / 2
+        # A pin's foot is a re-entrant corner, felt over its half-width or over two thicknesses of the plate.
+        root = Feature(0, min(*half, 2 * thickness / min(hints.stretch)), 2.5, 0.6)
+        further = _toward_sources(sink, hints, 0), _toward_sources(sink, hints, 1)
+        plan = Plan(
+            sink.pattern,
+            hints.mirrors_of(sink.pattern),
+            np.array(sink.patch) / 2,
+            root,
+            _patch_edge(sink, hints),
+            further,
+        )
+        depths = [replace(root, at=thickness), *([plan.patch_edge] if plan.patch_edge else []), *hints.skin(0.0)]
+        depths += [Feature(0, min(own.half) * min(hints.stretch), 2, 1.2) for own in hints.sources]
+        # A stream warms along z, which takes away the mirror and wants shorter cells that way.
+        longest = sink.plate[2] / (2 if hints.mirror_z else 3)
+        tiles = (
+            round_tiles(plan, half[0], spacing, True, cuts_later)
+            if fin.is_round
+            else box_tiles(plan, half, spacing, longest)
+        )
+        pin_x = along_fin(fin, spacing, hints, [root], thickness)
+        return cls(plan, tiles, with_middles(spacing.ends([0, thickness], depths)), with_middles(pin_x))
+
+
 def sink_mesh(sink: Sink, spacing: Spacing, hints: Hints) -> VolumeMesh:
-    """A pin array or a plate-fin sink."""
-    fin, thickness = sink.member, sink.plate[0]
-    half = fin.outline.base / 2, fin.root_breadth / 2
-    # A pin's foot is a re-entrant corner, felt over its half-width or over two thicknesses of the plate.
-    root = Feature(0, min(*half, 2 * thickness / min(hints.stretch)), 2.5, 0.6)
-    mirrors = sink.pattern.mirrors[0], sink.pattern.mirrors[1] and hints.mirror_z
-    plan = Plan(sink.pattern, mirrors, np.array(sink.patch) / 2, root, _patch_edge(sink, hints))
-    depths = [replace(root, at=thickness), *([plan.patch_edge] if plan.patch_edge else [])]
-    plate_x = with_middles(spacing.ends([0, thickness], depths))
-    pin_x = with_middles(along_fin(fin, spacing, hints, [root], thickness))
+    """A pin array or a plate-fin sink, in one conforming mesh."""
+    layout, fin, thickness = SinkLayout.of(sink, spacing, hints), sink.member, sink.plate[0]
+    plan, plate_x, pin_x = layout.plan, layout.plate_x, layout.pin_x
 
     def sweep(footprint: Footprint) -> Template:
         numbers, points = _plate(footprint, plate_x)
@@ -170,14 +210,11 @@ def sink_mesh(sink: Sink, spacing: Spacing, hints: Hints) -> VolumeMesh:
             Block("floor", "quad", numbers[-1][quads[footprint.pin < 0]]),
         ]
         if (footprint.pin >= 0).any():
-            above, standing = _pins(fin, plan, footprint, pin_x, numbers[-1], thickness)
+            above, standing = pin_blocks(fin, plan, footprint, pin_x, numbers[-1], thickness)
             points, blocks = np.vstack([points, above]), blocks + standing
         return Template.of(points, blocks, numbers, edges, fin.outline.cusped)
 
-    # A stream warms along z, which takes away the mirror and wants shorter cells that way.
-    longest = sink.plate[2] / (2 if hints.mirror_z else 3)
-    placed = round_tiles(plan, half[0], spacing, True) if fin.is_round else box_tiles(plan, half, spacing, longest)
-    return _assembled(placed, sweep, spacing, plan, Symmetry.mirrors(*mirrors))
+    return _assembled(layout.tiles, sweep, spacing, plan, Symmetry.mirrors(*plan.mirrors))
 
 
 def tube_mesh(tube: FinnedTube, spacing: Spacing, hints: Hints) -> VolumeMesh:
@@ -185,8 +222,8 @@ def tube_mesh(tube: FinnedTube, spacing: Spacing, hints: Hints) -> VolumeMesh:
     radius, thickness = tube.tube_diameter / 2, tube.fin[0]
     corner = strength(hints.h_over_k["side"] * thickness)
     # At a low Biot number the rings grow geometrically, for a logarithm. At a high one they crowd as at a pin's foot.
-    root = Feature(0, hints.reach(radius), 1 + 1.5 * corner, 1.2)
-    mirrors = tube.pattern.mirrors[0], tube.pattern.mirrors[1] and hints.mirror_z
+    root = Feature(0, min(hints.reach(radius), 2 * hints.depth), 1 + 1.5 * corner, 1.2)
+    mirrors = hints.mirrors_of(tube.pattern)
     plan = Plan(tube.pattern, mirrors, np.array(tube.fin[1:]), root, None)
     faces = [Feature(at, thickness / 2, 2.5, 0.6 * corner) for at in (0, thickness)]
     x = (tube.fin_pitch - thickness) / 2 + with_middles(spacing.ends([0, thickness], faces, thickness))

@@ -4,7 +4,7 @@ Each tile comes with a key, made of its lengths relative to its own position. Ti
 share one mesh, so a key must hold everything that can make two tiles differ.
 """
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import compress, pairwise, product
@@ -13,8 +13,9 @@ import numpy as np
 
 from fem3d.aliases import Floats, Ints, Mask
 from fem3d.case.pattern import Pattern
+from fem3d.meshing.cutting import SNAP, Line, cut
 from fem3d.meshing.fins import rectangle
-from fem3d.meshing.footprint import SNAP, Footprint, Line, cut, round_tile, tile_outline
+from fem3d.meshing.footprint import Footprint, round_tile, tile_outline
 from fem3d.meshing.grading import Feature, Spacing, distinct
 
 ROUNDING = 1e-9  # lengths that differ by this share of the plate differ only by rounding
@@ -26,7 +27,8 @@ NEIGHBOURS = 2  # the rows and columns, each way, whose pins can bound a tile
 class Plan:
     """The piece of the plate to mesh, from `low` to `high`, and the heated patch's half-sizes.
 
-    `root` grades cells toward a pin's edge, and `patch_edge` toward the patch's. Pairs are (y, z).
+    `root` grades cells toward a pin's edge, and `patch_edge` toward the patch's. `further` grades each
+    axis of a grid. Pairs are (y, z).
     """
 
     pattern: Pattern
@@ -34,6 +36,7 @@ class Plan:
     patch: Floats
     root: Feature
     patch_edge: Feature | None
+    further: tuple[Sequence[Feature], Sequence[Feature]] = ((), ())
 
     @property
     def high(self) -> Floats:
@@ -47,6 +50,11 @@ class Plan:
     def near(self) -> float:
         """The distance within which two places are one."""
         return float(ROUNDING * self.high.max())
+
+    @property
+    def snap(self) -> float:
+        """The distance within which a corner counts as on a line that is cut."""
+        return SNAP * min(self.pattern.pitch)
 
     def key(self, lengths: Floats) -> bytes:
         return self.in_steps(lengths).tobytes()
@@ -91,7 +99,7 @@ def _graded_lines(plan: Plan, spacing: Spacing, axis: int) -> Floats:
     return np.concatenate([-lines[::-1], middle, lines])
 
 
-def _patch_lines(plan: Plan, spacing: Spacing) -> list[Line]:
+def patch_lines(plan: Plan, spacing: Spacing) -> list[Line]:
     """The lines to cut along. The outermost cross the whole plate and come first, since the others end on them."""
     graded = [_graded_lines(plan, spacing, axis) for axis in (0, 1)]
     outermost = [own.max() if len(own) else np.inf for own in graded]
@@ -134,10 +142,10 @@ def _outline(plan: Plan, centres: Floats, j: int, k: int) -> tuple[Floats, Float
     return polygon, polygon.min(axis=0), polygon.max(axis=0), key
 
 
-def round_tiles(plan: Plan, radius: float, spacing: Spacing, solid: bool) -> Iterator[Placed]:
-    """The tiles of round pins, or of the holes for tubes."""
-    centres, snap = plan.pattern.centres(), SNAP * min(plan.pattern.pitch)
-    lines = _patch_lines(plan, spacing)
+def round_tiles(plan: Plan, radius: float, spacing: Spacing, solid: bool, cuts_later: bool = False) -> Iterator[Placed]:
+    """The tiles of round pins, or of the holes for tubes. One that is cut has a straight bottom."""
+    centres, snap = plan.pattern.centres(), plan.snap
+    lines = [] if cuts_later else patch_lines(plan, spacing)
     line_rows = np.reshape(lines, (-1, 4))
     edge = replace(plan.root, scale=plan.root.scale / radius)
 
@@ -154,7 +162,7 @@ def round_tiles(plan: Plan, radius: float, spacing: Spacing, solid: bool) -> Ite
             outlines[place] = _outline(plan, centres, j, k)
         polygon, low, high, outline_key = outlines[place]
         crosses, cuts = _crossing(line_rows, centre, low, high, snap)
-        key = outline_key, plan.key(cuts), plan.heated_part(centre + low, centre + high)
+        key = outline_key, plan.key(cuts), None if cuts_later else plan.heated_part(centre + low, centre + high)
         yield key, centre, partial(build, centre, polygon, crosses)
 
 
@@ -175,6 +183,7 @@ def _grid_lines(plan: Plan, half: float, spacing: Spacing, axis: int, longest: f
     for a, b in pairwise(breaks):
         nearest = flanks[np.argsort(np.abs(flanks - (a + b) / 2))[:2]]
         features = [replace(plan.root, at=at) for at in nearest] + plan.patch_features(axis)
+        features += plan.further[axis]
         ends.append(spacing.ends([a, b], features, longest)[1:])
     return np.concatenate(ends), borders
 

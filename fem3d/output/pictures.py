@@ -52,11 +52,21 @@ def _limits(values: Floats) -> tuple[float, float]:
     return (low, high) if high - low > 1e-9 else (low - 0.5, high + 0.5)
 
 
+def _heated_points(result: Result, mesh: VolumeMesh) -> Floats:
+    """Those of a file's base, or else of its first source, or else of its lowest side."""
+    for name in ("base", *answer_of(result).problem.sources):
+        if blocks := [block for block in mesh.faces if block.name == name]:
+            return np.vstack([mesh.points[block.nodes.ravel()] for block in blocks])
+        for patch in (patch for patch in mesh.patches if patch.name == name):
+            return np.insert(patch.flat(mesh.points), patch.axis, patch.level, axis=1)
+    return mesh.points * [1, 1, 0] + [0, 0, mesh.points[:, 2].min()]
+
+
 def viewpoint(result: Result, mesh: VolumeMesh) -> tuple[Direction, Direction, Floats]:
     """From where to see the part, which way is up, and the direction in which its base faces."""
     shape = result.case.geometry
     if shape.from_file:
-        base = np.vstack([mesh.points[block.nodes].reshape(-1, 3) for block in mesh.faces if block.name == "base"])
+        base = _heated_points(result, mesh)
         axis = int(np.ptp(base, axis=0).argmin())
         up = np.eye(3)[axis] * (1 if base[:, axis].mean() <= mesh.points[:, axis].mean() else -1)
         return tuple(0.75 * up + np.roll([0, 0.55, 1], axis)), tuple(up), -up

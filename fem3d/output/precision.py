@@ -20,7 +20,8 @@ class Precision:
         scale, band = result.case.output.temperature_unit, result.uncertainty
         if not band:
             return cls(Degrees(scale))
-        low, high = band["source_temperature"]
+        ranges = [band["source_temperature"], *band.get("junction_temperatures", {}).values()]
+        low, high = next(filter(None, ranges), (0.0, 0.0))
         # With the base held, h moves only the fall in temperature through the part.
         doubt = (high - low) / 2 or band["h"] * (result.max_temperature - result.min_temperature)
         decimals = min(max(-math.floor(math.log10(doubt / 2)), 0), 4) if doubt > 0 else 4

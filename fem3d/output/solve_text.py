@@ -6,6 +6,7 @@ from typing import Any
 from fem3d.case.load import case_text
 from fem3d.case.units import millimetres
 from fem3d.output.document import DASH, Degrees, Document, Table, beside, figure, percent
+from fem3d.output.load_text import contact_table, source_tables, worst_source
 from fem3d.output.plots import small_unit
 from fem3d.output.precision import Precision
 from fem3d.results.result import Result
@@ -56,10 +57,11 @@ def _answer(result: Result, shown: Precision) -> Table:
         ]
         for label, key, form, error in rows
         if (key != "source_temperature" or result.case.base.contact_resistance)
-        and (result[key] is not None or key != "tip_temperature")
+        and (result[key] is not None or not (key == "tip_temperature" or result.case.load_keys()))
     ]
     facts = [f"Exposed area {figure(result.area, 5, 1e4)} cm²", f"volume {figure(result.volume, 5, 1e6)} cm³"]
     facts += [f"mass {figure(result.mass, 4, 1e3)} g"] * (result.mass is not None)
+    facts += [f"{figure(result.generated, 5)} W made inside"] * result.case.generates
     facts += [f"hD/k {figure(result.one_d.biot, 3)}"] if result.one_d and result.one_d.biot is not None else []
     header = ["", result.model.upper(), *["band"] * bool(band), *["1D", "mesh error" if band else "3D error"] * both]
     return Table("", header, lines, ", ".join(facts) + ".")
@@ -125,8 +127,12 @@ def _convection(found: dict[str, Any], degrees: Degrees) -> str:
 
 
 def _lead(result: Result, shown: Precision) -> str:
-    """The answer and its band, if it has one."""
-    if not (band := result.uncertainty):
+    """The answer, if it has a band or there are sources."""
+    band = result.uncertainty
+    if result.sources:
+        answer = worst_source(result, shown)
+        return f"Answer: {answer}" + (f", since h is uncertain by {percent(band['h'], 0)}." if band else ".")
+    if not band or not (band["source_temperature"] or result.case.base.temperature):
         return ""
     if result.case.base.temperature is None:
         ends = " to ".join(map(shown.degrees, band["source_temperature"]))
@@ -141,7 +147,9 @@ def result_document(result: Result) -> Document:
     degrees = shown.degrees
     points = [[", ".join(map(millimetres, point.at)), degrees(point.temperature)] for point in result.points]
     tables = [
+        *source_tables(result, shown),
         _answer(result, shown),
+        contact_table(result, shown),
         _sections(result, degrees),
         Table("Points", ["at", degrees.symbol], points),
         _boundaries(result, shown),

@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 
 from fem3d.case.case import Case
-from fem3d.case.conditions import COMPUTED, FLOWS, PRESSURES
+from fem3d.case.conditions import COMPUTED, FLOWS, PRESSURES, Ambient
+from fem3d.case.materials import Material
 from fem3d.case.shape import BuiltIn
 from fem3d.case.units import millimetres
 from fem3d.results.answer import Answer
+from fem3d.results.loads import source_results
 from fem3d.results.result import OneD
 from fem3d.theory.fluids import temperature_range
 
@@ -21,7 +23,8 @@ def size_warnings(case: Case, size: float) -> list[str]:
     return [f"The part measures {size:g} m, which was probably meant in mm. {mend}"]
 
 
-def _inputs(case: Case) -> Iterator[str]:
+def input_warnings(case: Case) -> Iterator[str]:
+    """Of a size that suggests a slip, and of keys that have no effect."""
     if isinstance(case.geometry, BuiltIn):
         yield from size_warnings(case, case.geometry.size)
     modes = {case.ambient.h, *(boundary.h for boundary in case.boundary.values())}
@@ -33,18 +36,21 @@ def _inputs(case: Case) -> Iterator[str]:
             yield f"ambient.{key} does not change an h that is given as a number."
 
 
+def conductivity_warnings(material: Material, low: float, high: float) -> Iterator[str]:
+    """Of temperatures beyond a material's table."""
+    curve, slack = material.curve, 1e-4 * (high - low) + 1e-9
+    if curve and (low < curve[0][0] - slack or high > curve[-1][0] + slack):
+        yield (
+            f"The conductivity table covers {curve[0][0]:g} to {curve[-1][0]:g} K, but the part reaches "
+            f"{low:.1f} to {high:.1f} K. Outside the table's range its end values were used."
+        )
+
+
 def _tables(answer: Answer) -> Iterator[str]:
     problem = answer.problem
     for region in answer.volumes:
-        if not (curve := problem.case.material_of(region).curve):
-            continue
-        low, high = (problem.datum + value for value in answer.field.range_in(region))
-        slack = 1e-4 * (high - low) + 1e-9
-        if low < curve[0][0] - slack or high > curve[-1][0] + slack:
-            yield (
-                f"The conductivity table covers {curve[0][0]:g} to {curve[-1][0]:g} K, but the part reaches "
-                f"{low:.1f} to {high:.1f} K. Outside the table's range its end values were used."
-            )
+        if (material := problem.case.material_of(region)).curve:
+            yield from conductivity_warnings(material, *(problem.datum + own for own in answer.field.range_in(region)))
     for name, condition in problem.conditions.items():
         if isinstance(condition.h, tuple) and name in answer.solution.reach:
             (low, high), first, last = answer.solution.reach[name], condition.h[0][0], condition.h[-1][0]
@@ -56,12 +62,16 @@ def _tables(answer: Answer) -> Iterator[str]:
 
 
 def _phase_changes(answer: Answer) -> Iterator[str]:
-    """Warnings for water that would not stay liquid, far from the part or anywhere on its wetted wall."""
     ambient, wetted = answer.problem.case.ambient, answer.solution.wetted
-    if ambient.fluid != "water" or wetted is None:
+    if ambient.fluid == "water" and wetted is not None:
+        yield from water_warnings(ambient, *(answer.problem.datum + excess for excess in wetted))
+
+
+def water_warnings(ambient: Ambient, coldest: float, hottest: float) -> Iterator[str]:
+    """Of water that would not stay liquid, far from the part or on a wall between two temperatures."""
+    if ambient.fluid != "water":
         return
     freezing, boiling = temperature_range("water", ambient.absolute_pressure)
-    coldest, hottest = (answer.problem.datum + excess for excess in wetted)
     unmodelled = "which fem3d does not model."
     if hottest > boiling:
         yield f"The wetted wall reaches {hottest:.1f} K. Above {boiling:g} K the water would boil, {unmodelled}"
@@ -69,6 +79,12 @@ def _phase_changes(answer: Answer) -> Iterator[str]:
         yield f"The wetted wall falls to {coldest:.1f} K. Below {freezing:g} K the water would freeze, {unmodelled}"
     if ambient.temperature < freezing or ambient.temperature > boiling:
         yield f"The water is at {ambient.temperature:.1f} K, where it would boil or freeze, {unmodelled}"
+
+
+def _limits(answer: Answer) -> Iterator[str]:
+    for name, own in source_results(answer).items():
+        if own.margin is not None and own.margin < 0:
+            yield f"The junction of source.{name} is {-own.margin:.3g} K over its limit."
 
 
 def verdicts(case: Case, one_d: OneD | None, effectiveness: float | None) -> Iterator[str]:
@@ -87,7 +103,7 @@ def verdicts(case: Case, one_d: OneD | None, effectiveness: float | None) -> Ite
 def advice(answer: Answer, one_d: OneD | None, effectiveness: float | None) -> list[str]:
     """What a reader of this answer should know, in sentences."""
     case = answer.problem.case
-    notes = [*_inputs(case), *_tables(answer), *_phase_changes(answer)]
+    notes = [*input_warnings(case), *_tables(answer), *_phase_changes(answer), *_limits(answer)]
     notes += [note for found in answer.solution.convection.values() for note in found.warnings]
     notes += verdicts(case, one_d, effectiveness)
     if getattr(answer.field, "cusp", None) is not None:

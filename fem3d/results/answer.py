@@ -48,11 +48,12 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Band:
-    """The relative uncertainty of a modelled h, and the heat rate and the source's excess at each of its ends."""
+    """The relative uncertainty of a modelled h, and the answer at each of its ends. `sources` holds mean excesses."""
 
     share: float
     heat_rates: list[float]
     excesses: list[float]
+    sources: dict[str, list[float]]
 
 
 @dataclass(frozen=True)
@@ -132,24 +133,37 @@ class Answer:
         """Every excess that a result reports."""
         means = [exchange.mean for exchange in self.solution.exchanges.values() if exchange.area]
         sections = [value for section in self.sections for value in section or ()]
-        return np.array([self.solution.source_excess, self.tip or 0.0, *self.extremes, *means, *sections, *self.points])
+        loads = [*self.solution.peaks.values(), *(jump for _, jump in self.solution.jumps.values())]
+        ends = [self.solution.source_excess, self.tip or 0.0, *self.extremes]
+        return np.array([*ends, *means, *loads, *sections, *self.points])
 
     @property
     def temperature_scale(self) -> float:
-        """What the tolerance is a share of: the base excess, or the largest excess if that is next to none."""
+        """What the tolerance is a share of: the base excess; the largest if that is small, or not the only load."""
         base, largest = abs(self.solution.exchanges["base"].mean), max(map(abs, self.extremes))
-        return base if base > 0.01 * largest else largest
+        return base if self.problem.case.heater == "base" and base > 0.01 * largest else largest
+
+    @property
+    def gross_heat(self) -> float:
+        """All the heat that is made or crosses the boundaries, whichever way."""
+        return abs(self.solution.generated) + sum(abs(own.heat_rate) for own in self.solution.exchanges.values())
 
     @property
     def heat_scale(self) -> float:
         """The heat rate, unless it is next to nothing beside what crosses the other boundaries."""
-        gross = sum(abs(exchange.heat_rate) for exchange in self.solution.exchanges.values())
-        return max(abs(self.solution.heat_rate), 1e-3 * gross)
+        return max(abs(self.solution.heat_rate), (1e-3 if self.problem.case.heater else 0.05) * self.gross_heat)
 
     def differences(self, other: "Answer") -> tuple[float, float]:
-        """How far another answer is: relative in heat rate, and in kelvin over all reported temperatures."""
+        """How far another answer is: relative in heat rate, and in kelvin over all reported temperatures.
+
+        The coupling matrix counts with each source at the power that alone would give it the largest excess.
+        """
         heat = abs(self.solution.heat_rate - other.solution.heat_rate) / (self.heat_scale or 1.0)
-        return heat, float(np.abs(self.temperatures - other.temperatures).max())
+        kelvin = float(np.abs(self.temperatures - other.temperatures).max())
+        if (own := self.solution.coupling) and other.solution.coupling:
+            shares = np.abs(own.rises - other.solution.coupling.rises) * own.powers
+            kelvin = max(kelvin, float(shares.max()) * self.temperature_scale)
+        return heat, kelvin
 
     def shortfall(self, tolerance: float) -> float:
         """The estimated error over the error allowed."""

@@ -12,6 +12,7 @@ from fem3d.case.shape import BuiltIn
 from fem3d.fem.laws import Law
 from fem3d.results.advice import advice
 from fem3d.results.answer import Answer
+from fem3d.results.loads import contact_results, coupling_of, junction_temperature, source_results
 from fem3d.results.result import BoundaryResult, ErrorEstimate, OneD, PointResult, Result, SectionResult
 
 
@@ -41,14 +42,14 @@ def performance(answer: Answer) -> tuple[float | None, float | None, float | Non
     temperature, and effectiveness with what the base's area would lose bare. With one h and no
     radiation, these are q/(h A θ) and q/(h A_base θ). None has a meaning if another boundary is
     held or heated, since the source's excess is then not the base's own doing. But with no ambient,
-    a held boundary is where the heat goes, and the resistance is that to it.
+    a held boundary is where the heat goes, and the resistance is that to it. A lone source counts as the base.
     """
-    if not answer.problem.case.has_one_sink:
+    solution, heater = answer.solution, answer.problem.case.heater
+    if not (heater and answer.problem.case.has_one_sink):
         return None, None, None
-    solution = answer.solution
-    heat, source, base = solution.heat_rate, solution.source_excess, solution.exchanges["base"]
+    heat, source, base = solution.heat_rate, solution.source_excess, solution.exchanges[heater]
     ideal = {name: loss for name, loss in solution.ideal.items() if solution.laws[name].loses}
-    others = [law for name, law in solution.laws.items() if name != "base"]
+    others = [law for name, law in solution.laws.items() if name not in ("base", heater)]
     if any(law.held is not None or law.flux for law in others):
         drains = not (answer.problem.case.has_ambient or any(law.flux for law in others))
         return _ratio(source, heat) if drains else None, None, None
@@ -65,11 +66,23 @@ def _shaded(answer: Answer, name: str) -> float:
     return float(law.radiated(answer.solution.source_excess)) * (emissivity / law.emissivity - 1)
 
 
+def _root_excess(one_d: Answer) -> float:
+    base = one_d.solution.exchanges["base"]
+    return base.mean if base.area else one_d.solution.source_excess
+
+
+def _base_temperatures(answer: Answer) -> tuple[float | None, float | None]:
+    """The base's temperature and that behind its contact resistance, or a lone source's. Else there are none."""
+    solution, datum = answer.solution, answer.problem.datum
+    name = "base" if solution.exchanges["base"].area else answer.problem.case.heater
+    return (datum + solution.exchanges[name].mean, datum + solution.source_excess) if name else (None, None)
+
+
 def _biot(one_d: Answer) -> float | None:
     """h D / k, on the diameter or thickness at the root."""
     shape = one_d.problem.case.geometry
     assert isinstance(shape, BuiltIn)
-    h = steepest(one_d.solution.laws["side"], shape, one_d.solution.exchanges["base"].mean)
+    h = steepest(one_d.solution.laws["side"], shape, _root_excess(one_d))
     biot = h * shape.one_d_view().fin.outline.base / fin_conductivity(one_d.problem, shape)[1]
     return float(biot) if np.isfinite(biot) else None
 
@@ -86,11 +99,10 @@ def _one_d(one_d: Answer, answer: Answer) -> OneD:
         None if one_d.tip is None else datum + one_d.tip,
         efficiency,
         _biot(one_d),
-        datum + own.exchanges["base"].mean,
-        datum + own.source_excess,
+        *_base_temperatures(one_d),
         resistance,
         effectiveness,
-        None if ratio is None or one_d is answer else ratio - 1,
+        None if ratio is None or one_d is answer or not answer.problem.case.heater else ratio - 1,
     )
 
 
@@ -108,6 +120,8 @@ def section_result(answer: Answer, x: float, found: Any) -> SectionResult:
 def _boundaries(answer: Answer) -> dict[str, BoundaryResult]:
     found = {}
     for name, exchange in answer.solution.exchanges.items():
+        if name == "base" and not exchange.area:
+            continue
         mean = exchange.mean if exchange.area else answer.tip if name == "tip" else None
         kelvin = None if mean is None else answer.problem.datum + mean
         found[name] = BoundaryResult(exchange.area, exchange.heat_rate, kelvin, exchange.convected, exchange.radiated)
@@ -128,12 +142,18 @@ def _uncertainty(answer: Answer, has_resistance: bool) -> dict[str, Any] | None:
     if (band := answer.band) is None:
         return None
     resistances = [excess / heat for excess, heat in zip(band.excesses, band.heat_rates) if heat and has_resistance]
-    return {
+    behind = sorted(answer.problem.datum + excess for excess in band.excesses)
+    found = {
         "h": band.share,
         "heat_rate": sorted(band.heat_rates),
-        "source_temperature": sorted(answer.problem.datum + excess for excess in band.excesses),
+        "source_temperature": behind if _base_temperatures(answer)[1] else None,
         "resistance": sorted(resistances) or None,
     }
+    junctions = {
+        name: sorted(junction_temperature(answer, name, mean) for mean in means)
+        for name, means in zip(answer.problem.case.source, band.sources.values())
+    }
+    return found | ({"junction_temperatures": junctions} if junctions else {})
 
 
 def result_of(answer: Answer, converged: bool) -> Result:
@@ -143,14 +163,15 @@ def result_of(answer: Answer, converged: bool) -> Result:
     resistance, efficiency, effectiveness = performance(answer)
     beside = _one_d(one_d, answer) if one_d else None
     emissivities = {name: law.emissivity for name, law in solution.laws.items() if law.emissivity}
+    (base, behind), sources = _base_temperatures(answer), source_results(answer)
     return Result(
         case=case,
         model="3d" if answer.engine else "1d",
         engine=answer.engine,
         heat_rate=solution.heat_rate,
-        base_temperature=datum + solution.exchanges["base"].mean,
+        base_temperature=base,
         tip_temperature=None if answer.tip is None else datum + answer.tip,
-        source_temperature=datum + solution.source_excess,
+        source_temperature=behind,
         min_temperature=datum + answer.extremes[0],
         max_temperature=datum + answer.extremes[1],
         resistance=resistance,
@@ -161,6 +182,11 @@ def result_of(answer: Answer, converged: bool) -> Result:
         mass=mass_of(answer),
         convected=sum(exchange.convected for exchange in solution.exchanges.values()),
         radiated=sum(exchange.radiated for exchange in solution.exchanges.values()),
+        generated=solution.generated,
+        sources=sources,
+        margin=min((own.margin for own in sources.values() if own.margin is not None), default=None),
+        coupling=coupling_of(answer),
+        contacts=contact_results(answer),
         boundaries=_boundaries(answer),
         sections=[section_result(answer, *pair) for pair in zip(answer.positions, answer.sections)],
         points=[PointResult(at, float(datum + value)) for at, value in zip(case.output.points, answer.points)],

@@ -48,6 +48,26 @@ class PointResult(Record):
 
 
 @dataclass(frozen=True)
+class SourceResult(Record):
+    """One source. Its mean and highest temperatures are the part's, under the patch."""
+
+    power: float
+    mean_temperature: float
+    max_temperature: float
+    junction_temperature: float
+    margin: float | None
+
+
+@dataclass(frozen=True)
+class ContactResult(Record):
+    """One joint. The heat and the mean drop are from the first region that it names to the second."""
+
+    area: float
+    heat_rate: float
+    temperature_drop: float
+
+
+@dataclass(frozen=True)
 class OneD(Record):
     """The thin-fin model of the same case. `error` is its conductance over the 3D one, less 1."""
 
@@ -55,8 +75,8 @@ class OneD(Record):
     tip_temperature: float | None
     efficiency: float | None
     biot: float | None
-    base_temperature: float
-    source_temperature: float
+    base_temperature: float | None
+    source_temperature: float | None
     resistance: float | None
     effectiveness: float | None
     error: float | None
@@ -79,9 +99,9 @@ class Result(Record):
     model: str
     engine: str | None
     heat_rate: float
-    base_temperature: float
+    base_temperature: float | None
     tip_temperature: float | None
-    source_temperature: float
+    source_temperature: float | None
     min_temperature: float
     max_temperature: float
     resistance: float | None
@@ -92,6 +112,11 @@ class Result(Record):
     mass: float | None
     convected: float
     radiated: float
+    generated: float
+    sources: dict[str, SourceResult]
+    margin: float | None
+    coupling: dict[str, dict[str, float]] | None
+    contacts: dict[str, ContactResult]
     boundaries: dict[str, BoundaryResult]
     sections: list[SectionResult]
     points: list[PointResult]
@@ -108,9 +133,14 @@ class Result(Record):
     _answer: Answer = field(compare=False)
 
     def __repr__(self) -> str:
+        level = (
+            f"hottest {self.max_temperature:.3f}"
+            if self.base_temperature is None
+            else f"base {self.base_temperature:.3f}"
+        )
         return (
             f"<Result {self.case.title!r}, {self.model}: heat rate {self.heat_rate:.6g} W, "
-            f"base {self.base_temperature:.3f} K, converged {self.converged}, {len(self.warnings)} warnings>"
+            f"{level} K, converged {self.converged}, {len(self.warnings)} warnings>"
         )
 
     def to_dict(self) -> dict[str, Any]:

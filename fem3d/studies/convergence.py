@@ -183,7 +183,9 @@ def converge(case: CaseLike, sizes: Sequence[float | str] | None = None, *, prog
             "cells": answer.cells,
             "unknowns": answer.unknowns,
         }
-        level |= {"heat_rate": answer.solution.heat_rate, "source_temperature": datum + answer.solution.source_excess}
+        # With several sources and no base there is no one source, and the hottest point is followed instead.
+        behind = datum + (answer.solution.source_excess if case.has_base or case.heater else answer.extremes[1])
+        level |= {"heat_rate": answer.solution.heat_rate, "source_temperature": behind}
         level |= {
             "tip_temperature": None if answer.tip is None else datum + answer.tip,
             "spread": section and section[1] - section[0],

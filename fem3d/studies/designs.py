@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from itertools import product
 from typing import Any
@@ -19,6 +19,7 @@ from fem3d.errors import InputError, UnknownKeyError
 from fem3d.results.record import plain
 from fem3d.tables.cells import Formatted
 from fem3d.tables.columns import Column, FormatFault, TableLike
+from fem3d.tables.headers import Recognise
 from fem3d.tables.read import naming, read_table
 
 MAX_DESIGNS = 100_000
@@ -98,6 +99,13 @@ def _range(key: Key, text: str) -> list[Any]:
     return list(dict.fromkeys(map(round, values))) if key.whole else [float(f"{value:.14g}") for value in values]
 
 
+def first_of(given: Any) -> Any:
+    """The first of a key's values or bounds, as it was typed."""
+    return (
+        re.split("[,:]", given)[0] if isinstance(given, str) else given[0] if is_list(given) and len(given) else given
+    )
+
+
 def axis(key: Key, given: Any) -> list[Any]:
     """The values of one key, from a list or from "A,B,C" or "FROM:TO:N"."""
     if isinstance(given, str):
@@ -119,6 +127,12 @@ def _leaves(document: Any, path: str = "") -> list[Key]:
     if not isinstance(document, dict):
         return [Key(path)]
     return [leaf for name, value in document.items() for leaf in _leaves(value, f"{path}.{name}" if path else name)]
+
+
+def as_meant(column: Column) -> Column:
+    """A column under the key that its unit shows it to be."""
+    sample = f"1 {column.unit}" if column.unit else column.cells[0]
+    return replace(column, key=Key(column.key).given(sample)) if column.key else column
 
 
 def _cells(column: Column) -> list[Any]:
@@ -170,7 +184,8 @@ def _require_label(header: str, leaves: Sequence[Key]) -> None:
         )
 
 
-def _from_table(source: TableLike, case: Case, sheet: str | None) -> Designs:
+def key_recogniser(case: Case) -> Recognise:
+    """Finds the key of a case that a column's name stands for."""
     leaves = _leaves(case.to_dict())
 
     def recognise(name: str) -> str | None:
@@ -186,12 +201,24 @@ def _from_table(source: TableLike, case: Case, sheet: str | None) -> Designs:
         same = [leaf for leaf in leaves if key in (leaf.leaf, "_".join(leaf.steps))]
         return same[0] if len(same) == 1 else Key("material.name") if key == "material" else None
 
+    return recognise
+
+
+def require_labels(columns: Sequence[Column], case: Case) -> None:
+    """Refuse any of some columns that has no key, but was surely meant to."""
+    leaves = _leaves(case.to_dict())
+    for column in columns:
+        _require_label(column.header, leaves)
+
+
+def _from_table(source: TableLike, case: Case, sheet: str | None) -> Designs:
     with naming(source):
+        recognise = key_recogniser(case)
         wanted = '"geometry.length [mm], ambient.h"'
         table = read_table(source, recognise, (), wanted, sheet, most=MAX_DESIGNS, what="designs", words=True)
+        table = replace(table, columns=[as_meant(column) for column in table.columns])
         others = [column for column in table.columns if column.key is None]
-        for column in others:
-            _require_label(column.header, leaves)
+        require_labels(others, case)
         rows = list(zip(*map(_cells, table.columns)))
     reserved = {
         *SCALARS,

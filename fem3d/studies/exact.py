@@ -38,7 +38,7 @@ def exact_solution(case: Case) -> Exact | None:
     problem, axes = Problem.of(case), case.material_of("solid").axes
     laws = problem.laws(dict.fromkeys(problem.conditions, 1.0))
     plain = not any(law.held is not None or law.flux or law.fluid or callable(law.h) for law in laws.values())
-    if not (plain and len(set(axes)) == 1) or case.nonlinear_keys():
+    if not (plain and len(set(axes)) == 1) or case.nonlinear_keys() or case.generates:
         return None
     h = {name: float(law.coefficient(None)) for name, law in laws.items()}
     length, size = fin.outline.length, fin.outline.base

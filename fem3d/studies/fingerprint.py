@@ -5,6 +5,7 @@ import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from fem3d.case.case import Case
 from fem3d.case.keys import lookup
@@ -44,6 +45,13 @@ def files_read(case: Case, designs: Designs) -> tuple[list[Path], list[Path]]:
     return sorted(named, key=str), sorted(included, key=str)
 
 
+def _steady(table: Any) -> Any:
+    """A case's keys without the specific heats, which no row depends on and an earlier journal does not know."""
+    if not isinstance(table, dict):
+        return table
+    return {key: _steady(value) for key, value in table.items() if key != "specific_heat"}
+
+
 @dataclass(frozen=True)
 class Fingerprint:
     """A checksum of the `whole` sweep. A journal may hold the one `without_includes` instead."""
@@ -55,7 +63,7 @@ class Fingerprint:
     @classmethod
     def of(cls, case: Case, designs: Designs, model: str) -> "Fingerprint":
         def checksum(files: list[str]) -> str:
-            parts = [case.to_dict(), designs.columns, designs.rows, model, files]
+            parts = [_steady(case.to_dict()), designs.columns, designs.rows, model, files]
             return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
         named, included = files_read(case, designs)

@@ -28,7 +28,7 @@ _SHORT |= {"contact_resistance": "base.contact_resistance", "base_temperature": 
 _SHORT |= {"ambient_temperature": "ambient.temperature", "power": "base.power", "emissivity": "ambient.emissivity"}
 # Where the search starts for a key that the case has no number for
 _STARTS = {units.COEFFICIENT: 10.0, units.CONDUCTIVITY: 100.0, units.CONTACT: 0.0, units.POWER: 1.0}
-_STARTS |= {units.TEMPERATURE: 300.0, units.HEAT_FLUX: 1e3, units.NUMBER: 0.5}
+_STARTS |= {units.TEMPERATURE: 300.0, units.HEAT_FLUX: 1e3, units.NUMBER: 0.5, units.GENERATION: 1e4}
 
 
 @dataclass(frozen=True, repr=False)
@@ -69,11 +69,9 @@ def _start(case: Case, key: Key, data: Readings) -> float:
 
 
 def _unknowns(names: list[Key], first: Result, data: Readings) -> Unknowns:
-    excess, area = (
-        max(np.abs(data.temperature - first.case.ambient.temperature).max(), 1e-3),
-        first.boundaries["base"].area,
-    )
-    rise = first.source_temperature - first.case.ambient.temperature
+    excess = max(np.abs(data.temperature - first.case.ambient.temperature).max(), 1e-3)
+    area = first.boundaries["base"].area if "base" in first.boundaries else first.area
+    rise = (first.source_temperature or first.max_temperature) - first.case.ambient.temperature
     resistance = abs(rise / first.heat_rate) if rise and first.heat_rate else 1.0  # only a scale, so any case has one
     limits = {
         units.TEMPERATURE: (excess, 0, np.inf),
@@ -81,6 +79,7 @@ def _unknowns(names: list[Key], first: Result, data: Readings) -> Unknowns:
         units.NUMBER: (1.0, 0, 1),
         units.POWER: (excess / resistance, -np.inf, np.inf),
         units.HEAT_FLUX: (excess / resistance / area, -np.inf, np.inf),
+        units.GENERATION: (excess / resistance / first.volume, -np.inf, np.inf),
     }
     return Unknowns(names, *np.array([limits.get(name.kind, (0, -9, 16)) for name in names]).T)  # type: ignore[arg-type]
 

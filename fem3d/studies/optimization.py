@@ -22,7 +22,7 @@ from fem3d.case.load import CaseLike, load_with_defaults
 from fem3d.errors import Fem3dError, InputError, SolveError, TooLargeError, UnknownKeyError, suggestion
 from fem3d.results.result import Result
 from fem3d.studies.cost import announce_flows
-from fem3d.studies.designs import SCALARS, quantity
+from fem3d.studies.designs import SCALARS, first_of, quantity
 from fem3d.studies.study import Study
 
 DESIGNS_A_KEY = 12  # about as many as a search with computed air solves
@@ -55,6 +55,8 @@ def _value(result: Result, document: dict[str, Any], key: Key) -> float:
         hint = (
             "It needs material.density."
             if key == "mass"
+            else "It needs a source with a limit."
+            if key.leaf == "margin"
             else "It does not apply to this case."
             if key in SCALARS
             else suggestion(key, SCALARS)
@@ -84,8 +86,12 @@ class _Limit:
             )
         return cls(text.strip(), key, match[2][0], float(quantity(key, match[3])))
 
-    def excess(self, value: float, ambient: float) -> float:
+    def excess(self, value: float, case: Case) -> float:
         """How far a value is past the bound, as a share; negative inside it."""
+        ambient = case.ambient.temperature
+        if self.key.leaf == "margin":  # a share of the rise that a limit allows
+            allowed = max((abs(own.limit - ambient) for own in case.source.values() if own.limit), default=0) or 1.0
+            return (self.bound - value if self.relation == ">" else value - self.bound) / allowed
         datum = ambient if self.key.kind is units.TEMPERATURE and self.bound != ambient else 0.0
         value, bound = value - datum, self.bound - datum
         above = (
@@ -158,7 +164,7 @@ class _Search:
         # One datum for every design: each design's own would hide the effect of a varied ambient or held face.
         document, ambient = result.to_dict(), self.case.ambient.temperature
         found = {str(key): _value(result, document, key) for key in (self.goal, *(limit.key for limit in self.limits))}
-        unshifted = np.array([limit.excess(found[limit.key], ambient) for limit in self.limits])
+        unshifted = np.array([limit.excess(found[limit.key], self.case) for limit in self.limits])
         excesses = tuple((unshifted + self.shifts).tolist())
         violation = sum(
             max(abs(e) - 5 * MARGIN if limit.relation == "=" else e - 1e-12, 0)
@@ -201,7 +207,12 @@ class _Search:
         options = {
             "initial_tr_radius": radius,
             # A computed flow changes in small steps with its grid, which a finer search would only chase.
-            "final_tr_radius": 0.02 if self.case.computes_air else 3e-4,
+            # So does a source's mesh with its place.
+            "final_tr_radius": 0.02
+            if self.case.computes_air
+            else 3e-3
+            if any(key.leaf == "at" for key in self.bounds)
+            else 3e-4,
             "maxfev": 40 * (1 + int(free.sum())),
             "feasibility_tol": MARGIN / 2,
         }
@@ -298,23 +309,28 @@ def optimize(
         raise InputError(
             "Give at least one key to vary, and exactly one of minimize and maximize, as in --minimize resistance."
         )
-    bounds = {Key(key): _bounds(Key(key), given) for key, given in vary.items()}
+    meant = {Key(key).given(first_of(given)): given for key, given in vary.items()}
+    bounds = {key: _bounds(key, given) for key, given in meant.items()}
     case = load_with_defaults(case, changes, {key: high for key, (_, high) in bounds.items()})
     bounds = dict(zip(keys.distinct(bounds, case.to_dict(), "vary"), bounds.values()))
     limits = [_Limit.parse(text) for text in ([subject_to] if isinstance(subject_to, str) else subject_to)]
     goal, sign = Key(minimize or maximize or "").dotted(), 1.0 if minimize else -1.0
     search, thin = (_Search(case, bounds, goal, sign, limits, own, progress) for own in (model.lower(), "1d"))
-    start = None
+    start, placing = None, [key for key in bounds if key.table == "source" and key.leaf == "at"]
+    if placing and model.lower() == "1d":
+        raise InputError(f"{placing[0]} changes nothing in the 1D model, whose plate is isothermal. Use --model 3d.")
     if case.computes_air and model.lower() != "1d":
         corners = [dict(zip(bounds, search.design(np.full(len(bounds), at)))) for at in (0.5, 0)]
         announce_flows(case, corners, DESIGNS_A_KEY * len(bounds), 1, progress)
-    elif model.lower() != "1d" and not case.geometry.from_file:
+    elif model.lower() != "1d" and not case.geometry.from_file and not placing:
         try:
             start = search.trial(thin.place(thin.climb(thin.screen(20 * len(bounds)), 0.2).values))
         except InputError:  # a figure that only the 3D model has; a true fault is met again below
             start = None
     screened = search.screen(
-        (20 if model.lower() == "1d" else 2) * len(bounds) if start is None or start.cost == math.inf else 0
+        (20 if model.lower() == "1d" else 4 if placing else 2) * len(bounds)
+        if start is None or start.cost == math.inf
+        else 0
     )
     if screened.cost == math.inf and (start is None or start.cost == math.inf):
         screened = search.screen(40 * len(bounds))

@@ -88,7 +88,8 @@ def _is_linear(case: Case) -> bool:
     shape = case.geometry
     if isinstance(shape, BuiltIn) and (shape.outside_areas() or shape.one_d_view().fin.outline.cusped):
         return False
-    return case.has_ambient and not case.nonlinear_keys()  # with no ambient, the datum moves with the design
+    # With no ambient, the datum moves with the design.
+    return case.has_ambient and not case.nonlinear_keys() and not case.load_keys()
 
 
 def _place(case: Case, key: str, value: float) -> Place:

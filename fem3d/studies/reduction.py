@@ -145,6 +145,10 @@ def reduce(
     case = load_with_defaults(
         case, changes, {"base.temperature": 310.0, "ambient.temperature": 300.0, "ambient.h": 10.0}
     )
+    if others := [key for key in case.load_keys() if not key.startswith("contact.")]:
+        raise InputError(
+            f"{others[0]} cannot go with reduce, whose runs put all their power in at the base. Remove it."
+        )
     size = _length(case) if length is None else _positive("length", length, units.LENGTH)
     k = None if fluid_conductivity is None else _positive("fluid_conductivity", fluid_conductivity, units.CONDUCTIVITY)
     with naming(runs):

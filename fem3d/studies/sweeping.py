@@ -21,7 +21,7 @@ from fem3d.files import Folder, PathLike
 from fem3d.results.record import presenter
 from fem3d.studies import cluster, workers
 from fem3d.studies.cost import announce_flows
-from fem3d.studies.designs import SCALARS, Designs, axis, designs_of
+from fem3d.studies.designs import SCALARS, Designs, axis, designs_of, first_of
 from fem3d.studies.fingerprint import Fingerprint
 from fem3d.studies.journal import Journal
 from fem3d.studies.study import Study
@@ -99,6 +99,7 @@ def _check_keys(case: Case, designs: Designs) -> None:
 
 def _rows(designs: Designs, outcomes: Mapping[int, Outcome]) -> list[dict[str, Any]]:
     blank = dict.fromkeys([*map(str, designs.columns), *OUTCOME])
+    blank |= {key: None for keys in dict.fromkeys(map(tuple, outcomes.values())) for key in keys}
     return [
         {**blank, **dict(zip(designs.columns, designs.rows[index])), **outcomes[index]} for index in sorted(outcomes)
     ]
@@ -130,7 +131,8 @@ def sweep(
     model = str(model).lower()
     if model not in ("3d", "1d") or (jobs is not None and jobs < 1):
         raise InputError(f'jobs = {jobs} must be 1 or more, and model = {model!r} "3d" or "1d".')
-    axes = {Key(key): axis(Key(key), values) for key, values in (vary or {}).items()}
+    meant = {Key(key).given(first_of(values)): values for key, values in (vary or {}).items()}
+    axes = {key: axis(key, values) for key, values in meant.items()}
     case = load_with_defaults(
         case,
         changes,

@@ -51,10 +51,20 @@ def evaluate(job: Job) -> Outcome:
     return outcome_of(result, f"{result.model} solve")
 
 
+def load_columns(result: Result) -> Outcome:
+    """The columns that only a case with sources or heat made inside has."""
+    columns: Outcome = {"generated": result.generated} if result.case.generates else {}
+    columns |= {"margin": result.margin} if result.margin is not None else {}
+    for name, source in result.sources.items():
+        columns |= {f"sources.{name}.{key}": value for key, value in source.to_dict().items() if key != "power"}
+    return columns
+
+
 def outcome_of(result: Result, method: str) -> Outcome:
     """What a row keeps of a result."""
     outcome = {key: result[key] for key in (*SCALARS, "converged", "unknowns", "energy_imbalance")}
     outcome |= {"error.heat_rate": result.error.heat_rate, "error.temperature": result.error.temperature}
+    outcome |= load_columns(result)
     warnings = " ".join(result.warnings) or None
     return outcome | {"method": method, "status": "ok", "warnings": warnings, "engine": result.engine}
 

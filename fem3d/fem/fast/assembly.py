@@ -4,7 +4,7 @@ scikit-fem's own loops visit one pair of basis functions at a time. The elements
 are the same, and the tests hold the two equal.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +12,7 @@ from scipy import sparse
 from fem3d.aliases import Floats, Ints
 from fem3d.cells.mesh import Block, VolumeMesh
 from fem3d.fem.elements import PAIRS, Rule, rule
-from fem3d.fem.measures import curved_cells, face_weights, metrics
+from fem3d.fem.measures import curved_cells, face_weights, metrics, volume_weights
 from fem3d.fem.system import TabulatedSurface
 from fem3d.linalg.sparse import scatter
 from fem3d.threads import chunks, in_parallel
@@ -47,12 +47,28 @@ def cell_matrices(mesh: VolumeMesh, block: Block, nodes: Ints, k: Sequence[float
 
 def conduction(mesh: VolumeMesh, region: str, k: Sequence[float]) -> sparse.csr_array:
     """The conduction matrix of one region, with conductivities k along x, y and z."""
+    matrix = _assembled(mesh, region, lambda block, nodes: cell_matrices(mesh, block, nodes, k))
+    # In very flat cells, a rounding error that differs between K_ij and K_ji would leak heat.
+    return (matrix + matrix.T) / 2 if mesh.graded else matrix
 
+
+def content(mesh: VolumeMesh, copies: float, region: str) -> sparse.csr_array:
+    """∫ u v dV in one region, times `copies`."""
+
+    def local(block: Block, nodes: Ints) -> Floats:
+        element = rule(block.kind, mesh.order, 2 * mesh.order)
+        products = np.einsum("qi,qj->qij", element.values, element.values).reshape(len(element.weights), -1)
+        return np.asarray(copies * volume_weights(mesh.points, nodes, element) @ products)
+
+    return _assembled(mesh, region, local)
+
+
+def _assembled(mesh: VolumeMesh, region: str, of_cells: Callable[[Block, Ints], Floats]) -> sparse.csr_array:
     def batch(job: tuple[Block, slice]) -> sparse.csr_array:
         block, nodes = job[0], job[0].nodes[job[1]]
         local = np.empty((len(nodes), nodes.shape[1] ** 2))
         for part in chunks(len(nodes), CHUNK // local.shape[1]):
-            local[part] = cell_matrices(mesh, block, nodes[part], k)
+            local[part] = of_cells(block, nodes[part])
         return scatter(nodes, local, len(mesh.points))
 
     jobs = []
@@ -64,14 +80,15 @@ def conduction(mesh: VolumeMesh, region: str, k: Sequence[float]) -> sparse.csr_
     matrices = in_parallel(batch, jobs)
     while len(matrices) > 1:
         matrices = in_parallel(lambda pair: sum(pair[1:], pair[0]), [matrices[p] for p in chunks(len(matrices), 2)])
-    # In very flat cells, a rounding error that differs between K_ij and K_ji would leak heat.
-    return (matrices[0] + matrices[0].T) / 2 if mesh.graded else matrices[0]
+    return matrices[0]
 
 
-def surfaces(mesh: VolumeMesh, copies: float = 1) -> dict[str, list[TabulatedSurface]]:
-    """The quadrature of each boundary, with its areas multiplied by `copies`."""
+def surfaces(
+    mesh: VolumeMesh, copies: float = 1, blocks: Sequence[Block] | None = None
+) -> dict[str, list[TabulatedSurface]]:
+    """The quadrature of each boundary, or of other `blocks` of faces, with the areas multiplied by `copies`."""
     found: dict[str, list[TabulatedSurface]] = {}
-    for block in mesh.faces:
+    for block in mesh.faces if blocks is None else blocks:
         element = rule(block.kind, mesh.order)
         weights = copies * face_weights(mesh.points, block.nodes, element)
         found.setdefault(block.name, []).append(

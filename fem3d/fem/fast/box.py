@@ -15,7 +15,7 @@ from scipy import linalg
 
 from fem3d.aliases import Floats, Mask
 from fem3d.cells.mesh import VolumeMesh
-from fem3d.fem.system import System
+from fem3d.fem.system import System, Weights
 from fem3d.linalg.sparse import Inverse
 
 
@@ -30,7 +30,7 @@ def _unit_line() -> tuple[Floats, Floats]:
     return laplace.assemble(basis).toarray()[order], mass.assemble(basis).toarray()[order]
 
 
-def _line_matrices(nodes: Floats) -> tuple[Floats, Floats]:
+def line_matrices(nodes: Floats) -> tuple[Floats, Floats]:
     """The stiffness and mass on one axis."""
     (stiffness, mass), lengths = np.zeros((2, len(nodes), len(nodes))), np.diff(nodes[::2])[:, None, None]
     cells = 2 * np.arange(len(lengths))[:, None] + np.arange(3)
@@ -57,7 +57,7 @@ class BoxConduction:
     def of(cls, mesh: VolumeMesh, k: Sequence[float]) -> "BoxConduction":
         assert mesh.lattice is not None
         grid = mesh.points[mesh.lattice.nodes]
-        pairs = [_line_matrices(axis) for axis in (grid[:, 0, 0, 0], grid[0, :, 0, 1], grid[0, 0, :, 2])]
+        pairs = [line_matrices(axis) for axis in (grid[:, 0, 0, 0], grid[0, :, 0, 1], grid[0, 0, :, 2])]
         return cls([own * pair[0] for own, pair in zip(k, pairs)], [pair[1] for pair in pairs])
 
     def __matmul__(self, potential: Floats) -> Floats:
@@ -78,6 +78,20 @@ class BoxConduction:
     flow = __matmul__
 
 
+@dataclass(frozen=True)
+class BoxContent:
+    """∫ u v dV in a box, times `copies`."""
+
+    mass: list[Floats]
+    copies: int
+
+    def __matmul__(self, field: Floats) -> Floats:
+        values = field.reshape([len(matrix) for matrix in self.mass])
+        for axis, matrix in enumerate(self.mass):
+            values = _along(matrix, values, axis)
+        return self.copies * values.ravel()
+
+
 @dataclass(kw_only=True)
 class BoxSystem(System):
     """A box in one region. `ends` names the boundary at each end of each axis, but for mirrors."""
@@ -85,7 +99,7 @@ class BoxSystem(System):
     ends: Mapping[tuple[int, int], str]
     copies: int
 
-    def inverse(self, ratios: Mapping[str, float], slopes: Mapping[str, float], free: Mask) -> Inverse:
+    def inverse(self, ratios: Weights, slopes: Weights, free: Mask, storage: Weights | None = None) -> Inverse:
         ((region, box),) = self.conduction.items()
         assert isinstance(box, BoxConduction)
         loose = free.reshape([len(matrix) for matrix in box.mass])
@@ -106,6 +120,7 @@ class BoxSystem(System):
             vectors[-1][kept] = modes / np.sqrt(weights)
             values.append(np.maximum(1 / weights - anchor, 1e-16 * anchor))  # rounding must not make it negative
         spectrum = values[0][:, None, None] + values[1][:, None] + values[2]
+        spectrum += self.copies * storage[region] if storage else 0.0
 
         def solve(load: Floats) -> Floats:
             field = load.reshape(loose.shape)

@@ -5,9 +5,11 @@ from functools import partial
 import numpy as np
 
 from fem3d.cells.mesh import VolumeMesh
-from fem3d.fem.fast.assembly import conduction, surfaces
-from fem3d.fem.fast.box import BoxConduction, BoxSystem, box_ends
-from fem3d.fem.fast.tiled import TiledConduction, TiledSystem, are_large
+from fem3d.fem.fast.assembly import conduction, content, surfaces
+from fem3d.fem.fast.box import BoxConduction, BoxContent, BoxSystem, box_ends
+from fem3d.fem.fast.stacked import stacked_system
+from fem3d.fem.fast.tiled import TiledConduction, TiledContent, TiledSystem, are_large
+from fem3d.fem.joints import joints_of
 from fem3d.fem.solvers import inverse_on
 from fem3d.fem.system import Conductivities, MatrixConduction, System
 from fem3d.threads import in_parallel
@@ -16,16 +18,25 @@ from fem3d.threads import in_parallel
 def _plain(mesh: VolumeMesh, conductivities: Conductivities, copies: int) -> System:
     matrices = {name: conduction(mesh, name, copies * np.array(conductivities[name])) for name in mesh.regions}
     terms = {name: MatrixConduction(matrix) for name, matrix in matrices.items()}
-    return System(len(mesh.points), terms, surfaces(mesh, copies), partial(inverse_on, mesh))
+    joints = joints_of(mesh, surfaces(mesh, copies, mesh.joints))
+    solver, mass = partial(inverse_on, mesh), partial(content, mesh, copies)
+    return System(len(mesh.points), terms, surfaces(mesh, copies), solver, mass, joints)
 
 
-def fast_system(mesh: VolumeMesh, conductivities: Conductivities) -> System:
-    """Assemble a mesh, given each region's conductivity along x, y and z."""
+def fast_system(mesh: VolumeMesh, conductivities: Conductivities, joint: str | None = None) -> System:
+    """Assemble a mesh, given each region's conductivity along x, y and z. A stack's members may be on a `joint`."""
     size, copies = len(mesh.points), mesh.symmetry.copies
     if mesh.lattice and mesh.lattice.is_box:
         (region,) = mesh.regions
         box = BoxConduction.of(mesh, [copies * k for k in conductivities[region]])
-        return BoxSystem(size, {region: box}, surfaces(mesh, copies), ends=box_ends(mesh), copies=copies)
+        mass = BoxContent(box.mass, copies)
+        return BoxSystem(
+            size, {region: box}, surfaces(mesh, copies), content_of=lambda _: mass, ends=box_ends(mesh), copies=copies
+        )
+    if mesh.stack:
+        return stacked_system(
+            mesh, conductivities, joint, partial(_plain, conductivities=conductivities, copies=copies)
+        )
     if not mesh.tiles:
         return _plain(mesh, conductivities, copies)
     tiles = tuple(
@@ -38,4 +49,8 @@ def fast_system(mesh: VolumeMesh, conductivities: Conductivities) -> System:
         name: TiledConduction(size, [(tile, own.conduction[name]) for tile, own in tiles if name in own.conduction])
         for name in mesh.regions
     }
-    return TiledSystem(size, terms, surfaces(mesh, copies), tiles=tiles, points=mesh.points)
+
+    def content_of(name: str) -> TiledContent:
+        return TiledContent(size, [(tile, own.content[name]) for tile, own in tiles if name in own.conduction])
+
+    return TiledSystem(size, terms, surfaces(mesh, copies), content_of=content_of, tiles=tiles, points=mesh.points)

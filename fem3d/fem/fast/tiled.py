@@ -4,7 +4,7 @@ Each distinct tile is assembled and condensed on to its border once. What remain
 the borders alone, so a sink of thousands of pins costs little more than its plate.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +13,7 @@ from scipy import sparse
 from fem3d.aliases import Floats, Ints, Mask
 from fem3d.cells.mesh import Tile
 from fem3d.fem.solvers import cell_groups
-from fem3d.fem.system import MatrixConduction, System
+from fem3d.fem.system import MatrixConduction, System, Weights
 from fem3d.linalg.cholesky import Cholesky
 from fem3d.linalg.skeleton import Skeleton
 from fem3d.linalg.sparse import Inverse
@@ -59,6 +59,20 @@ class TiledConduction:
         return total
 
 
+@dataclass(frozen=True)
+class TiledContent:
+    """∫ u v dV in one region, kept as each tile's own matrix."""
+
+    size: int
+    parts: list[tuple[Tile, sparse.csr_array]]
+
+    def __matmul__(self, field: Floats) -> Floats:
+        total = np.zeros(self.size)
+        for tile, matrix in self.parts:
+            np.add.at(total, tile.nodes.T.ravel(), (matrix @ field[tile.nodes.T]).ravel())
+        return total
+
+
 @dataclass(kw_only=True)
 class TiledSystem(System):
     """A system whose `tiles` each come with the system of their own mesh."""
@@ -66,7 +80,7 @@ class TiledSystem(System):
     tiles: tuple[tuple[Tile, System], ...]
     points: Floats
 
-    def inverse(self, ratios: Mapping[str, float], slopes: Mapping[str, float], free: Mask) -> Inverse:
+    def inverse(self, ratios: Weights, slopes: Weights, free: Mask, storage: Weights | None = None) -> Inverse:
         def condense(part: tuple[Tile, System]) -> tuple[Cholesky, Ints]:
             tile, system = part
             # A border node that only a neighbour holds stays in the tile's system; it is dropped below.
@@ -74,7 +88,8 @@ class TiledSystem(System):
             keep = tile.border[loose[tile.border]]
             # Of the memory. A power under 1 is lenient: small tiles get more than their part by nodes.
             share = (system.size / sum(own.size for _, own in self.tiles)) ** 0.8
-            return Cholesky(system.matrix(ratios, slopes), loose, *cell_groups(tile.mesh), keep=keep, share=share), keep
+            matrix = system.matrix(ratios, slopes, storage)
+            return Cholesky(matrix, loose, *cell_groups(tile.mesh), keep=keep, share=share), keep
 
         factors = in_parallel(condense, self.tiles, are_large(tile for tile, _ in self.tiles))
         seams = [tile.nodes[:, keep] for (tile, _), (_, keep) in zip(self.tiles, factors)]

@@ -17,10 +17,14 @@ FILES = ("convergence.csv", "convergence.md", "convergence.tex", "convergence.pn
 
 def _quantities(study: Convergence) -> dict[str, tuple[str, str, Any]]:
     """The name, unit and format of each quantity that the case has and does not prescribe."""
-    degrees = Degrees(study.case.output.temperature_unit)
+    case, degrees = study.case, Degrees(study.case.output.temperature_unit)
     found: dict[str, tuple[str, str, Any]] = {
         "heat_rate": ("heat rate", "W", partial(figure, digits=10)),
-        "source_temperature": ("source", degrees.symbol, partial(degrees, decimals=7)),
+        "source_temperature": (
+            "source" if case.has_base or case.heater else "hottest point",
+            degrees.symbol,
+            partial(degrees, decimals=7),
+        ),
         "tip_temperature": ("tip", degrees.symbol, partial(degrees, decimals=7)),
         "spread": (f"spread at {figure(study.spread_at, scale=1e3)} mm", "mK", partial(figure, digits=7, scale=1e3)),
     }

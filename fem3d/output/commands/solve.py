@@ -25,6 +25,7 @@ FILES = (
     "sections.png",
     "cut.png",
     "underside.png",
+    "sources.png",
     "air.vtu",
     "air.png",
     "h.png",
@@ -87,10 +88,14 @@ def fill(report: Report, result: Result, pictures: bool, progress: Progress = si
     if result.model == "3d":
         from fem3d.geometry.formats.vtk_io import write_field
         from fem3d.output import pictures as solid
+        from fem3d.output.source_map import has_map, source_figure
 
         mesh, temperature = grids.whole_field(result)
         report.file("field.vtu", partial(write_field, mesh, temperature))
         progress("drawing")
+        if pictures and has_map(result, mesh):
+            caption = "Each source, with its power and the part's mean temperature under it."
+            report.picture("sources.png", caption, partial(source_figure, result, mesh, temperature))
         for name, draw in solid.pictures(result, mesh, temperature).items() if pictures else ():
             report.picture(name, solid.CAPTIONS[name], draw)
     if air := answer_of(result).problem.air:

@@ -15,7 +15,7 @@ from fem3d.output.report import Report
 from fem3d.studies.sweeping import Sweep
 
 FILES = ("sweep.csv", "sweep.png")
-MAX_ROWS, MAX_LINES = 40, 10
+MAX_ROWS, MAX_LINES, MAX_SOURCES = 40, 10, 4
 
 
 def table_text(rows: list[dict[str, Any]]) -> str:
@@ -31,6 +31,8 @@ def _is_key(column: str) -> bool:
 
 def _headline(study: Sweep) -> str:
     """What the designs are judged by: the heat rate, or the source's temperature if the power is given."""
+    if study.case.load_keys() and not study.case.heater:
+        return "margin" if any(row.get("margin") is not None for row in study.rows) else "max_temperature"
     powered = study.case.base.temperature is None or any(
         key in ("base.power", "base.heat_flux") for key in study.varied
     )
@@ -39,9 +41,10 @@ def _headline(study: Sweep) -> str:
 
 def document(study: Sweep) -> Document:
     good = [row for row in study.rows if row["status"] == "ok"]
+    junctions = [key for key in study.rows[0] if key.startswith("sources.") and key.endswith(".junction_temperature")]
     figures = [
         key
-        for key in (_headline(study), "tip_temperature", "resistance", "efficiency", "mass")
+        for key in (_headline(study), *junctions[:MAX_SOURCES], "tip_temperature", "resistance", "efficiency", "mass")
         if any(row[key] is not None for row in good)
     ]
     columns = [
@@ -133,7 +136,7 @@ def _figure(study: Sweep) -> Any:
             figure.colorbar(dots, ax=axis, label=literal(others[0].label))
         else:
             axis.plot(*points(rows), "o", markersize=3, alpha=0.6, color=BLUE)
-        axis.set(xlabel=literal(across.label), ylabel=up.label)
+        axis.set(xlabel=literal(across.label), ylabel=literal(up.label))
         if numeric:
             axis.set_xscale(_spread(points(rows)[0]))
     if others and len(lines) <= MAX_LINES:
