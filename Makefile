@@ -8,6 +8,7 @@ run: $(VENV)/installed openfoam
 	$(BIN)/fem3d reproduce --out results/chapter
 
 test: $(VENV)/installed-test openfoam
+	@PYTHON=$(PYTHON) bash scripts/system-libraries.sh ngspice
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

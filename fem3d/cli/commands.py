@@ -80,6 +80,43 @@ def solve(
 
 
 @app.command()
+def transient(
+    case: CASE,
+    until: Annotated[
+        str | None, Option(metavar="TIME", help="How long to follow the part, as in 10min. By default, the load's end.")
+    ] = None,
+    times: Annotated[str | None, Option(metavar="A,B,C", help="The times to report, as in 1s,5s,20s.")] = None,
+    load: Annotated[
+        Path | None, Option(metavar="FILE", help="A table with the column time, and one for each key that changes.")
+    ] = None,
+    repeat: Annotated[
+        bool, Option("--repeat", help="Take the load as one period, and find the periodic state.")
+    ] = False,
+    sheet: SHEET = None,
+    as_json: JSON = False,
+    out: OUT = None,
+    changes: SET = None,
+    engine: ENGINE = None,
+) -> None:
+    """Follow a case through time.
+
+    It gives the peak and when it comes; for a linear case also the thermal impedance and its Foster terms.
+
+    \b
+    Example: fem3d transient overload --until 2min
+    """
+    options = {"times": times, "load": load, "repeat": repeat, "sheet": sheet}
+    run(
+        "transient",
+        lambda progress: fem3d.transient(
+            case, until, changes=changes_of(changes, engine), progress=progress, **options
+        ),
+        as_json,
+        out,
+    )
+
+
+@app.command()
 def reproduce(
     full: Annotated[bool, Option("--full", help="Add the chapter's three meshes, of up to 312,500 cells.")] = False,
     as_json: JSON = False,

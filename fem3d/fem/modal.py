@@ -1,0 +1,190 @@
+"""A few vectors that hold a system's response at every age, and their modes.
+
+With a capacity matrix C and a conductance A, the system is C u′ + A u = load. Projected on the vectors, it parts into
+modes that decay independently. The vectors are found greedily: under a load of each frequency ω, what the projection
+leaves unbalanced is turned into a correction by about (A + ωC)⁻¹, and that becomes a vector until it is small. With an
+exact inverse this is a rational Krylov method.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fem3d.aliases import Floats
+from fem3d.fem.system import Weights
+from fem3d.fem.tangent import Tangent
+from fem3d.linalg.sparse import Inverse
+
+RATIO = 3.5  # between the frequencies at which the basis is checked. A response is smooth in their logarithm.
+FASTER = 2.5  # the highest frequency times the shortest age. What is faster has died away by then.
+MAX_TRIES = 30  # corrections at one frequency. Each gains most of a digit, unless the preconditioner is poor.
+SOFTEST = 0.3  # the share of a correction that is of use, below which the inverse is factorised for a higher rate
+AHEAD = 3  # and then for one this many times higher, since the frequencies are taken in rising order
+
+
+def phi(z: Floats) -> tuple[Floats, Floats]:
+    """(1 − e⁻ᶻ)/z and (z − 1 + e⁻ᶻ)/z²: a mode's response to a step and to a ramp, in units of t and t²."""
+    large = np.maximum(z, 1e-4)  # below that the series keeps more digits
+    step = np.where(z > 1e-4, -np.expm1(-large) / large, 1 - z / 2 + z**2 / 6)
+    return step, np.where(z > 1e-4, (1 - step) / large, 0.5 - z / 6 + z**2 / 24)
+
+
+@dataclass(frozen=True)
+class Step:
+    """A sudden `load` on the free nodes, and a jump in the held ones by a field, `lift`, that A balances.
+
+    Its response is wanted from the `shortest` age to the `longest`, to `goal` of its size, or of the size that
+    it has when it has `lasted`, or of the `scale` in kelvin: whichever is the largest. If only its mean `at_load` is
+    wanted, far fewer vectors do, since the error there is the square of the field's.
+    """
+
+    load: Floats
+    lift: Floats | None
+    longest: float
+    shortest: float
+    goal: float
+    lasted: float = 0.0
+    scale: float = 0.0
+    at_load: bool = False
+
+
+@dataclass(frozen=True)
+class Modes:
+    """Each mode decays at its rate. It is a sum of `vectors` by its column of `shapes`, and has unit capacity."""
+
+    vectors: Floats
+    shapes: Floats
+    rates: Floats
+
+    def loads(self, heat: Floats) -> Floats:
+        """The load on each mode, from that on each node."""
+        return np.asarray(heat @ self.vectors.T @ self.shapes)
+
+    def field(self, amounts: Floats) -> Floats:
+        return np.asarray(amounts @ self.shapes.T @ self.vectors)
+
+
+@dataclass(frozen=True)
+class _Correction:
+    """A field that answers a residual, with A and C times it. `share` of it balances that best."""
+
+    vector: Floats
+    images: Floats
+    work: float  # its product with the residual
+    share: float
+
+    @property
+    def kelvin(self) -> float:
+        return abs(self.share) * float(np.abs(self.vector).max())
+
+
+@dataclass
+class ModalBasis:
+    """`capacities` is each region's ρc. `slowest` is the longest age of interest, which scales the eigenproblem."""
+
+    tangent: Tangent
+    capacities: Weights
+    slowest: float
+
+    def __post_init__(self) -> None:
+        self._store, self._grams = np.empty((32, self.tangent.system.size)), np.zeros((2, 0, 0))
+        self._inverse: Inverse | None = None
+        self._rate = 0.0
+        self.modes = Modes(self._store[:0], np.zeros((0, 0)), np.zeros(0))
+
+    def stored(self, warming: Floats) -> Floats:
+        """C times a field."""
+        system = self.tangent.system
+        return system.gathered(
+            np.asarray(sum(own * (system.content[n] @ warming) for n, own in self.capacities.items()))
+        )
+
+    def inverse(self, rate: float) -> Inverse:
+        """Of A + rate × C. Only the last is kept."""
+        if self._inverse is None or rate != self._rate:
+            self._inverse = None
+            storage = {name: rate * own for name, own in self.capacities.items()} if rate else None
+            self._inverse, self._rate = self.tangent.inverse(storage), rate
+        return self._inverse
+
+    def _correction(self, residual: Floats, rate: float) -> _Correction:
+        assert self._inverse is not None
+        vector = self._inverse.apply(residual)
+        images = np.array([self.tangent.product(vector), self.stored(vector) * self.tangent.free])
+        work = float(residual @ vector)
+        return _Correction(vector, images, work, work / (float(np.array([1, rate]) @ images @ vector) + 1e-300))
+
+    def _corrected(self, residual: Floats, rate: float) -> _Correction:
+        """The correction for a residual at some rate, by an inverse that suits it."""
+        if self._inverse is None or self._rate > 3 * AHEAD * rate:
+            self.inverse(rate)
+        found = self._correction(residual, rate)
+        if 0 < found.share < SOFTEST and AHEAD * self._rate < rate:
+            self.inverse(AHEAD * rate)
+            return self._correction(residual, rate)
+        return found
+
+    def _add(self, vector: Floats, images: Floats) -> None:
+        count = len(self.modes.vectors)
+        if count == len(self._store):
+            self._store = np.concatenate([self._store, np.empty(self._store.shape)])
+        scale = np.sqrt(np.array([1, 1 / self.slowest]) @ images @ vector)
+        self._store[count] = vector / scale
+        vectors, self._grams = self._store[: count + 1], np.pad(self._grams, ((0, 0), (0, 1), (0, 1)))
+        self._grams[:, -1] = self._grams[:, :, -1] = (vectors @ images.T).T / scale
+        conductance, capacity = self._grams
+        # The vectors are not orthogonal, and any that the others already span are dropped here.
+        sizes, axes = np.linalg.eigh(conductance + capacity / self.slowest)
+        axes = axes[:, sizes > 1e-11] / np.sqrt(sizes[sizes > 1e-11])
+        times, shapes = np.linalg.eigh(axes.T @ capacity @ axes)
+        kept = times > 1e-15 * times.max()
+        shapes = axes @ shapes[:, kept] / np.sqrt(times[kept])
+        self.modes = Modes(vectors, shapes, np.maximum((shapes * (conductance @ shapes)).sum(axis=0), 0))
+
+    def _left(self, load: Floats, response: Floats, warming: Floats) -> Floats:
+        return np.asarray((load - self.tangent.product(response) - self.stored(warming)) * self.tangent.free)
+
+    def settle(self, residual: Floats, rate: float, allowed: float) -> float:
+        """Grow until it can mend a field with this residual, to `allowed` kelvin. Returns how far off that was."""
+        for _ in range(MAX_TRIES):
+            response = self.modes.field(self.modes.loads(residual) / (self.modes.rates + rate))
+            found = self._corrected(self._left(residual, response, rate * response), rate)
+            if found.kelvin <= allowed:
+                break
+            self._add(found.vector, found.images)
+        return float(np.abs(response).max()) + found.kelvin
+
+    def _follow(self, step: Step, rate: float, least: float) -> tuple[float, float]:
+        """Grow until an input's response is right at one frequency. Returns its error, and its size or the `least`."""
+        load = step.load - (0 if step.lift is None else 1j * rate * self.stored(step.lift) * self.tangent.free)
+        for tries in range(MAX_TRIES):
+            pushed = self.modes.loads(load.real) + (0 if step.lift is None else 1j * self.modes.loads(load.imag))
+            amounts = pushed / (self.modes.rates + 1j * rate)
+            # One real moment of the cycle is looked at, and another in the next try.
+            phase = np.exp(1j * np.pi / 4 * (-1) ** tries)
+            response, warming = self.modes.field((phase * np.array([amounts, 1j * rate * amounts])).real)
+            found = self._corrected(self._left((phase * load).real, response, warming), rate)
+            if step.at_load:
+                error, size = found.share * found.work, float(abs(pushed @ amounts))
+            else:
+                peak = float(max(np.abs(response).max(), np.abs(warming).max() / rate))
+                error, size = found.kelvin, max(peak, least, 0 if step.lift is None else np.abs(step.lift).max())
+            if error <= step.goal * size:
+                break
+            self._add(found.vector, found.images)
+        return float(error), float(size)
+
+    def follow(self, steps: Sequence[Step]) -> list[float]:
+        """Grow to hold some steps' responses at all their ages. Returns the share of each that is still off."""
+        left, least = [0.0] * len(steps), [step.scale for step in steps]
+        if not steps:
+            return left
+        slowest, fastest = 1 / max(step.longest for step in steps), FASTER / min(step.shortest for step in steps)
+        for rate in fastest / RATIO ** np.arange(np.ceil(np.log(fastest / slowest) / np.log(RATIO)), -1, -1):
+            for n, step in enumerate(steps):
+                if 1 / step.longest / RATIO < rate < FASTER / step.shortest * RATIO:
+                    error, size = self._follow(step, rate, least[n])
+                    left[n] = max(left[n], error / (size or 1.0))
+                    least[n] = max(least[n], size * (rate * step.lasted > 1))
+        return left

@@ -1,0 +1,176 @@
+"""A transient in tables, plots and files."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fem3d.aliases import Progress
+from fem3d.case.load import case_text
+from fem3d.case.loads import source_boundary
+from fem3d.case.units import millimetres
+from fem3d.output.document import DASH, Degrees, Document, Table, csv_text, figure, percent
+from fem3d.output.plots import GREY, RED, figure_with, literal
+from fem3d.output.report import Report
+from fem3d.output.series import COLLECTION, FRAMES, write_series
+from fem3d.output.spice import subcircuits
+from fem3d.studies.transients import TransientResult, run_of
+from fem3d.unsteady.run import HOTTEST
+
+FILES = ("transient.csv", "transient.png", "impedance.csv", "impedance.png", "foster.cir", COLLECTION, *FRAMES)
+MAX_ROWS, MAX_COLUMNS = 21, 6  # of times, and of temperatures, in the terminal
+MAX_LINES = 10
+
+
+def _degrees(study: TransientResult) -> Degrees:
+    """With a band, no more digits than it supports."""
+    low, high = study.uncertainty["peak"] if study.uncertainty else (0.0, 0.0)
+    return Degrees(study.case.output.temperature_unit, 0 if high - low >= 4 else 1 if high - low >= 0.4 else 3)
+
+
+def _temperatures(study: TransientResult) -> dict[str, list[float]]:
+    """Each series by its label, the most telling first."""
+    found = {f"{name} junction": own["junction_temperature"] for name, own in study.sources.items()}
+    found |= {"hottest": study.max_temperature}
+    found |= {"base": study.base_temperature} if study.base_temperature and study.case.has_base else {}
+    found |= {f"({', '.join(map(millimetres, point['at']))})": point["temperature"] for point in study.points}
+    return found | ({"tip": study.tip_temperature} if study.tip_temperature else {})
+
+
+def _lead(study: TransientResult, degrees: Degrees) -> str:
+    peak, sources, band = study.peak, study.peak["sources"], study.uncertainty
+    who, kelvin, time, ends = "the part", peak["temperature"], peak["time"], band and band["peak"]
+    limit = ""
+    if sources:
+        limited = {name: own["margin"] for name, own in sources.items() if own["margin"] is not None}
+        name = (
+            min(limited, key=limited.__getitem__)
+            if limited
+            else max(sources, key=lambda n: sources[n]["junction_temperature"])
+        )
+        who, kelvin, time = f"the junction of {name}", sources[name]["junction_temperature"], sources[name]["time"]
+        ends = band and band["junction_temperatures"][name]
+        if limited:
+            margin = f"{abs(limited[name]):.{min(degrees.decimals, 2)}f}"
+            limit = f", {margin} K {'over' if limited[name] < 0 else 'under'} its limit"
+    ranged = (
+        f" ({' to '.join(map(degrees, ends))}, since h is uncertain by {percent(band['h'], 0)})"
+        if band and ends
+        else ""
+    )
+    when = f"{figure(time, 4)} s" + " into each period" * bool(study.period)
+    return f"Peak: {who} reaches {degrees(kelvin, 2)} {degrees.symbol}{ranged} at {when}{limit}."
+
+
+def _foster(study: TransientResult) -> Table:
+    rows = [
+        [name * (n == 0), figure(term["resistance"], 5), figure(term["time_constant"], 5)]
+        for name, terms in (study.foster or {}).items()
+        for n, term in enumerate(terms)
+    ]
+    note = f"For the part's mean under each source. From 10 ms on they are good to {percent(study.error['foster'])}."
+    return Table("Foster terms", ["", "resistance, K/W", "time constant, s"], rows, note, brief=len(rows) <= MAX_ROWS)
+
+
+def document(study: TransientResult) -> Document:
+    degrees, series = _degrees(study), dict(list(_temperatures(study).items())[:MAX_COLUMNS])
+    picked = np.arange(len(study.times))
+    if len(picked) > 2 * MAX_ROWS:
+        wanted = np.append(np.linspace(min(study.times), max(study.times), MAX_ROWS), study.peak["time"])
+        picked = np.unique(np.abs(np.subtract.outer(wanted, study.times)).argmin(axis=1))
+    rows = [
+        [figure(study.times[n]), figure(study.heat_rate[n], 5), *(degrees(own[n]) for own in series.values())]
+        for n in picked
+    ]
+    note = f"{len(rows)} of the {len(study.times):,} times. --out and --json give them all." * (
+        len(rows) < len(study.times)
+    )
+    header = ["time, s", "heat in, W", *(f"{name}, {degrees.symbol}" for name in series)]
+    peaks = [
+        [
+            name,
+            degrees(own["junction_temperature"], 2),
+            figure(own["time"], 4),
+            DASH if own["margin"] is None else figure(own["margin"], 3),
+        ]
+        for name, own in study.peak["sources"].items()
+    ]
+    tables = [
+        Table("Peaks", ["", f"junction, {degrees.symbol}", "at, s", "margin, K"], peaks),
+        Table("", header, rows, note, labels=0),
+        _foster(study),
+    ]
+    error = study.error
+    subtitle = f"The periodic state of a load that repeats every {figure(study.period)} s. " * bool(study.period)
+    subtitle += (
+        f"{study.modes} modes of {study.unknowns:,} unknowns on the {study.engine} engine. The estimated error is "
+        f"{figure(error['space'], 2)} K from the mesh and {figure(error['time'], 2)} K from time."
+    )
+    listing = case_text(study.case)
+    return Document(study.case.title, subtitle, [], tables, list(study.warnings), listing, lead=_lead(study, degrees))
+
+
+def _history_figure(study: TransientResult) -> Any:
+    """Drawn from the whole history, so that a few reported times do not make a coarse curve."""
+    run, degrees = run_of(study), Degrees(study.case.output.temperature_unit)
+    history, datum, scale = run.history, run.model.problem.datum, max(run.request.schedule.until, 1e-300)
+    jumps = run.request.schedule.jumps
+    times = np.union1d(history.grid, jumps[:2000] + history.shortest)
+    factor, unit = (1 / 60, "min") if scale > 600 else (1e3, "ms") if scale < 0.5 else (1.0, "s")
+    figure, (top, bottom) = figure_with(2, size=(8, 6), sharex=True, height_ratios=[3, 1])
+    names = {("junction", name): f"{name} junction" for name in list(study.sources)[:MAX_LINES]}
+    names |= {HOTTEST: "hottest point of the part", ("base", ""): "base", ("tip", ""): "tip"}
+    for key, label in ((key, label) for key, label in names.items() if key in run.readers):
+        style = {"color": "black", "linewidth": 1} if key == HOTTEST else {"linewidth": 1.8}
+        (line,) = top.plot(
+            factor * times, degrees.value(datum + run.readers[key](times)), label=literal(label), **style
+        )
+        if key[0] == "junction" and (limit := study.case.source[key[1]].limit):
+            top.axhline(degrees.value(limit), color=line.get_color(), linestyle=":", linewidth=1)
+    for point, values in zip(study.points[:MAX_LINES], history.points()(times).T):
+        top.plot(factor * times, degrees.value(datum + values), "--", label=", ".join(map(millimetres, point["at"])))
+    time, excess = max(run.peaks.values(), key=lambda peak: peak[1])
+    top.plot(factor * time, degrees.value(datum + excess), "o", color=RED, label="peak")
+    top.set_ylabel(
+        f"temperature, {degrees.symbol}" + "; dotted: a limit" * any(s.limit for s in study.case.source.values())
+    )
+    top.legend(frameon=False, ncols=4, fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
+    is_given = run.model.rounds(tuple(run.request.schedule.first[0].tolist())).problem.case.base.temperature is None
+    if is_given:  # it then costs nothing, and its jumps can be drawn upright
+        times = np.union1d(times, jumps + 1e-9 * scale)
+    times = times if is_given else np.sort(run.request.times)
+    bottom.plot(factor * times, history.heat_rate(times), color=GREY)
+    bottom.set(xlabel=f"time, {unit}", ylabel="heat in, W")
+    figure.suptitle(literal(study.case.title))
+    return figure
+
+
+def _impedance_figure(study: TransientResult) -> Any:
+    figure, (axis,) = figure_with()
+    for name, own in list(run_of(study).impedances.items())[:MAX_LINES]:
+        (line,) = axis.loglog(own.times, own.curve, label=literal(name))
+        axis.loglog(own.times[::3], own.shortened(own.times[::3]), ".", color=line.get_color())
+    axis.set(xlabel="time after the power is switched on, s", ylabel="thermal impedance, K/W")
+    axis.legend(frameon=False, title="dots: the Foster terms", fontsize="small")
+    figure.suptitle(literal(study.case.title))
+    return figure
+
+
+def fill(report: Report, study: TransientResult, progress: Progress) -> None:
+    columns: dict[str, Any] = {"time": study.times, "heat_rate": study.heat_rate}
+    columns |= {key: study[key] for key in ("base_temperature", "tip_temperature", "max_temperature") if study[key]}
+    columns |= {f"sources.{name}.{key}": own for name, source in study.sources.items() for key, own in source.items()}
+    columns |= {f"points.{n}.temperature": point["temperature"] for n, point in enumerate(study.points)}
+    report.text("transient.csv", csv_text(columns, zip(*columns.values())))
+    run = run_of(study)
+    if study.foster and study.impedance:
+        rows = [(name, *row) for name, own in study.impedance.items() for row in zip(own["times"], own["resistance"])]
+        report.text("impedance.csv", csv_text(["source", "time", "resistance"], rows))
+        area = run.model.system.area
+        in_series = {name: own.to_junction(area(source_boundary(name))) for name, own in study.case.source.items()}
+        report.text("foster.cir", subcircuits(study.foster, in_series))
+    write_series(report, run, np.array(study.times), study.peak["time"], progress)
+    report.picture("transient.png", "The temperatures, and the heat that is put in.", partial(_history_figure, study))
+    if study.foster:
+        caption = "The rise of the part's mean under each source, for a watt in it alone."
+        report.picture("impedance.png", caption, partial(_impedance_figure, study))

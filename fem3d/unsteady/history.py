@@ -1,0 +1,252 @@
+"""A transient on one mesh: its field at any time, and what is read from it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from fem3d.aliases import Floats, Progress
+from fem3d.case.keys import Key, lookup
+from fem3d.case.loads import source_boundary
+from fem3d.case.shape import BuiltIn
+from fem3d.cells.reference import reference
+from fem3d.fem.field import MeshField
+from fem3d.fem.slices import Slicer, mean_of
+from fem3d.threads import chunks
+from fem3d.unsteady.foster import impedance_steps
+from fem3d.unsteady.march import Path, SteppedPath, Stepper, linear_path
+from fem3d.unsteady.model import Fields, Model
+
+BASIS_SHARE, STEP_SHARE = 0.25, 0.1  # of the tolerance. The rest is left to the mesh.
+ROUGH_STEPS = 20  # the first march of a nonlinear case only shows what the basis lacks, so it may bend so much more
+MAX_MARCHES = 8
+MAX_STOPS = 1000
+CHECKS = 14  # times at which a nonlinear march is held against the whole mesh
+SEARCH_WORK = 2e8  # multiplications for the hottest node at many times: a twentieth of a second
+MAX_CELLS = 60  # of each block, in which the hottest point is sought between the nodes
+Series = Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True)
+class History:
+    """`shortest` is the least age that is resolved, and `basis_error` the basis's error as a share of the response."""
+
+    fields: Fields
+    path: Path | SteppedPath
+    shortest: float
+    basis_error: float = 0.0
+
+    @property
+    def model(self) -> Model:
+        return self.fields.model
+
+    def _amounts(self, times: Floats) -> Floats:
+        """The inputs, which before the start are none."""
+        schedule = self.model.schedule
+        return self.model.amounts(schedule.values(times)) * (times > 0)[:, None]
+
+    def _rates(self, times: Floats) -> Floats:
+        schedule = self.model.schedule
+        return self.model.amounts(schedule.slopes(schedule.stretch(times)), is_rate=True)
+
+    def theta(self, times: Floats) -> Floats:
+        """The excess at every node, (times, nodes)."""
+        return self.model.start + self.fields.change(self.path.at(times)[0], self._amounts(times))
+
+    def warming(self, times: Floats) -> Floats:
+        return self.fields.change(self.path.at(times)[1], self._rates(times))
+
+    def series(self, rows: Any) -> Series:
+        """What some functionals read, as a function of times that gives (times, rows)."""
+        start, of_modes, of_inputs = self.fields.reader(rows)
+        return lambda times: np.asarray(
+            start + self.path.at(times)[0] @ of_modes.T + self._amounts(times) @ of_inputs.T
+        )
+
+    @cached_property
+    def grid(self) -> Floats:
+        """Times close enough together to find a peak among."""
+        schedule = self.model.schedule
+        count = int(np.clip(3000 // len(schedule.jumps), 2, 60))
+        parts = [
+            schedule.edges,
+            np.linspace(0, schedule.until, 400),
+            schedule.after_jumps(count, self.shortest, np.inf),
+        ]
+        times = np.unique(np.concatenate(parts))
+        # Nothing earlier after a jump is resolved. A repeating load's time 0 is its end.
+        return times[(schedule.ages(times) >= 0.999 * self.shortest) | ((times == 0) & (not schedule.repeats))]
+
+    def mean(self, boundary: str) -> Series | None:
+        system = self.model.system
+        if not (area := system.area(boundary)):
+            return None
+        read = self.series(np.array([sum(surface.load(1 / area) for surface in system.surfaces[boundary])]))
+        return lambda times: read(times)[:, 0]
+
+    def tip(self) -> Series | None:
+        """The mean over the tip face, or the value at a sharp tip. No mesh resolves a cusp's."""
+        shape = self.model.problem.case.geometry
+        found = self.mean(shape.tip_name)
+        if found or not isinstance(shape, BuiltIn) or shape.one_d_view().fin.outline.cusped:
+            return found
+        read = self.series(_Apex(Slicer(self.model.mesh)))
+        return lambda times: read(times)[:, 0]
+
+    def points(self) -> Series:
+        case = self.model.problem.case
+        field = MeshField(self.model.mesh, self.model.start, trusted=not case.geometry.from_file)
+        return self.series(field.reader(np.array(case.output.points).reshape(-1, 3)))
+
+    @cached_property
+    def hottest(self) -> Series:
+        """The highest excess anywhere. It is sought in the cells round the nodes that are hottest at some time."""
+        mesh, size = self.model.mesh, self.model.system.size
+        count = int(np.clip(SEARCH_WORK / size / (1 + len(self.fields.modes.rates)), 12, 300))
+        times = self.grid[np.linspace(0, len(self.grid) - 1, count).astype(int)]
+        nodes = np.concatenate(
+            [self.theta(times[part]).argmax(axis=1) for part in chunks(count, 1 + 4_000_000 // size)]
+        )
+        is_hot = np.zeros(size, bool)
+        is_hot[nodes] = True
+        rows = [sparse.eye_array(size, format="csr")[np.unique(nodes)], *self.model.system.samples.values()]
+        for block in mesh.cells:
+            cells = block.nodes[is_hot[block.nodes].any(axis=1)]
+            cells, cell = cells[:: 1 + len(cells) // MAX_CELLS], mesh.reference(block)
+            weights = cell.values(reference(block.kind, 6).nodes)
+            entries = np.tile(weights, (len(cells), 1)).ravel(), np.repeat(cells, len(weights), axis=0).ravel()
+            starts = np.arange(len(cells) * len(weights) + 1) * cells.shape[1]
+            rows.append(sparse.csr_array((*entries, starts), shape=(len(starts) - 1, size)))
+        candidates = sparse.vstack(rows).tocsr()
+        sampled = self.series(candidates)(self.grid[:: 1 + len(self.grid) // 150]).argmax(axis=1)
+        read = self.series(candidates[np.union1d(sampled, np.arange(rows[0].shape[0]))])
+        return lambda times: read(times).max(axis=1)
+
+    def given(self, key: str, times: Floats) -> Floats:
+        """A key's value. Before the start it is the case's own if that is steady, and else there is no load."""
+        schedule, case = self.model.schedule, self.model.problem.case.to_dict()
+        own = float(lookup(case, key) or 0.0)
+        column = [n for n, other in enumerate(schedule.keys) if other.steps == Key(key).within(case).steps]
+        values = schedule.values(times)[:, column[0]] if column else np.full(len(times), own)
+        return np.where(times > 0, values, own * self.model.starts_steady)
+
+    def power(self, source: str, times: Floats) -> Floats:
+        return self.given(f'source."{source}".power', times)
+
+    def junction(self, source: str) -> Series:
+        """The chip itself stores no heat, so its resistances act at once."""
+        mean, area = self.mean(source_boundary(source)), self.model.system.area(source_boundary(source))
+        resistance = self.model.problem.case.source[source].to_junction(area)
+        assert mean is not None
+        return lambda times: mean(times) + resistance * self.power(source, times)
+
+    def heat_rate(self, times: Floats) -> Floats:
+        """What enters at the base; with no base, at the sources."""
+        model, area = self.model, self.model.system.area("base")
+        if not area:
+            return sum((self.power(name, times) for name in model.problem.case.source), np.zeros(len(times)))
+        rounds = model.rounds(tuple(model.schedule.first[0].tolist()))
+        base = rounds.problem.case.base
+        if base.temperature is None:
+            found = (
+                self.given("base.power", times)
+                if base.heat_flux is None
+                else area * self.given("base.heat_flux", times)
+            )
+        else:
+            found = self._through_held_base(times, base.contact_resistance)
+            found += [self._beside(time) for time in times] if rounds.outside else 0.0
+        return np.where(times > 0, found, model.heat_before)
+
+    def _beside(self, time: float) -> float:
+        """What a finned tube's bare tubes lose."""
+        values = self.model.schedule.values(np.array([time]))[0]
+        return self.model.rounds(tuple(values.tolist())).outside_loss(self.theta(np.array([time]))[0])
+
+    def _through_held_base(self, times: Floats, contact: float | None) -> Floats:
+        model, mean = self.model, self.mean("base")
+        if contact and mean:
+            behind = self.given("base.temperature", times) - model.problem.datum
+            return np.asarray(model.system.area("base") * (behind - mean(times)) / contact)
+        # The weak form, tested with a smooth field that is 1 on the base, gives the heat with its error squared.
+        test, values = model.base_lift, model.schedule.values(times)
+        _, of_modes, of_inputs = self.fields.reader(
+            np.array([model.basis.stored(test), model.basis.tangent.heat(test)])
+        )
+        (states, changes), amounts = self.path.at(times), model.amounts(values)
+        stored = changes @ of_modes[0] + self._rates(times) @ of_inputs[0]
+        if model.is_linear:
+            return np.asarray(stored + states @ of_modes[1] + amounts @ (of_inputs[1] - model.inputs[0] @ test))
+        fields = (model.start + self.fields.change(*own) for own in zip(states, amounts))
+        return np.asarray(stored + [test @ model.residual(theta, own) for theta, own in zip(fields, values)])
+
+    @cached_property
+    def scale(self) -> float:
+        """What the tolerance is a share of: the largest excess that the part ever has."""
+        times = self.grid[np.linspace(0, len(self.grid) - 1, 6).astype(int)]
+        return float(max(np.abs(self.hottest(self.grid)).max(), np.abs(self.theta(times)).max()))
+
+    @property
+    def time_error(self) -> float:
+        """In kelvin, from the basis and the steps."""
+        return self.basis_error * self.scale + self.path.error
+
+
+@dataclass(frozen=True)
+class _Apex:
+    """The functional that reads a sharp tip."""
+
+    slicer: Slicer
+    shape = (1,)
+
+    def __matmul__(self, theta: Floats) -> Floats:
+        return np.array([mean_of(self.slicer.facets(theta, self.slicer.high))])
+
+
+def _mend(history: History, allowed: float) -> float:
+    """Grow the basis by what a nonlinear march leaves unbalanced. Returns the largest error found, in kelvin."""
+    model, schedule = history.model, history.model.schedule
+    steps = np.append(history.path.steps, schedule.until)  # which crowd where most happens
+    steps = steps[schedule.ages(steps) >= 0.999 * history.shortest]
+    times = np.unique(
+        np.append(
+            steps[np.linspace(0, len(steps) - 1, CHECKS).astype(int)],
+            history.grid[history.hottest(history.grid).argmax()],
+        )
+    )
+    times = times[times > 0]
+    lasting = np.minimum(schedule.ages(times), model.longest)
+    order = np.argsort(-lasting)
+    residuals = []
+    for time in times[order, None]:
+        theta, values = history.theta(time)[0], schedule.values(time)[0]
+        residuals.append(-model.residual(theta, values) - model.basis.stored(history.warming(time)[0]))
+    free = model.basis.tangent.free
+    return max(model.basis.settle(own * free, 1 / age, allowed) for own, age in zip(residuals, lasting[order]))
+
+
+def history_of(model: Model, shortest: float, times: Floats, progress: Progress) -> History:
+    """Find the basis and march it, to the case's tolerance at some times."""
+    tolerance = model.problem.case.tolerance
+    steps = model.steps(shortest, BASIS_SHARE * tolerance * (1 if model.is_linear else ROUGH_STEPS))
+    lefts = model.basis.follow([*steps, *impedance_steps(model)])
+    left = max((max(own, step.goal) for own, step in zip(lefts, steps)), default=0.0)
+    fields = Fields.of(model)
+    if model.is_linear:
+        return History(fields, linear_path(fields), shortest, left)
+    # Until there is a march, the linear one gives the scale. It can be far too high, and so is checked below.
+    scale = History(fields, linear_path(fields), shortest).scale
+    # The heat through a held base depends on how fast the part warms.
+    is_held = not model.basis.tangent.free[model.system.nodes("base")].all()
+    stops = times.tolist() if is_held and len(times) <= MAX_STOPS else []
+    for march in range(MAX_MARCHES):
+        fields, allowed = Fields.of(model), STEP_SHARE * tolerance * scale * (1 if march else ROUGH_STEPS) + 1e-12
+        history = History(fields, Stepper(fields, allowed, progress, stops if march else ()).path(shortest), shortest)
+        is_fine, scale = march and history.scale > scale / 1.5, history.scale
+        left = _mend(history, BASIS_SHARE * tolerance * scale + 1e-12)
+        if is_fine and left <= 1.5 * BASIS_SHARE * tolerance * scale + 1e-12:
+            break
+    return replace(history, basis_error=left / (scale or 1.0))

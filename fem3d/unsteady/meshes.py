@@ -1,0 +1,151 @@
+"""Finding a mesh on which a transient meets its tolerance: a level of a graded family, or adapted tetrahedra."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from fem3d.air.problem import Problem
+from fem3d.aliases import Floats, Progress
+from fem3d.analysis.adapt import Assessment, Meshed
+from fem3d.analysis.built_in import PreparedShape
+from fem3d.analysis.estimate import RAISED_SAFETY, RESIDUAL_SAFETY, cells_at
+from fem3d.analysis.files import PreparedFile
+from fem3d.analysis.prepare import Prepared
+from fem3d.analysis.refine import Family, next_levels
+from fem3d.case.case import Case
+from fem3d.case.settings import FAST
+from fem3d.cells.mesh import TangledError
+from fem3d.cells.numbering import raised
+from fem3d.errors import TooLargeError
+from fem3d.fem.laws import Interior, Law, Spot
+from fem3d.fem.modal import phi
+from fem3d.fem.residuals import Indicators, Storage, indicators
+from fem3d.unsteady.foster import EARLIEST, MESH, heated_boundaries, unit_load
+from fem3d.unsteady.model import capacities
+from fem3d.unsteady.run import HOTTEST, Errors, Request, Run
+
+# The cells for each factor of e in depth under a heated face, times the cube root of the tolerance. An array's answer
+# is mostly its fins', and it takes half.
+SKIN_WEIGHT = 0.25
+LARGEST = 1_200_000  # unknowns past which the basis would fill the memory
+RAISE_UP_TO = 6_000  # unknowns of a mesh that is solved again at a higher order, to find its error
+# Tetrahedra cannot be flat, so the first 10 ms can take very many. Past this they are refined for the tolerance alone.
+FOR_IMPEDANCE = 120_000
+
+
+def _depth(problem: Problem, regions: list[str], request: Request) -> float:
+    """How far heat spreads in the shortest time that matters."""
+    case, own = problem.case, capacities(problem, regions)
+    has_impedance = not case.nonlinear_keys() and bool(case.source or case.base.temperature is None)
+    time = min(request.shortest, EARLIEST if has_impedance else math.inf)
+    return math.sqrt(time * min(min(case.material_of(name).axes) / own[name] for name in regions))
+
+
+def _on_levels(family: Family, problem: Problem, request: Request, progress: Progress) -> Run:
+    def run_on(levels: list[int]) -> tuple[int, Run]:
+        """On the first of some levels that fits."""
+        try:
+            return levels[0], Run.on(problem, family.mesh(levels[0]), family.engine, request, progress)
+        except (TooLargeError, TangledError):
+            if len(levels) == 1:
+                raise
+            return run_on(levels[1:])
+
+    (level, best), wanted = run_on([1, 2] if family.shape.is_array else [2, 1]), 8.0 if family.shape.is_array else 3.0
+    while best.shortfall() > 1:
+        try:
+            finer, run = run_on(next_levels(level, wanted))
+        except (TooLargeError, TangledError):
+            break
+        (heat, kelvin), (heat_floor, floor) = family.shares(level, finer), family.floors
+        errors = run.distance(best).scaled(kelvin, heat)
+        errors = replace(errors, temperature=errors.temperature + floor * run.history.scale)
+        errors = replace(errors, heat_rate=errors.heat_rate + heat_floor)
+        level, best = finer, run.updated(errors=errors, coarsest=best.coarsest or best)
+        wanted = best.shortfall()
+        if level >= 4 and best.model.system.size * math.sqrt(wanted) > 4 * family.limit:
+            break
+    return best
+
+
+def _at_time(run: Run, time: float) -> tuple[Indicators, float]:
+    """The local errors at one time, and the heat that is then flowing."""
+    model, history, at = run.model, run.history, np.array([time])
+    theta, warming = history.theta(at)[0], history.warming(at)[0]
+    rounds, laws = model.laws(theta, model.schedule.values(at)[0])
+    storage = Storage(model.basis.capacities, warming, max(float(model.schedule.ages(at)[0]), history.shortest))
+    k = model.problem.conductivities(model.mesh.regions)
+    local = indicators(model.mesh, theta, laws, k, rounds.newton.interior, storage)
+    return local, float(np.abs(model.basis.stored(warming)).sum() / 2 + rounds.newton.throughput(laws, theta))
+
+
+def _of_impedances(run: Run) -> tuple[Floats, float]:
+    """Each cell's part in the impedances' relative error at their earliest, and that error."""
+    model, modes = run.model, run.history.fields.modes
+    names = heated_boundaries(model)
+    powers = {own: 1 / float(run.impedances[name](np.array([EARLIEST]))[0]) for name, own in names.items()}
+    pushed = modes.loads(np.sum([power * unit_load(model, name) for name, power in powers.items()], axis=0))
+    amounts = EARLIEST * phi(modes.rates * EARLIEST)[0] * pushed, np.exp(-modes.rates * EARLIEST) * pushed
+    theta, warming = modes.field(np.array(amounts))
+    rounds, laws = model.laws(theta, model.schedule.first[0])
+    laws = {name: Law(h=float(law.slope(Spot(), 0.0)), held=law.held) for name, law in laws.items()}
+    laws |= {name: Law(flux=power / model.system.area(name)) for name, power in powers.items()}
+    k, joints = model.problem.conductivities(model.mesh.regions), Interior(joints=rounds.newton.interior.joints)
+    local = indicators(model.mesh, theta, laws, k, joints, Storage(model.basis.capacities, warming, EARLIEST))
+    shares = model.mesh.symmetry.copies * local.energy / sum(powers.values())
+    return shares, RESIDUAL_SAFETY * float(shares.sum())
+
+
+def _assessed(meshed: Meshed, engine: str, request: Request, progress: Progress) -> Assessment[Run]:
+    """A run on an unstructured mesh, with its errors found as a steady answer's are, at a few times."""
+    run = Run.on(meshed.problem, meshed.mesh, engine, request, progress)
+    progress("estimating the error")
+    mesh, schedule, scale = run.model.mesh, request.schedule, run.history.scale or 1.0
+    wanted = np.append(request.times, [time for time, _ in run.peaks.values()])
+    wanted = wanted[wanted > 0] if (wanted > 0).any() else np.array([schedule.until])
+    by_age = wanted[np.argsort(schedule.ages(wanted))]
+    times = {by_age[0], by_age[len(by_age) // 2], by_age[-1], run.peaks[HOTTEST][0] or by_age[0]}
+    found = [_at_time(run, time) for time in times]
+    kelvin = [mesh.symmetry.copies * local.energy / (gross or 1.0) for local, gross in found]
+    hot = [int(theta.argmax()) for theta in run.history.theta(np.array(list(times)))]
+    read = cells_at(mesh, np.array(hot), meshed.problem.case.output.points, run.model.basis.tangent.free)
+    energy, correction = np.max(kelvin, axis=0), np.max([local.correction for local, _ in found], axis=0)
+    worst = RESIDUAL_SAFETY * float(np.sum(kelvin, axis=1).max())
+    is_held = not run.model.basis.tangent.free[run.model.system.nodes("base")].all()
+    shares, impedance = _of_impedances(run) if run.impedances else (0 * energy, 0.0)
+    errors = Errors(worst + float(correction[read].max(initial=0)), is_held * worst / scale, impedance)
+    if len(mesh.points) <= RAISE_UP_TO:
+        higher = raised(mesh, mesh.order + 1, np.zeros(len(mesh.points)))[0]
+        errors = run.distance(Run.on(meshed.problem, higher, FAST, request, progress)).scaled(*[RAISED_SAFETY] * 2)
+    misfit = meshed.misfit(mesh)
+    run = run.updated(errors=replace(errors, temperature=errors.temperature + misfit * scale), notes=meshed.notes)
+    tolerance, for_impedance = meshed.problem.case.tolerance, len(mesh.points) < FOR_IMPEDANCE
+    # Each measure counts as a share of what is allowed of it.
+    energy = energy / (tolerance * scale) + for_impedance * shares / MESH
+    return Assessment(run, mesh, run.shortfall(for_impedance), scale, Indicators(energy, correction), read, misfit)
+
+
+def solved(prepared: Prepared, case: Case, request: Request, progress: Progress) -> Run:
+    """The run of a case, which may have been prepared under other loads."""
+
+    def assess(meshed: Meshed) -> Assessment[Run]:
+        return _assessed(replace(meshed, problem=meshed.problem.with_case(case)), prepared.engine, request, progress)
+
+    if isinstance(prepared, PreparedFile):
+        return (
+            assess(prepared.fixed(progress)).outcome if prepared.is_fixed else prepared.adaptor().run(assess, progress)
+        )
+    assert isinstance(prepared, PreparedShape)
+    prepared.check_mesh_keys()
+    if prepared.is_fixed:
+        return assess(Meshed(prepared.problem, prepared.fixed_mesh())).outcome
+    if not prepared.has_levels:
+        return prepared.adaptor().run(assess, progress)
+    family = prepared.family()
+    depth = _depth(prepared.problem, list(prepared.shape.regions), request)
+    hints = replace(
+        family.hints, depth=depth, skin_weight=SKIN_WEIGHT / case.tolerance ** (1 / 3) / (1 + case.geometry.is_array)
+    )
+    family = replace(family, hints=hints, limit=min(family.limit, LARGEST))
+    return _on_levels(family, prepared.problem.with_case(case), request, progress)
