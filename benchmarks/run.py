@@ -1,7 +1,7 @@
 """Time fem3d beside NGSolve and CalculiX. `make bench` installs the peers and runs this.
 
 Every run is a new process, the programs take turns, and each answer is checked before its time counts.
-Usage: run.py PEER_PYTHON [--repeats N] [--rows 1,2,3,4,5,6]
+Usage: run.py PEER_PYTHON [--repeats N] [--rows 1,2,3]
 """
 
 import argparse
@@ -205,8 +205,23 @@ def sweep(bench: Bench) -> None:
     verdict("single solves' time", many.seconds / single.seconds, "at most", 10)
 
 
+def chips(bench: Bench) -> None:
+    """7. Eight sources on the 100-pin sink, with their coupling matrix, to 1e-3"""
+    ours = bench.ours("chips")
+    bench.timed({"fem3d": ours}, bench.ours("chips", "3e-4").run().answers, 1e-3)
+    verdict("seconds", ours.seconds, "at most", 5)
+
+
+def step_response(bench: Bench) -> None:
+    """8. A step response with its Foster terms, beside the steady solve of the same case"""
+    for what, words in (("base", "a powered base"), ("chips", "eight sources")):
+        steady, step = (bench.ours("warming", what, how) for how in ("steady", "step"))
+        bench.timed({f"{words}, steady": steady, f"{words}, step": step}, None, 2e-3)
+        verdict("steady solves' time", step.seconds / steady.seconds, "at most", 3)
+
+
 def main() -> None:
-    rows = dict(enumerate((six_pins, sink, given_mesh, large_mesh, many_pins, sweep), 1))
+    rows = dict(enumerate((six_pins, sink, given_mesh, large_mesh, many_pins, sweep, chips, step_response), 1))
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("peer", help="a Python that has NGSolve")
     parser.add_argument("--repeats", type=int, default=5)

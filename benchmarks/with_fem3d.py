@@ -113,11 +113,53 @@ def designs(values: str) -> Work:
     return lambda: [checked(solve(own)).heat_rate for own in cases]
 
 
+def _with_chips(tolerance: str = "") -> fem3d.Case:
+    """Eight chips of 5 to 12 mm on the 100-pin sink, with no symmetry. Two are round."""
+    places = [
+        (-20, -19, 10),
+        (-1, -21, 8),
+        (20, -18, 6),
+        (-19, 2, 12),
+        (18, 1, 5),
+        (-21, 20, 7),
+        (2, 17, 10),
+        (21, 22, 8),
+    ]
+    sources = {
+        f"q{n}": {"size" if n % 4 else "diameter": 1e-3 * size, "at": [1e-3 * y, 1e-3 * z], "power": 2 + n}
+        for n, (y, z, size) in enumerate(places)
+    }
+    air, solver = {"temperature": 300.0, "h": 25}, {"tolerance": tolerance or None}
+    return fem3d.Case(geometry=sink_of(10), material={"name": "6063"}, source=sources, ambient=air, solver=solver)
+
+
+def chips(tolerance: str = "") -> Work:
+    """The answers are each chip's own entry in the coupling matrix."""
+    own = _with_chips(tolerance)
+    return lambda: [row[name] for name, row in checked(solve(own)).coupling.items()]
+
+
+def warming(what: str, how: str) -> Work:
+    """A step in power: followed for an hour, or solved as `steady`. The answer is the hottest point's last rise."""
+    plain = case(sink_of(10), 200, 25, power=40.0).replace({"material.name": "6063"})
+    own, follow = _with_chips() if what == "chips" else plain, fem3d.transient
+    import_module("scipy.optimize")
+
+    def work() -> list[float]:
+        if how == "steady":
+            return [checked(solve(own)).max_temperature - 300]
+        if not (found := follow(own, 3600)).converged:
+            raise SystemExit(f"not converged: {found.warnings}")
+        return [found.max_temperature[-1] - 300]
+
+    return work
+
+
 def main() -> None:
     name, *settings = sys.argv[1:]
     for module in IMPORTS if name == "pins" else (*IMPORTS, "scipy.spatial"):
         import_module(module)
-    work = {job.__name__: job for job in (pins, sink, patched, given, sweep, designs)}[name](*settings)
+    work = {job.__name__: job for job in (pins, sink, patched, given, sweep, designs, chips, warming)}[name](*settings)
     started = time.perf_counter()
     answers = work()
     print(json.dumps({"seconds": time.perf_counter() - started, "answers": answers}))
