@@ -16,8 +16,10 @@ from fem3d.fem.system import Weights
 from fem3d.fem.tangent import Tangent
 from fem3d.linalg.sparse import Inverse
 
-RATIO = 3.5  # between the frequencies at which the basis is checked. A response is smooth in their logarithm.
+RATIO = 4.0  # between the frequencies at which the basis is checked. A response is smooth in their logarithm.
 FASTER = 2.5  # the highest frequency times the shortest age. What is faster has died away by then.
+GAIN = 0.4  # of an error that is left once its correction has become a vector. It is seldom so much.
+ROOM = 64  # vectors, before the store is doubled
 MAX_TRIES = 30  # corrections at one frequency. Each gains most of a digit, unless the preconditioner is poor.
 SOFTEST = 0.3  # the share of a correction that is of use, below which the inverse is factorised for a higher rate
 AHEAD = 3  # and then for one this many times higher, since the frequencies are taken in rising order
@@ -80,18 +82,14 @@ class _Correction:
 
 
 @dataclass
-class ModalBasis:
-    """`capacities` is each region's ρc. `slowest` is the longest age of interest, which scales the eigenproblem."""
+class Dynamics:
+    """A and C. `capacities` is each region's ρc. `slowest` is about the longest age of interest."""
 
     tangent: Tangent
     capacities: Weights
     slowest: float
-
-    def __post_init__(self) -> None:
-        self._store, self._grams = np.empty((32, self.tangent.system.size)), np.zeros((2, 0, 0))
-        self._inverse: Inverse | None = None
-        self._rate = 0.0
-        self.modes = Modes(self._store[:0], np.zeros((0, 0)), np.zeros(0))
+    _inverse: Inverse | None = None
+    _rate: float = 0.0
 
     def stored(self, warming: Floats) -> Floats:
         """C times a field."""
@@ -113,10 +111,10 @@ class ModalBasis:
         vector = self._inverse.apply(residual)
         images = np.array([self.tangent.product(vector), self.stored(vector) * self.tangent.free])
         work = float(residual @ vector)
-        return _Correction(vector, images, work, work / (float(np.array([1, rate]) @ images @ vector) + 1e-300))
+        return _Correction(vector, images, work, work / (float((images @ vector) @ [1, rate]) + 1e-300))
 
-    def _corrected(self, residual: Floats, rate: float) -> _Correction:
-        """The correction for a residual at some rate, by an inverse that suits it."""
+    def correction(self, residual: Floats, rate: float) -> _Correction:
+        """For a residual at some rate, by an inverse that suits it."""
         if self._inverse is None or self._rate > 3 * AHEAD * rate:
             self.inverse(rate)
         found = self._correction(residual, rate)
@@ -125,66 +123,91 @@ class ModalBasis:
             return self._correction(residual, rate)
         return found
 
-    def _add(self, vector: Floats, images: Floats) -> None:
-        count = len(self.modes.vectors)
-        if count == len(self._store):
-            self._store = np.concatenate([self._store, np.empty(self._store.shape)])
-        scale = np.sqrt(np.array([1, 1 / self.slowest]) @ images @ vector)
-        self._store[count] = vector / scale
-        vectors, self._grams = self._store[: count + 1], np.pad(self._grams, ((0, 0), (0, 1), (0, 1)))
-        self._grams[:, -1] = self._grams[:, :, -1] = (vectors @ images.T).T / scale
+
+@dataclass
+class ModalBasis:
+    """Vectors, which grow in number, and their `modes`."""
+
+    dynamics: Dynamics
+
+    def __post_init__(self) -> None:
+        # Each vector with A and C times it. Memory that is never written to costs nothing.
+        self._store, self._grams = np.empty((3, ROOM, self.dynamics.tangent.system.size)), np.zeros((2, 0, 0))
+        self.modes = Modes(self._store[0, :0], np.zeros((0, 0)), np.zeros(0))
+
+    def _add(self, found: _Correction) -> None:
+        count, weights = len(self.modes.vectors), np.array([1, 1 / self.dynamics.slowest])
+        if count == self._store.shape[1]:
+            old, self._store = self._store, np.empty((3, 2 * count, self._store.shape[2]))
+            self._store[:, :count] = old
+        scale = np.sqrt(weights @ (found.images @ found.vector))
+        self._store[0, count], self._store[1:, count] = found.vector / scale, found.images / scale
+        vectors, self._grams = self._store[0, : count + 1], np.pad(self._grams, ((0, 0), (0, 1), (0, 1)))
+        self._grams[:, -1] = self._grams[:, :, -1] = [vectors @ image for image in self._store[1:, count]]
         conductance, capacity = self._grams
         # The vectors are not orthogonal, and any that the others already span are dropped here.
-        sizes, axes = np.linalg.eigh(conductance + capacity / self.slowest)
+        sizes, axes = np.linalg.eigh(conductance + weights[1] * capacity)
         axes = axes[:, sizes > 1e-11] / np.sqrt(sizes[sizes > 1e-11])
         times, shapes = np.linalg.eigh(axes.T @ capacity @ axes)
         kept = times > 1e-15 * times.max()
         shapes = axes @ shapes[:, kept] / np.sqrt(times[kept])
         self.modes = Modes(vectors, shapes, np.maximum((shapes * (conductance @ shapes)).sum(axis=0), 0))
 
-    def _left(self, load: Floats, response: Floats, warming: Floats) -> Floats:
-        return np.asarray((load - self.tangent.product(response) - self.stored(warming)) * self.tangent.free)
+    def _left(self, load: Floats, amounts: Floats, rates: Floats) -> Floats:
+        """What is unbalanced of a load, when the modes have some amounts and rates of change."""
+        _, conducted, stored = self._store[:, : len(self.modes.vectors)]
+        return np.asarray(load - self.modes.shapes @ amounts @ conducted - self.modes.shapes @ rates @ stored)
 
     def settle(self, residual: Floats, rate: float, allowed: float) -> float:
         """Grow until it can mend a field with this residual, to `allowed` kelvin. Returns how far off that was."""
         for _ in range(MAX_TRIES):
-            response = self.modes.field(self.modes.loads(residual) / (self.modes.rates + rate))
-            found = self._corrected(self._left(residual, response, rate * response), rate)
+            amounts = self.modes.loads(residual) / (self.modes.rates + rate)
+            size = float(np.abs(self.modes.field(amounts)).max())
+            found = self.dynamics.correction(self._left(residual, amounts, rate * amounts), rate)
             if found.kelvin <= allowed:
                 break
-            self._add(found.vector, found.images)
-        return float(np.abs(response).max()) + found.kelvin
+            self._add(found)
+        return size + found.kelvin
 
-    def _follow(self, step: Step, rate: float, least: float) -> tuple[float, float]:
-        """Grow until an input's response is right at one frequency. Returns its error, and its size or the `least`."""
-        load = step.load - (0 if step.lift is None else 1j * rate * self.stored(step.lift) * self.tangent.free)
+    def follow(self, step: Step, rate: float, least: float) -> tuple[float, float]:
+        """Grow until a step's response is right at one frequency. Returns its error, and its size or the `least`."""
+        dynamics, size = self.dynamics, 0.0
+        lagging = None if step.lift is None else -rate * dynamics.stored(step.lift) * dynamics.tangent.free
+        least = least if step.lift is None else max(least, float(np.abs(step.lift).max()))
         for tries in range(MAX_TRIES):
-            pushed = self.modes.loads(load.real) + (0 if step.lift is None else 1j * self.modes.loads(load.imag))
+            pushed = self.modes.loads(step.load) + (0 if lagging is None else 1j * self.modes.loads(lagging))
             amounts = pushed / (self.modes.rates + 1j * rate)
             # One real moment of the cycle is looked at, and another in the next try.
             phase = np.exp(1j * np.pi / 4 * (-1) ** tries)
-            response, warming = self.modes.field((phase * np.array([amounts, 1j * rate * amounts])).real)
-            found = self._corrected(self._left((phase * load).real, response, warming), rate)
+            load = phase.real * step.load - (0 if lagging is None else phase.imag * lagging)
+            moment = (phase * amounts).real, (1j * rate * phase * amounts).real
+            found = dynamics.correction(self._left(load, *moment), rate)
             if step.at_load:
-                error, size = found.share * found.work, float(abs(pushed @ amounts))
+                error, size = found.share * found.work * GAIN**2, float(abs(pushed @ amounts))
             else:
-                peak = float(max(np.abs(response).max(), np.abs(warming).max() / rate))
-                error, size = found.kelvin, max(peak, least, 0 if step.lift is None else np.abs(step.lift).max())
+                if tries < 2:  # later it hardly changes
+                    size = max(float(np.abs(self.modes.field(np.array([amounts.real, amounts.imag]))).max()), least)
+                error = found.kelvin * GAIN
+            if error > GAIN * step.goal * size:
+                self._add(found)
             if error <= step.goal * size:
                 break
-            self._add(found.vector, found.images)
-        return float(error), float(size)
+        return error, size
 
-    def follow(self, steps: Sequence[Step]) -> list[float]:
-        """Grow to hold some steps' responses at all their ages. Returns the share of each that is still off."""
-        left, least = [0.0] * len(steps), [step.scale for step in steps]
-        if not steps:
-            return left
-        slowest, fastest = 1 / max(step.longest for step in steps), FASTER / min(step.shortest for step in steps)
-        for rate in fastest / RATIO ** np.arange(np.ceil(np.log(fastest / slowest) / np.log(RATIO)), -1, -1):
-            for n, step in enumerate(steps):
-                if 1 / step.longest / RATIO < rate < FASTER / step.shortest * RATIO:
-                    error, size = self._follow(step, rate, least[n])
-                    left[n] = max(left[n], error / (size or 1.0))
-                    least[n] = max(least[n], size * (rate * step.lasted > 1))
+
+def follow_steps(steps: Sequence[tuple[ModalBasis, Step]]) -> list[float]:
+    """Grow bases to hold steps' responses at all their ages. Returns the share of each that is still off.
+
+    They take each frequency together, and so share its factorisation.
+    """
+    left, least = [0.0] * len(steps), [step.scale for _, step in steps]
+    if not steps:
         return left
+    slowest, fastest = 1 / max(s.longest for _, s in steps), FASTER / min(s.shortest for _, s in steps)
+    for rate in fastest / RATIO ** np.arange(np.ceil(np.log(fastest / slowest) / np.log(RATIO)), -1, -1):
+        for n, (basis, step) in enumerate(steps):
+            if 1 / step.longest / RATIO < rate < FASTER / step.shortest * RATIO:
+                error, size = basis.follow(step, rate, least[n])
+                left[n] = max(left[n], error / (size or 1.0))
+                least[n] = max(least[n], size * (rate * step.lasted > 1))
+    return left

@@ -213,7 +213,7 @@ def _outcome(run: Run, shown: Floats, is_fixed: bool, notes: Sequence[str], prog
     merging = max((run.impedances[name].distance(own) for name, own in foster.items()), default=0.0)
     error = {
         "temperature": errors.temperature + history.time_error if errors else None,
-        "heat_rate": errors.heat_rate if errors else None,
+        "heat_rate": errors.heat_rate + history.time_error / (history.scale or 1.0) * bool(errors.heat_rate) if errors else None,
         "space": errors.temperature if errors else None,
         "time": history.time_error,
         "foster": errors.impedance + merging + BASIS if errors and foster else None,

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from fem3d.aliases import Floats
-from fem3d.fem.modal import Modes, Step
+from fem3d.fem.modal import ModalBasis, Step, phi
 from fem3d.unsteady.model import Model
 
 EARLIEST = 0.01  # s, from which the terms are good to ACCURACY
@@ -86,29 +86,45 @@ def heated_boundaries(model: Model) -> dict[str, str]:
         return {}
     base = {"base": "base"} if case.has_base and case.base.temperature is None else {}
     names = base | dict(zip(case.source, model.problem.sources))
-    return {name: own for name, own in names.items() if model.basis.tangent.free[model.system.nodes(own)].any()}
+    return {name: own for name, own in names.items() if model.dynamics.tangent.free[model.system.nodes(own)].any()}
 
 
 def unit_load(model: Model, boundary: str) -> Floats:
     """A watt, spread evenly."""
     surfaces, area = model.system.surfaces[boundary], model.system.area(boundary)
-    return np.asarray(sum(surface.load(1 / area) for surface in surfaces) * model.basis.tangent.free)
+    return np.asarray(sum(surface.load(1 / area) for surface in surfaces) * model.dynamics.tangent.free)
 
 
-def _terms(modes: Modes, load: Floats) -> Foster:
-    resistances = modes.loads(load) ** 2 / modes.rates
-    order = np.argsort(-modes.rates)
-    order = order[resistances[order] > 1e-12 * resistances.sum()]
-    return Foster(resistances[order], 1 / modes.rates[order])
+@dataclass(frozen=True)
+class Heating:
+    """A watt on one boundary, and the basis that holds its response."""
+
+    boundary: str
+    load: Floats
+    basis: ModalBasis
+
+    def step(self, model: Model) -> Step:
+        return Step(self.load, None, max(model.settling, EARLIEST), EARLIEST, BASIS, at_load=True)
+
+    @cached_property
+    def foster(self) -> Foster:
+        """With a term for every mode."""
+        modes = self.basis.modes
+        resistances, order = modes.loads(self.load) ** 2 / modes.rates, np.argsort(-modes.rates)
+        order = order[resistances[order] > 1e-12 * resistances.sum()]
+        return Foster(resistances[order], 1 / modes.rates[order])
+
+    def at(self, time: float) -> Floats:
+        """The field and its rate of change, some time after the watt is switched on."""
+        modes = self.basis.modes
+        shares = np.array([time * phi(modes.rates * time)[0], np.exp(-modes.rates * time)])
+        return modes.field(shares * modes.loads(self.load))
 
 
-def impedance_steps(model: Model) -> list[Step]:
-    """What the basis must hold for the impedances."""
-    loads = [unit_load(model, boundary) for boundary in heated_boundaries(model).values()]
-    return [Step(load, None, max(model.settling, EARLIEST), EARLIEST, BASIS, at_load=True) for load in loads]
-
-
-def impedances(model: Model) -> dict[str, Foster]:
-    """With a term for every mode."""
+def heatings(model: Model) -> dict[str, Heating]:
+    """A lone one shares the history's basis. Several are quicker with a small one each."""
     names = heated_boundaries(model)
-    return {name: _terms(model.basis.modes, unit_load(model, boundary)) for name, boundary in names.items()}
+    return {
+        name: Heating(own, unit_load(model, own), model.basis if len(names) == 1 else ModalBasis(model.dynamics))
+        for name, own in names.items()
+    }

@@ -1,7 +1,7 @@
 """A transient on one mesh: its field at any time, and what is read from it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,9 +14,10 @@ from fem3d.case.loads import source_boundary
 from fem3d.case.shape import BuiltIn
 from fem3d.cells.reference import reference
 from fem3d.fem.field import MeshField
+from fem3d.fem.modal import follow_steps
 from fem3d.fem.slices import Slicer, mean_of
 from fem3d.threads import chunks
-from fem3d.unsteady.foster import impedance_steps
+from fem3d.unsteady.foster import Heating, heatings
 from fem3d.unsteady.march import Path, SteppedPath, Stepper, linear_path
 from fem3d.unsteady.model import Fields, Model
 
@@ -25,7 +26,7 @@ ROUGH_STEPS = 20  # the first march of a nonlinear case only shows what the basi
 MAX_MARCHES = 8
 MAX_STOPS = 1000
 CHECKS = 14  # times at which a nonlinear march is held against the whole mesh
-SEARCH_WORK = 2e8  # multiplications for the hottest node at many times: a twentieth of a second
+SEARCH_WORK = 1e6  # nodes times the moments at which the hottest of them is sought: a hundredth of a second
 MAX_CELLS = 60  # of each block, in which the hottest point is sought between the nodes
 Series = Callable[[Floats], Floats]
 
@@ -38,6 +39,7 @@ class History:
     path: Path | SteppedPath
     shortest: float
     basis_error: float = 0.0
+    heatings: dict[str, Heating] = field(default_factory=dict)
 
     @property
     def model(self) -> Model:
@@ -98,14 +100,14 @@ class History:
 
     def points(self) -> Series:
         case = self.model.problem.case
-        field = MeshField(self.model.mesh, self.model.start, trusted=not case.geometry.from_file)
-        return self.series(field.reader(np.array(case.output.points).reshape(-1, 3)))
+        start = MeshField(self.model.mesh, self.model.start, trusted=not case.geometry.from_file)
+        return self.series(start.reader(np.array(case.output.points).reshape(-1, 3)))
 
     @cached_property
     def hottest(self) -> Series:
         """The highest excess anywhere. It is sought in the cells round the nodes that are hottest at some time."""
         mesh, size = self.model.mesh, self.model.system.size
-        count = int(np.clip(SEARCH_WORK / size / (1 + len(self.fields.modes.rates)), 12, 300))
+        count = int(np.clip(SEARCH_WORK / size, 12, 300))
         times = self.grid[np.linspace(0, len(self.grid) - 1, count).astype(int)]
         nodes = np.concatenate(
             [self.theta(times[part]).argmax(axis=1) for part in chunks(count, 1 + 4_000_000 // size)]
@@ -174,7 +176,7 @@ class History:
         # The weak form, tested with a smooth field that is 1 on the base, gives the heat with its error squared.
         test, values = model.base_lift, model.schedule.values(times)
         _, of_modes, of_inputs = self.fields.reader(
-            np.array([model.basis.stored(test), model.basis.tangent.heat(test)])
+            np.array([model.dynamics.stored(test), model.dynamics.tangent.heat(test)])
         )
         (states, changes), amounts = self.path.at(times), model.amounts(values)
         stored = changes @ of_modes[0] + self._rates(times) @ of_inputs[0]
@@ -223,8 +225,8 @@ def _mend(history: History, allowed: float) -> float:
     residuals = []
     for time in times[order, None]:
         theta, values = history.theta(time)[0], schedule.values(time)[0]
-        residuals.append(-model.residual(theta, values) - model.basis.stored(history.warming(time)[0]))
-    free = model.basis.tangent.free
+        residuals.append(-model.residual(theta, values) - model.dynamics.stored(history.warming(time)[0]))
+    free = model.dynamics.tangent.free
     return max(model.basis.settle(own * free, 1 / age, allowed) for own, age in zip(residuals, lasting[order]))
 
 
@@ -232,15 +234,18 @@ def history_of(model: Model, shortest: float, times: Floats, progress: Progress)
     """Find the basis and march it, to the case's tolerance at some times."""
     tolerance = model.problem.case.tolerance
     steps = model.steps(shortest, BASIS_SHARE * tolerance * (1 if model.is_linear else ROUGH_STEPS))
-    lefts = model.basis.follow([*steps, *impedance_steps(model)])
+    heated = heatings(model)
+    lefts = follow_steps(
+        [*((model.basis, own) for own in steps), *((own.basis, own.step(model)) for own in heated.values())]
+    )
     left = max((max(own, step.goal) for own, step in zip(lefts, steps)), default=0.0)
     fields = Fields.of(model)
     if model.is_linear:
-        return History(fields, linear_path(fields), shortest, left)
+        return History(fields, linear_path(fields), shortest, left, heated)
     # Until there is a march, the linear one gives the scale. It can be far too high, and so is checked below.
     scale = History(fields, linear_path(fields), shortest).scale
     # The heat through a held base depends on how fast the part warms.
-    is_held = not model.basis.tangent.free[model.system.nodes("base")].all()
+    is_held = not model.dynamics.tangent.free[model.system.nodes("base")].all()
     stops = times.tolist() if is_held and len(times) <= MAX_STOPS else []
     for march in range(MAX_MARCHES):
         fields, allowed = Fields.of(model), STEP_SHARE * tolerance * scale * (1 if march else ROUGH_STEPS) + 1e-12

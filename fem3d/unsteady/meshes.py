@@ -19,9 +19,8 @@ from fem3d.cells.mesh import TangledError
 from fem3d.cells.numbering import raised
 from fem3d.errors import TooLargeError
 from fem3d.fem.laws import Interior, Law, Spot
-from fem3d.fem.modal import phi
 from fem3d.fem.residuals import Indicators, Storage, indicators
-from fem3d.unsteady.foster import EARLIEST, MESH, heated_boundaries, unit_load
+from fem3d.unsteady.foster import EARLIEST, MESH
 from fem3d.unsteady.model import capacities
 from fem3d.unsteady.run import HOTTEST, Errors, Request, Run
 
@@ -74,25 +73,22 @@ def _at_time(run: Run, time: float) -> tuple[Indicators, float]:
     model, history, at = run.model, run.history, np.array([time])
     theta, warming = history.theta(at)[0], history.warming(at)[0]
     rounds, laws = model.laws(theta, model.schedule.values(at)[0])
-    storage = Storage(model.basis.capacities, warming, max(float(model.schedule.ages(at)[0]), history.shortest))
+    storage = Storage(model.dynamics.capacities, warming, max(float(model.schedule.ages(at)[0]), history.shortest))
     k = model.problem.conductivities(model.mesh.regions)
     local = indicators(model.mesh, theta, laws, k, rounds.newton.interior, storage)
-    return local, float(np.abs(model.basis.stored(warming)).sum() / 2 + rounds.newton.throughput(laws, theta))
+    return local, float(np.abs(model.dynamics.stored(warming)).sum() / 2 + rounds.newton.throughput(laws, theta))
 
 
 def _of_impedances(run: Run) -> tuple[Floats, float]:
     """Each cell's part in the impedances' relative error at their earliest, and that error."""
-    model, modes = run.model, run.history.fields.modes
-    names = heated_boundaries(model)
-    powers = {own: 1 / float(run.impedances[name](np.array([EARLIEST]))[0]) for name, own in names.items()}
-    pushed = modes.loads(np.sum([power * unit_load(model, name) for name, power in powers.items()], axis=0))
-    amounts = EARLIEST * phi(modes.rates * EARLIEST)[0] * pushed, np.exp(-modes.rates * EARLIEST) * pushed
-    theta, warming = modes.field(np.array(amounts))
+    model, heated = run.model, run.history.heatings.values()
+    powers = {own.boundary: 1 / float(own.foster.curve[0]) for own in heated}
+    theta, warming = np.sum([powers[own.boundary] * own.at(EARLIEST) for own in heated], axis=0)
     rounds, laws = model.laws(theta, model.schedule.first[0])
     laws = {name: Law(h=float(law.slope(Spot(), 0.0)), held=law.held) for name, law in laws.items()}
     laws |= {name: Law(flux=power / model.system.area(name)) for name, power in powers.items()}
     k, joints = model.problem.conductivities(model.mesh.regions), Interior(joints=rounds.newton.interior.joints)
-    local = indicators(model.mesh, theta, laws, k, joints, Storage(model.basis.capacities, warming, EARLIEST))
+    local = indicators(model.mesh, theta, laws, k, joints, Storage(model.dynamics.capacities, warming, EARLIEST))
     shares = model.mesh.symmetry.copies * local.energy / sum(powers.values())
     return shares, RESIDUAL_SAFETY * float(shares.sum())
 
@@ -109,10 +105,10 @@ def _assessed(meshed: Meshed, engine: str, request: Request, progress: Progress)
     found = [_at_time(run, time) for time in times]
     kelvin = [mesh.symmetry.copies * local.energy / (gross or 1.0) for local, gross in found]
     hot = [int(theta.argmax()) for theta in run.history.theta(np.array(list(times)))]
-    read = cells_at(mesh, np.array(hot), meshed.problem.case.output.points, run.model.basis.tangent.free)
+    read = cells_at(mesh, np.array(hot), meshed.problem.case.output.points, run.model.dynamics.tangent.free)
     energy, correction = np.max(kelvin, axis=0), np.max([local.correction for local, _ in found], axis=0)
     worst = RESIDUAL_SAFETY * float(np.sum(kelvin, axis=1).max())
-    is_held = not run.model.basis.tangent.free[run.model.system.nodes("base")].all()
+    is_held = not run.model.dynamics.tangent.free[run.model.system.nodes("base")].all()
     shares, impedance = _of_impedances(run) if run.impedances else (0 * energy, 0.0)
     errors = Errors(worst + float(correction[read].max(initial=0)), is_held * worst / scale, impedance)
     if len(mesh.points) <= RAISE_UP_TO:

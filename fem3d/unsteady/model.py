@@ -20,13 +20,14 @@ from fem3d.case.loads import STEADY
 from fem3d.cells.mesh import VolumeMesh
 from fem3d.errors import InputError
 from fem3d.fem.laws import Law
-from fem3d.fem.modal import ModalBasis, Modes, Step
+from fem3d.fem.modal import Dynamics, ModalBasis, Modes, Step
 from fem3d.fem.system import System
 from fem3d.fem.tangent import Tangent
 from fem3d.unsteady.schedule import Schedule
 
 WARM = 30.0  # K above the start, where a nonlinear case is first linearised: natural h has no slope at no excess
 LIFT = 1e-8  # the accuracy of a lift
+HELD = 5  # times as accurate must the basis be for the heat through a held face as for temperatures
 SETTLED = 0.01  # between the rounds of a modelled h, as a share of the tolerance
 
 
@@ -66,7 +67,7 @@ class Model:
     def with_h_times(self, factor: float) -> "Model":
         """The same model and basis, with every modelled h scaled."""
         other = Model(replace(self.problem, h_factor=factor), self.mesh, self.system, self.schedule)
-        vars(other).update(basis=self.basis, longest=self.longest, inputs=self.inputs)
+        vars(other).update(dynamics=self.dynamics, longest=self.longest, inputs=self.inputs)
         return other
 
     def laws(self, theta: Floats, values: Floats) -> tuple[Rounds, dict[str, Law]]:
@@ -117,17 +118,20 @@ class Model:
         return Tangent.at(self.system, rounds.newton.interior, laws, theta, rounds.newton.free(laws))
 
     @cached_property
-    def basis(self) -> ModalBasis:
+    def dynamics(self) -> Dynamics:
         is_cold = not self.is_linear and np.abs(self.start).max() < WARM
         tangent = self.tangent(self.start + WARM * is_cold, self.schedule.mean)
         own = capacities(self.problem, list(self.system.conduction))
-        basis = ModalBasis(replace(tangent, ratios=tangent.means[0]), own, self.schedule.until)
-        return basis
+        return Dynamics(replace(tangent, ratios=tangent.means[0]), own, self.schedule.until)
+
+    @cached_property
+    def basis(self) -> ModalBasis:
+        return ModalBasis(self.dynamics)
 
     def lifted(self, held: Floats) -> Floats:
         """The steady field that has these values where it is held."""
-        tangent = self.basis.tangent
-        return held + tangent.solve(-tangent.product(held), self.basis.inverse(0.0), LIFT)
+        tangent = self.dynamics.tangent
+        return held + tangent.solve(-tangent.product(held), self.dynamics.inverse(0.0), LIFT)
 
     @cached_property
     def base_lift(self) -> Floats:
@@ -143,7 +147,7 @@ class Model:
             values = np.where(np.arange(len(schedule.keys)) == column, schedule.farthest, schedule.first[0])
             rounds, laws = self.laws(self.start, values)
             loads.append(-rounds.newton.residual(laws, self.start))
-            helds.append((rounds.newton.held(laws) - self.start) * ~self.basis.tangent.free)
+            helds.append((rounds.newton.held(laws) - self.start) * ~self.dynamics.tangent.free)
         changes = [helds[0], *(held - helds[0] for held in helds[1:])]
         lifts = {n: self.lifted(held) for n, held in enumerate(changes) if np.abs(held).max() > 1e-12}
         return np.array([loads[0], *(load - loads[0] for load in loads[1:])]), lifts
@@ -156,13 +160,14 @@ class Model:
 
     def steps(self, shortest: float, goal: float) -> list[Step]:
         """What the basis must hold for the inputs."""
-        (loads, lifts), free = self.inputs, self.basis.tangent.free
+        (loads, lifts), free = self.inputs, self.dynamics.tangent.free
         if not free[self.system.nodes("base")].all():
             _ = self.base_lift  # while the steady inverse is at hand
         # A steady start leaves input 0 with only the solver's noise.
         moving = [n for n, load in enumerate(loads) if n or n in lifts or not self._stays(load * free)]
         ages, scale = (self.longest, min(shortest, self.longest)), float(np.abs(self.start).max())
         lasted = self.schedule.briefest(np.zeros(0))
+        goal /= HELD if lifts else 1
         return [Step(loads[n] * free, lifts.get(n), *ages, goal, lasted, scale) for n in moving]
 
     def _stays(self, load: Floats) -> bool:
@@ -173,8 +178,8 @@ class Model:
     @cached_property
     def settling(self) -> float:
         """About how long the part takes to settle."""
-        basis, everywhere = self.basis, 1.0 * self.basis.tangent.free
-        return 3 * float(basis.inverse(0.0).apply(basis.stored(everywhere) * everywhere).max())
+        dynamics, everywhere = self.dynamics, 1.0 * self.dynamics.tangent.free
+        return 3 * float(dynamics.inverse(0.0).apply(dynamics.stored(everywhere) * everywhere).max())
 
     @cached_property
     def longest(self) -> float:
@@ -199,7 +204,7 @@ class Fields:
         (loads, lifts), modes = model.inputs, model.basis.modes
         lags = np.zeros((len(loads), len(modes.rates)))
         for n, lift in lifts.items():
-            lags[n] = modes.loads(model.basis.stored(lift))
+            lags[n] = modes.loads(model.dynamics.stored(lift))
         fields = np.reshape(list(lifts.values()), (-1, model.system.size))
         return cls(model, modes, np.array(list(lifts), int), fields, lags)
 

@@ -10,7 +10,7 @@ from fem3d.aliases import Floats, Progress
 from fem3d.analysis.discrete import assemble
 from fem3d.cells.mesh import VolumeMesh
 from fem3d.results.answer import ROUND_OFF
-from fem3d.unsteady.foster import MESH, Foster, impedances
+from fem3d.unsteady.foster import MESH, Foster
 from fem3d.unsteady.history import History, Series, history_of
 from fem3d.unsteady.model import Model
 from fem3d.unsteady.schedule import Schedule
@@ -108,9 +108,9 @@ class Run:
         is_better = -found.fun > values[best] and self.request.schedule.ages(found.x) >= self.history.shortest
         return (float(found.x), -float(found.fun)) if is_better else (float(grid[best]), float(values[best]))
 
-    @cached_property
+    @property
     def impedances(self) -> dict[str, Foster]:
-        return impedances(self.model)
+        return {name: own.foster for name, own in self.history.heatings.items()}
 
     def distance(self, other: "Run") -> Errors:
         kelvin = [np.abs(own - other.excesses[key]).max(initial=0) for key, own in self.excesses.items()]
@@ -122,8 +122,8 @@ class Run:
     @cached_property
     def heat_scale(self) -> float:
         """The largest heat rate, unless that is next to none beside what warms the part in the time."""
-        basis = self.model.basis
-        warming = basis.stored(np.ones(self.model.system.size)).sum() * self.history.scale / self.model.longest
+        capacity = self.model.dynamics.stored(np.ones(self.model.system.size)).sum()
+        warming = capacity * self.history.scale / self.model.longest
         return float(max(np.abs(self.heat_rate).max(), 0.1 * warming)) or 1.0
 
     def shortfall(self, with_impedance: bool = True) -> float:
