@@ -16,5 +16,9 @@ class Notice(str):
     """A message of progress that should stay in view, and not give way to the next."""
 
 
+class Interim(str):
+    """The answer after one round of refining. It stays in view once the work has become long."""
+
+
 def silent(message: str) -> None:
     """The default progress callback: the library prints nothing."""

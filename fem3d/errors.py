@@ -1,8 +1,12 @@
 """The exceptions that fem3d raises, and helpers that word them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import SequenceMatcher
+from typing import Any
+
+INTERRUPTED = "The work was interrupted. This is the last round that had finished, and may miss the tolerance."
 
 
 class Fem3dError(Exception):
@@ -39,6 +43,23 @@ class TooLargeError(SolveError):
 
     def __str__(self) -> str:
         return f"A mesh of about {self.unknowns:,.0f} unknowns is past {self.limit}."
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, after at least one round had finished. `best` is what was found by then."""
+
+    def __init__(self, best: Any) -> None:
+        super().__init__()
+        self.best = best
+
+
+@contextmanager
+def keeping(best: Any) -> Iterator[None]:
+    """Let a Ctrl-C carry the best outcome so far."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        raise Interrupted(best) from None
 
 
 def listing(names: Iterable[str], most: int = 40) -> str:

@@ -8,12 +8,12 @@ from typing import Any, Generic, Protocol, Self, TypeVar
 import numpy as np
 
 from fem3d.air.problem import Problem
-from fem3d.aliases import Floats, Mask, Progress
+from fem3d.aliases import Floats, Interim, Mask, Progress
 from fem3d.analysis.discrete import solve_on
 from fem3d.analysis.estimate import assess, read_cells
 from fem3d.case.case import Case
 from fem3d.cells.mesh import VolumeMesh
-from fem3d.errors import InputError, TooLargeError
+from fem3d.errors import InputError, TooLargeError, keeping
 from fem3d.fem.field import MeshField
 from fem3d.fem.measures import curved_cells
 from fem3d.fem.residuals import Indicators
@@ -36,6 +36,8 @@ class Noted(Protocol):
     def notes(self) -> tuple[str, ...]: ...
 
     def updated(self, **changes: Any) -> Self: ...
+
+    def interim(self) -> Interim: ...
 
 
 Outcome = TypeVar("Outcome", bound=Noted)
@@ -140,9 +142,11 @@ class Adaptor:
             field, growth = _finer(found, self.case.tolerance)
             if 0.7 * growth * len(found.mesh.points) > min(self.case.solver.max_unknowns, LARGEST):  # growth errs high
                 break
+            progress(found.outcome.interim())
             progress("meshing")
             try:
-                found = assess(self.mesher(Sizing(self.around, field=field / self.unit)))
+                with keeping(found.outcome):
+                    found = assess(self.mesher(Sizing(self.around, field=field / self.unit)))
             except (TooLargeError, InputError) as error:
                 return found.outcome.updated(notes=(*found.outcome.notes, f"A finer mesh failed. {error}"))
         return found.outcome

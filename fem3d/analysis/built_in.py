@@ -14,7 +14,7 @@ from fem3d.case.settings import FAST
 from fem3d.case.shape import BuiltIn
 from fem3d.case.sinks import Array
 from fem3d.cells.mesh import VolumeMesh
-from fem3d.errors import Fem3dError, InputError
+from fem3d.errors import Fem3dError, InputError, keeping
 from fem3d.meshing.build import uniform_mesh
 from fem3d.results.answer import Answer, Estimate
 
@@ -98,7 +98,8 @@ class PreparedShape:
         if self.is_fixed:
             answer = self.solve_fixed(progress)
             progress("estimating the error")
-            answer = answer.updated(estimate=self._distance_from_graded(answer))
+            with keeping(answer):
+                answer = answer.updated(estimate=self._distance_from_graded(answer))
         elif self.has_levels:
             answer = refine(self.family(), case.tolerance, progress, whole_field and not self.problem.computed)
         else:

@@ -18,7 +18,7 @@ from fem3d.case.settings import FAST
 from fem3d.case.shape import BuiltIn
 from fem3d.case.sinks import Sink
 from fem3d.cells.mesh import TangledError, VolumeMesh
-from fem3d.errors import SolveError, TooLargeError
+from fem3d.errors import SolveError, TooLargeError, keeping
 from fem3d.meshing.build import hexahedra, pygmsh_piece
 from fem3d.meshing.grading import Hints, Spacing
 from fem3d.meshing.stack import stack_mesh
@@ -159,8 +159,10 @@ def refine(family: Family, tolerance: float, progress: Progress = silent, whole_
     # With no estimate yet: a small step, or double where that is cheap.
     wanted = 2.0 if _is_bulky(best.mesh) or family.shape.is_array else 8.0
     while True:
+        progress(best.interim())
         try:
-            finer = _answer_on(family, next_levels(best.levels[-1], wanted), best, progress)
+            with keeping(best):
+                finer = _answer_on(family, next_levels(best.levels[-1], wanted), best, progress)
         except (TooLargeError, TangledError):
             return best
         except SolveError as error:

@@ -7,7 +7,7 @@ from fem3d.analysis.one_d import solve_one_d
 from fem3d.analysis.prepare import air_of, guarded, prepare
 from fem3d.case.load import CaseLike, load_case
 from fem3d.case.shape import BuiltIn
-from fem3d.errors import InputError
+from fem3d.errors import INTERRUPTED, InputError, Interrupted
 from fem3d.results.answer import Answer
 from fem3d.results.figures import result_of
 from fem3d.results.result import Result
@@ -18,6 +18,7 @@ def solve(case: CaseLike, model: str = "3d", *, progress: Progress = silent) -> 
 
     `model` is "3d", which has the 1D answer beside it, or "1d" alone. `progress` is called with a
     few words at each stage. If the tolerance is missed, the best result has `converged` false.
+    After Ctrl-C, the KeyboardInterrupt has that result as `best`, if a round had finished.
     """
     case = load_case(case)
     if str(model).lower() not in ("3d", "1d"):
@@ -32,7 +33,11 @@ def solve(case: CaseLike, model: str = "3d", *, progress: Progress = silent) -> 
     with guarded(case):
         air = air_of(case, progress)
         prepared = prepare(case, air=air)
-        answer = prepared.solve(progress)
+        try:
+            answer = prepared.solve(progress)
+        except Interrupted as stop:
+            best = stop.best.updated(one_d=getattr(prepared, "one_d", None))
+            raise Interrupted(result_of(best.updated(notes=(INTERRUPTED, *best.notes)), converged=False)) from None
         if air:
             from fem3d.analysis.conjugate import held_to_flow
 

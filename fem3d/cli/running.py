@@ -8,6 +8,7 @@ from typing import Any
 
 import typer
 
+from fem3d.errors import Interrupted
 from fem3d.loading import no_collection
 
 Progress = Callable[[str], None]  # as in fem3d.aliases, which would load NumPy for --help
@@ -20,6 +21,16 @@ def changes_of(flags: list[str] | None, engine: str | None = None) -> dict[str, 
 
     changes = {key: typed_value(text) for key, text in settings(flags).items()}
     return changes if engine is None else changes | {"solver.engine": engine}
+
+
+def _outcome(command: str, compute: Callable[[Progress], Any], report: Progress) -> tuple[Any, bool]:
+    """What a command finds, and whether that is only the best before a Ctrl-C. A study's last solve is not its own."""
+    try:
+        return compute(report), False
+    except Interrupted as stop:
+        if command not in ("solve", "transient"):
+            raise
+        return stop.best, True
 
 
 def run(
@@ -38,7 +49,7 @@ def run(
         Folder(out, [*shown.FILES, RESULT, REPORT])
     try:
         with progress() as report:
-            outcome = compute(report)
+            outcome, is_interrupted = _outcome(command, compute, report)
         known = len(outcome.warnings)
         if as_json:
             sys.stdout.write(json_text(outcome.to_dict()))
@@ -56,6 +67,9 @@ def run(
         resume = " The finished rows are saved; the same command resumes." if saves_itself and out else ""
         print(f"\nfem3d: interrupted.{resume}", file=sys.stderr)
         raise typer.Exit(130) from None
+    if is_interrupted:
+        print("fem3d: interrupted. The answer above is the best so far.", file=sys.stderr)
+        raise typer.Exit(130)
     if not getattr(outcome, "converged", True):
         print(f"fem3d: not converged. {next(iter(outcome.warnings), '')}", file=sys.stderr)
         raise typer.Exit(1)

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from fem3d.aliases import Notice, Progress
+from fem3d.aliases import Interim, Notice, Progress
 from fem3d.output.document import Document, Table, printable
 
 QUIET = 2.0  # seconds before progress is shown in a log, and between its lines
@@ -69,9 +69,10 @@ class Reporter:
         columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
         self.bars = Bars(*columns, console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())
         self._task, self._last = self.bars.add_task("starting", total=None), time.monotonic()
+        self._start = self._last
 
     def __call__(self, message: str) -> None:
-        if isinstance(message, Notice):
+        if isinstance(message, Notice) or (isinstance(message, Interim) and time.monotonic() - self._start > QUIET):
             self.bars.console.print(Text(f"fem3d: {printable(message)}"), soft_wrap=True)
             return
         count = re.match(r"([\d,]+) of ([\d,]+) ", message)

@@ -10,8 +10,9 @@ import numpy as np
 
 from fem3d.air.coupling import CoupledSolution
 from fem3d.air.problem import Problem, isothermal_excess
-from fem3d.aliases import Floats
+from fem3d.aliases import Floats, Interim
 from fem3d.case.shape import BuiltIn
+from fem3d.case.units import from_kelvin
 from fem3d.cells.mesh import VolumeMesh
 from fem3d.fem.field import MeshField
 
@@ -164,6 +165,22 @@ class Answer:
             shares = np.abs(own.rises - other.solution.coupling.rises) * own.powers
             kelvin = max(kelvin, float(shares.max()) * self.temperature_scale)
         return heat, kelvin
+
+    def interim(self) -> Interim:
+        """The figure that is sought and its estimate, in a few words."""
+        case, estimate, scale = self.problem.case, self.estimate, self.problem.case.output.temperature_unit or "K"
+        if case.base.temperature is not None:
+            found, error, unit = (
+                f"heat rate {self.solution.heat_rate:.6g} W",
+                estimate.heat_rate and 100 * estimate.heat_rate,
+                "%",
+            )
+        else:
+            name, excess = ("source", self.solution.source_excess) if case.heater else ("hottest", self.extremes[1])
+            found = f"{name} {from_kelvin(self.problem.datum + excess, scale):.3f} {scale.replace('deg', '°')}"
+            error, unit = estimate.temperature, " K"
+        judged = "no estimate yet" if error is None else f"estimated error {error:.2g}{unit}"
+        return Interim(f"{self.unknowns:,} unknowns: {found}, {judged}")
 
     def shortfall(self, tolerance: float) -> float:
         """The estimated error over the error allowed."""

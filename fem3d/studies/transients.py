@@ -17,7 +17,7 @@ from fem3d.case.load import CaseLike, load_with_defaults
 from fem3d.case.loads import Transient
 from fem3d.case.model import is_list, quoted
 from fem3d.case.shape import BuiltIn
-from fem3d.errors import InputError, SolveError
+from fem3d.errors import INTERRUPTED, InputError, Interrupted, SolveError
 from fem3d.results.advice import conductivity_warnings, input_warnings, water_warnings
 from fem3d.studies.load_table import Loads, read_loads
 from fem3d.studies.study import Study
@@ -213,7 +213,9 @@ def _outcome(run: Run, shown: Floats, is_fixed: bool, notes: Sequence[str], prog
     merging = max((run.impedances[name].distance(own) for name, own in foster.items()), default=0.0)
     error = {
         "temperature": errors.temperature + history.time_error if errors else None,
-        "heat_rate": errors.heat_rate + history.time_error / (history.scale or 1.0) * bool(errors.heat_rate) if errors else None,
+        "heat_rate": errors.heat_rate + history.time_error / (history.scale or 1.0) * bool(errors.heat_rate)
+        if errors
+        else None,
         "space": errors.temperature if errors else None,
         "time": history.time_error,
         "foster": errors.impedance + merging + BASIS if errors and foster else None,
@@ -300,5 +302,9 @@ def transient(
         _check_case(own)
     with guarded(case):
         prepared = prepare(heaviest)
-        run = solved(prepared, case, request, progress)
+        try:
+            run = solved(prepared, case, request, progress)
+        except Interrupted as stop:
+            best = _outcome(stop.best, shown, False, loads.notes, progress)
+            raise Interrupted(replace(best, converged=False, warnings=[INTERRUPTED, *best.warnings])) from None
         return _outcome(run, shown, prepared.is_fixed, loads.notes, progress)

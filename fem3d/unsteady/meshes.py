@@ -17,7 +17,7 @@ from fem3d.case.case import Case
 from fem3d.case.settings import FAST
 from fem3d.cells.mesh import TangledError
 from fem3d.cells.numbering import raised
-from fem3d.errors import TooLargeError
+from fem3d.errors import TooLargeError, keeping
 from fem3d.fem.laws import Interior, Law, Spot
 from fem3d.fem.residuals import Indicators, Storage, indicators
 from fem3d.unsteady.foster import EARLIEST, MESH
@@ -53,8 +53,10 @@ def _on_levels(family: Family, problem: Problem, request: Request, progress: Pro
 
     (level, best), wanted = run_on([1, 2] if family.shape.is_array else [2, 1]), 8.0 if family.shape.is_array else 3.0
     while best.shortfall() > 1:
+        progress(best.interim())
         try:
-            finer, run = run_on(next_levels(level, wanted))
+            with keeping(best):
+                finer, run = run_on(next_levels(level, wanted))
         except (TooLargeError, TangledError):
             break
         (heat, kelvin), (heat_floor, floor) = family.shares(level, finer), family.floors

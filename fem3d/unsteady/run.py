@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fem3d.air.problem import Problem
-from fem3d.aliases import Floats, Progress
+from fem3d.aliases import Floats, Interim, Progress
 from fem3d.analysis.discrete import assemble
 from fem3d.cells.mesh import VolumeMesh
 from fem3d.results.answer import ROUND_OFF
@@ -125,6 +125,11 @@ class Run:
         capacity = self.model.dynamics.stored(np.ones(self.model.system.size)).sum()
         warming = capacity * self.history.scale / self.model.longest
         return float(max(np.abs(self.heat_rate).max(), 0.1 * warming)) or 1.0
+
+    def interim(self) -> Interim:
+        judged = f"estimated error {self.errors.temperature:.2g} K" if self.errors else "no estimate yet"
+        peak = self.model.problem.datum + self.peaks[HOTTEST][1]
+        return Interim(f"{self.model.system.size:,} unknowns: peak {peak:.3f} K, {judged}")
 
     def shortfall(self, with_impedance: bool = True) -> float:
         """The mesh's estimated error over what the errors in time leave it."""
