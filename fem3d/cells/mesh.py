@@ -95,6 +95,7 @@ class Lattice:
     nodes: Ints
     axes: tuple[Floats, Floats, Floats]
     is_box: bool = False
+    is_round: bool = False  # the last axis is an angle
 
 
 @dataclass(frozen=True)

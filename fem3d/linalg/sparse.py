@@ -29,17 +29,21 @@ class Inverse:
         return cls(solve, solve)
 
 
-def sparse_lu(matrix: sparse.csr_array, free: Mask) -> Inverse:
-    """SuperLU, for small systems."""
+def sparse_lu(matrix: sparse.csr_array, free: Mask, is_flat: bool = False) -> Inverse:
+    """SuperLU, for small systems. It solves for one load, or for each column of several."""
     from scipy.sparse.linalg import splu
 
     if not free.any():
         return Inverse.direct(np.zeros_like)
     options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
-    factors = splu(matrix[free][:, free].tocsc(), **options)
+    options |= {"panel_size": 2, "relax": 1} if is_flat else {}  # on a 2D mesh, wide panels cost a third more
+    is_all = free.all()
+    factors = splu((matrix if is_all else matrix[free][:, free]).tocsc(), **options)
+    if is_all:
+        return Inverse.direct(factors.solve)
 
     def apply(load: Floats) -> Floats:
-        result = np.zeros(len(load))
+        result = np.zeros(load.shape)
         result[free] = factors.solve(load[free])
         return result
 

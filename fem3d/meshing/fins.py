@@ -153,7 +153,7 @@ def swept_mesh(fin: Swept, spacing: Spacing, hints: Hints) -> VolumeMesh:
         Block("tip", "quad", numbers[-1][section.quads[: 0 if fin.outline.sharp else None]]),
     ]
     is_box = fin.outline.uniform and not fin.is_round
-    lattice = Lattice(numbers[:, array], (x, with_middles(u), with_middles(v)), is_box)
+    lattice = Lattice(numbers[:, array], (x, with_middles(u), with_middles(v)), is_box, fin.is_round)
     cells = merged([Block("solid", "hex", swept(numbers, section.quads))])
     return VolumeMesh(
         points, 2, cells, merged(faces), symmetry, layered=True, graded=True, cusped=fin.outline.cusped, lattice=lattice
@@ -190,7 +190,7 @@ def annular_mesh(fin: Annular, spacing: Spacing, hints: Hints) -> VolumeMesh:
         Block("side", "quad", swept(numbers, edges[flat])),
         Block("tip", "quad", numbers[-1][section.quads]),
     ]
-    lattice = Lattice(numbers.reshape(len(r), 2 * len(u) - 1, -1), (r, with_middles(u), with_middles(v)))
+    lattice = Lattice(numbers.reshape(len(r), 2 * len(u) - 1, -1), (r, with_middles(u), with_middles(v)), is_round=True)
     cells = merged([Block("solid", "hex", swept(numbers, section.quads))])
     return VolumeMesh(
         points, 2, cells, merged(faces), symmetry, radial=True, layered=True, graded=True, lattice=lattice

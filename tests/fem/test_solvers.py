@@ -11,12 +11,15 @@ from fem3d.analysis.hints import mesh_hints
 from fem3d.cells.numbering import raised_numbers, ranked_keys, sparse_numbers
 from fem3d.fem import solvers
 from fem3d.fem.fast import engine as spaces
+from fem3d.fem.fast import sweep_modes
 from fem3d.fem.solvers import cell_groups
 from fem3d.linalg import multigrid
 from fem3d.linalg.cholesky import Cholesky
 from fem3d.linalg.sparse import sparse_lu
 from fem3d.meshing.build import hexahedra, uniform_mesh
 from fem3d.meshing.grading import Spacing
+
+WEDGE = {"shape": "straight", "thickness": 0.01, "length": 0.03, "width": 0.04, "profile": "triangular"}
 
 
 def meshed(geometry, level=2, **settings):
@@ -50,6 +53,28 @@ def test_the_box_solver(held):
     mesh = meshed(BAR)
     assert mesh.lattice.is_box
     compare(mesh, held)
+
+
+@pytest.mark.parametrize("steps", [150, 1])
+@pytest.mark.parametrize(
+    ("geometry", "held"),
+    [
+        (WEDGE, ("base",)),
+        (WEDGE, ("ends",)),
+        (WEDGE | {"profile": "concave"}, ()),
+        (ROD, ("base", "tip")),
+        (ROD | {"shape": "cone"}, ("side",)),
+        ({"shape": "annular", "inner_diameter": 0.02, "outer_diameter": 0.05, "thickness": 0.004}, ("base",)),
+    ],
+)
+def test_the_modes_along_a_sweep_and_their_fallback(geometry, held, steps, monkeypatch):
+    monkeypatch.setattr(sweep_modes, "LEAST_NODES", 0)
+    monkeypatch.setattr(sweep_modes, "MOST_STEPS", steps)
+    by_modes, used = sweep_modes._by_modes, []
+    monkeypatch.setattr(sweep_modes, "_by_modes", lambda *given: used.append(1) or by_modes(*given))
+    own = case(geometry, k=[50, 20, 30], h=500)
+    compare(hexahedra(own.geometry, Spacing(2), mesh_hints(Problem.of(own), own.geometry, None, 1e-3)), held, 1e-6)
+    assert used
 
 
 @pytest.mark.parametrize("held", [(), ("base",), ("rim",)])

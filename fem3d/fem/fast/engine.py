@@ -8,6 +8,7 @@ from fem3d.cells.mesh import VolumeMesh
 from fem3d.fem.fast.assembly import conduction, content, surfaces
 from fem3d.fem.fast.box import BoxConduction, BoxContent, BoxSystem, box_ends
 from fem3d.fem.fast.stacked import stacked_system
+from fem3d.fem.fast.sweep_modes import lattice_inverse
 from fem3d.fem.fast.tiled import TiledConduction, TiledContent, TiledSystem, are_large
 from fem3d.fem.joints import joints_of
 from fem3d.fem.solvers import inverse_on
@@ -20,6 +21,8 @@ def _plain(mesh: VolumeMesh, conductivities: Conductivities, copies: int) -> Sys
     terms = {name: MatrixConduction(matrix) for name, matrix in matrices.items()}
     joints = joints_of(mesh, surfaces(mesh, copies, mesh.joints))
     solver, mass = partial(inverse_on, mesh), partial(content, mesh, copies)
+    if mesh.lattice:
+        solver = partial(lattice_inverse, mesh.lattice, solver)
     return System(len(mesh.points), terms, surfaces(mesh, copies), solver, mass, joints)
 
 
