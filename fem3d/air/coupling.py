@@ -24,6 +24,8 @@ from fem3d.fem.system import System
 from fem3d.linalg.mixing import Anderson
 
 MAX_ROUNDS = 80  # only ends a search that is not converging
+MAX_ROUGH_ROUNDS = 25  # after which the careful way is taken
+ROUGH_STEP = 0.03  # the accuracy of each Newton step in those. The state moves by about as much from round to round.
 AGREEMENT = 1e-9  # between rounds, as a share of the largest excess: far below any mesh's error
 STREAM_AGREEMENT = 1e-4  # as a share of the tolerance. A stream takes a round for each digit, so it gets fewer.
 
@@ -80,11 +82,19 @@ def solve_problem(
     guess: Floats | None = None,
     agreement: float = AGREEMENT,
     with_coupling: bool = False,
+    slack: float = 0.0,
+    near: Newton | None = None,
 ) -> CoupledSolution:
-    """Solve on a system. `start` is a solution on another system, and `guess` a field on this one."""
+    """Solve on a system. `start` is a solution on another system, and `guess` a field on this one.
+
+    With `slack`, a share of the excess, the equations are solved only so far. `near` is as in `Rounds`.
+    """
     if problem.case.transient:
         problem.require_steady()
-    return Rounds(problem, system).run(start, guess, agreement, with_coupling)
+    rounds = Rounds(problem, system, near)
+    if slack and start and not rounds.outside and (found := rounds.run_roughly(start, slack, with_coupling, guess)):
+        return found
+    return rounds.run(start, guess, agreement, with_coupling)
 
 
 @dataclass
@@ -93,6 +103,7 @@ class Rounds:
 
     problem: Problem
     system: System
+    near: Newton | None = None  # that of a problem with the same interior, whose factorisation may serve
 
     def __post_init__(self) -> None:
         shape = self.problem.case.geometry
@@ -103,7 +114,7 @@ class Rounds:
         self.base_area = self.system.area("base") + sum(self.outside.values())
         self.power = self.problem.power(self.base_area)
         self.modes = {name: mode for name, mode in self.problem.modes.items() if self.areas[name]}
-        self.newton = Newton(self.system, self.problem.interior(self.system))
+        self.newton = self.near or Newton(self.system, self.problem.interior(self.system))
 
     @cached_property
     def model(self) -> Model:
@@ -284,6 +295,44 @@ class Rounds:
                 return self._with_loads(solved, with_coupling)
             state = _mixed(mixer, state, new)
         raise _unsettled()
+
+    def run_roughly(
+        self, start: CoupledSolution, slack: float, with_coupling: bool, theta: Floats | None
+    ) -> CoupledSolution | None:
+        """A solution that may be off by `slack` of its excess, from one on a coarser mesh. None if it does not settle.
+
+        Each round takes a single, rough Newton step, so the field and the state converge together.
+        """
+        state, mixer, before = start.state, Anderson(), 0.0
+        is_linear = not (state or self.problem.case.nonlinear_keys())
+        for _ in range(MAX_ROUGH_ROUNDS):
+            laws, found = self._laws(state)
+            shift = self._shift(state, laws)
+            laws["base"] = self._base_law(state)
+            old = theta
+            theta = self.newton.improved(self._inside(laws), shift, old, slack if is_linear else ROUGH_STEP)
+            moved, allowed = np.abs(theta - (shift if old is None else old)).max(), slack * np.abs(theta).max()
+            if not np.isfinite(moved):
+                return None
+            new = self._state_of(theta, shift, found)
+            left = moved * max(moved / before if before else 0.0, ROUGH_STEP)  # if the steps go on shrinking so
+            if is_linear or (old is not None and left <= allowed and _agree(state, new, allowed)):
+                return self._with_loads(self._balanced(theta, shift, laws, found, state), with_coupling)
+            # The state is kept until the field is good enough to tell a better one.
+            state = state if _agree(state, new, ROUGH_STEP * moved) else _mixed(mixer, state, new)
+            before = moved
+        return None
+
+    def _balanced(
+        self, theta: Floats, shift: float, laws: dict[str, Law], found: dict[str, Convection], state: State
+    ) -> CoupledSolution:
+        """A rough field, made to conserve heat. It reports its own walls, and not the last round's."""
+        solution = self.newton.balanced(self._inside(laws), shift, theta)
+        means = {name: own.mean for name, own in solution.exchanges.items()}
+        walls = {mode: float(self.problem.datum + self._mean(mode, means)) for mode in found}
+        found = {mode: replace(own, wall_temperature=walls[mode]) for mode, own in found.items()}
+        found = self._with_outlet(found, solution.exchanges)
+        return self._solution(solution, dict(solution.exchanges), shift, laws, found, state)
 
     def _with_loads(self, solved: CoupledSolution, with_coupling: bool) -> CoupledSolution:
         """With the readings of the sources, the joints and the heat made inside."""

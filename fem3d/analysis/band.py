@@ -1,7 +1,6 @@
 """The range of an answer whose h comes from a model."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,29 +12,42 @@ from fem3d.analysis.one_d import solve_one_d
 from fem3d.case.settings import FAST
 from fem3d.case.shape import BuiltIn
 from fem3d.cells.mesh import VolumeMesh
+from fem3d.fem.newton import Newton
 from fem3d.results.answer import Answer, Band
 
 AGREEMENT = 1e-5  # between the rounds of an end, which is shown to two or three digits
+SLACK = 3e-4  # and of its field
 NUDGE = 5e-4  # of the gross heat, for a slope. Its curvature then costs about 1e-4 of the slope.
 FINE_AGREEMENT = 1e-8  # which that slope needs
 WIDEST = 0.9  # h times one less its uncertainty must stay above zero
-# From a problem, a solution to start from and whether that is of another mesh, to its own solution
-Solver = Callable[[Problem, CoupledSolution, bool], CoupledSolution]
 
 
-def _solver(problem: Problem, mesh: VolumeMesh | None, engine: str) -> Solver:
-    """Solves a problem's neighbours on a mesh, or else by the 1D model."""
-    if mesh is None:
-        shape = problem.case.geometry
-        assert isinstance(shape, BuiltIn)
-        return lambda own, start, is_first: solve_one_d(own, shape).solution
-    _, system = assemble(problem, mesh, engine)
-    agreement = FINE_AGREEMENT if problem.sources else AGREEMENT
+@dataclass(frozen=True)
+class _Neighbours:
+    """Solves problems that are near one another: on one `system` with one factorisation, or else by the 1D model."""
 
-    def solved(own: Problem, start: CoupledSolution, is_first: bool) -> CoupledSolution:
-        return solve_problem(own, system, start, None if is_first else start.theta, agreement, is_first)
+    newton: Newton | None
 
-    return solved
+    @classmethod
+    def of(cls, problem: Problem, mesh: VolumeMesh | None, engine: str) -> "_Neighbours":
+        if mesh is None:
+            return cls(None)
+        _, system = assemble(problem, mesh, engine)
+        return cls(Newton(system, problem.interior(system)))
+
+    def solve(
+        self,
+        problem: Problem,
+        start: CoupledSolution,
+        guess: Floats | None,
+        finely: bool = False,
+        coupled: bool = False,
+    ) -> CoupledSolution:
+        if self.newton is None:
+            assert isinstance(problem.case.geometry, BuiltIn)
+            return solve_one_d(problem, problem.case.geometry).solution
+        agreement, slack = (FINE_AGREEMENT, 0.0) if finely else (AGREEMENT, SLACK)
+        return solve_problem(problem, self.newton.system, start, guess, agreement, coupled, slack, self.newton)
 
 
 def with_band(answer: Answer, problem: Problem, mesh: VolumeMesh | None) -> Answer:
@@ -48,9 +60,13 @@ def with_band(answer: Answer, problem: Problem, mesh: VolumeMesh | None) -> Answ
         return answer
     share = min(max(convection.uncertainty for convection in found), WIDEST)
     is_own = mesh is None or mesh is answer.mesh
-    solved = _solver(problem, mesh, (is_own and answer.engine) or FAST)
-    middle = own if is_own else solved(problem, own, True)
-    ends = [solved(replace(problem, h_factor=factor), middle, False) for factor in (1 - share, 1 + share)]
+    near, has_slopes = _Neighbours.of(problem, mesh, (is_own and answer.engine) or FAST), bool(problem.sources)
+    first = answer.coarsest if answer.coarsest and answer.coarsest.mesh is mesh else None
+    middle = own if is_own else first.solution if first else None
+    if mesh is not None and (middle is None or has_slopes):
+        middle = near.solve(problem, middle or own, middle.theta if middle else None, has_slopes, coupled=True)
+    assert middle is not None
+    ends = [near.solve(replace(problem, h_factor=factor), middle, middle.theta) for factor in (1 - share, 1 + share)]
     heats = [own.heat_rate + end.heat_rate - middle.heat_rate for end in ends]
     excesses = [own.source_excess + end.source_excess - middle.source_excess for end in ends]
     means = {
@@ -59,16 +75,17 @@ def with_band(answer: Answer, problem: Problem, mesh: VolumeMesh | None) -> Answ
     }
     if own.coupling and middle.coupling and problem.modes:
         # h and the stream follow the wall, which the matrix at one h leaves out.
-        feedback = _slopes(problem, solved, middle, answer.gross_heat) - middle.coupling.rises
+        feedback = _slopes(problem, near, middle, answer.gross_heat) - middle.coupling.rises
         own = replace(own, coupling=replace(own.coupling, rises=own.coupling.rises + feedback))
     return answer.updated(solution=own, band=Band(share, heats, excesses, means))
 
 
-def _slopes(problem: Problem, solved: Solver, middle: CoupledSolution, gross: float) -> Floats:
+def _slopes(problem: Problem, near: _Neighbours, middle: CoupledSolution, gross: float) -> Floats:
     """The coupling matrix of the whole problem, by differences."""
     step, columns = NUDGE * gross or NUDGE, []
     for name, source in problem.case.source.items():
         sources = problem.case.source | {name: source.model_copy(update={"power": source.power + step})}
-        nudged = solved(replace(problem, case=problem.case.model_copy(update={"source": sources})), middle, False)
+        case = problem.case.model_copy(update={"source": sources})
+        nudged = near.solve(replace(problem, case=case), middle, middle.theta, finely=True)
         columns.append([nudged.exchanges[own].mean - middle.exchanges[own].mean for own in problem.sources])
     return np.asarray(np.transpose(columns) / step)

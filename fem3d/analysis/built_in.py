@@ -61,8 +61,9 @@ class PreparedShape:
     def family(self, tolerance: float | None = None, sectors: int = SECTORS) -> Family:
         """The graded meshes that suit a tolerance, by default the case's."""
         case = self.problem.case
-        hints = mesh_hints(self.problem, self.shape, self.one_d, tolerance or case.tolerance, self.engine, sectors)
-        return Family(self.problem, self.shape, self.engine, hints, case.solver.max_unknowns, self.one_d)
+        tolerance = tolerance or case.tolerance
+        hints = mesh_hints(self.problem, self.shape, self.one_d, tolerance, self.engine, sectors)
+        return Family(self.problem, self.shape, self.engine, hints, case.solver.max_unknowns, self.one_d, tolerance)
 
     def rough(self, quick: bool = False) -> tuple[Problem, VolumeMesh]:
         # Level 2 is good to a few tenths of a percent, and level 1 to a few percent. The flow has no use for more.

@@ -32,8 +32,13 @@ def assemble(problem: Problem, mesh: VolumeMesh, engine: str) -> tuple[VolumeMes
     return mesh, with_sources(system, mesh, problem.sources) if problem.sources else system
 
 
-def solve_on(problem: Problem, mesh: VolumeMesh, engine: str, start: Answer | None = None) -> Answer:
-    """The answer on one mesh, with no error estimate. `start` is an answer on another mesh, or the 1D one."""
+def solve_on(
+    problem: Problem, mesh: VolumeMesh, engine: str, start: Answer | None = None, slack: float = 0.0
+) -> Answer:
+    """The answer on one mesh, with no error estimate. `start` is an answer on another mesh, or the 1D one.
+
+    The equations may be left unsolved by `slack`, as a share of the excess.
+    """
     shape, mesh = problem.case.geometry, problem.fitted(mesh)
     problem = problem.on(mesh)
     if isinstance(shape, BuiltIn):
@@ -43,7 +48,7 @@ def solve_on(problem: Problem, mesh: VolumeMesh, engine: str, start: Answer | No
         if points := problem.case.output.points:  # one that is outside is refused before the solve, not after it
             MeshField(mesh, np.zeros(len(mesh.points)), trusted=False).at(np.array(points))
     mesh, system = assemble(problem, mesh, engine)
-    solution = solve_problem(problem, system, start.solution if start else None, with_coupling=True)
+    solution = solve_problem(problem, system, start.solution if start else None, with_coupling=True, slack=slack)
     return Answer(problem, solution, field_of(problem, mesh, solution), positions, mesh.cell_count, volumes, engine)
 
 

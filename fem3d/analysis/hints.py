@@ -57,6 +57,26 @@ def can_stack(problem: Problem) -> bool:
     return isinstance(problem.case.geometry, Sink) and not held & {"side", "ends", "floor"}
 
 
+def _is_stacked(problem: Problem, shape: BuiltIn) -> bool:
+    """Tiles are the quicker while they are small and all alike, and are solved with only a few times."""
+    if not (isinstance(shape, Sink) and can_stack(problem)):
+        return False
+    is_interlocked = shape.pattern.staggered and not shape.member.is_round
+    is_long = "ends" in shape.boundaries and bool(problem.modes or problem.case.nonlinear_keys())
+    is_tapered = not shape.member.outline.uniform  # it takes more layers, and so a higher level
+    return bool(problem.case.load_keys() or shape.source or is_interlocked or is_long or is_tapered)
+
+
+def _patch_share(problem: Problem, shape: BuiltIn, one_d: Answer | None) -> float:
+    """A small patch has a resistance of about 1 / (2 k √A), which the 1D model leaves out."""
+    if not (one_d and isinstance(shape, Sink)) or problem.case.transient:
+        return Hints.patch_share
+    plate, base = problem.case.material_of("plate"), one_d.solution.exchanges["base"]
+    k = min(row[1] for row in plate.curve) if plate.curve else math.prod(plate.axes) ** (1 / 3)
+    spread = abs(base.heat_rate) / (2 * k * math.sqrt(math.prod(shape.patch)))
+    return spread / (spread + abs(base.mean)) if spread else Hints.patch_share
+
+
 def mesh_hints(
     problem: Problem, shape: BuiltIn, one_d: Answer | None, tolerance: float, engine: str = FAST, sectors: int = 32
 ) -> Hints:
@@ -73,7 +93,7 @@ def mesh_hints(
     materials = [case.material_of(region) for region in shape.regions]
     kx, ky, kz = case.material_of(shape.one_d_view().region).axes
     least = min(min(row[1] for row in m.curve) if m.curve else min(m.axes) for m in materials)
-    sections = () if shape.is_array else section_positions(problem, shape)
+    sections = () if shape.is_array and not _is_stacked(problem, shape) else section_positions(problem, shape)
     along, across = fin_conductivity(problem, shape)
     # The decay with the flanks held, rounded up: 4.81 over a round pin's diameter, and 4.44 over a square's side.
     fastest = 5 / fin.outline.base * math.sqrt(across / along)
@@ -91,7 +111,9 @@ def mesh_hints(
         mirror_y=(1.0, 0.0) not in problem.broken_mirrors,
         mirror_z=not (shape.is_array and ("forced" in problem.modes.values() or (0.0, 1.0) in problem.broken_mirrors)),
         sources=tuple(outline for source in case.source.values() if (outline := source.outline())),
-        stacked=can_stack(problem) and bool(case.load_keys()),
+        streamed="forced" in problem.modes.values(),
+        patch_share=_patch_share(problem, shape, one_d),
+        stacked=_is_stacked(problem, shape),
     )
     while hints.sectors < MAX_SECTORS and wedge_error(hints, shape) > tolerance / WEDGE_SHARE:
         hints = replace(hints, sectors=2 * hints.sectors)

@@ -26,7 +26,8 @@ from fem3d.results.answer import ROUND_OFF, Answer, Estimate
 
 THIN = 0.03  # the Biot number below which the singularity at the root is faint
 SAFETY = 1.5  # keeps the estimate above the true error in all of 200 seeded pins
-STACK_SAFETY = 1.8  # and that of seeded sinks with sources
+STACK_SAFETY = 1.4  # and that of seeded sinks with sources
+SLACK = 0.03  # of the tolerance
 LARGEST_DIRECT = 420_000  # unknowns of a solid block whose factor still fits in memory
 SPREAD = 0.005  # the relative error wanted in a section's spread: half of what the pin study is held to
 NO_SPREAD = 2e-7  # and the share of the base excess below which an error in a spread is of no interest
@@ -43,6 +44,7 @@ class Family:
     hints: Hints
     limit: int
     one_d: Answer | None
+    tolerance: float
 
     def mesh(self, level: int) -> VolumeMesh:
         spacing = Spacing(level, limit=self.limit)
@@ -51,13 +53,19 @@ class Family:
         return (hexahedra if self.engine == FAST else pygmsh_piece)(self.shape, spacing, self.hints)
 
     def solve(self, mesh: VolumeMesh, start: Answer | None = None) -> Answer:
-        return solve_on(self.problem, mesh, self.engine, start or self.one_d)
+        return solve_on(self.problem, mesh, self.engine, start or self.one_d, self.slack)
+
+    @property
+    def slack(self) -> float:
+        """How far the equations are left unsolved. Only where solving them fully would cost much more."""
+        is_iterated = self.hints.stacked or (self.shape.is_array and bool(self.problem.case.nonlinear_keys()))
+        return SLACK * self.tolerance * is_iterated
 
     @property
     def floors(self) -> tuple[float, float]:
         """The relative errors in heat rate and in temperatures that no level removes."""
         wedge = 0.0 if self.shape.is_array else wedge_error(self.hints, self.shape)
-        return ROUND_OFF + cusp_error(self.hints, self.shape), ROUND_OFF + wedge
+        return ROUND_OFF + self.slack + cusp_error(self.hints, self.shape), ROUND_OFF + self.slack + wedge
 
     def shares(self, coarse: int, fine: int) -> tuple[float, float]:
         """The finer level's error as a share of the change from the coarser, in heat rate and in temperatures."""
@@ -156,6 +164,7 @@ def refine(family: Family, tolerance: float, progress: Progress = silent, whole_
     heat_floor, floor = family.floors
     reachable = max(tolerance, 3 * floor, 1.5 * heat_floor)
     best = _first_answer(family, progress)
+    coarsest = best if family.engine == FAST and best.solution.convection else None
     # With no estimate yet: a small step, or double where that is cheap.
     wanted = 2.0 if _is_bulky(best.mesh) or family.shape.is_array else 8.0
     while True:
@@ -167,7 +176,7 @@ def refine(family: Family, tolerance: float, progress: Progress = silent, whole_
             return best
         except SolveError as error:
             return best if best.shortfall(tolerance) <= 1 else best.noting(f"A finer mesh failed. {error}")
-        best, extra = _estimated(family, best, finer, tolerance)
+        best, extra = _estimated(family, best, finer.updated(coarsest=coarsest), tolerance)
         shortfall = best.shortfall(reachable)
         affordable = whole_field * family.quick_unknowns(best.mesh) / best.unknowns
         if shortfall <= 1 and (extra <= 1 or affordable < 2):

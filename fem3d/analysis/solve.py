@@ -43,7 +43,9 @@ def solve(case: CaseLike, model: str = "3d", *, progress: Progress = silent) -> 
 
             answer = with_band(held_to_flow(answer, air), answer.problem, answer.mesh)
         elif answer.solution.convection:
-            answer = with_band(answer, *prepared.rough(quick=True))
+            first = answer.coarsest
+            answer = with_band(answer, *((first.problem, first.mesh) if first else prepared.rough(quick=True)))
+            answer = answer.updated(coarsest=None)
         return judged(answer, prepared.is_fixed)
 
 

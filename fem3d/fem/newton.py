@@ -20,6 +20,7 @@ MAX_STEPS = 60  # from far too hot, radiation's T⁴ lets a step shed only a qua
 RESIDUAL = 1e-7  # the sum of the nodes' absolute imbalances, as a share of the heat flow
 # A linear problem may leave 100 times as much, since that is rough and has no effect on temperatures.
 IMBALANCE = 2e-9  # their signed sum, which is the heat rate's own error and so is held tighter
+MAX_BALANCINGS = 4  # one does for a linear problem, and two for most others
 HALVINGS = 12  # of a step that overshoots; after so many it is taken as it is
 # The accuracy of an iterated step. The next mends what it leaves, and a linear problem should need no next.
 NONLINEAR_STEP, LINEAR_STEP = 1e-3, 1e-6
@@ -86,8 +87,7 @@ class Newton:
 
     def solve(self, laws: Mapping[str, Law], shift: float, guess: Floats | None = None) -> Solution:
         """The steady state. The unknown is θ − shift, so `shift` should be the base's excess or near it."""
-        offset = np.zeros(self.system.size) if guess is None else self.system.tied(guess - shift)
-        free = self._hold(laws, shift, offset)
+        offset, free = self._start(laws, shift, guess)
         linear = not self.interior.curves and not any(law.emissivity for law in laws.values())
         trial, moved, before = self._trial(laws, shift, offset, free), np.inf, np.inf
         balanced = False
@@ -104,7 +104,7 @@ class Newton:
             tangent = Tangent.at(self.system, self.interior, laws, shift + trial.offset, free)
             solve = self._solver(tangent, LINEAR_STEP if linear else NONLINEAR_STEP)
             if balanced := settled and not balanced and not self.system.is_exact:
-                trial = self._trial(laws, shift, trial.offset + self._balancing(tangent, trial), free)
+                trial = self._trial(laws, shift, trial.offset - self._balancing(tangent) * trial.residual.sum(), free)
                 continue
             step = solve(-trial.residual)
             before, moved = moved, np.abs(step).max()
@@ -118,6 +118,28 @@ class Newton:
             f"The heat balance did not converge in {MAX_STEPS} Newton steps, so there is no result. "
             "Check that the power, h, emissivity and conductivity are of physical size."
         )
+
+    def improved(self, laws: Mapping[str, Law], shift: float, guess: Floats | None, accuracy: float) -> Floats:
+        """The field after one Newton step, which is itself solved only to some `accuracy`."""
+        offset, free = self._start(laws, shift, guess)
+        tangent = Tangent.at(self.system, self.interior, laws, shift + offset, free)
+        return shift + offset - self._solver(tangent, accuracy)(self._trial(laws, shift, offset, free).residual)
+
+    def balanced(self, laws: Mapping[str, Law], shift: float, theta: Floats) -> Solution:
+        """A field that is near enough the steady state, with what is left of its net heat taken away."""
+        offset, free = self._start(laws, shift, theta)
+        trial = self._trial(laws, shift, offset, free)
+        shape = self._balancing(Tangent.at(self.system, self.interior, laws, theta, free))
+        for _ in range(MAX_BALANCINGS):
+            if trial.imbalance <= IMBALANCE:
+                return self._solution(laws, shift, trial)
+            trial = self._trial(laws, shift, trial.offset - shape * trial.residual.sum(), free)
+        return self.solve(laws, shift, theta)
+
+    def _start(self, laws: Mapping[str, Law], shift: float, guess: Floats | None) -> tuple[Floats, Mask]:
+        offset = np.zeros(self.system.size) if guess is None else guess - shift
+        free = self._hold(laws, shift, offset)
+        return self.system.tied(offset), free
 
     def residual(self, laws: Mapping[str, Law], theta: Floats) -> Floats:
         """The heat that each node lacks under a given field."""
@@ -183,11 +205,11 @@ class Newton:
             return inverse.solve
         return lambda load: tangent.solve(load, inverse, accuracy)
 
-    def _balancing(self, tangent: Tangent, trial: _Trial) -> Floats:
-        """A smooth step that takes away what is left of the net heat, for far less than a whole one."""
+    def _balancing(self, tangent: Tangent) -> Floats:
+        """A smooth field that draws one watt in all. It takes away a net heat for far less than a whole step."""
         assert self._inverse is not None
         shape = np.ones(self.system.size) if tangent.free.all() else self._inverse.apply(1.0 * tangent.free)
-        return np.asarray(-shape * trial.residual.sum() / tangent.product(shape).sum())
+        return np.asarray(shape / tangent.product(shape).sum())
 
     def responses(self, laws: Mapping[str, Law], theta: Floats, names: Sequence[str]) -> Responses:
         """What a watt does that is added evenly on each of the named boundaries."""

@@ -118,10 +118,19 @@ def cut_cells(cells: Floats, lines: Sequence[Line], snap: float) -> tuple[Floats
     if not is_cut.any():
         return cells, np.arange(len(cells))
     is_triangle = np.abs(cells[:, 0, :2] - cells[:, 2, :2]).max(axis=1) < 1e-6 * snap
-    whole, halved = np.flatnonzero(is_cut & is_triangle), np.flatnonzero(is_cut & ~is_triangle)
-    triangles = np.vstack([cells[whole][:, AS_TRIANGLE], *(cells[halved][:, half] for half in _HALVES)])
+    # In a plain parallelogram, the map of either half holds all over, so it need not be halved.
+    skew = np.abs(straight_cells(cells[:, CORNERS]) - cells).max(axis=1) + np.abs(
+        cells[:, [0, 8]].sum(1) - cells[:, [2, 6]].sum(1)
+    )
+    is_plain = (skew <= 1e-9 * np.ptp(cells, axis=1)).all(axis=1)
+    kinds = is_triangle, is_plain & ~is_triangle, ~is_plain & ~is_triangle
+    whole, plain, halved = (np.flatnonzero(is_cut & kind) for kind in kinds)
+    parts = (whole, AS_TRIANGLE), (plain, _HALVES[0]), (halved, _HALVES[0]), (halved, _HALVES[1])
+    triangles = np.vstack([cells[rows][:, nodes] for rows, nodes in parts])
     corners = triangles[:, [0, 5, 2], :2]
-    polygons = _Polygons(corners, np.full(len(corners), 3), np.arange(len(corners)))
+    outlines, counts, in_plain = corners[:, [0, 1, 2, 0]], np.full(len(corners), 3), len(whole) + np.arange(len(plain))
+    outlines[in_plain], counts[in_plain] = cells[plain][:, CORNERS, :2], 4
+    polygons = _Polygons(outlines, counts, np.arange(len(corners)))
     for line in lines:
         polygons = polygons.divided(line, snap)
     quads, owners = polygons.quads()
@@ -129,7 +138,7 @@ def cut_cells(cells: Floats, lines: Sequence[Line], snap: float) -> tuple[Floats
     xi = (bottom - corners[owners, :1]) @ np.linalg.inv(corners[:, 1:] - corners[:, :1])[owners]
     pieces = reference("tri", 2).values(xi.reshape(-1, 2)).reshape(-1, 9, 6) @ triangles[owners]
     pieces[..., :2] = bottom
-    sources = np.concatenate([whole, halved, halved])[owners]
+    sources = np.concatenate([rows for rows, _ in parts])[owners]
     return np.vstack([cells[~is_cut], pieces]), np.append(np.flatnonzero(~is_cut), sources)
 
 

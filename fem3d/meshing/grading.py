@@ -51,7 +51,9 @@ class Hints:
     `tip_share` is the tip's excess over the largest. `stretch` is √(kx/ky) and √(kx/kz).
     `stations` are section coordinates at which cells should end. `driven` names the boundaries
     with a given temperature or flux. `cusp` is the least share of the length for the cell at a cusp.
-    A sink with `sources` is `stacked`. In a transient, `depth` is how far heat spreads by the first time of interest.
+    A `stacked` sink has its members tied to its plate, and a `streamed` one has a flow along z.
+    `patch_share` is how much of the base's excess is lost in spreading from its patch.
+    In a transient, `depth` is how far heat spreads by the first time of interest.
     """
 
     h_over_k: dict[str, float]
@@ -67,6 +69,8 @@ class Hints:
     cusp: float = 0.0
     sources: tuple[Outline, ...] = ()
     stacked: bool = False
+    streamed: bool = False
+    patch_share: float = 0.2
     depth: float = math.inf
     skin_weight: float = 1.0
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from fem3d.aliases import Floats, Ints
 from fem3d.case.fins import Swept
+from fem3d.case.loads import Outline
 from fem3d.case.sinks import FinnedTube, Sink
 from fem3d.cells.mesh import Block, Symmetry, Tile, VolumeMesh, coincident, merged
 from fem3d.meshing.fins import along_fin, strength
@@ -145,7 +146,9 @@ def _patch_edge(sink: Sink, hints: Hints) -> Feature | None:
     held = max(hints.h_over_k["base"], hints.h_over_k["underside"]) * scale > 3
     # A patch of about one tile gets little help from the tiles' own cells, so it takes more weight.
     small = min(sink.patch) < 1.5 * sink.pattern.pitch[0]
-    return Feature(0, scale, 4, 0.9 if small else 0.75) if held else Feature(0, scale, 2, 1.4 if small else 0.7)
+    power, weight = (4, 0.9 if small else 0.75) if held else (2, 1.4 if small else 0.7)
+    # The edge's error goes with the share of the resistance that lies there. This evens it out over seeded sinks.
+    return Feature(0, scale, power, weight * (0.55 + 1.1 * math.sqrt(hints.patch_share)))
 
 
 def _toward_sources(sink: Sink, hints: Hints, axis: int) -> list[Feature]:
@@ -153,8 +156,19 @@ def _toward_sources(sink: Sink, hints: Hints, axis: int) -> list[Feature]:
     if "ends" not in sink.boundaries:
         return []
     depth = sink.plate[0] / hints.stretch[axis]
-    edges = [(own.centre[axis] + side * own.half[axis], own.half[axis]) for own in hints.sources for side in (-1, 1)]
+    patches = [*hints.sources, *[Outline((0.0, 0.0), (sink.patch[0] / 2, sink.patch[1] / 2))] * hints.stacked]
+    edges = [(own.centre[axis] + side * own.half[axis], own.half[axis]) for own in patches for side in (-1, 1)]
+    edges = [(at, half) for at, half in edges if abs(at) < 0.499 * sink.plate[1 + axis]]
     return [Feature(at, math.hypot(depth, half / 2)) for at, half in edges]
+
+
+def _along_stream(sink: Sink, hints: Hints) -> list[Feature]:
+    """In a channel h is steep at the mouth, and may dip further on. A fin evens that out over 1/m or its length."""
+    if not (hints.streamed and "ends" in sink.boundaries):
+        return []
+    width, reach = sink.member.root_breadth, hints.reach(sink.member.outline.length)
+    weight = 1.5 * strength(hints.decay * sink.member.outline.length / 2)
+    return [Feature(-width / 2, max(reach, width / 30), 1.5, weight)]
 
 
 @dataclass(frozen=True)
@@ -172,7 +186,7 @@ class SinkLayout:
         half = fin.outline.base / 2, fin.root_breadth / 2
         # A pin's foot is a re-entrant corner, felt over its half-width or over two thicknesses of the plate.
         root = Feature(0, min(*half, 2 * thickness / min(hints.stretch)), 2.5, 0.6)
-        further = _toward_sources(sink, hints, 0), _toward_sources(sink, hints, 1)
+        further = _toward_sources(sink, hints, 0), _toward_sources(sink, hints, 1) + _along_stream(sink, hints)
         plan = Plan(
             sink.pattern,
             hints.mirrors_of(sink.pattern),
@@ -185,12 +199,15 @@ class SinkLayout:
         depths += [Feature(0, min(own.half) * min(hints.stretch), 2, 1.2) for own in hints.sources]
         # A stream warms along z, which takes away the mirror and wants shorter cells that way.
         longest = sink.plate[2] / (2 if hints.mirror_z else 3)
+        grid = replace(plan, patch=plan.high, patch_edge=None) if cuts_later else plan
         tiles = (
             round_tiles(plan, half[0], spacing, True, cuts_later)
             if fin.is_round
-            else box_tiles(plan, half, spacing, longest)
+            else box_tiles(grid, half, spacing, longest)
         )
-        pin_x = along_fin(fin, spacing, hints, [root], thickness)
+        # A blunt tip's outline has an infinite slope, and a sink's low levels need help to follow it.
+        blunt = [Feature(fin.outline.length, fin.outline.length, 3, 1.5 * strength(hints.tip_share))]
+        pin_x = along_fin(fin, spacing, hints, [root, *blunt * (fin.outline.power < 1)], thickness)
         return cls(plan, tiles, with_middles(spacing.ends([0, thickness], depths)), with_middles(pin_x))
 
 

@@ -18,13 +18,14 @@ from fem3d.meshing.grading import Hints, Spacing
 from fem3d.meshing.halving import Refined, Target, divided, refined
 from fem3d.meshing.sections import outline, swept
 from fem3d.meshing.sinks import SinkLayout, pin_blocks
-from fem3d.meshing.tie import tie
+from fem3d.meshing.tie import point_areas, tie
 from fem3d.meshing.tiling import Placed, Plan, patch_lines
 
 # At level 1, the edges on a source's outline as a share of its smaller half-size, and their growth with distance
 SOURCE_CELL, SOURCE_GROWTH = 0.7, 1.6
 # In a transient they are at most so many times the depth that heat reaches at first, but no shorter than that share.
 DEPTH_CELL, LEAST_CELL = 3.0, 0.05
+AREA_ERROR, MOST_AIMS = 1e-5, 6  # of a patch. Each aim takes off about nine tenths of what is left.
 
 
 @dataclass(frozen=True)
@@ -123,15 +124,31 @@ def _drift(plan: Plan, fine: Refined, axis: int, at: float) -> float:
     )
 
 
-def _cut(plan: Plan, fine: Refined, lines: list[Line]) -> tuple[Refined, Floats]:
-    """The plan cut along some lines, and each cell's middle as the lines see it.
+def _cut(plan: Plan, fine: Refined, lines: list[Line]) -> tuple[Refined, Mask]:
+    """The plan cut along a patch's lines, and which of its cells lie in the patch.
 
-    They see every cell as straight. So a cut wavers a little in curved ones, and is aimed to be right on average.
+    The lines see every cell as straight. So a cut wavers a little in curved ones. Each edge is aimed to be right on
+    average, and then all are moved until the area is right.
     """
-    seen = fine.points.copy()
-    for axis in (axis for axis in (0, 1) if lines and plan.edges(axis)):
-        drifts = [_drift(plan, fine, axis, at) for at in plan.edges(axis)]
-        seen[:, axis] += np.interp(seen[:, axis], plan.edges(axis), drifts)
+    edges = {axis: np.array(plan.edges(axis)) for axis in (0, 1) if lines and plan.edges(axis)}
+    drifts = {axis: np.array([_drift(plan, fine, axis, at) for at in own]) for axis, own in edges.items()}
+    sides = plan.patch - np.maximum(plan.low, -plan.patch)
+    for _ in range(MOST_AIMS):
+        seen = fine.points.copy()
+        for axis, own in edges.items():
+            seen[:, axis] += np.interp(seen[:, axis], own, drifts[axis])
+        found, middles = _cut_as_seen(plan, fine, lines, seen)
+        is_base = np.all(np.abs(middles) < plan.patch, axis=1)
+        excess = point_areas(found.points[found.quads[is_base]]).sum() - sides.prod() if edges else 0.0
+        if abs(excess) <= AREA_ERROR * sides.prod():
+            break
+        length = sum(len(own) * sides[1 - axis] for axis, own in edges.items())
+        drifts = {axis: drifts[axis] + np.sign(own) * excess / length for axis, own in edges.items()}
+    return found, is_base
+
+
+def _cut_as_seen(plan: Plan, fine: Refined, lines: list[Line], seen: Floats) -> tuple[Refined, Floats]:
+    """The cut plan, and each cell's middle, where the lines take its nodes to be at `seen`."""
     corners = seen[fine.quads[:, CORNERS]]
     chosen = crossed(corners, lines, plan.snap)
     cells = np.concatenate([straight_cells(corners[chosen]), fine.cells(chosen)], axis=2)
@@ -162,11 +179,11 @@ def stack_mesh(sink: Sink, spacing: Spacing, hints: Hints) -> VolumeMesh:
     x, plan = layout.plate_x, layout.plan
     tiles = _distinct(layout.tiles, spacing, len(x))
     coarse = _joined(tiles, plan)
-    lines = patch_lines(plan, spacing) if sink.member.is_round else []  # a grid has them already
-    fine, middles = _cut(plan, refined(coarse.top, coarse.quads, _targets(hints, spacing.level)), lines)
+    lines = patch_lines(plan, spacing)
+    fine, is_base = _cut(plan, refined(coarse.top, coarse.quads, _targets(hints, spacing.level)), lines)
     first = len(fine.points) * len(x)
     spacing.check(first + 4 * len(layout.pin_x) * int((coarse.pin >= 0).sum()))
-    points, blocks = _plate(plan, fine, np.all(np.abs(middles) < plan.patch, axis=1), coarse.pin[fine.parents] < 0, x)
+    points, blocks = _plate(plan, fine, is_base, coarse.pin[fine.parents] < 0, x)
     members, above, roots = _members(sink, layout, tiles, first)
     above *= np.abs(above) > 1e-5 * plan.near  # on to the planes of symmetry
     for member in members:

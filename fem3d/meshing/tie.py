@@ -18,7 +18,7 @@ _WEIGHTS = np.outer(_LINE_WEIGHTS, _LINE_WEIGHTS).ravel() / 4
 LEAST_WEIGHT = 1e-3  # of a node in a face, over the face's area. The tip of a triangle would have none.
 
 
-def _areas(cells: Floats) -> Floats:
+def point_areas(cells: Floats) -> Floats:
     """The area that each quadrature point of some cells, (cells, 9, 2), stands for."""
     tangents = np.einsum("qan,cnx->axcq", reference("quad", 2).gradients(_POINTS), cells - cells[:, :1])
     return np.asarray(np.abs(tangents[0, 0] * tangents[1, 1] - tangents[0, 1] * tangents[1, 0]) * _WEIGHTS)
@@ -28,7 +28,7 @@ def _fits(fine: Refined, pieces: Ints, kind: str) -> Floats:
     """For pieces of faces of one kind: what each of their nodes adds to each node of the face's fit, (pieces, 9, 9)."""
     own, face = reference("quad", 2).values(_POINTS), reference(kind, 2)
     outer = face.values((own @ fine.places[pieces]).reshape(-1, 2)).reshape(len(pieces), len(_POINTS), len(face.nodes))
-    weighted = outer.mT * _areas(fine.points[fine.quads[pieces]])[:, None]
+    weighted = outer.mT * point_areas(fine.points[fine.quads[pieces]])[:, None]
     faces, which = np.unique(fine.parents[pieces], return_inverse=True)
     masses = np.zeros((len(faces), len(face.nodes), len(face.nodes)))
     np.add.at(masses, which, weighted @ outer)
@@ -43,7 +43,7 @@ def tie(coarse: Footprint, fine: Refined, roots: Ints, tops: Ints, size: int) ->
     under = np.flatnonzero(coarse.pin[fine.parents] >= 0)
     whole, pieces = under[under < fine.whole], under[under >= fine.whole]
     weights, standing = np.zeros(coarse.quads.shape), coarse.pin >= 0
-    areas = _areas(coarse.top[coarse.quads[standing]])
+    areas = point_areas(coarse.top[coarse.quads[standing]])
     weights[standing] = np.maximum(areas @ reference("quad", 2).values(_POINTS), LEAST_WEIGHT * areas.sum(1)[:, None])
     weights[standing] /= np.bincount(roots[standing].ravel(), weights[standing].ravel())[roots[standing]]
 

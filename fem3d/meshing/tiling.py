@@ -83,7 +83,9 @@ Placed = tuple[Hashable, Floats, Callable[[], Footprint]]
 
 def _graded_lines(plan: Plan, spacing: Spacing, axis: int) -> Floats:
     """The patch's edges, and the graded lines beside them that are finer than a tile's own cells."""
-    edges, pitch = plan.edges(axis), max(plan.pattern.pitch)
+    # Along plate fins there is no pitch, and the cells are already graded to the plate's thickness.
+    is_fins = plan.pattern.count[1] == 1 and plan.pattern.pitch[1] == plan.pattern.plate[1]
+    edges, pitch = plan.edges(axis), 2 * plan.pattern.pitch[0] if is_fins else max(plan.pattern.pitch)
     if not edges or spacing.size:
         return np.array(edges)
     ends = spacing.ends(distinct([0, plan.high[axis], edges[-1]]), plan.patch_features(axis))

@@ -76,6 +76,7 @@ class Answer:
     levels: tuple[int, ...] = ()
     notes: tuple[str, ...] = ()
     band: Band | None = None
+    coarsest: "Answer | None" = None  # the first of the fast engine's levels, which the band is found on
     settled: bool = True  # whether the solid and a computed flow agree
 
     def updated(self, **changes: Any) -> "Answer":

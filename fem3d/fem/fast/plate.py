@@ -7,8 +7,9 @@ over the plate spoil that, so the result is a preconditioner.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy import linalg, sparse
@@ -21,6 +22,8 @@ from fem3d.linalg.sparse import scatter, sparse_lu
 from fem3d.threads import in_parallel
 
 MANY = 3000  # nodes in a plan, from which its 2D problems are worth sharing among threads
+WAVES_APART = 40  # the ratio of the squared wavenumbers whose fading is kept. Closer ones save no iterations.
+RATES_APART = 4  # the widest ratio of the rates that share a factor. It costs an iteration or two in twenty.
 LEAST_LOSS = 1e-6  # of the mean loss, for a plate whose members lose it all. Its own matrix must not be singular.
 
 
@@ -108,6 +111,25 @@ class Modes:
         shapes /= np.sqrt(np.einsum("im,ij,jm->m", shapes, plate.x_mass, shapes))
         return cls(plate, ratio, storage, shapes, np.einsum("im,ij,jm->m", shapes, stiffness, shapes))
 
+    def of_bottom(self) -> "Modes":
+        """Fewer modes, which still hold how a temperature on the bottom fades into the plate at any wavelength."""
+        low, high = self.rates[1] / 10, self.rates[-1] / 10
+        count = 2 + int(np.log(high / low) / np.log(WAVES_APART))
+        if count + 1 >= len(self.rates):
+            return self
+        fading = self.shapes[0] / (self.rates + np.geomspace(low, high, count)[:, None])
+        axes = np.linalg.qr(np.vstack([np.eye(len(self.rates))[0], fading]).T)[0]
+        rates, mixes = np.linalg.eigh(axes.T @ (self.rates[:, None] * axes))
+        return replace(self, shapes=self.shapes @ axes @ mixes, rates=rates)
+
+    def _groups(self) -> list[slice]:
+        """Runs of modes that are near enough to share a factor. The slowest has its own."""
+        rates, starts = self.rates + self.storage, [0, 1][: len(self.rates)]
+        for mode in range(2, len(rates)):
+            if rates[mode] > RATES_APART * rates[starts[-1]]:
+                starts.append(mode)
+        return [slice(start, stop) for start, stop in pairwise([*starts, len(rates)])]
+
     def solver(self, free: Mask, losses: Floats, springs: sparse.csr_array) -> Function:
         """An approximate solver on the `free` nodes of the plan.
 
@@ -117,23 +139,32 @@ class Modes:
         plate, first = self.plate, self.shapes[:, 0]
         rim = losses[:, 1] / plate.x_mass[1].sum()
 
-        def factorised(mode: int) -> Function:
-            if mode:
-                matrix = self.ratio * plate.stiffness + (self.rates[mode] + self.storage) * plate.mass
-                return sparse_lu(matrix + sparse.diags_array(rim), free).apply
+        def factorised(group: slice) -> Function:
+            if group.start:
+                rates = self.rates[group] + self.storage
+                middle = np.sqrt(rates[0] * rates[-1])
+                matrix = self.ratio * plate.stiffness + middle * plate.mass + sparse.diags_array(rim)
+                shared, scales = sparse_lu(matrix, free, is_flat=True).apply, np.sqrt(middle / rates)
+                return lambda loads: shared(loads) * scales
             rate = self.ratio * (first - first[0]) @ plate.x_stiffness @ (first - first[0]) + LEAST_LOSS * self.rates[0]
             matrix = self.ratio * plate.stiffness + (rate + self.storage) * plate.mass
             # With one more unknown for each spring, the matrix stays sparse.
             spring, count = first[-1] * springs, springs.shape[1]
             blocks = [[matrix + sparse.diags_array(losses @ first**2), spring], [spring.T, -sparse.eye_array(count)]]
-            solve = sparse_lu(sparse.block_array(blocks, format="csr"), np.append(free, np.ones(count, bool))).apply
-            return lambda load: solve(np.append(load, np.zeros(count)))[: len(load)]
+            unknown = np.append(free, np.ones(count, bool))
+            solve = sparse_lu(sparse.block_array(blocks, format="csr"), unknown, is_flat=True).apply
+            return lambda load: solve(np.vstack([load, np.zeros((count, 1))]))[: len(load)]
 
-        solvers = in_parallel(factorised, range(len(self.rates)), len(free) > MANY)
+        groups = self._groups()
+        solvers = list(zip(in_parallel(factorised, groups, len(free) > MANY), groups))
 
         def solve(load: Floats) -> Floats:
             parts = self.shapes.T @ load.T
-            solved = in_parallel(lambda mode: solvers[mode](parts[mode]), range(len(solvers)), len(free) > MANY)
-            return np.asarray(np.array(solved).T @ self.shapes.T)
+
+            def solve_group(job: tuple[Function, slice]) -> None:
+                parts[job[1]] = job[0](parts[job[1]].T).T
+
+            in_parallel(solve_group, solvers, len(free) > MANY)
+            return np.asarray(parts.T @ self.shapes.T)
 
         return solve

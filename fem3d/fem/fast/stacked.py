@@ -159,20 +159,20 @@ class StackedSystem(System):
         )
         springs, bottom = sparse.csr_array(self._tie.T @ springs), losses[:, 0].sum() / area
 
-        def solver(conductance: float, plan: Mask) -> Function:
-            return Modes.of(self.plate, ratio, storage, (conductance, max(top, 0))).solver(plan, losses, springs)
+        def modes(conductance: float) -> Modes:
+            return Modes.of(self.plate, ratio, storage, (conductance, max(top, 0)))
 
         inside, patch = free[:, 1], ~free[:, 0] & free[:, 1]
         firmest = np.inf
         if not patch.any() and slopes.get("base", 0) * x[-1] > AS_HELD * ratio * self.k[0]:
             patch, firmest = np.isin(np.arange(len(free)), self.nodes("base") // len(x)), self.copies * slopes["base"]
         if not patch.any():
-            return solver(bottom, inside)
-        held, beside = solver(firmest, inside), inside & ~patch
+            return modes(bottom).solver(inside, losses, springs)
+        held, beside = modes(firmest).solver(inside, losses, springs), inside & ~patch
         if not beside.any():
             return held
         # Any field is the sum of one that is zero on all the bottom, and one that is zero all through the patch.
-        loose = solver(losses[beside, 0].sum() / area, beside)
+        loose = modes(losses[beside, 0].sum() / area).of_bottom().solver(beside, losses, springs)
         return lambda load: held(load) + loose(load)
 
     def inverse(self, ratios: Weights, slopes: Weights, free: Mask, storage: Weights | None = None) -> Inverse:
