@@ -220,8 +220,38 @@ def step_response(bench: Bench) -> None:
         verdict("steady solves' time", step.seconds / steady.seconds, "at most", 3)
 
 
+def population(name: str, slowest: float) -> tuple[list[float], float]:
+    """Run a population once, and hold its worst case to `slowest`. Returns each case's seconds, and the peak memory."""
+    program = Program([sys.executable, "populations.py", name]).run()
+    rows = sorted(json.loads(program.output)["answers"], key=lambda row: -row[1])
+    seconds = [row[1] for row in rows]
+    print("  slowest: " + ", ".join(f"{own} {took:.1f} s" for own, took, _ in rows[:8]))
+    print(f"  median {statistics.median(seconds):.2f} s, {sum(own > slowest for own in seconds)} past {slowest} s")
+    verdict("cases that did not converge", sum(not row[2] for row in rows), "at most", 0)
+    verdict("worst seconds", seconds[0], "at most", slowest)
+    return seconds, program.memory
+
+
+def seeded_sinks(bench: Bench) -> None:
+    """9. 100 seeded sinks of every kind"""
+    seconds, memory = population("seeded", 5)
+    verdict("median seconds", statistics.median(seconds), "at most", 1)
+    verdict("worst GB", memory / 1e9, "at most", 1.5)
+
+
+def hard_sinks(bench: Bench) -> None:
+    """10. Eight sinks with small or held patches, staggering and sharp fins"""
+    population("hard", 5)
+
+
+def thick_fins(bench: Bench) -> None:
+    """11. Tapered straight fins, and round ones with ky ≠ kz, at hD/k of 1 and 10"""
+    population("thick", 3)
+
+
 def main() -> None:
-    rows = dict(enumerate((six_pins, sink, given_mesh, large_mesh, many_pins, sweep, chips, step_response), 1))
+    first = six_pins, sink, given_mesh, large_mesh, many_pins, sweep, chips, step_response
+    rows = dict(enumerate((*first, seeded_sinks, hard_sinks, thick_fins), 1))
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("peer", help="a Python that has NGSolve")
     parser.add_argument("--repeats", type=int, default=5)

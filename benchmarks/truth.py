@@ -1,0 +1,63 @@
+"""Hold the quick answers of the populations to better ones. Usage: truth.py finer|scikit-fem NAME...
+
+A name is a seed, a file of `hard`, or a thick fin. `finer` solves again at twice the level, and `scikit-fem` on that
+engine's own mesh at a third of the tolerance. A case whose better answer is out of reach is listed and not counted.
+"""
+
+import sys
+from dataclasses import replace
+
+import numpy as np
+from populations import population
+from sinks import seeded_sink
+
+import fem3d
+from fem3d.analysis.prepare import guarded, prepare
+from fem3d.errors import Fem3dError
+from fem3d.results.answer import Answer
+
+LARGEST = 1_500_000  # unknowns of a better answer
+
+
+def better(case: fem3d.Case, answer: Answer, how: str) -> Answer | None:
+    if how == "finer":
+        family = replace(prepare(case).family(case.tolerance / 10), limit=LARGEST)
+        return family.solve(family.mesh(2 * answer.levels[-1]), answer)
+    solver = {"engine": how, "tolerance": case.tolerance / 3, "max_unknowns": LARGEST // 4}
+    found = prepare(case.replace({"solver": solver})).solve()
+    return found if found.shortfall(case.tolerance / 2) <= 1 else None
+
+
+def errors(case: fem3d.Case, how: str) -> tuple[float, float] | None:
+    """The true error over the tolerance, and over the estimate."""
+    with guarded(case):
+        answer = prepare(case).solve()
+        other = better(case, answer, how)
+    if other is None:
+        return None
+    heat, kelvin = answer.differences(other)
+    heat *= case.base.temperature is not None
+    estimate = answer.estimate
+    return max(heat, kelvin / answer.temperature_scale) / case.tolerance, max(
+        heat / estimate.heat_rate, kelvin / estimate.temperature
+    )
+
+
+def main() -> None:
+    how, *names = sys.argv[1:]
+    named, rows = population("hard") | population("thick"), []
+    for name in names:
+        try:
+            found = errors(named.get(name) or seeded_sink(int(name)), how)
+        except Fem3dError:
+            found = None
+        rows += [found] if found else []
+        shares = found and f"{found[0]:.2f} of the tolerance, {found[1]:.2f} of the estimate"
+        print(f"{name}: {shares or 'no better answer is in reach'}", flush=True)
+    within = (np.array(rows) <= 1).sum(axis=0)
+    print(f"Of {len(rows)}, {within[0]} are within the tolerance and {within[1]} within the estimate.")
+    sys.exit(int(within[0] < len(rows) or within[1] < 0.95 * len(rows)))
+
+
+if __name__ == "__main__":
+    main()
