@@ -29,13 +29,16 @@ CUSP_SAFETY = 3.5  # at a cusp one more order sees only a third of the error, ag
 RESIDUAL_SAFETY = 3.5  # measured against the raised solve and exact answers; tests hold it to them
 
 
-def _by_raising(answer: Answer) -> Estimate:
+def at_next_order(answer: Answer) -> Answer:
+    """The same problem on the same cells, with elements of one order higher."""
     problem = answer.problem
     higher, guess = raised(answer.mesh, answer.mesh.order + 1, answer.solution.theta)
     solution = solve_problem(problem, assemble(problem, higher, FAST)[1], answer.solution, guess, with_coupling=True)
-    heat, temperature = answer.differences(
-        replace(answer, solution=solution, field=field_of(problem, higher, solution))
-    )
+    return replace(answer, solution=solution, field=field_of(problem, higher, solution))
+
+
+def _by_raising(answer: Answer) -> Estimate:
+    heat, temperature = answer.differences(at_next_order(answer))
     return Estimate(RAISED_SAFETY * heat, RAISED_SAFETY * temperature)
 
 

@@ -1,5 +1,7 @@
 """A user's own geometry, prepared: a mesh is solved as it is, and CAD is meshed to the tolerance."""
 
+import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -7,13 +9,15 @@ import numpy as np
 
 from fem3d.air.problem import Problem
 from fem3d.aliases import Progress, silent
-from fem3d.analysis.adapt import Adaptor, Meshed, estimated_on
+from fem3d.analysis.adapt import SHAPE_SHARE, Adaptor, Meshed, estimated_on
 from fem3d.analysis.discrete import solve_on
 from fem3d.analysis.file_loads import check_joints, check_patches
+from fem3d.analysis.ladder import Ladder, can_climb
 from fem3d.case.case import Case
 from fem3d.case.file import File
+from fem3d.case.settings import FAST
 from fem3d.cells.mesh import VolumeMesh
-from fem3d.errors import InputError
+from fem3d.errors import InputError, TooLargeError
 from fem3d.geometry.file import GeometryFile
 from fem3d.geometry.formats.cad import Sizing
 from fem3d.geometry.part import Part
@@ -25,6 +29,8 @@ from fem3d.results.answer import Answer
 
 if TYPE_CHECKING:
     from fem3d.air.flow.computed import ComputedAir
+
+RESHAPINGS = 2  # further meshes for the sake of the shape alone: more would not mend a faulty solid
 
 
 @dataclass(frozen=True)
@@ -59,16 +65,15 @@ class PreparedFile:
         return Meshed(problem, mesh, part.exact, warnings)
 
     def _meshed(self, sizing: Sizing | None) -> Meshed:
-        return self.named(self.geometry.part(sizing))
+        return self.named(self.geometry.part(sizing and replace(sizing, limit=self.case.solver.max_unknowns)))
 
     def fixed(self, progress: Progress) -> Meshed:
         size = self.case.mesh and self.case.mesh.size
         progress("meshing" if size else "reading the mesh")
-        limit = self.case.solver.max_unknowns
-        return self._meshed(Sizing.uniform(size / self.geometry.scale, limit) if size else None)
+        return self._meshed(replace(Sizing.uniform(size / self.geometry.scale), lean=True) if size else None)
 
     def rough(self, quick: bool = False) -> tuple[Problem, VolumeMesh]:
-        meshed = self.fixed(silent) if self.is_fixed else self._meshed(Sizing())
+        meshed = self.fixed(silent) if self.is_fixed else self._meshed(Sizing(lean=True))
         return meshed.problem, meshed.mesh
 
     def solve_fixed(self, progress: Progress = silent) -> Answer:
@@ -78,7 +83,27 @@ class PreparedFile:
     def solve(self, progress: Progress = silent) -> Answer:
         if self.is_fixed:
             return estimated_on(self.fixed(progress), self.engine, progress)[0]
-        return self.adaptor().solve(progress)
+        progress("meshing")
+        meshed, misfit = self._coarse()
+        if not can_climb(meshed.mesh):
+            again = replace(self.adaptor(), mesher=lambda own: meshed if own.field is None else self._meshed(own))
+            return again.solve(progress)
+        # scikit-fem's elements, and the walls of a computed flow, are quadratic.
+        return Ladder(meshed, misfit, self.engine, may_raise=self.engine == FAST and not self.air).solve(progress)
+
+    def _coarse(self) -> tuple[Meshed, float]:
+        """A lean mesh that follows the solid closely enough, and its relative error in area or volume."""
+        around, allowed = self.adaptor().around, SHAPE_SHARE * self.case.tolerance
+        meshed = self._meshed(Sizing(around, lean=True))
+        misfit = meshed.misfit(meshed.mesh)
+        for _ in range(RESHAPINGS):
+            if misfit <= allowed:
+                break
+            around = math.ceil(around * min(1.2 * (misfit / allowed) ** 0.25, 2))  # it falls as the fourth power
+            with suppress(TooLargeError):
+                finer = self._meshed(Sizing(around, lean=True))
+                meshed, misfit = min((meshed, misfit), (finer, finer.misfit(finer.mesh)), key=lambda own: own[1])
+        return meshed, misfit
 
     def adaptor(self) -> Adaptor:
         return Adaptor(self._meshed, self.case, self.engine, self.geometry.scale)

@@ -9,7 +9,7 @@ import numpy as np
 
 from fem3d.aliases import Floats, Ints
 from fem3d.case.loads import Outline
-from fem3d.cells.reference import Reference, reference
+from fem3d.cells.reference import Reference, quadratic_pieces, reference
 from fem3d.errors import SolveError
 
 if TYPE_CHECKING:
@@ -218,7 +218,12 @@ class VolumeMesh:
         return replace(self.with_nodes(lambda b: b.nodes[:, self.reference(b).corners]), order=1).compacted()
 
     def whole(self, with_cells: bool = True) -> tuple["VolumeMesh", Ints]:
-        """The whole part, and for each of its nodes the matching node of this mesh."""
+        """The whole part, and for each of its nodes the matching node of this mesh.
+
+        No file or picture takes quartic cells, so each becomes eight quadratic ones on the same nodes.
+        """
+        if self.order == 4:
+            return replace(self.with_nodes(_quadratic_pieces), order=2).whole(with_cells)
         mesh = replace(self, cells=self.cells * with_cells, symmetry=Symmetry(), tiles=(), lattice=None)
         origin = np.arange(len(self.points))
         for normal in map(np.array, self.symmetry.planes):
@@ -253,6 +258,11 @@ class VolumeMesh:
             return np.vstack([block.nodes, *(number[nodes] for number in numbers)])
 
         return replace(self.with_nodes(extended), points=points)
+
+
+def _quadratic_pieces(block: Block) -> Ints:
+    pieces = quadratic_pieces(block.kind)
+    return np.asarray(block.nodes[:, pieces].reshape(-1, pieces.shape[1]))
 
 
 def merged(blocks: Iterable[Block]) -> tuple[Block, ...]:

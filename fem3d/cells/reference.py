@@ -26,6 +26,8 @@ _FACES = {
     "tet": [("tri", c) for c in ((0, 1, 2), (0, 1, 3), (0, 2, 3), (1, 2, 3))],
     "wedge": [("tri", (0, 4, 2)), ("tri", (1, 5, 3)), *(("quad", c) for c in ((0, 4, 1), (0, 2, 1), (4, 2, 5)))],
 }
+# The pieces of half the size that fill a simplex, each as four or three of its quadratic nodes
+_HALVED = {"tri": "013 124 345 134", "tet": "0136 1247 3458 6789 1836 1867 1874 1843"}
 
 
 @dataclass(frozen=True)
@@ -128,6 +130,18 @@ def bulge(span: Floats) -> Floats:
 @cache
 def reference(kind: str, order: int) -> Reference:
     return Reference(kind, order)
+
+
+@cache
+def quadratic_pieces(kind: str) -> Ints:
+    """The quadratic cells that fill a quartic triangle or tetrahedron, as its nodes. Each turns as the whole does."""
+    linear, half, found = reference(kind, 1), reference(kind, 2), []
+    for word in _HALVED[kind].split():
+        corners = half.nodes[list(map(int, word))]
+        if np.linalg.det(corners[1:] - corners[0]) * np.linalg.det(linear.nodes[1:]) < 0:
+            corners[[0, 1]] = corners[[1, 0]]
+        found.append(reference(kind, 4).find(linear.values(half.nodes) @ corners))
+    return np.array(found)
 
 
 def jacobians(points: Floats, nodes: Ints, gradients: Floats) -> Floats:

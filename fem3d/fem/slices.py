@@ -1,7 +1,7 @@
 """Cross-sections of the finite-element field: their minimum, maximum and mean."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import permutations, product
 
 import numpy as np
@@ -108,15 +108,16 @@ _CROSSINGS = {1: [[(0, 1), (0, 2), (0, 3)]], 3: [[(0, 3), (1, 3), (2, 3)]]}
 _CROSSINGS[2] = [[(0, 2), (0, 3), (1, 3)], [(0, 2), (1, 3), (1, 2)]]
 
 
-def _oblique(mesh: VolumeMesh, block: Block, cells: Ints, theta: Floats, x: float) -> Facets:
+def _oblique(mesh: VolumeMesh, block: Block, cells: Ints, theta: Floats, x: float, order: int = 2) -> Facets:
     """A section through any cells, by marching tetrahedra in reference space. It is exact in flat ones."""
-    cell, triangle, nodes = mesh.reference(block), reference("tri", 2), block.nodes[cells]
+    cell, triangle, nodes = mesh.reference(block), reference("tri", order), block.nodes[cells]
+    width = len(triangle.nodes)
     simplices = _simplices(block.kind, 1 if block.kind == "tet" else 2)
     heights = ((mesh.along[nodes] - x) @ cell.values(simplices.reshape(-1, 3)).T).reshape(-1, 4)
     crossed = np.flatnonzero((heights.min(axis=1) < 0) & (heights.max(axis=1) >= 0))
-    order = np.argsort(heights[crossed], axis=1)
-    heights = np.take_along_axis(heights[crossed], order, axis=1)
-    corners = np.take_along_axis(simplices[crossed % len(simplices)], order[..., None], axis=1)
+    rising = np.argsort(heights[crossed], axis=1)
+    heights = np.take_along_axis(heights[crossed], rising, axis=1)
+    corners = np.take_along_axis(simplices[crossed % len(simplices)], rising[..., None], axis=1)
     owners, pieces = [], []
     for below, triangles in _CROSSINGS.items():
         own = (heights < 0).sum(axis=1) == below
@@ -125,7 +126,7 @@ def _oblique(mesh: VolumeMesh, block: Block, cells: Ints, theta: Floats, x: floa
             pieces.append(corners[own][:, a] + share * (corners[own][:, b] - corners[own][:, a]))
             owners.append(crossed[own] // len(simplices))
     xi = (triangle.corner_weights / 216 @ np.vstack(pieces)).reshape(-1, 3)
-    nodes = nodes[np.repeat(np.concatenate(owners), 6)]
+    nodes = nodes[np.repeat(np.concatenate(owners), width)]
     heights = mesh.along[nodes] - x
     off = np.arange(len(xi))
     for _ in range(12):  # in curved cells, move the points on to the section
@@ -138,8 +139,8 @@ def _oblique(mesh: VolumeMesh, block: Block, cells: Ints, theta: Floats, x: floa
         move = slope * (miss / np.maximum((slope**2).sum(axis=1), 1e-300))[:, None]
         xi[off] -= np.clip(move, -0.02, 0.02)
     basis = cell.values(xi)
-    points = (basis[:, None] @ mesh.points[nodes]).reshape(-1, 6, 3)
-    return Facets(triangle, points, (basis * theta[nodes]).sum(axis=1).reshape(-1, 6), _weights(triangle, points))
+    points = (basis[:, None] @ mesh.points[nodes]).reshape(-1, width, 3)
+    return Facets(triangle, points, (basis * theta[nodes]).sum(axis=1).reshape(-1, width), _weights(triangle, points))
 
 
 class Slicer:
@@ -162,15 +163,18 @@ class Slicer:
         found = [np.flatnonzero((low < below) & (below <= high)) for low, high in self._spans]
         return [(block, cells) for block, cells in zip(self.mesh.cells, found) if len(cells)]
 
-    def facets(self, theta: Floats, x: float) -> list[Facets]:
-        """The pieces of the section at x, which is clipped to the mesh. There are none in a gap."""
-        cut, at = (_layer, x) if self.mesh.layered else (_oblique, self._below(x))
+    def facets(self, theta: Floats, x: float, order: int = 2) -> list[Facets]:
+        """The pieces of the section at x, which is clipped to the mesh. There are none in a gap.
+
+        Unless the mesh is layered, they are triangles of some `order`.
+        """
+        cut, at = (_layer, x) if self.mesh.layered else (partial(_oblique, order=order), self._below(x))
         found = [cut(self.mesh, block, cells, theta, at) for block, cells in self.crossed(x)]
         return [facets for facets in found if len(facets.values)]
 
     def summary(self, theta: Floats, x: float) -> tuple[float, float, float] | None:
         """The minimum, maximum and mean of the section at x; None in a gap."""
-        pieces = self.facets(theta, x)
+        pieces = self.facets(theta, x, max(self.mesh.order, 2))
         if not pieces:
             return None
         low, high = (sign * max(highest(p.cell, sign * p.values) for p in pieces) for sign in (-1, 1))

@@ -4,9 +4,12 @@ import numpy as np
 from scipy import sparse
 
 from fem3d.aliases import Floats, Ints, Mask
+from fem3d.cells.bisection import corners_of
 from fem3d.cells.mesh import VolumeMesh
+from fem3d.cells.numbering import ranked_keys, tags
 from fem3d.cells.quality import shape_quality
 from fem3d.linalg.cholesky import Cholesky
+from fem3d.linalg.frontal import Frontal
 from fem3d.linalg.sparse import Inverse, sparse_lu
 
 SMALL = 4_000  # unknowns up to which SuperLU is as quick as nested dissection
@@ -25,6 +28,14 @@ def cell_groups(mesh: VolumeMesh) -> tuple[Ints, Floats]:
     return np.vstack(nodes), np.vstack(
         [mesh.points[b.nodes[:, mesh.reference(b).corners]].mean(axis=1) for b in blocks]
     )
+
+
+def _neighbours(mesh: VolumeMesh) -> Ints:
+    """The pairs of tetrahedra that share a face."""
+    own = tags(len(mesh.points))[corners_of(mesh)]
+    order, ranked = ranked_keys((own.sum(axis=1, keepdims=True) - own).ravel())
+    paired = np.flatnonzero(ranked[1:] == ranked[:-1])
+    return np.column_stack([order[paired], order[paired + 1]]) // 4
 
 
 def _from_corners(mesh: VolumeMesh, free: Mask) -> sparse.csr_array:
@@ -66,13 +77,15 @@ def inverse_on(mesh: VolumeMesh, matrix: sparse.csr_array, free: Mask, condensed
 
     def direct() -> Inverse:
         groups, centres = cell_groups(mesh)
+        if not condensed and all(block.kind == "tet" for block in mesh.cells):
+            return Inverse.direct(Frontal(matrix, rows, groups, centres, _neighbours(mesh)).solve)
         if condensed:
             groups = np.where(free, np.cumsum(free) - 1, -1)[groups]
             stand_in = groups.max(axis=1, keepdims=True)  # for a held node: a free one of the same cell
             groups, centres = (own[stand_in[:, 0] >= 0] for own in (np.where(groups < 0, stand_in, groups), centres))
         return Inverse.direct(Cholesky(matrix, rows, groups, centres).solve)
 
-    if mesh.graded or len(free) < LARGE or (len(free) < STRETCHED and _stretched(mesh)):
+    if mesh.graded or mesh.order > 2 or len(free) < LARGE or (len(free) < STRETCHED and _stretched(mesh)):
         return direct()
     from fem3d.linalg.multigrid import multigrid
 

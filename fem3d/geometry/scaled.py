@@ -90,9 +90,19 @@ class ScaledFile:
         message = describe_contact(part, found, with_numbered_faces(part), self.file.is_cad)
         return part, Unjoined(f"{self.file.path.name} {message}", found.touching)
 
+    def sound(self, sizing: Sizing | None, raw: RawMesh) -> tuple[RawMesh, Part, Unjoined | None]:
+        """As `joined`, with the mesh. A plain one replaces a lean one whose long cells fold, or seem to touch."""
+        if sizing and sizing.lean:
+            with suppress(InputError):
+                part, contact = self.joined(raw)
+                if not (contact and contact.touching):
+                    return raw, part, contact
+            raw = self.read(replace(sizing, lean=False))
+        return raw, *self.joined(raw)
+
     def part(self, sizing: Sizing | None = None) -> Part:
         """The file's mesh, repaired; or a mesh of its solids. Faces that touch without being joined are refused."""
-        part, contact = self.joined(self.read(sizing))
+        _, part, contact = self.sound(sizing, self.read(sizing))
         if contact and contact.touching:
             raise InputError(contact.message)
         return replace(part, notes=(*part.notes, contact.message)) if contact else part

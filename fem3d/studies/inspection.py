@@ -167,13 +167,14 @@ def inspect(file: PathLike, unit: str | None = None, leave_out: Sequence[str] = 
     # With no unit, messages take the numbers for millimetres, and the sizes below are scaled back.
     geometry = ScaledFile.of(shape) if known else ScaledFile(source, 1e-3, (), shape.leave_out or ())
     back = 1.0 if known else 1e3
-    raw = geometry.read(Sizing(around=8), may_overlap=True)
+    sizing = Sizing(around=8, lean=source.is_cad)
+    raw = geometry.read(sizing, may_overlap=True)
     overlap = raw.overlap if isinstance(raw, CadMesh) else None
     if overlap:  # the picture and the case show what the spare solids would hide
         part = part_of(raw, geometry.scale, source.path.name, weld="nothing")
         shown = part_of(without(raw, overlap.spare), geometry.scale, source.path.name, weld="nothing")
     else:
-        part, contact = geometry.joined(raw)
+        raw, part, contact = geometry.sound(sizing, raw)
         shown = _numbered(part)
     listed, mesh = part if overlap else shown, part.mesh
     sizes = {

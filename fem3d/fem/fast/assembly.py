@@ -39,7 +39,7 @@ def cell_matrices(mesh: VolumeMesh, block: Block, nodes: Ints, k: Sequence[float
         return _local(mesh, nodes, plain, k)
     local = np.empty((len(nodes), nodes.shape[1] ** 2))
     # A curved cell's integrand is no polynomial, so it gets a finer rule.
-    for chosen, element in ((curved, rule("tet", mesh.order, 4)), (~curved, plain)):
+    for chosen, element in ((curved, rule("tet", mesh.order, max(4, 2 * mesh.order - 2))), (~curved, plain)):
         if chosen.any():
             local[chosen] = _local(mesh, nodes[chosen], element, k)
     return local

@@ -4,6 +4,7 @@ import json
 import re
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -13,15 +14,18 @@ import numpy as np
 from fem3d.aliases import Floats
 from fem3d.child import ChildError
 from fem3d.errors import InputError, TooLargeError
+from fem3d.geometry.formats.flaps import TRIANGLE, cut_flaps
 from fem3d.geometry.formats.gmsh_io import model_mesh
 from fem3d.geometry.formats.raw import RawMesh
 from fem3d.geometry.formats.step_names import item_names
+from fem3d.geometry.formats.strips import CurvedFace, Strips, curved_faces
 from fem3d.geometry.leave_out import NOTHING_LEFT, meant
 from fem3d.geometry.session import gmsh_model
 
 Entity = tuple[int, int]
 Names = dict[Entity, list[str]]
 Sources = dict[Entity, list[Entity]]
+NODES_A_SQUARE = 3  # at the least, on a piece of surface that is one cell's size each way
 _AUTOMATIC = re.compile(r"Shapes|SOLID|COMPOUND|FACE|SHELL|ASSEMBLY|NONE|Open CASCADE.*|=>.*|[\d:]*")
 _FLUID = re.compile(r"(?<![a-z])(air|fluid|water|coolant|enclosure|domain)", re.IGNORECASE)
 
@@ -57,6 +61,7 @@ class Sizing:
 
     `size` makes the cells uniform. Otherwise they follow thin walls, and curvature with `around`
     cells to a circle. `field` is (tetrahedra, 4, 4): x, y, z and the size wanted at each corner.
+    A `lean` mesh has long cells on fillets, holes and pins. `limit` is the most nodes that are allowed.
     """
 
     around: int = 12
@@ -64,6 +69,7 @@ class Sizing:
     field: Floats | None = None
     limit: float = np.inf
     algorithm: int = 6  # gmsh's number for the surface mesher
+    lean: bool = False
 
     @classmethod
     def uniform(cls, size: float, limit: float = np.inf) -> "Sizing":
@@ -71,54 +77,83 @@ class Sizing:
 
 
 def with_fallback(attempt: Callable[[Sizing], RawMesh], sizing: Sizing) -> RawMesh:
-    """Mesh with the frontal surface mesher, and if that fails with the slower, sturdier MeshAdapt."""
-    try:
-        return attempt(sizing)
-    except ChildError:
-        return attempt(replace(sizing, algorithm=1))
+    """Mesh as asked, and if that fails in ever slower and sturdier ways. The last surface mesher is MeshAdapt."""
+    plain = replace(sizing, lean=False)
+    # The chords of a lean mesh can cut through a thin, curved wall. Shorter ones may not.
+    tries = [sizing, replace(sizing, around=2 * sizing.around, algorithm=1), plain] if sizing.lean else [plain]
+    for own in tries:
+        with suppress(ChildError):
+            return attempt(own)
+    return attempt(replace(plain, algorithm=1))
+
+
+def _follow(gmsh: Any, sizing: Sizing, sizes: dict[int, float]) -> None:
+    """Set the sizes that are asked for, or else each solid's own."""
+    field, fields = gmsh.model.mesh.field, []
+    if sizing.field is not None:
+        view = gmsh.view.add("sizes")
+        gmsh.view.addListData(view, "SS", len(sizing.field), sizing.field.transpose(0, 2, 1).ravel())
+        fields.append(field.add("PostView"))
+        field.setNumber(fields[-1], "ViewTag", view)
+    for solid, size in sizes.items() if sizing.field is None and not sizing.size else ():
+        fields.append(field.add("Constant"))
+        field.setNumber(fields[-1], "VIn", size)
+        field.setNumbers(fields[-1], "VolumesList", [solid])
+    if fields:
+        least = field.add("Min")
+        field.setNumbers(least, "FieldsList", fields)
+        field.setAsBackgroundMesh(least)
+
+
+def _check_count(nodes: float, sizing: Sizing) -> None:
+    if nodes > sizing.limit:
+        raise TooLargeError(nodes)
+
+
+def _curved_nodes(faces: list[CurvedFace], sizing: Sizing, smallest: float) -> float:
+    """About how many nodes gmsh puts on some faces to follow their curvature."""
+    step = 2 * np.pi / sizing.around
+    return sum(NODES_A_SQUARE * face.area / max(step * face.radius, smallest) ** 2 for face in faces)
 
 
 def mesh_model(gmsh: Any, sizing: Sizing) -> None:
-    """Fill the current model's solids with curved quadratic tetrahedra."""
+    """Fill the current model's solids with curved quadratic tetrahedra. Too many are refused before they are made."""
     occ, solids = gmsh.model.occ, gmsh.model.getEntities(3)
     volumes = np.array([occ.getMass(*solid) for solid in solids])
     areas = np.array([sum(occ.getMass(*face) for face in gmsh.model.getBoundary([s], oriented=False)) for s in solids])
     walls = 2 * volumes / areas  # a plate's thickness, or a rod's radius
     extent = np.ptp(np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3)), axis=0).max()
-    # Quadratic cells cope with being a few walls wide, but a foil must not swamp the mesh.
-    sizes = np.minimum(np.maximum(3 * walls, np.sqrt(areas.sum() / 30_000)), extent / 6)
+    # Quadratic cells cope with being a few walls wide, and quartic ones with more. But a foil must not swamp the mesh.
+    wide = (5 if sizing.lean else 3) * walls
+    sizes = np.minimum(np.maximum(wide, np.sqrt(areas.sum() / (4_000 if sizing.lean else 30_000))), extent / 6)
     largest = sizing.size or sizes.max()
-    if sizing.size and (nodes := max(5 * volumes.sum() / largest**3, 3 * areas.sum() / largest**2)) > sizing.limit:
-        raise TooLargeError(nodes)
-    gmsh.option.setNumber("Mesh.Algorithm", sizing.algorithm)
     smallest = min(largest, 0.7 * walls.min()) if sizing.size else walls.min() / (8 if sizing.field is None else 1000)
+    _check_count(max(5 * volumes.sum() / largest**3, NODES_A_SQUARE * areas.sum() / largest**2), sizing)
     options = {
+        "Algorithm": sizing.algorithm,
         "MeshSizeMax": largest,
         "MeshSizeMin": smallest,
         "MeshSizeFromPoints": 0,
-        "MeshSizeFromCurvature": sizing.around,
+        "MeshSizeFromCurvature": sizing.around if sizing.field is None else 0,
+        "MeshSizeExtendFromBoundary": int(sizing.field is None and not sizing.lean),
     }
-    fields = []
-    if sizing.field is not None:
-        view = gmsh.view.add("sizes")
-        gmsh.view.addListData(view, "SS", len(sizing.field), sizing.field.transpose(0, 2, 1).ravel())
-        fields.append(gmsh.model.mesh.field.add("PostView"))
-        gmsh.model.mesh.field.setNumber(fields[-1], "ViewTag", view)
-        options |= {"MeshSizeExtendFromBoundary": 0, "MeshSizeFromCurvature": 0}
-    for solid, size in zip(solids, sizes) if sizing.field is None and not sizing.size else ():
-        fields.append(gmsh.model.mesh.field.add("Constant"))
-        gmsh.model.mesh.field.setNumber(fields[-1], "VIn", size)
-        gmsh.model.mesh.field.setNumbers(fields[-1], "VolumesList", [solid[1]])
-    if fields:
-        least = gmsh.model.mesh.field.add("Min")
-        gmsh.model.mesh.field.setNumbers(least, "FieldsList", fields)
-        gmsh.model.mesh.field.setAsBackgroundMesh(least)
     for name, value in options.items():
         gmsh.option.setNumber(f"Mesh.{name}", value)
+    _follow(gmsh, sizing, {solid: size for (_, solid), size in zip(solids, sizes)})
+    curved = curved_faces(gmsh) if sizing.lean or (sizing.field is None and sizing.limit < np.inf) else []
+    if sizing.lean:
+        strips = Strips.of(gmsh, curved, sizing.size or sizes.min(), sizing.around)
+        _check_count(_curved_nodes([face for face in curved if not strips.holds(face)], sizing, smallest), sizing)
+        strips.mesh_faces(gmsh)
+        _check_count(2 * len(gmsh.model.mesh.getElementsByType(TRIANGLE)[0]), sizing)  # those on the faces alone
+    else:
+        _check_count(_curved_nodes(curved, sizing, smallest), sizing)
     gmsh.model.mesh.generate(3)
     for solid in solids:
         if not len(gmsh.model.mesh.getElementTypes(*solid)):
             raise RuntimeError(f"it could not fill solid {solid[1]} with tetrahedra")
+    if sizing.lean:
+        cut_flaps(gmsh, [face.tag for face in curved])
     gmsh.model.mesh.setOrder(2)
 
 

@@ -1,0 +1,147 @@
+"""Solving CAD on one coarse mesh, with elements of rising order and with edges cut where the error is.
+
+Each round solves with quadratic and cubic elements, and with quartic ones if they are likely to be enough. The
+change between the last two orders is the estimate, and shows where to cut. gmsh is not needed again.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fem3d.aliases import Floats, Ints, Mask, Progress
+from fem3d.analysis.adapt import Meshed
+from fem3d.analysis.discrete import solve_on
+from fem3d.analysis.estimate import RAISE_UP_TO, RAISED_SAFETY, at_next_order, cells_at, read_cells
+from fem3d.analysis.marking import around_patches, cuts, energies, largest
+from fem3d.cells.bisection import bisected
+from fem3d.cells.mesh import TangledError, VolumeMesh
+from fem3d.cells.numbering import raised
+from fem3d.errors import TooLargeError, keeping
+from fem3d.results.answer import ROUND_OFF, Answer, Estimate
+
+MAX_ROUNDS = 14
+# The change from cubic to quartic elements, times this, is the error of the quartic ones. At the worst singularity,
+# the edge of a held patch, errors fall as 1/order², which gives 1.3.
+QUARTIC_SAFETY = 1.4
+LEAST_CHANGE = 0.04  # of the change before it: a smaller one is more likely chance than convergence
+WITHIN_REACH = 5.5  # empirical: the quadratic answer's shortfall up to which quartic elements meet the tolerance
+CUBIC_GROWTH, QUARTIC_GROWTH = 3.1, 7.0  # their unknowns over those of quadratic elements
+LARGEST = 600_000  # unknowns at any order, past which the factor would take several gigabytes
+AIM = 0.75  # of the shortfall that would do, since a cut only roughly does what is expected of it
+REMOVED = 2 / 3  # of a cell's error, by cutting it
+MARKED = 0.4, 0.88  # the least and the most of the error's energy whose cells are cut in one round
+POINT_SHARE = 0.25  # of the tolerance, for the change across a cell where a temperature is read
+
+
+def can_climb(mesh: VolumeMesh) -> bool:
+    """Whether a mesh is small enough to be solved with cubic elements."""
+    return CUBIC_GROWTH * len(mesh.points) <= LARGEST
+
+
+def _read_cells(answer: Answer) -> Mask:
+    """The cells where single temperatures are read. In long cells, a section's extremes are far from any node."""
+    field, points = answer.mesh_field, []
+    for x in answer.positions:
+        for piece in field.slicer.facets(field.theta, x):
+            points += [piece.points.reshape(-1, 3)[pick(piece.values)] for pick in (np.argmin, np.argmax)]
+    return read_cells(answer) | cells_at(answer.mesh, np.zeros(0, int), points, np.ones(answer.unknowns, bool))
+
+
+@dataclass(frozen=True)
+class Round:
+    """The `answer` on a mesh, with its estimate, and the two solutions of the highest orders."""
+
+    mesh: VolumeMesh
+    answer: Answer
+    lower: Answer
+    higher: Answer
+
+    def _change(self, lower: Floats, higher: Floats) -> Floats:
+        return np.asarray(higher - raised(self.lower.mesh, self.higher.mesh.order, lower)[1])
+
+    def _worst(self, change: Floats, share: float) -> Mask:
+        mesh = self.higher.mesh
+        return largest(energies(mesh, change, self.answer.problem.conductivities(mesh.regions)), share)
+
+    def _for_sources(self, share: float, allowed: float) -> list[tuple[Ints, Floats]]:
+        """The cuts for the coupling matrix. A probe, or a weak source, leaves no trace in the answer's own field."""
+        problem, lower, higher = self.answer.problem, self.lower.solution.coupling, self.higher.solution.coupling
+        if not (lower and higher) or list(problem.sources) == [problem.case.heater]:
+            return []
+        if (np.abs(lower.rises - higher.rises) * higher.powers).max() <= POINT_SHARE * allowed:
+            return []
+        cells = self._worst(self._change(lower.field, higher.field), share)
+        return [cuts(self.mesh, self.higher.mesh, higher.field, cells)]
+
+    def finer(self, enough: float) -> VolumeMesh:
+        """The mesh cut where the answer is least sure, so that its shortfall may fall to `enough`."""
+        mesh, theta, tolerance = self.higher.mesh, self.higher.solution.theta, self.answer.problem.case.tolerance
+        share = float(np.clip((1 - AIM * enough / self.answer.shortfall(tolerance)) / REMOVED, *MARKED))
+        change = self._change(self.lower.solution.theta, theta)
+        across = np.concatenate([np.ptp(change[block.nodes], axis=1) for block in mesh.cells])
+        unsure = _read_cells(self.higher) & (across > POINT_SHARE * tolerance * self.answer.temperature_scale)
+        found = [cuts(self.mesh, mesh, theta, self._worst(change, share) | unsure)]
+        found += self._for_sources(share, tolerance)
+        ends, shares = (np.concatenate(column) for column in zip(*found))
+        return bisected(self.mesh, ends, shares) if len(ends) else self.mesh
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """Takes a meshed solid to its case's tolerance. Unless `may_raise`, the answer's own elements are quadratic."""
+
+    meshed: Meshed
+    misfit: float
+    engine: str
+    may_raise: bool
+
+    def _judged(self, answer: Answer, error: Floats) -> Answer:
+        found = answer.updated(estimate=Estimate(*error.tolist()))
+        return found.widened(ROUND_OFF + self.misfit).noting(*self.meshed.notes)
+
+    def _fits(self, nodes: float) -> bool:
+        """Whether a mesh of so many nodes may be solved with quartic elements."""
+        return self.may_raise and QUARTIC_GROWTH * nodes <= min(self.meshed.problem.case.solver.max_unknowns, LARGEST)
+
+    def _round(self, mesh: VolumeMesh, progress: Progress) -> Round:
+        case, count = self.meshed.problem.case, len(mesh.points)
+        progress(f"solving, {count:,} unknowns")
+        quadratic = solve_on(self.meshed.problem, mesh, self.engine)
+        progress("estimating the error")
+        cubic = at_next_order(quadratic)
+        first = np.array(quadratic.differences(cubic))
+        answer = self._judged(quadratic, RAISED_SAFETY * first)
+        # Studies raise the order of a small mesh once more, and there is none above the fourth.
+        fits = 2 * cubic.unknowns > RAISE_UP_TO and self._fits(count)
+        if not (fits and 1 < answer.shortfall(case.tolerance) <= WITHIN_REACH):
+            return Round(quadratic.mesh, answer, quadratic, cubic)
+        progress(answer.interim())
+        progress("solving with quartic elements")
+        with keeping(answer):
+            try:
+                quartic = at_next_order(cubic)
+            except (TooLargeError, TangledError):
+                return Round(quadratic.mesh, answer, quadratic, cubic)
+            second = np.maximum(cubic.differences(quartic), LEAST_CHANGE * first)
+        return Round(quadratic.mesh, self._judged(quartic, QUARTIC_SAFETY * second), cubic, quartic)
+
+    def solve(self, progress: Progress) -> Answer:
+        """The first answer that meets the tolerance, or else the best."""
+        case = self.meshed.problem.case
+        last = self._round(around_patches(self.meshed.mesh, case.solver.max_unknowns), progress)
+        best = last.answer
+        for _ in range(MAX_ROUNDS - 1):
+            if best.shortfall(case.tolerance) <= 1:
+                break
+            progress(best.interim())
+            try:
+                with keeping(best):
+                    will_raise = last.answer.mesh.order == 2 and self._fits(2 * len(last.mesh.points))
+                    mesh = last.finer(WITHIN_REACH if will_raise else 1.0)
+                    if mesh is last.mesh or len(mesh.points) > case.solver.max_unknowns or not can_climb(mesh):
+                        break
+                    last = self._round(mesh, progress)
+            except (TooLargeError, TangledError) as error:
+                return best.noting(f"A finer mesh failed. {error}")
+            best = min(best, last.answer, key=lambda answer: answer.shortfall(case.tolerance))
+        return best

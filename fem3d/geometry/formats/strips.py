@@ -1,0 +1,166 @@
+"""Few, long cells on fillets, holes and pins. What takes `gmsh` runs in the child process.
+
+gmsh makes cells as long as they are wide, so a small radius would fill its whole length with tiny ones. A curved
+face with four sides is a strip: it gets a grid instead, whose cells are short only where the face bends.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fem3d.aliases import Floats, Ints
+from fem3d.geometry.formats.flaps import TRIANGLE
+
+REGULAR = ("Cylinder", "Cone", "Torus")  # surfaces that bend inside just as their edges do
+GENTLE = math.radians(100)  # a narrow face that bends less than this can be spanned by one curved cell
+FILLET_STEP = 1.25  # times the angle of a cell on a whole circle, so that by default a right angle gets two
+SLACK = 1e-3  # of a cell, so that rounding does not add one
+
+
+@dataclass(frozen=True)
+class CurvedFace:
+    """A face that is not flat. `bend` is the widest angle between its normals, and `radius` its least."""
+
+    tag: int
+    curves: list[int]
+    area: float
+    bend: float
+    radius: float
+    is_regular: bool
+
+
+def curved_faces(gmsh: Any) -> list[CurvedFace]:
+    model, found = gmsh.model, []
+    for _, tag in model.getEntities(2):
+        if (kind := model.getType(2, tag)) == "Plane":
+            continue
+        low, high = np.array(model.getParametrizationBounds(2, tag))
+        steps = np.linspace(0.02, 0.98, 5)  # just inside, since a pole has no normal
+        samples = (low + (high - low) * np.array([(u, v) for u in steps for v in steps])).ravel()
+        normals = np.reshape(model.getNormal(tag, samples), (-1, 3))
+        bend = math.acos(np.clip((normals @ normals.T).min(), -1, 1))
+        radius = 1 / max(float(np.median(np.abs(model.getCurvature(2, tag, samples)))), 1e-30)
+        curves = [abs(curve) for _, curve in model.getBoundary([(2, tag)], combined=False, oriented=True)]
+        found.append(CurvedFace(tag, curves, model.occ.getMass(2, tag), bend, radius, kind in REGULAR))
+    return found
+
+
+def _turn(gmsh: Any, curve: int) -> float:
+    """The angle through which a curve's tangent turns."""
+    if gmsh.model.getType(1, curve) == "Line":
+        return 0.0
+    (low,), (high,) = gmsh.model.getParametrizationBounds(1, curve)
+    tangents = np.reshape(gmsh.model.getDerivative(1, curve, np.linspace(low, high, 33)), (-1, 3))
+    tangents = tangents / np.maximum(np.linalg.norm(tangents, axis=1, keepdims=True), 1e-300)
+    return float(np.arccos(np.clip((tangents[1:] * tangents[:-1]).sum(axis=1), -1, 1)).sum())
+
+
+def _opposite_sides(gmsh: Any, face: CurvedFace, lengths: dict[int, float]) -> list[tuple[int, int]]:
+    """The two pairs of opposite curves of a face with four sides; none for any other. A seam is its own opposite."""
+    if len(face.curves) != 4 or min(lengths[curve] for curve in face.curves) < 1e-6 * math.sqrt(face.area):
+        return []
+    ends = {curve: set(gmsh.model.getAdjacencies(1, curve)[1]) for curve in face.curves}
+    if len(ends) == 3:
+        seam = max(ends, key=face.curves.count)
+        first, second = (curve for curve in ends if curve != seam)
+        return [(seam, seam), (first, second)] if len(ends[first]) == len(ends[second]) == 1 < len(ends[seam]) else []
+    corners = [point for own in ends.values() for point in own]
+    if len(corners) != 8 or any(corners.count(point) != 2 for point in corners):
+        return []
+    pairs = [(a, b) for a in ends for b in ends if a < b and not ends[a] & ends[b]]
+    return pairs if len(pairs) == 2 else []
+
+
+def _evened(counts: dict[int, int], pairs: list[tuple[int, int]]) -> None:
+    """Raise the counts until opposite curves have the same."""
+    while uneven := [(a, b) for a, b in pairs if counts[a] != counts[b]]:
+        for a, b in uneven:
+            counts[a] = counts[b] = max(counts[a], counts[b])
+
+
+def _curve_nodes(gmsh: Any, curve: int) -> tuple[Ints, Floats]:
+    """The nodes of a meshed curve from end to end, and their parameters."""
+    inner, _, along = gmsh.model.mesh.getNodes(1, curve)
+    (low,), (high,) = gmsh.model.getParametrizationBounds(1, curve)
+    start, corners = gmsh.model.getValue(1, curve, [low]), gmsh.model.getAdjacencies(1, curve)[1]
+    corners = sorted(corners, key=lambda corner: math.dist(gmsh.model.getValue(0, corner, []), start))
+    first, last = (gmsh.model.mesh.getNodes(0, corners[end])[0] for end in (0, -1))
+    return np.concatenate([first, inner[np.argsort(along)], last]), np.array([low, *np.sort(along), high])
+
+
+def _lay_sleeve(gmsh: Any, face: int, seam: int, rings: tuple[int, int]) -> None:
+    """A grid on a face that closes on itself, for which gmsh has none. Its curves are meshed."""
+    model, rows, places = gmsh.model, [], []
+    for ring in rings:
+        nodes, along = _curve_nodes(gmsh, ring)
+        own = np.reshape(model.reparametrizeOnSurface(1, ring, along, face), (-1, 2))
+        way = 1 if (own[-1] - own[0]).sum() > 0 else -1
+        rows.append(nodes[::way])
+        places.append(own[::way])
+    side = _curve_nodes(gmsh, seam)[0]
+    grid = np.tile(side[:: 1 if side[0] == rows[0][0] else -1, None], len(rows[0]))
+    grid[0], grid[-1] = rows
+    inner = np.linspace(places[0], places[1], len(side))[1:-1, 1:-1].ravel()
+    if len(inner):
+        labels = model.mesh.getMaxNodeTag() + 1 + np.arange(len(inner) // 2)
+        model.mesh.addNodes(2, face, labels, model.getValue(2, face, inner), inner)
+        grid[1:-1, 1:-1] = labels.reshape(len(side) - 2, -1)
+    a, b, c, d = grid[:-1, :-1], grid[:-1, 1:], grid[1:, 1:], grid[1:, :-1]
+    model.mesh.addElementsByType(face, TRIANGLE, [], np.stack([a, b, c, a, c, d], axis=-1).ravel())
+
+
+@dataclass(frozen=True)
+class Strips:
+    """The `counts` of cells along some curves, and the faces that need nothing finer than those.
+
+    `grids` has each strip's two pairs of opposite curves. `spanned` faces are narrow, and bend little.
+    """
+
+    counts: dict[int, int]
+    grids: dict[int, list[tuple[int, int]]]
+    spanned: set[int]
+    size: float
+
+    @classmethod
+    def of(cls, gmsh: Any, faces: list[CurvedFace], size: float, around: int) -> "Strips":
+        """Cells up to `size` long, and `around` to a circle."""
+        lengths = {curve: gmsh.model.occ.getMass(1, curve) for face in faces for curve in face.curves}
+        grids, spanned, counts = {}, set(), {}
+        for face in (face for face in faces if not gmsh.model.mesh.getEmbedded(2, face.tag)):
+            is_narrow = 2 * face.area / sum(lengths[curve] for curve in face.curves) < size / 2
+            if (face.is_regular or is_narrow) and (pairs := _opposite_sides(gmsh, face, lengths)):
+                grids[face.tag] = pairs
+            elif is_narrow and face.bend < GENTLE:
+                spanned.add(face.tag)
+            else:
+                continue
+            for curve in face.curves:
+                turn = _turn(gmsh, curve)
+                step = 2 * math.pi / around * (FILLET_STEP if turn < GENTLE else 1)
+                counts[curve] = max(1, math.ceil(max(lengths[curve] / size, turn / step) - SLACK))
+        _evened(counts, [pair for pairs in grids.values() for pair in pairs])
+        return cls(counts, grids, spanned, size)
+
+    def holds(self, face: CurvedFace) -> bool:
+        return face.tag in self.grids or face.tag in self.spanned
+
+    def mesh_faces(self, gmsh: Any) -> None:
+        """Mesh all the model's faces, with its options as they are set."""
+        mesh = gmsh.model.mesh
+        sleeves = {tag: pairs for tag, pairs in self.grids.items() if pairs[0][0] == pairs[0][1]}
+        for curve, count in self.counts.items():
+            mesh.setTransfiniteCurve(curve, count + 1)
+        for tag in self.grids.keys() - sleeves.keys():
+            mesh.setTransfiniteSurface(tag)
+        for tag in self.spanned:
+            mesh.setSizeFromBoundary(2, tag, 0)
+        mesh.generate(1)
+        for tag, ((seam, _), rings) in sleeves.items():
+            _lay_sleeve(gmsh, tag, seam, rings)
+        if self.spanned:
+            mesh.setSizeCallback(lambda dim, tag, x, y, z, own: self.size if dim == 2 and tag in self.spanned else own)
+        gmsh.option.setNumber("Mesh.MeshOnlyEmpty", 1)  # it stays on, or filling the solids would undo the sleeves
+        mesh.generate(2)
+        mesh.removeSizeCallback()
