@@ -64,7 +64,7 @@ def finned(draw: random.Random, width: float, base: float, length: float) -> Sol
     count, height, thick = draw.randint(5, int(width / 6)), draw.uniform(12, 40), draw.uniform(1.2, 2.4)
     root, tip = draw.choice([0, 0.3, 0.5, 0.8]), thick * draw.choice([1, 1, 0.7])
     finish, cuts = draw.choice(["sharp", "fillet", "round", "chamfer"]), draw.choice([0, 0, 0, 2])
-    teeth = min(draw.choice([0, 0, 4, 8]), (MOST_FACES // (count * (cuts + 1)) - 12) // 6)
+    teeth = min(draw.choice([0, 0, 4, 8]), ((MOST_FACES - 60) // (count * (cuts + 1)) - 12) // 6)
     margin, top = 7.0, base + height
     root = min(root, ((width - 2 * margin) / (count - 1) - thick) / 3)
     flank = [(thick / 2, base, root)]
@@ -110,6 +110,11 @@ def drawn_sink(seed: int) -> dict:
     if draw.random() < 0.7:
         places = [(x, z) for x in (3.6, width - 3.6) for z in (5, length - 5)]
         occ.cut(solids, [(3, occ.addCylinder(x, -1, z, 0, base + 3, 0, 1.6)) for x, z in places])
+    if seed % 4 == 1:  # counterbores, drilled down through the fins, and a cross hole for a sensor
+        bores = [occ.addCylinder(width * share, base - 1, length * 0.15, 0, 60, 0, 3.5) for share in (0.3, 0.7)]
+        bores.append(occ.addCylinder(-1, base / 2, length * 0.8, 12, 0, 0, 0.8))
+        occ.synchronize()
+        occ.cut(gmsh.model.getEntities(3), [(3, bore) for bore in bores])
     loads = {"select": "ymin", "power": 20, "h": draw.choice([8, 25, 60])}
     if draw.random() < 0.5:
         side = draw.uniform(8, 18)

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from fem3d.aliases import Floats, Ints, Mask
 
-SMOOTHINGS = (0, 8)  # of the cells' places over their neighbours', which takes the teeth off a cut
+SMOOTHINGS = (0, 4, 20)  # of the cells' places over their neighbours', which takes the teeth off a cut
 SMALLEST = 0.2  # of a group, for its smaller half: a deep tree would copy its borders too often
 
 

@@ -4,6 +4,7 @@ The method is that of `cholesky.py`. Here the tree comes from `dissection.py`, a
 lowest fork that has all of its cells below it.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -17,13 +18,16 @@ from fem3d.linalg.cholesky import MAX_ENTRIES
 from fem3d.linalg.dissection import dissected
 from fem3d.threads import in_parallel, thread_count
 
-LEAF = 900  # cells times their nodes, in a leaf. Smaller leaves save arithmetic, but cost more Python calls.
+LEAF = 450  # cells times their nodes, in a leaf. Smaller leaves save arithmetic, but cost more Python calls.
 BRANCHES = 4  # for each thread, so that they finish at about the same time
 
 
 @dataclass(eq=False)
 class _Front:
-    """The nodes from `start` to `stop`, and the later ones that they touch. `rest` waits for the parent."""
+    """The nodes from `start` to `stop`, and the later ones that they touch.
+
+    `taken` is what its branch takes off the matrix of that `border`. Only its lower triangle is kept up.
+    """
 
     start: int
     stop: int
@@ -31,31 +35,39 @@ class _Front:
     children: list["_Front"]
     inverse: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     coupling: Floats = field(default_factory=lambda: np.zeros((0, 0)))
-    rest: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    taken: Floats = field(default_factory=lambda: np.zeros((0, 0)))
 
     def below(self) -> list["_Front"]:
         """Its branch, children first."""
         return [*(front for child in self.children for front in child.below()), self]
 
-    def eliminate(self, lower: sparse.csc_array) -> None:
+    def eliminate(self, lower: sparse.csc_array, place: Ints) -> None:
+        """Factorise its own columns. `place` is scratch, with room for every node."""
         count, nodes = self.stop - self.start, np.concatenate([np.arange(self.start, self.stop), self.border])
-        dense, ends = np.zeros((len(nodes), len(nodes))), lower.indptr[self.start : self.stop + 1]
+        panel, ends = np.zeros((len(nodes), count)), lower.indptr[self.start : self.stop + 1]
         entries = slice(ends[0], ends[-1])
-        place = np.empty(lower.shape[0], np.int32)
         place[nodes] = np.arange(len(nodes))
-        dense[place[lower.indices[entries]], np.repeat(np.arange(count), np.diff(ends))] = lower.data[entries]
-        for child in self.children:
-            at = place[child.border].astype(np.intp)
-            # A separator is numbered together, so `at` is a few runs. Only the lower triangle is kept up.
-            for a, b in pairwise([0, *(np.flatnonzero(np.diff(at) != 1) + 1).tolist(), len(at)] if len(at) else []):
-                dense[at[a:], at[a] : at[a] + b - a] += child.rest[a:, a:b]
-            child.rest = np.zeros((0, 0))
-        self.rest = dense[count:, count:]
+        panel[place[lower.indices[entries]], np.repeat(np.arange(count), np.diff(ends))] = lower.data[entries]
+        places = [place[child.border] for child in self.children]
+        for child, at in zip(self.children, places):
+            for a, b in _runs(at[: np.searchsorted(at, count)]):
+                panel[at[a:], at[a] : at[a] + b - a] -= child.taken[a:, a:b]
         if count:
-            self.inverse = lapack.dtrtri(np.linalg.cholesky(dense[:count, :count]).T, overwrite_c=True)[0].T
-            self.coupling = dense[count:, :count] @ self.inverse.T
-            update = self.coupling @ self.coupling.T
-            self.rest = np.subtract(self.rest, update, out=update)
+            self.inverse = lapack.dtrtri(np.linalg.cholesky(panel[:count]).T, overwrite_c=True)[0].T
+        self.coupling = panel[count:] @ self.inverse.T
+        self.taken = self.coupling @ self.coupling.T
+        for child, at in zip(self.children, places):
+            first = np.searchsorted(at, count)
+            later, taken = at[first:] - count, child.taken[first:, first:]
+            for a, b in _runs(later):
+                self.taken[later[a:], later[a] : later[a] + b - a] += taken[a:, a:b]
+            child.taken = np.zeros((0, 0))
+
+
+def _runs(places: Ints) -> Iterable[tuple[int, int]]:
+    """Where each run of consecutive places starts and stops. A separator is numbered together, so they are few."""
+    cuts = (np.flatnonzero(places[1:] != places[:-1] + 1) + 1).tolist()
+    return pairwise([0, *cuts, len(places)] if len(places) else [])
 
 
 def _lower(matrix: sparse.csr_array, order: Ints, number: Ints) -> sparse.csc_array:
@@ -120,8 +132,9 @@ def _eliminate(root: _Front, lower: sparse.csc_array) -> None:
     """Whole branches go to the threads, and then the forks above them, a level at a time."""
 
     def whole(branch: _Front) -> None:
+        place = np.empty(lower.shape[0], int)
         for front in branch.below():
-            front.eliminate(lower)
+            front.eliminate(lower, place)
 
     levels, branches = [], [root]
     while len(branches) < BRANCHES * thread_count() and (forks := [front for front in branches if front.children]):
@@ -129,4 +142,4 @@ def _eliminate(root: _Front, lower: sparse.csc_array) -> None:
         branches = [own for front in branches for own in front.children or [front]]
     in_parallel(whole, sorted(branches, key=lambda branch: branch.below()[0].start - branch.stop))
     for forks in reversed(levels):
-        in_parallel(lambda front: front.eliminate(lower), forks)
+        in_parallel(lambda front: front.eliminate(lower, np.empty(lower.shape[0], int)), forks)

@@ -2,6 +2,7 @@
 
 gmsh makes cells as long as they are wide, so a small radius would fill its whole length with tiny ones. A curved
 face with four sides is a strip: it gets a grid instead, whose cells are short only where the face bends.
+Other cylinders, cones and tori are unrolled, to the same end.
 """
 
 import math
@@ -10,8 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from fem3d.aliases import Floats, Ints
-from fem3d.geometry.formats.flaps import TRIANGLE
+from fem3d.geometry.formats.unrolling import lay_sleeve, lay_unrolled
 
 REGULAR = ("Cylinder", "Cone", "Torus")  # surfaces that bend inside just as their edges do
 GENTLE = math.radians(100)  # a narrow face that bends less than this can be spanned by one curved cell
@@ -57,9 +57,14 @@ def _turn(gmsh: Any, curve: int) -> float:
     return float(np.arccos(np.clip((tangents[1:] * tangents[:-1]).sum(axis=1), -1, 1)).sum())
 
 
+def _has_pole(face: CurvedFace, lengths: dict[int, float]) -> bool:
+    """Whether one of its curves is only a point, as at a cone's apex."""
+    return min((lengths[curve] for curve in face.curves), default=0.0) < 1e-6 * math.sqrt(face.area)
+
+
 def _opposite_sides(gmsh: Any, face: CurvedFace, lengths: dict[int, float]) -> list[tuple[int, int]]:
     """The two pairs of opposite curves of a face with four sides; none for any other. A seam is its own opposite."""
-    if len(face.curves) != 4 or min(lengths[curve] for curve in face.curves) < 1e-6 * math.sqrt(face.area):
+    if len(face.curves) != 4 or _has_pole(face, lengths):
         return []
     ends = {curve: set(gmsh.model.getAdjacencies(1, curve)[1]) for curve in face.curves}
     if len(ends) == 3:
@@ -80,71 +85,45 @@ def _evened(counts: dict[int, int], pairs: list[tuple[int, int]]) -> None:
             counts[a] = counts[b] = max(counts[a], counts[b])
 
 
-def _curve_nodes(gmsh: Any, curve: int) -> tuple[Ints, Floats]:
-    """The nodes of a meshed curve from end to end, and their parameters."""
-    inner, _, along = gmsh.model.mesh.getNodes(1, curve)
-    (low,), (high,) = gmsh.model.getParametrizationBounds(1, curve)
-    start, corners = gmsh.model.getValue(1, curve, [low]), gmsh.model.getAdjacencies(1, curve)[1]
-    corners = sorted(corners, key=lambda corner: math.dist(gmsh.model.getValue(0, corner, []), start))
-    first, last = (gmsh.model.mesh.getNodes(0, corners[end])[0] for end in (0, -1))
-    return np.concatenate([first, inner[np.argsort(along)], last]), np.array([low, *np.sort(along), high])
-
-
-def _lay_sleeve(gmsh: Any, face: int, seam: int, rings: tuple[int, int]) -> None:
-    """A grid on a face that closes on itself, for which gmsh has none. Its curves are meshed."""
-    model, rows, places = gmsh.model, [], []
-    for ring in rings:
-        nodes, along = _curve_nodes(gmsh, ring)
-        own = np.reshape(model.reparametrizeOnSurface(1, ring, along, face), (-1, 2))
-        way = 1 if (own[-1] - own[0]).sum() > 0 else -1
-        rows.append(nodes[::way])
-        places.append(own[::way])
-    side = _curve_nodes(gmsh, seam)[0]
-    grid = np.tile(side[:: 1 if side[0] == rows[0][0] else -1, None], len(rows[0]))
-    grid[0], grid[-1] = rows
-    inner = np.linspace(places[0], places[1], len(side))[1:-1, 1:-1].ravel()
-    if len(inner):
-        labels = model.mesh.getMaxNodeTag() + 1 + np.arange(len(inner) // 2)
-        model.mesh.addNodes(2, face, labels, model.getValue(2, face, inner), inner)
-        grid[1:-1, 1:-1] = labels.reshape(len(side) - 2, -1)
-    a, b, c, d = grid[:-1, :-1], grid[:-1, 1:], grid[1:, 1:], grid[1:, :-1]
-    model.mesh.addElementsByType(face, TRIANGLE, [], np.stack([a, b, c, a, c, d], axis=-1).ravel())
-
-
 @dataclass(frozen=True)
 class Strips:
     """The `counts` of cells along some curves, and the faces that need nothing finer than those.
 
-    `grids` has each strip's two pairs of opposite curves. `spanned` faces are narrow, and bend little.
+    `grids` has each strip's two pairs of opposite curves. `unrolled` has the curves round other regular faces.
+    `spanned` faces are narrow, and bend little.
     """
 
     counts: dict[int, int]
     grids: dict[int, list[tuple[int, int]]]
+    unrolled: dict[int, list[int]]
     spanned: set[int]
     size: float
+    angle: float
 
     @classmethod
     def of(cls, gmsh: Any, faces: list[CurvedFace], size: float, around: int) -> "Strips":
         """Cells up to `size` long, and `around` to a circle."""
         lengths = {curve: gmsh.model.occ.getMass(1, curve) for face in faces for curve in face.curves}
-        grids, spanned, counts = {}, set(), {}
+        grids, unrolled, spanned, counts, angle = {}, {}, set(), {}, 2 * math.pi / around
         for face in (face for face in faces if not gmsh.model.mesh.getEmbedded(2, face.tag)):
-            is_narrow = 2 * face.area / sum(lengths[curve] for curve in face.curves) < size / 2
+            is_narrow = 4 * face.area < size * sum(lengths[curve] for curve in face.curves)  # under half a cell wide
             if (face.is_regular or is_narrow) and (pairs := _opposite_sides(gmsh, face, lengths)):
                 grids[face.tag] = pairs
-            elif is_narrow and face.bend < GENTLE:
+            elif face.is_regular and not _has_pole(face, lengths):
+                unrolled[face.tag] = face.curves
+            if face.tag not in grids and is_narrow and face.bend < GENTLE:
                 spanned.add(face.tag)
-            else:
+            if not (face.tag in grids or face.tag in unrolled or face.tag in spanned):
                 continue
             for curve in face.curves:
                 turn = _turn(gmsh, curve)
-                step = 2 * math.pi / around * (FILLET_STEP if turn < GENTLE else 1)
+                step = angle * (FILLET_STEP if turn < GENTLE else 1)
                 counts[curve] = max(1, math.ceil(max(lengths[curve] / size, turn / step) - SLACK))
         _evened(counts, [pair for pairs in grids.values() for pair in pairs])
-        return cls(counts, grids, spanned, size)
+        return cls(counts, grids, unrolled, spanned, size, angle)
 
     def holds(self, face: CurvedFace) -> bool:
-        return face.tag in self.grids or face.tag in self.spanned
+        return face.tag in self.grids or face.tag in self.unrolled or face.tag in self.spanned
 
     def mesh_faces(self, gmsh: Any) -> None:
         """Mesh all the model's faces, with its options as they are set."""
@@ -158,7 +137,9 @@ class Strips:
             mesh.setSizeFromBoundary(2, tag, 0)
         mesh.generate(1)
         for tag, ((seam, _), rings) in sleeves.items():
-            _lay_sleeve(gmsh, tag, seam, rings)
+            lay_sleeve(gmsh, tag, seam, rings)
+        for tag, curves in self.unrolled.items():
+            lay_unrolled(gmsh, tag, curves, self.size, self.angle * FILLET_STEP)
         if self.spanned:
             mesh.setSizeCallback(lambda dim, tag, x, y, z, own: self.size if dim == 2 and tag in self.spanned else own)
         gmsh.option.setNumber("Mesh.MeshOnlyEmpty", 1)  # it stays on, or filling the solids would undo the sleeves
