@@ -11,7 +11,7 @@ import numpy as np
 from fem3d.aliases import Floats, Ints, Mask, Progress
 from fem3d.analysis.adapt import Meshed
 from fem3d.analysis.discrete import solve_on
-from fem3d.analysis.estimate import RAISE_UP_TO, RAISED_SAFETY, at_next_order, cells_at, read_cells
+from fem3d.analysis.estimate import RAISE_UP_TO, at_next_order, cells_at, read_cells
 from fem3d.analysis.marking import around_patches, cuts, energies, largest
 from fem3d.cells.bisection import bisected
 from fem3d.cells.mesh import TangledError, VolumeMesh
@@ -20,14 +20,14 @@ from fem3d.errors import TooLargeError, keeping
 from fem3d.results.answer import ROUND_OFF, Answer, Estimate
 
 MAX_ROUNDS = 14
-# The change from cubic to quartic elements, times this, is the error of the quartic ones. At the worst singularity,
-# the edge of a held patch, errors fall as 1/order², which gives 1.3.
-QUARTIC_SAFETY = 1.4
+# An answer's error over its change to or from cubic elements. At the worst singularity, the edge of a held patch,
+# errors fall as 1/order², which gives 1.8 and 1.3. In the long cells at fillets, 3 and 1.4 were measured.
+QUADRATIC_SAFETY, QUARTIC_SAFETY = 3.6, 1.8
 LEAST_CHANGE = 0.04  # of the change before it: a smaller one is more likely chance than convergence
-WITHIN_REACH = 5.5  # empirical: the quadratic answer's shortfall up to which quartic elements meet the tolerance
+WITHIN_REACH = 6.0  # empirical: the quadratic answer's shortfall up to which quartic elements meet the tolerance
 CUBIC_GROWTH, QUARTIC_GROWTH = 3.1, 7.0  # their unknowns over those of quadratic elements
 LARGEST = 600_000  # unknowns at any order, past which the factor would take several gigabytes
-AIM = 0.75  # of the shortfall that would do, since a cut only roughly does what is expected of it
+AIM = 0.9  # of the shortfall that would do, since a cut only roughly does what is expected of it
 REMOVED = 2 / 3  # of a cell's error, by cutting it
 MARKED = 0.4, 0.88  # the least and the most of the error's energy whose cells are cut in one round
 POINT_SHARE = 0.25  # of the tolerance, for the change across a cell where a temperature is read
@@ -110,7 +110,7 @@ class Ladder:
         progress("estimating the error")
         cubic = at_next_order(quadratic)
         first = np.array(quadratic.differences(cubic))
-        answer = self._judged(quadratic, RAISED_SAFETY * first)
+        answer = self._judged(quadratic, QUADRATIC_SAFETY * first)
         # Studies raise the order of a small mesh once more, and there is none above the fourth.
         fits = 2 * cubic.unknowns > RAISE_UP_TO and self._fits(count)
         if not (fits and 1 < answer.shortfall(case.tolerance) <= WITHIN_REACH):

@@ -25,14 +25,13 @@ PATCH_EDGE = 0.375  # of a patch's narrow side, for the cells at it: no order se
 
 
 def energies(mesh: VolumeMesh, field: Floats, conductivities: Conductivities) -> Floats:
-    """∫ k |∇field|² in each cell, counted through the blocks. Cells are taken as straight."""
-    element, straight = rule("tet", mesh.order), reference("tet", 1)
+    """∫ k |∇field|² in each cell, counted through the blocks. Each has the metric of its centre throughout."""
+    element, cell = rule("tet", mesh.order), reference("tet", mesh.order)
     table = element.gradients.transpose(1, 0, 2) * np.sqrt(element.weights)[:, None]
 
     def of_cells(job: tuple[Ints, str]) -> Floats:
         nodes, region = job
-        corners = nodes[:, reference("tet", mesh.order).corners]
-        metric = metrics(mesh.points, corners, straight.gradients(straight.centre[None]), conductivities[region])[0]
+        metric = metrics(mesh.points, nodes, cell.gradients(cell.centre[None]), conductivities[region])[0]
         slopes = table @ field[nodes.T]
         terms = [(1 + (a != b)) * own[0] * (slopes[a] * slopes[b]).sum(axis=0) for own, (a, b) in zip(metric, PAIRS)]
         return np.asarray(np.maximum(np.sum(terms, axis=0), 0))

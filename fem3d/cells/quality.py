@@ -19,9 +19,8 @@ def determinants(points: Floats, kind: str, order: int, nodes: Ints, samples: Fl
 
 
 def inverted(points: Floats, kind: str, order: int, nodes: Ints) -> Ints:
-    """Which cells are numbered inside out, going by their corners."""
-    cell = reference(kind, order)
-    return determinants(points, kind, 1, nodes[:, cell.corners], cell.centre[None])[0] < 0
+    """Which cells are numbered inside out, going by their centres. A thin, curved cell's corners can mislead."""
+    return determinants(points, kind, order, nodes, reference(kind, order).centre[None])[0] < 0
 
 
 def cells_right_way_out(mesh: VolumeMesh) -> VolumeMesh:

@@ -1,5 +1,6 @@
 """Triangles on a curved face whose curves are meshed, laid out in its own two coordinates. This runs in the child."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -78,7 +79,7 @@ def _outline(gmsh: Any, face: int, curves: list[int], steps: Floats) -> tuple[In
         nodes, along = _curve_nodes(gmsh, curve)
         found = gmsh.model.reparametrizeOnSurface(1, curve, along, face, int(curve in curves[:n]))
         own = [index(label, place) for label, place in zip(nodes.tolist(), np.reshape(found, (-1, 2)) / steps)]
-        sides += zip(own, own[1:])
+        sides += pairwise(own)
     return np.array(labels, np.uint64), np.array(places), np.array(sides)
 
 
@@ -110,7 +111,7 @@ def _make_edge(points: Floats, triangles: Ints, side: Ints) -> None:
     """Turn the diagonals that cross a side of the outline, until it is an edge itself."""
     for attempt in range(MOST_TURNS):
         edges = triangles[:, SIDES]
-        crossing = edges[_cross(*points[side], points[edges[..., 0]], points[edges[..., 1]])]
+        crossing = edges[_cross(points[side[0]], points[side[1]], points[edges[..., 0]], points[edges[..., 1]])]
         if not len(crossing):
             return
         edge = crossing[attempt % len(crossing)]
