@@ -88,8 +88,14 @@ class PreparedFile:
         if not can_climb(meshed.mesh):
             again = replace(self.adaptor(), mesher=lambda own: meshed if own.field is None else self._meshed(own))
             return again.solve(progress)
-        # scikit-fem's elements, and the walls of a computed flow, are quadratic.
-        return Ladder(meshed, misfit, self.engine, may_raise=self.engine == FAST and not self.air).solve(progress)
+        if self.engine == FAST and not self.air:
+            return Ladder(meshed, misfit, self.engine, may_raise=True).solve(progress)
+        # scikit-fem's elements, and the walls of a computed flow, are quadratic. Those do better on a new mesh.
+        if not meshed.mesh.patches:  # which a coarse mesh can miss
+            first = Ladder(meshed, misfit, self.engine, may_raise=False).round(meshed.mesh, progress).answer
+            if first.shortfall(self.case.tolerance) <= 1:
+                return first
+        return self.adaptor().solve(progress)
 
     def _coarse(self) -> tuple[Meshed, float]:
         """A lean mesh that follows the solid closely enough, and its relative error in area or volume."""

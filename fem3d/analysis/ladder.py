@@ -103,7 +103,8 @@ class Ladder:
         """Whether a mesh of so many nodes may be solved with quartic elements."""
         return self.may_raise and QUARTIC_GROWTH * nodes <= min(self.meshed.problem.case.solver.max_unknowns, LARGEST)
 
-    def _round(self, mesh: VolumeMesh, progress: Progress) -> Round:
+    def round(self, mesh: VolumeMesh, progress: Progress) -> Round:
+        """The answer on one mesh, at the lowest order that meets the tolerance or is worth a try."""
         case, count = self.meshed.problem.case, len(mesh.points)
         progress(f"solving, {count:,} unknowns")
         quadratic = solve_on(self.meshed.problem, mesh, self.engine)
@@ -128,7 +129,7 @@ class Ladder:
     def solve(self, progress: Progress) -> Answer:
         """The first answer that meets the tolerance, or else the best."""
         case = self.meshed.problem.case
-        last = self._round(around_patches(self.meshed.mesh, case.solver.max_unknowns), progress)
+        last = self.round(around_patches(self.meshed.mesh, case.solver.max_unknowns), progress)
         best = last.answer
         for _ in range(MAX_ROUNDS - 1):
             if best.shortfall(case.tolerance) <= 1:
@@ -140,7 +141,7 @@ class Ladder:
                     mesh = last.finer(WITHIN_REACH if will_raise else 1.0)
                     if mesh is last.mesh or len(mesh.points) > case.solver.max_unknowns or not can_climb(mesh):
                         break
-                    last = self._round(mesh, progress)
+                    last = self.round(mesh, progress)
             except (TooLargeError, TangledError) as error:
                 return best.noting(f"A finer mesh failed. {error}")
             best = min(best, last.answer, key=lambda answer: answer.shortfall(case.tolerance))
