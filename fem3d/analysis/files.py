@@ -16,7 +16,7 @@ from fem3d.analysis.ladder import Ladder, can_climb
 from fem3d.case.case import Case
 from fem3d.case.file import File
 from fem3d.case.settings import FAST
-from fem3d.cells.mesh import VolumeMesh
+from fem3d.cells.mesh import TangledError, VolumeMesh
 from fem3d.errors import InputError, TooLargeError
 from fem3d.geometry.file import GeometryFile
 from fem3d.geometry.formats.cad import Sizing
@@ -89,7 +89,10 @@ class PreparedFile:
             again = replace(self.adaptor(), mesher=lambda own: meshed if own.field is None else self._meshed(own))
             return again.solve(progress)
         if self.engine == FAST and not self.air:
-            return Ladder(meshed, misfit, self.engine, may_raise=True).solve(progress)
+            try:
+                return Ladder(meshed, misfit, self.engine, may_raise=True).solve(progress)
+            except TangledError:  # a long cell folds between the points at which it was checked
+                return self.adaptor().solve(progress)
         # scikit-fem's elements, and the walls of a computed flow, are quadratic. Those do better on a new mesh.
         if not meshed.mesh.patches:  # which a coarse mesh can miss
             first = Ladder(meshed, misfit, self.engine, may_raise=False).round(meshed.mesh, progress).answer

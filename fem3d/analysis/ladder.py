@@ -25,6 +25,7 @@ MAX_ROUNDS = 14
 QUADRATIC_SAFETY, QUARTIC_SAFETY = 3.6, 1.8
 LEAST_CHANGE = 0.04  # of the change before it: a smaller one is more likely chance than convergence
 WITHIN_REACH = 6.0  # empirical: the quadratic answer's shortfall up to which quartic elements meet the tolerance
+GRADED_REACH = 8.0  # and that on a mesh whose singular edges have been graded, where a higher order gains more
 CUBIC_GROWTH, QUARTIC_GROWTH = 3.1, 7.0  # their unknowns over those of quadratic elements
 LARGEST = 600_000  # unknowns at any order, past which the factor would take several gigabytes
 AIM = 0.9  # of the shortfall that would do, since a cut only roughly does what is expected of it
@@ -103,7 +104,7 @@ class Ladder:
         """Whether a mesh of so many nodes may be solved with quartic elements."""
         return self.may_raise and QUARTIC_GROWTH * nodes <= min(self.meshed.problem.case.solver.max_unknowns, LARGEST)
 
-    def round(self, mesh: VolumeMesh, progress: Progress) -> Round:
+    def round(self, mesh: VolumeMesh, progress: Progress, reach: float = WITHIN_REACH) -> Round:
         """The answer on one mesh, at the lowest order that meets the tolerance or is worth a try."""
         case, count = self.meshed.problem.case, len(mesh.points)
         progress(f"solving, {count:,} unknowns")
@@ -114,7 +115,7 @@ class Ladder:
         answer = self._judged(quadratic, QUADRATIC_SAFETY * first)
         # Studies raise the order of a small mesh once more, and there is none above the fourth.
         fits = 2 * cubic.unknowns > RAISE_UP_TO and self._fits(count)
-        if not (fits and 1 < answer.shortfall(case.tolerance) <= WITHIN_REACH):
+        if not (fits and 1 < answer.shortfall(case.tolerance) <= reach):
             return Round(quadratic.mesh, answer, quadratic, cubic)
         progress(answer.interim())
         progress("solving with quartic elements")
@@ -141,7 +142,7 @@ class Ladder:
                     mesh = last.finer(WITHIN_REACH if will_raise else 1.0)
                     if mesh is last.mesh or len(mesh.points) > case.solver.max_unknowns or not can_climb(mesh):
                         break
-                    last = self.round(mesh, progress)
+                    last = self.round(mesh, progress, GRADED_REACH)
             except (TooLargeError, TangledError) as error:
                 return best.noting(f"A finer mesh failed. {error}")
             best = min(best, last.answer, key=lambda answer: answer.shortfall(case.tolerance))

@@ -77,8 +77,6 @@ def inverse_on(mesh: VolumeMesh, matrix: sparse.csr_array, free: Mask, condensed
 
     def direct() -> Inverse:
         groups, centres = cell_groups(mesh)
-        if not condensed and all(block.kind == "tet" for block in mesh.cells):
-            return Inverse.direct(Frontal(matrix, rows, groups, centres, _neighbours(mesh)).solve)
         if condensed:
             groups = np.where(free, np.cumsum(free) - 1, -1)[groups]
             stand_in = groups.max(axis=1, keepdims=True)  # for a held node: a free one of the same cell
@@ -86,7 +84,9 @@ def inverse_on(mesh: VolumeMesh, matrix: sparse.csr_array, free: Mask, condensed
         return Inverse.direct(Cholesky(matrix, rows, groups, centres).solve)
 
     if mesh.graded or mesh.order > 2 or len(free) < LARGE or (len(free) < STRETCHED and _stretched(mesh)):
-        return direct()
+        if condensed or any(block.kind != "tet" for block in mesh.cells):
+            return direct()
+        return Inverse.direct(Frontal(matrix, rows, *cell_groups(mesh), _neighbours(mesh)).solve)
     from fem3d.linalg.multigrid import multigrid
 
     if mesh.order == 1:
