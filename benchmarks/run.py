@@ -133,7 +133,7 @@ def verdict(what: str, value: float, relation: str, target: float) -> None:
 
 
 def six_pins(bench: Bench) -> None:
-    """1. The chapter's six pins, from dimensions, to 1e-4"""
+    """The chapter's six pins, from dimensions, to 1e-4"""
     square = bench.best_settings("pins square", SQUARE_SETTINGS, PINS[:3], 1e-4)
     cone = bench.best_settings("pins cone", CONE_SETTINGS, PINS[3:], 1e-4)
     ours, theirs = bench.ours("pins"), bench.ngsolve("six_pins", square, cone)
@@ -143,7 +143,7 @@ def six_pins(bench: Bench) -> None:
 
 
 def sink(bench: Bench) -> None:
-    """2. The 100-pin sink, from dimensions, to 1e-3"""
+    """The 100-pin sink, from dimensions, to 1e-3"""
     settings = bench.best_settings("sink", SINK_SETTINGS, SINK, 1e-3)
     ours, theirs = bench.ours("sink"), bench.ngsolve("sink", settings)
     bench.timed({"fem3d, a quarter": ours, "NGSolve, the same quarter": theirs}, SINK, 1e-3)
@@ -151,7 +151,7 @@ def sink(bench: Bench) -> None:
 
 
 def given_mesh(bench: Bench) -> None:
-    """3. One given mesh of that sink, in curved quadratic tetrahedra"""
+    """One given mesh of that sink, in curved quadratic tetrahedra"""
     case = bench.mesh("given")
     ours, theirs = bench.ours("given", case), bench.ngsolve("given", str(bench.scratch / "given.npz"))
     command = Program([sys.executable, "-m", "fem3d", "solve", case, "--json"])
@@ -178,7 +178,7 @@ def given_mesh(bench: Bench) -> None:
 
 
 def large_mesh(bench: Bench) -> None:
-    """4. The same at ten times the unknowns"""
+    """The same at ten times the unknowns"""
     small, large = (bench.ours("given", bench.mesh(name)) for name in ("given", "large"))
     bench.timed({"fem3d, row 3": small, "fem3d, ten times": large}, SINK, 1e-3)
     print(f"  {large.answers[1]:,} unknowns, {large.answers[1] / small.answers[1]:.1f} times as many")
@@ -187,7 +187,7 @@ def large_mesh(bench: Bench) -> None:
 
 
 def many_pins(bench: Bench) -> None:
-    """5. 50 x 50 pins with a heated patch, to 1e-3"""
+    """50 x 50 pins with a heated patch, to 1e-3"""
     programs = {count: bench.ours("patched", count) for count in ("10", "50")}
     for count, program in programs.items():
         program.truth = bench.ours("patched", count, "3e-4").run().answers
@@ -197,7 +197,7 @@ def many_pins(bench: Bench) -> None:
 
 
 def sweep(bench: Bench) -> None:
-    """6. A sweep of the 100-pin sink over 10,000 pairs of k and h"""
+    """A sweep of the 100-pin sink over 10,000 pairs of k and h"""
     single, many = bench.ours("sink"), bench.ours("sweep").run()
     truth = bench.ours("designs", json.dumps(many.answers)).run().answers
     many.runs, many.truth = [], [truth[n // 3] if n % 3 == 2 else v for n, v in enumerate(many.answers)]
@@ -206,14 +206,14 @@ def sweep(bench: Bench) -> None:
 
 
 def chips(bench: Bench) -> None:
-    """7. Eight sources on the 100-pin sink, with their coupling matrix, to 1e-3"""
+    """Eight sources on the 100-pin sink, with their coupling matrix, to 1e-3"""
     ours = bench.ours("chips")
     bench.timed({"fem3d": ours}, bench.ours("chips", "3e-4").run().answers, 1e-3)
     verdict("seconds", ours.seconds, "at most", 5)
 
 
 def step_response(bench: Bench) -> None:
-    """8. A step response with its Foster terms, beside the steady solve of the same case"""
+    """A step response with its Foster terms, beside the steady solve of the same case"""
     for what, words in (("base", "a powered base"), ("chips", "eight sources")):
         steady, step = (bench.ours("warming", what, how) for how in ("steady", "step"))
         bench.timed({f"{words}, steady": steady, f"{words}, step": step}, None, 2e-3)
@@ -233,25 +233,28 @@ def population(name: str, slowest: float) -> tuple[list[float], float]:
 
 
 def seeded_sinks(bench: Bench) -> None:
-    """9. 100 seeded sinks of every kind"""
+    """100 seeded sinks of every kind"""
     seconds, memory = population("seeded", 5)
     verdict("median seconds", statistics.median(seconds), "at most", 1)
     verdict("worst GB", memory / 1e9, "at most", 1.5)
 
 
 def hard_sinks(bench: Bench) -> None:
-    """10. Eight sinks with small or held patches, staggering and sharp fins"""
+    """Eight sinks with small or held patches, staggering and sharp fins"""
     population("hard", 5)
 
 
 def thick_fins(bench: Bench) -> None:
-    """11. Tapered straight fins, and round ones with ky ≠ kz, at hD/k of 1 and 10"""
+    """Tapered straight fins, and round ones with ky ≠ kz, at hD/k of 1 and 10"""
     population("thick", 3)
 
 
 def main() -> None:
+    import cad_rows  # which builds on this module
+
+    cad = cad_rows.rounded_tips, cad_rows.notched_core, cad_rows.drawn_sinks, cad_rows.inspections
     first = six_pins, sink, given_mesh, large_mesh, many_pins, sweep, chips, step_response
-    rows = dict(enumerate((*first, seeded_sinks, hard_sinks, thick_fins), 1))
+    rows = dict(enumerate((*first, seeded_sinks, hard_sinks, thick_fins, *cad), 1))
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("peer", help="a Python that has NGSolve")
     parser.add_argument("--repeats", type=int, default=5)
@@ -261,9 +264,9 @@ def main() -> None:
     compileall.compile_dir(HERE.parent / "fem3d", quiet=1)  # as pip does for what it installs, the peers included
     print(f"Medians of {options.repeats} runs on {len(os.sched_getaffinity(0))} cores")
     with tempfile.TemporaryDirectory(prefix="fem3d-bench-") as scratch:
-        for row in (rows[int(number)] for number in options.rows.split(",")):
-            print(f"\n{row.__doc__}")
-            row(Bench(os.path.abspath(options.peer), options.repeats, Path(scratch)))
+        for number in map(int, options.rows.split(",")):
+            print(f"\n{number}. {rows[number].__doc__}")
+            rows[number](Bench(os.path.abspath(options.peer), options.repeats, Path(scratch)))
 
 
 if __name__ == "__main__":
