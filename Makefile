@@ -15,7 +15,8 @@ test: $(VENV)/installed-test openfoam
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/pytest -q -n auto --maxprocesses 4
 
-validate: $(VENV)/installed openfoam
+validate: $(VENV)/installed-test openfoam
+	$(if $(CASES),,$(BIN)/pytest -q -m long)
 	$(BIN)/python studies/validate_air.py $(CASES)
 	$(if $(CASES),,$(BIN)/python studies/validate_quick.py)
 

@@ -189,8 +189,9 @@ CROSSINGS = {
 }
 
 
-@pytest.mark.parametrize("tables", CROSSINGS.values(), ids=CROSSINGS)
-def test_the_engines_agree(tables):
+@pytest.mark.parametrize("name", [pytest.param(n, marks=[pytest.mark.long] * (n == "held patch")) for n in CROSSINGS])
+def test_the_engines_agree(name):
+    tables = CROSSINGS[name]
     fast, other = (fem3d.solve(sink(PAIR, **tables, solver={"engine": e, "tolerance": 3e-3})) for e in ENGINES)
     assert fast.converged and other.converged and max(fast.energy_imbalance, other.energy_imbalance) < 1e-8
     allowed = fast.error.temperature + other.error.temperature
