@@ -1,0 +1,105 @@
+"""A Python process that takes one job after another, and that ends with its parent."""
+
+import os
+import pickle
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+SCRATCH = "FEM3D_WORKER_SCRATCH"  # the variable that names a worker's own folder of temporary files
+GONE = EOFError, OSError, ValueError, pickle.UnpicklingError  # what talking to a dead process raises
+
+
+def _leave() -> None:
+    """End a worker at once, with its scratch folder and any program that it has started."""
+    if scratch := os.environ.get(SCRATCH):
+        shutil.rmtree(scratch, ignore_errors=True)
+        _kill_group(os.getpid())
+    os._exit(0)
+
+
+def _kill_group(leader: int) -> None:
+    if hasattr(os, "killpg"):
+        with suppress(ProcessLookupError):
+            os.killpg(leader, signal.SIGKILL)
+
+
+def connect(receive: Callable[[Any], None]) -> Callable[[Any], None]:
+    """The worker's side. Each message goes to `receive`, on a thread of its own. Returns the function that replies."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # native libraries may print
+
+    def listen() -> None:
+        try:
+            while True:
+                receive(pickle.load(sys.stdin.buffer))
+        finally:
+            _leave()  # whatever went wrong, the parent must not wait for an answer
+
+    def reply(message: Any) -> None:
+        replies.write(pickle.dumps(message))
+        replies.flush()
+
+    threading.Thread(target=listen, daemon=True).start()
+    return reply
+
+
+class Worker:
+    """A process that is started when needed, and again after a crash.
+
+    It is no `multiprocessing` pool, which would run the caller's script again and lose every job to one crash.
+    """
+
+    def __init__(self, command: list[str], threads: int) -> None:
+        self._command, self._scratch = command, tempfile.mkdtemp(prefix="fem3d-worker-")
+        self._environment = os.environ | {"FEM3D_THREADS": str(threads), "OPENBLAS_NUM_THREADS": "1"}
+        self._environment |= {"TMPDIR": self._scratch, SCRATCH: self._scratch}
+        self._process: subprocess.Popen[bytes] | None = None
+        self._closed, self._guard = False, threading.Lock()
+
+    def send(self, message: Any) -> None:
+        """Raises one of GONE if the process has died or is closed."""
+        with self._guard:
+            if self._closed:
+                raise EOFError
+            process = self._process = self._process or subprocess.Popen(
+                self._command,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                env=self._environment,
+                start_new_session=True,  # so that it leads a group, and OpenFOAM ends with it
+            )
+        assert process.stdin
+        process.stdin.write(pickle.dumps(message))
+        process.stdin.flush()
+
+    def receive(self) -> Any:
+        """The next reply. Raises one of GONE if there will be none."""
+        if not (process := self._process) or not process.stdout:
+            raise EOFError
+        return pickle.load(process.stdout)
+
+    def end(self) -> int | None:
+        """Stop the process, and return its exit status."""
+        with self._guard:
+            process, self._process = self._process, None
+        if process is None:
+            return None
+        _kill_group(process.pid)
+        process.kill()
+        with suppress(OSError), process:
+            pass
+        return process.wait()
+
+    def close(self) -> None:
+        self._closed = True
+        self.end()
+        shutil.rmtree(self._scratch, ignore_errors=True)
