@@ -56,6 +56,18 @@ class Table:
         )
 
 
+@dataclass(frozen=True)
+class KeyFigure:
+    """A `value` in its `unit`, and as `text`. `doubt` is its error or its band, and `one_d` the 1D model's value."""
+
+    label: str
+    value: float
+    text: str
+    unit: str
+    doubt: str = ""
+    one_d: str = ""
+
+
 @dataclass
 class Document:
     """A title, the findings in sentences, tables and warnings. `listing` is a file shown as it is."""
@@ -68,6 +80,7 @@ class Document:
     listing: str = ""
     listing_title: str = ""  # with one, the terminal shows the listing too
     lead: str = ""  # the answer in a sentence, before all else
+    figures: list[KeyFigure] = field(default_factory=list)  # which a page shows next
 
 
 def printable(text: str) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fem3d.aliases import Floats
+from fem3d.case.shape import Shape
 from fem3d.case.sinks import Array
 from fem3d.case.units import millimetres
 from fem3d.cells.mesh import Block, VolumeMesh
@@ -18,8 +19,9 @@ from fem3d.output.render import COLOUR_MAP, Cut, Direction, Scene, Skin, render
 from fem3d.results.result import Result, answer_of
 
 MAX_SECTIONS = 8
+FIRST = "temperature.png"
 CAPTIONS = {
-    "temperature.png": "The temperature of the surface.",
+    FIRST: "The temperature of the surface.",
     "mesh.png": "The mesh of the surface. Where the part is symmetric, one piece was solved and is mirrored here.",
     "cut.png": "A cut through the part.",
     "underside.png": "The part seen from the heated side.",
@@ -75,11 +77,17 @@ def viewpoint(result: Result, mesh: VolumeMesh) -> tuple[Direction, Direction, F
     return ((0.9, 0.5, 0.8) if shape.radial or shape.is_array else (0.5, 0.45, 1)), (0, 1, 0), np.array([-1.0, 0, 0])
 
 
+def best_cut(shape: Shape, axis: int, low: float, high: float) -> float:
+    """Where to cut a part that spans `low` to `high`: through the pins or tubes nearest the middle, or else there."""
+    middle = (low + high) / 2
+    rows = shape.pattern.centres()[..., axis - 1].ravel() if axis and isinstance(shape, Array) else np.array([middle])
+    return float(rows[np.abs(rows).argmin()] + 1e-5 * (high - low))
+
+
 def _cut(result: Result, mesh: VolumeMesh, temperature: Floats) -> Cut:
-    """A cut across z: through the row of pins or tubes nearest the middle, or else through the middle."""
-    shape, z = result.case.geometry, mesh.points[:, 2]
-    rows = shape.pattern.centres()[0, :, 1] if isinstance(shape, Array) else np.array([(z.min() + z.max()) / 2])
-    at = float(rows[np.abs(rows).argmin()] + 1e-5 * np.ptp(z))
+    """A cut across z."""
+    z = mesh.points[:, 2]
+    at = best_cut(result.case.geometry, 2, z.min(), z.max())
     crossed = [
         replace(b, nodes=b.nodes[(z[b.nodes].min(axis=1) <= at) & (z[b.nodes].max(axis=1) >= at)]) for b in mesh.cells
     ]
@@ -93,7 +101,7 @@ def _part_scenes(result: Result, mesh: VolumeMesh, temperature: Floats) -> dict[
     eye, up, below = viewpoint(result, mesh)
     whole = Scene(skins, eye, up, _limits(temperature))
     scenes = {
-        "temperature.png": whole,
+        FIRST: whole,
         "mesh.png": replace(whole, skins=[replace(s, values=None) for s in skins], edges=True, size=(2000, 1400)),
     }
     if result.case.geometry.is_array or result.case.geometry.from_file:
@@ -135,10 +143,13 @@ def _section_scenes(result: Result) -> list[tuple[str, str, Scene]]:
     return found[:MAX_SECTIONS]
 
 
-def pictures(result: Result, mesh: VolumeMesh, temperature: Floats) -> dict[str, Callable[[], Any]]:
+def pictures(
+    result: Result, mesh: VolumeMesh, temperature: Floats, only_first: bool = False
+) -> dict[str, Callable[[], Any]]:
     """For each file, a function that draws it. All are rendered together when the first is called."""
     degrees = Degrees(result.case.output.temperature_unit)
-    scenes, sections = _part_scenes(result, mesh, temperature), _section_scenes(result)
+    scenes = _part_scenes(result, mesh, temperature)
+    scenes, sections = ({FIRST: scenes[FIRST]}, []) if only_first else (scenes, _section_scenes(result))
 
     @cache
     def attempt() -> list[Floats] | SolveError:

@@ -16,6 +16,24 @@ from fem3d.results.record import json_text
 RESULT, REPORT = "result.json", "report.html"
 
 
+def png_of(figure: Callable[[], Any]) -> bytes:
+    """Draw a Matplotlib figure."""
+    stream = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
+        figure().savefig(stream, format="png", dpi=130, bbox_inches="tight", metadata={"Software": None})
+    return stream.getvalue()
+
+
+def page_of(template: str, document: Document, pictures: list[tuple[str, bytes]], **more: Any) -> str:
+    """A document as HTML that holds its pictures, each of which has a caption."""
+    import jinja2
+
+    environment = jinja2.Environment(loader=jinja2.PackageLoader("fem3d.output"), autoescape=True)
+    encoded = [(caption, base64.b64encode(data).decode()) for caption, data in pictures]
+    return environment.get_template(template).render(document=document, pictures=encoded, **more)
+
+
 class Report:
     """An output folder as it is being filled. `names` are the files besides the result and the page."""
 
@@ -39,27 +57,19 @@ class Report:
 
     def picture(self, name: str, caption: str, draw: Callable[[], Any]) -> None:
         """Save the Matplotlib figure that `draw` makes. If it cannot be drawn, the rest goes on."""
-        stream = io.BytesIO()
         try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
-                draw().savefig(stream, format="png", dpi=130, bbox_inches="tight", metadata={"Software": None})
+            data = png_of(draw)
         except Exception as error:
             reason = str(error) if isinstance(error, Fem3dError) else f"{name} could not be drawn: {error}"
             self.failures += [reason] * (reason not in self.failures)
             return
-        self.file(name, lambda path: path.write_bytes(stream.getvalue()))
-        self.pictures.append((caption, stream.getvalue()))
+        self.file(name, lambda path: path.write_bytes(data))
+        self.pictures.append((caption, data))
 
     def finish(self, document: Document) -> list[Path]:
         """Write the page, and remove any file of an earlier run that this one has not replaced."""
-        import jinja2
-
         document.warnings += [failure for failure in self.failures if failure not in document.warnings]
-        environment = jinja2.Environment(loader=jinja2.PackageLoader("fem3d.output"), autoescape=True)
-        pictures = [(caption, base64.b64encode(data).decode()) for caption, data in self.pictures]
-        page = environment.get_template(REPORT).render(document=document, pictures=pictures, version=fem3d.__version__)
-        self.text(REPORT, page)
+        self.text(REPORT, page_of(REPORT, document, self.pictures, version=fem3d.__version__))
         for name in self._names:
             if self.folder.path / name not in self.written:
                 self.folder.discard(name)

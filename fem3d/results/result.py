@@ -143,6 +143,10 @@ class Result(Record):
             f"{level} K, converged {self.converged}, {len(self.warnings)} warnings>"
         )
 
+    def _repr_html_(self) -> str:
+        """What a notebook shows: the answer and a picture."""
+        return str(presenter("solve").summary_html(self))
+
     def to_dict(self) -> dict[str, Any]:
         return {"format": RESULT_FORMAT} | super().to_dict()
 

@@ -1,5 +1,6 @@
 """The files of one solve."""
 
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -7,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from fem3d.aliases import Progress, silent
+from fem3d.errors import SolveError
 from fem3d.files import PathLike
 from fem3d.output import grids
 from fem3d.output.document import Degrees, csv_text
 from fem3d.output.plots import BLUE, GREEN, ORANGE, figure_with, literal, small_unit
-from fem3d.output.report import Report
+from fem3d.output.report import Report, page_of, png_of
 from fem3d.output.solve_text import result_document
 from fem3d.results.figures import section_result
 from fem3d.results.result import Result, SectionResult, answer_of
@@ -32,6 +34,7 @@ FILES = (
     "fan.png",
 )
 document, result_grid = result_document, grids.result_grid
+ALONG = "The temperature along the part."
 _COLUMNS = ("x", "min", "max", "mean", "spread", "one_d")
 
 
@@ -93,11 +96,11 @@ def fill(report: Report, result: Result, pictures: bool, progress: Progress = si
         mesh, temperature = grids.whole_field(result)
         report.file("field.vtu", partial(write_field, mesh, temperature))
         progress("drawing")
-        if pictures and has_map(result, mesh):
-            caption = "Each source, with its power and the part's mean temperature under it."
-            report.picture("sources.png", caption, partial(source_figure, result, mesh, temperature))
         for name, draw in solid.pictures(result, mesh, temperature).items() if pictures else ():
             report.picture(name, solid.CAPTIONS[name], draw)
+            if name == solid.FIRST and has_map(result, mesh):
+                caption = "Each source, with its power and the part's mean temperature under it."
+                report.picture("sources.png", caption, partial(source_figure, result, mesh, temperature))
     if air := answer_of(result).problem.air:
         from fem3d.output.air import flow_figure, h_figure, write_flow
 
@@ -115,7 +118,7 @@ def fill(report: Report, result: Result, pictures: bool, progress: Progress = si
 
         report.picture("fan.png", "The fan's working point.", partial(fan_figure, result.case, forced[0].to_dict()))
     if pictures:
-        report.picture("profile.png", "The temperature along the part.", partial(profile_figure, result, sections))
+        report.picture("profile.png", ALONG, partial(profile_figure, result, sections))
     if new := [failure for failure in report.failures if failure not in result.warnings]:
         result.warnings.extend(new)
         report.numbers(result.to_dict())
@@ -125,3 +128,19 @@ def save_result(result: Result, folder: PathLike, pictures: bool = True, progres
     report = Report(folder, FILES)
     fill(report, result, pictures, progress)
     return report.finish(result_document(result))
+
+
+def _first_picture(result: Result) -> tuple[str, bytes]:
+    """The part in its colours; or the profile, for the 1D model and where VTK cannot draw."""
+    from fem3d.output import pictures as solid
+
+    if result.model == "3d":
+        with suppress(SolveError):
+            draw = solid.pictures(result, *grids.whole_field(result), only_first=True)[solid.FIRST]
+            return solid.CAPTIONS[solid.FIRST], png_of(draw)
+    return ALONG, png_of(partial(profile_figure, result, profile(result)))
+
+
+def summary_html(result: Result) -> str:
+    """The top of the report, for a notebook."""
+    return page_of("summary.html", result_document(result), [_first_picture(result)], titled=True)
