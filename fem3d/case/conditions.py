@@ -15,6 +15,7 @@ from fem3d.case.model import (
     choose,
     is_list,
     measured,
+    offering,
     one_of,
     plain_name,
     position,
@@ -26,18 +27,21 @@ from fem3d.case.model import (
 from fem3d.case.select import Select
 
 COMPUTED = "computed"
+H_MODELS = "natural", "forced", COMPUTED
 ATMOSPHERE = 101325.0  # Pa
 _coefficient = quantity(units.COEFFICIENT, "not negative")
 
 
+@offering(*H_MODELS)
 def _h(value: Any, info: ValidationInfo) -> Any:
     if is_list(value):
         return table(position, _coefficient, '[["0 mm", 10], ["200 mm", 25]]')(value, info)
     if isinstance(value, str) and value.strip().isalpha() and plain_name(value) not in ("nan", "inf"):
-        return choose(value, ("natural", "forced", COMPUTED))
+        return choose(value, H_MODELS)
     return _coefficient(value, info)
 
 
+@offering("open")
 def _duct(value: Any, info: ValidationInfo) -> Any:
     if isinstance(value, str) and plain_name(value) == "open":
         return "open"
@@ -60,6 +64,7 @@ def _within(kind: units.Kind, low: float, high: float, mend: str) -> PlainValida
     return PlainValidator(read)
 
 
+@offering(*(sign + axis for axis in "xyz" for sign in "-+"), alone=True)
 def _direction(value: Any) -> str:
     text = units.tidy(str(value)).lower().replace(" ", "")
     text = text if text[:1] in ("+", "-") else "+" + text

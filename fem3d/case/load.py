@@ -87,7 +87,14 @@ def _parse_json(text: str) -> tuple[dict[str, Any], bool]:
     return lookup(document, "case"), False
 
 
-def _locate(source: PathLike) -> Path:
+def parsed(text: str) -> tuple[dict[str, Any], bool]:
+    """The keys in the text of a case file or a stored result, and whether a person typed them."""
+    keys, typed = _parse_json(text) if text.lstrip().startswith("{") else (_parse_toml(text), True)
+    check_lengths(keys)
+    return keys, typed
+
+
+def locate(source: PathLike) -> Path:
     path = Path(source)
     if path.is_dir() and (path / "result.json").is_file():
         return path / "result.json"
@@ -107,11 +114,10 @@ def load_with_defaults(source: CaseLike, changes: Mapping[str, Any] | None, defa
     """As `load_case`, for a study that supplies some keys itself: a file need not have those in `defaults`."""
     if isinstance(source, Case):
         return source.replace(changes) if changes else source
-    path = _locate(source)
+    path = locate(source)
     text = read_text(path)
     try:
-        keys, typed = _parse_json(text) if text.lstrip().startswith("{") else (_parse_toml(text), True)
-        check_lengths(keys)
+        keys, typed = parsed(text)
         check_lengths(changes or {})
         for table, key in PATHS:
             if (

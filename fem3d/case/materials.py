@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import PlainValidator, ValidationInfo, model_validator
+from pydantic import BeforeValidator, PlainValidator, ValidationInfo, model_validator
 
 from fem3d.case import units
 from fem3d.case.conditions import Power
@@ -14,6 +14,7 @@ from fem3d.case.model import (
     is_list,
     is_table,
     measured,
+    offering,
     plain_name,
     quantity,
     quoted,
@@ -65,7 +66,7 @@ class Material(Model):
         "power": "Give heat_generation, in W/m³, or put the power under [region.NAME]. A single fin is region.solid."
     }
 
-    name: str | None = None
+    name: Annotated[str, BeforeValidator(offering(*MATERIALS)(lambda name: name))] | None = None
     conductivity: Annotated[float | tuple[float, float, float] | Table, PlainValidator(_conductivity)]
     density: Annotated[float, measured(units.DENSITY, "positive")] | None = None
     specific_heat: Annotated[float, measured(units.SPECIFIC_HEAT, "positive")] | None = None

@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Callable, Iterable, Mapping
 from itertools import pairwise
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self, TypeVar
 
 from pydantic import (
     BaseModel,
@@ -23,6 +23,7 @@ from fem3d.case.units import Kind
 from fem3d.errors import InputError, UnknownKeyError, suggestion
 
 Reader = Callable[[Any, ValidationInfo], Any]
+Function = TypeVar("Function", bound=Callable[..., Any])
 Table = tuple[tuple[float, float], ...]
 
 
@@ -229,9 +230,19 @@ def choose(value: Any, options: Iterable[str]) -> str:
     return names[plain_name(value)]
 
 
+def offering(*names: str, alone: bool = False) -> Callable[[Function], Function]:
+    """Marks a reader with the names that it knows, for a form to offer. They may be all that it takes, `alone`."""
+
+    def marked(read: Function) -> Function:
+        vars(read).update(offers=names, alone=alone)
+        return read
+
+    return marked
+
+
 def one_of(*options: str) -> BeforeValidator:
     """A field that takes one of some names, in any letter case."""
-    return BeforeValidator(lambda value: choose(value, options))
+    return BeforeValidator(offering(*options, alone=True)(lambda value: choose(value, options)))
 
 
 def whole(value: Any, info: ValidationInfo) -> int:

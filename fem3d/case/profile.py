@@ -8,7 +8,7 @@ from pydantic import PlainValidator, ValidationInfo
 
 from fem3d.aliases import Floats
 from fem3d.case import units
-from fem3d.case.model import Fault, Table, choose, is_list, position, quantity, table
+from fem3d.case.model import Fault, Table, choose, is_list, offering, position, quantity, table
 
 POWERS = {"concave": 2.0, "convex": 0.5}
 
@@ -80,6 +80,7 @@ def profile_field(*names: str) -> PlainValidator:
     """A field that takes one of some named profiles, or rows of [x, size]."""
     read_rows = table(position, quantity(units.LENGTH, "not negative"), '[[0, "4 mm"], ["30 mm", "1 mm"]]')
 
+    @offering(*names)
     def read(value: Any, info: ValidationInfo) -> Any:
         if not is_list(value):
             return choose(value, names)

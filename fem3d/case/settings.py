@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar
 from pydantic import BeforeValidator, PlainValidator, ValidationInfo
 
 from fem3d.case import units
-from fem3d.case.model import Count, Model, Size, is_list, one_of, position, several, whole
+from fem3d.case.model import Count, Model, Size, is_list, offering, one_of, position, several, whole
 
 MAX_UNKNOWNS = 5_000_000
 SCIKIT_FEM, FAST = ENGINES = "scikit-fem", "fast"
@@ -29,6 +29,7 @@ def _sections(value: Any, info: ValidationInfo) -> Any:
     return several(position, None, '["50 mm", "100 mm"]')(value if is_list(value) else [value], info)
 
 
+@offering("K", "degC", "degF", alone=True)
 def _scale(value: Any) -> str:
     if scale := units.temperature_scale(str(value)):
         return scale

@@ -127,11 +127,15 @@ def quarters(low: float, high: float) -> tuple[float, ...]:
     return tuple(float(f"{low + (high - low) * n / 4:.15g}") for n in (1, 2, 3, 4))
 
 
+def shapes_of(family: type[Shape]) -> list[str]:
+    return [name for name, cls in SHAPES.items() if issubclass(cls, family)]
+
+
 def shape_field(family: type[Shape], default: str | None = None) -> PlainValidator:
     """A field that takes any shape of a family, chosen by its `shape` key."""
 
     def read(value: Any, info: ValidationInfo) -> Shape:
-        options = [name for name, cls in SHAPES.items() if issubclass(cls, family)]
+        options = shapes_of(family)
         if isinstance(value, family):
             return value
         if not isinstance(value, Mapping):

@@ -6,6 +6,9 @@ from typing import Any
 
 from fem3d.errors import InputError
 
+# An item of a list: one in quotes, or else a bare one, which is the group
+_ITEM = re.compile(r"""["](?:[^"\\]|\\.)*"|'[^']*'|([^\[\],"'\s][^\[\],"']*)""")
+
 
 def _as_text(value: Any) -> Any:
     return [_as_text(item) for item in value] if isinstance(value, list) else str(value)
@@ -20,7 +23,7 @@ def typed_value(text: str) -> Any:
         return text
     if text.endswith("]") and re.search(r"""\{\s*["']?near""", text, re.IGNORECASE):  # `select` reads these as text
         return [typed_value(item) for item in re.findall(r"""\{[^{}]*\}|"[^"]*"|'[^']*'|[^,\s][^,]*""", text[1:-1])]
-    quoted_items = re.sub(r"""(?<=[\[,])\s*([^\[\],"'\s][^\[\],"']*)""", lambda m: f"'{m[1].strip()}'", text)
+    quoted_items = _ITEM.sub(lambda item: f"'{item[1].strip()}'" if item[1] else item[0], text)
     for attempt in (text, quoted_items):
         try:
             return _as_text(tomllib.loads(f"value = {attempt}")["value"])
