@@ -81,6 +81,7 @@ class Document:
     listing_title: str = ""  # with one, the terminal shows the listing too
     lead: str = ""  # the answer in a sentence, before all else
     figures: list[KeyFigure] = field(default_factory=list)  # which a page shows next
+    doubt: str = ""  # and what their errors or bands mean
 
 
 def printable(text: str) -> str:

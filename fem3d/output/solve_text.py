@@ -9,7 +9,7 @@ from fem3d.output.document import DASH, Degrees, Document, Table, beside, figure
 from fem3d.output.load_text import contact_table, source_tables, worst_source
 from fem3d.output.plots import small_unit
 from fem3d.output.precision import Precision
-from fem3d.output.summary import key_figures
+from fem3d.output.summary import doubt_of, key_figures
 from fem3d.results.result import Result
 
 
@@ -168,7 +168,7 @@ def result_document(result: Result) -> Document:
             f"{result.unknowns:,} unknowns on the {result.engine} engine, tolerance {result.case.tolerance:g}, "
             f"energy imbalance {result.energy_imbalance:.0e}."
         )
-    first: dict[str, Any] = {"lead": _lead(result, shown), "figures": key_figures(result)}
+    first: dict[str, Any] = {"lead": _lead(result, shown), "figures": key_figures(result), "doubt": doubt_of(result)}
     return Document(
         result.case.title, subtitle, findings, tables, list(result.warnings), case_text(result.case), **first
     )

@@ -82,3 +82,10 @@ def key_figures(result: Result) -> list[KeyFigure]:
         found.append(KeyFigure("pressure drop", drop, figure(drop, 2), "Pa"))
     add("mass", "mass", "g", lambda value: figure(value, 4, 1e3), scale=1e3)
     return found
+
+
+def doubt_of(result: Result) -> str:
+    """What stands under the key figures."""
+    if result.uncertainty:
+        return f"The ranges are for an h that is uncertain by {percent(result.uncertainty['h'], 0)}."
+    return "± is the estimated error of the mesh. It takes h and the material as given." * (result.model == "3d")

@@ -87,3 +87,10 @@ def test_text_stays_text_in_tables():
     ]
     table = Table("", ["a_b"], [["5% & |x|"]])
     assert r"5\% \& |x|" in table.latex() and r"5% & \|x\|" in table.markdown()
+
+
+def test_a_notebook_shows_the_answer_and_a_picture():
+    result = fem3d.solve(fem3d.load_case("square", {"name": "<b>mine</b>"}))
+    page = result._repr_html_()
+    assert page.index("&lt;b&gt;mine") < page.index(f"{result.heat_rate:.5g} W") < page.index("data:image/png")
+    assert "<table" not in page
