@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: run test validate bench libraries openfoam
+.PHONY: run serve test validate bench libraries openfoam
 
 run: $(VENV)/installed openfoam
 	$(BIN)/fem3d reproduce --out results/chapter
 
+serve: $(VENV)/installed-web
+	$(BIN)/fem3d serve $(SERVE)
+
 test: $(VENV)/installed-test openfoam
-	@PYTHON=$(PYTHON) bash scripts/system-libraries.sh ngspice
+	@PYTHON=$(PYTHON) bash scripts/system-libraries.sh ngspice chromium
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -34,6 +37,10 @@ openfoam:
 $(VENV)/installed: pyproject.toml | libraries
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+$(VENV)/installed-web: $(VENV)/installed
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[web]'
 	touch $@
 
 $(VENV)/installed-test: $(VENV)/installed

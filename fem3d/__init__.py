@@ -35,6 +35,7 @@ _HOMES = {
     "studies.sweeping": "sweep",
     "studies.transients": "transient",
     "output.window": "view",
+    "web.server": "serve",
     "theory.gci": "grid_convergence",
 }
 _MODULES = {name: module for module, names in _HOMES.items() for name in names.split()}

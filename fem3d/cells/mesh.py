@@ -58,6 +58,15 @@ class Symmetry:
     def fold_x(self, x: Floats) -> Floats:
         return x - self.pitch * np.clip(np.floor(x / self.pitch), 0, self.repeats - 1) if self.pitch else x
 
+    def placings(self) -> Floats:
+        """For each copy of the piece, the matrix (3, 4) that takes [x, y, z, 1] there."""
+        turns = np.eye(3, 4)[None]
+        for normal in (np.append(0, plane) for plane in self.planes):
+            turns = np.vstack([turns, (np.eye(3) - 2 * np.outer(normal, normal)) @ turns])
+        step = np.zeros((3, 4))
+        step[0, 3] = self.pitch
+        return np.vstack([turns + n * step for n in range(self.repeats)])
+
     def images(self, triangles: Floats) -> Floats:
         """Triangles of the piece, (n, 3, 3), and then all their images, each turning as they do."""
         for normal in (np.append(0, plane) for plane in self.planes):

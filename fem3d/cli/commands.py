@@ -49,6 +49,7 @@ def _top(
 
     \b
     To start:
+      fem3d serve                     design a fin in your browser
       fem3d example                   list the examples
       fem3d example cone > pin.toml   copy one, then edit it
       fem3d solve pin.toml --out pin  solve it, with pictures
@@ -146,6 +147,21 @@ def example(
         print(json.dumps({"examples": found} if name is None else {"name": name, "text": found}, indent=2))
     else:
         sys.stdout.write(found if name is not None else "".join(f"{key:<16}{about}\n" for key, about in found.items()))
+
+
+@app.command()
+def serve(
+    case: Annotated[str | None, Argument(metavar="[CASE]", help="The case to open on. By default, an example.")] = None,
+    port: Annotated[
+        int | None, Option(metavar="N", help="The port on 127.0.0.1. By default 8735, or a free one.")
+    ] = None,
+    no_browser: Annotated[bool, Option("--no-browser", help="Only print the address.")] = False,
+) -> None:
+    """Design a fin on a page in your browser.
+
+    It runs on this machine alone, and loads nothing from the internet.
+    """
+    fem3d.serve(case, port, not no_browser)
 
 
 @app.command()

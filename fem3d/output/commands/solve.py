@@ -38,10 +38,10 @@ ALONG = "The temperature along the part."
 _COLUMNS = ("x", "min", "max", "mean", "spread", "one_d")
 
 
-def profile(result: Result) -> list[SectionResult]:
-    """Evenly spaced sections from end to end; fewer on a large mesh, where each takes a while."""
+def profile(result: Result, count: int | None = None) -> list[SectionResult]:
+    """Evenly spaced sections from end to end; by default fewer on a large mesh, where each takes a while."""
     answer = answer_of(result)
-    positions = np.linspace(*answer.field.span, 101 if result.unknowns < 60_000 else 41)
+    positions = np.linspace(*answer.field.span, count or (101 if result.unknowns < 60_000 else 41))
     return [section_result(answer, x, answer.field.section(x)) for x in (float(f"{x:.15g}") for x in positions)]
 
 

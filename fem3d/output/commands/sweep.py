@@ -29,7 +29,7 @@ def _is_key(column: str) -> bool:
     return column.partition(".")[0] in TABLES and all(column.split("."))
 
 
-def _headline(study: Sweep) -> str:
+def headline(study: Sweep) -> str:
     """What the designs are judged by: the heat rate, or the source's temperature if the power is given."""
     if study.case.load_keys() and not study.case.heater:
         return "margin" if any(row.get("margin") is not None for row in study.rows) else "max_temperature"
@@ -44,7 +44,7 @@ def document(study: Sweep) -> Document:
     junctions = [key for key in study.rows[0] if key.startswith("sources.") and key.endswith(".junction_temperature")]
     figures = [
         key
-        for key in (_headline(study), *junctions[:MAX_SOURCES], "tip_temperature", "resistance", "efficiency", "mass")
+        for key in (headline(study), *junctions[:MAX_SOURCES], "tip_temperature", "resistance", "efficiency", "mass")
         if any(row[key] is not None for row in good)
     ]
     columns = [
@@ -113,7 +113,7 @@ def _figure(study: Sweep) -> Any:
         for key in ("efficiency", "resistance", "tip_temperature", "max_temperature")
         if all(row[key] is not None for row in rows)
     )
-    for axis, key in zip(axes, (_headline(study), second)):
+    for axis, key in zip(axes, (headline(study), second)):
         up = Shown.of(key, study.case)
 
         def points(own: list[dict[str, Any]], up: Shown = up) -> tuple[Any, Any]:

@@ -1,0 +1,193 @@
+"""What the page can ask of the server. A job's reply is a stream of lines of JSON: its progress, then its outcome."""
+
+import asyncio
+import json
+from collections.abc import AsyncIterator, Callable
+from dataclasses import asdict
+from itertools import count
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BaseModel, Field, ValidationError
+from starlette.applications import Starlette
+from starlette.concurrency import run_in_threadpool
+from starlette.middleware import Middleware
+from starlette.requests import Request
+from starlette.responses import FileResponse, JSONResponse, Response, StreamingResponse
+from starlette.routing import Route
+
+from fem3d.case.case import Case
+from fem3d.case.keys import is_built_in
+from fem3d.case.load import examples
+from fem3d.errors import InputError
+from fem3d.web import documents, starters
+from fem3d.web.entries import Keys, dotted, file_keys, key_of, keys_of
+from fem3d.web.form import form_of
+from fem3d.web.guard import OwnOrigin
+from fem3d.web.lane import Job, Lane
+from fem3d.web.scene import Solid, packed
+from fem3d.web.shelf import CASES, MAX_UPLOAD, PARTS, Shelf
+
+STATIC = Path(__file__).with_name("static")
+MEDIA = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
+MAX_REQUEST = 8_000_000  # bytes, which holds the longest table that a case may have
+MAX_POINTS = 200  # of a curve
+KEPT_SOLIDS = 3  # answers that can still be cut
+
+Steps = Annotated[tuple[str | Annotated[int, Field(ge=0, lt=3)], ...], Field(min_length=1, max_length=5)]
+
+
+class TooLong(InputError):
+    """A request is past its limit."""
+
+
+class Asked(BaseModel):
+    """A request: the case on the page, and whichever of the rest it needs."""
+
+    entries: list[tuple[Steps, str]] = []
+    steps: Steps = ("geometry", "shape")
+    name: str = ""
+    ends: tuple[str, str] = ("", "")
+    points: str = ""
+    solid: int = 0
+    axis: Annotated[int, Field(ge=0, lt=3)] = 0
+    at: Annotated[float, Field(allow_inf_nan=False)] = 0.0
+
+    @property
+    def keys(self) -> Keys:
+        return keys_of(self.entries)
+
+
+async def _body(request: Request, limit: int) -> bytes:
+    parts, size = [], 0
+    async for part in request.stream():
+        if (size := size + len(part)) > limit:
+            raise TooLong(f"That is past the page's limit of {limit // 10**6} MB. Use the command line for it.")
+        parts.append(part)
+    return b"".join(parts)
+
+
+async def _asked(request: Request) -> Asked:
+    try:
+        return Asked.model_validate_json(await _body(request, MAX_REQUEST))
+    except ValidationError:
+        raise InputError("The request is not one that the page makes. Reload the page.") from None
+
+
+def _refusal(request: Request, error: Exception) -> Response:
+    return JSONResponse({"kind": "refused", "content": str(error)}, 413 if isinstance(error, TooLong) else 400)
+
+
+def _form(keys: Keys, **more: Any) -> Response:
+    return JSONResponse({"form": asdict(form_of(keys)), **more})
+
+
+class Page:
+    """The server's side of the page, which opens on the case `first`."""
+
+    def __init__(self, first: Keys, shelf: Shelf, lane: Lane) -> None:
+        self._first, self._shelf, self._lane = first, shelf, lane
+        self._solids: dict[int, Solid] = {}
+        self._numbers = count(1)
+
+    def _checked(self, asked: Asked) -> Keys:
+        """A wrong value is refused here, at once, and leaves the worker alone."""
+        keys = self._shelf.with_paths(asked.keys)
+        Case.from_dict(keys, typed=True)
+        return keys
+
+    def _run(self, name: str, *arguments: Any, finish: Callable[[Any], Any] = lambda reply: reply) -> Response:
+        loop, told = asyncio.get_running_loop(), asyncio.Queue[tuple[str, Any]]()
+
+        def tell(kind: str, content: Any) -> None:
+            if not loop.is_closed():
+                loop.call_soon_threadsafe(told.put_nowait, (kind, content))
+
+        async def lines() -> AsyncIterator[str]:
+            job, kind = Job(name, arguments, tell), "progress"
+            self._lane.start(job)
+            try:
+                while kind == "progress":
+                    kind, content = await told.get()
+                    yield json.dumps({"kind": kind, "content": finish(content) if kind == "done" else content}) + "\n"
+            finally:
+                self._lane.cancel(job)  # if the browser has hung up
+
+        return StreamingResponse(lines(), media_type="application/x-ndjson")
+
+    async def start(self, request: Request) -> Response:
+        return _form(self._first, examples=examples(), max_upload=MAX_UPLOAD)
+
+    async def example(self, request: Request) -> Response:
+        return _form(starters.example_keys((await _asked(request)).name))
+
+    async def form(self, request: Request) -> Response:
+        return _form((await _asked(request)).keys)
+
+    async def reshape(self, request: Request) -> Response:
+        asked = await _asked(request)
+        return _form(starters.reshaped(asked.keys, tuple(map(str, asked.steps)), asked.name))
+
+    async def upload(self, request: Request) -> Response:
+        name, path = self._shelf.upload(request.query_params.get("name", ""), await _body(request, MAX_UPLOAD))
+        if path.suffix in CASES:
+            return _form(await run_in_threadpool(documents.opened, path), name=name, kind="case")
+        return JSONResponse({"name": name, "kind": "part" if path.suffix in PARTS else "table"})
+
+    async def save(self, request: Request) -> Response:
+        return JSONResponse({"text": documents.saved((await _asked(request)).keys, self._shelf)})
+
+    async def solve(self, request: Request) -> Response:
+        def kept(reply: dict[str, Any]) -> dict[str, Any]:
+            number = next(self._numbers)
+            self._solids = dict([*self._solids.items(), (number, reply["solid"])][-KEPT_SOLIDS:])
+            return reply | {"solid": number}
+
+        return self._run("solve", self._checked(await _asked(request)), finish=kept)
+
+    async def report(self, request: Request) -> Response:
+        return self._run("report", self._checked(await _asked(request)))
+
+    async def curve(self, request: Request) -> Response:
+        asked = await _asked(request)
+        key, points = dotted(asked.steps), asked.points.strip()
+        if not key_of(asked.steps).kind:
+            raise InputError(f"{key} is not a quantity, so it has no range. Vary another key.")
+        if not (points.isascii() and points.isdigit() and len(points) < 9 and 2 <= int(points) <= MAX_POINTS):
+            raise InputError(f"points = {points!r} must be from 2 to {MAX_POINTS}. `fem3d sweep` takes more.")
+        if any(":" in end or not end.strip() for end in asked.ends):
+            raise InputError(f"{key} needs one value at each end of its range, such as 10 mm and 40 mm.")
+        return self._run("curve", self._checked(asked), key, ":".join([*asked.ends, points]))
+
+    async def faces(self, request: Request) -> Response:
+        """The faces of the case's file; or of a new one that is named, with a case for it."""
+        asked = await _asked(request)
+        part = {"geometry": {"shape": "file", "path": asked.name} if asked.name else asked.keys.get("geometry")}
+        if is_built_in(part):
+            raise InputError('geometry.shape has faces to pick only if it is "file". Drop a STEP file on the page.')
+
+        def with_case(reply: dict[str, Any]) -> dict[str, Any]:
+            starter = reply.pop("starter")
+            for table, name, _ in file_keys(starter):
+                table[name] = asked.name
+            return reply | {"form": asdict(form_of(starters.with_kept(starter, asked.keys))) if asked.name else None}
+
+        return self._run("faces", self._shelf.with_paths(part), finish=with_case)
+
+    async def cut(self, request: Request) -> Response:
+        asked = await _asked(request)
+        if not (solid := self._solids.get(asked.solid)):
+            raise InputError("That answer is no longer kept, so it cannot be cut. Solve it again.")
+        return JSONResponse({"triangles": packed(await run_in_threadpool(solid.cut, asked.axis, asked.at))})
+
+
+def _file_route(address: str, path: Path) -> Route:
+    return Route(address, lambda request: FileResponse(path, media_type=MEDIA[path.suffix]))
+
+
+def application(page: Page, port: int) -> Starlette:
+    routes = [_file_route("/", STATIC / "index.html")]
+    routes += [_file_route(f"/{path.name}", path) for path in STATIC.iterdir() if path.suffix in MEDIA]
+    for name in (name for name in vars(Page) if not name.startswith("_")):
+        routes.append(Route(f"/api/{name}", getattr(page, name), methods=["POST"]))
+    return Starlette(routes=routes, middleware=[Middleware(OwnOrigin, port)], exception_handlers={InputError: _refusal})

@@ -1,0 +1,160 @@
+"""The work that the page asks for. It runs in a worker, so that it can be stopped and a crash is only an error."""
+
+import queue
+import signal
+import tempfile
+import threading
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from types import FrameType
+from typing import Any
+
+import fem3d
+from fem3d.aliases import Progress
+from fem3d.case.case import Case
+from fem3d.case.file import File
+from fem3d.case.load import parsed
+from fem3d.errors import Fem3dError, InputError
+from fem3d.output.commands.keys import Shown
+from fem3d.output.commands.solve import profile
+from fem3d.output.commands.sweep import document as sweep_document
+from fem3d.output.commands.sweep import headline
+from fem3d.output.document import Degrees, figure
+from fem3d.output.report import REPORT
+from fem3d.output.solve_text import result_document
+from fem3d.results.record import plain
+from fem3d.results.result import Result
+from fem3d.web import scene
+from fem3d.web.entries import Keys
+from fem3d.worker import connect
+
+Reply = dict[str, Any]
+SECTIONS = 25  # along the fin, which is smooth in a small plot
+CURVES = ("max_temperature", "resistance", "tip_temperature", "efficiency", "mass")  # besides the headline
+
+
+class Cancelled(BaseException):
+    """The page no longer wants this job."""
+
+
+def _along(result: Result) -> Reply:
+    """3D against 1D along the fin."""
+    degrees, sections = Degrees(result.case.output.temperature_unit), profile(result, SECTIONS)
+    columns = {
+        key: [None if own[key] is None else degrees.value(own[key]) for own in sections]
+        for key in ("min", "max", "mean", "one_d")
+    }
+    across = "radius, mm" if result.case.geometry.radial else "x, mm"
+    return columns | {"x": [1e3 * own.x for own in sections], "across": across, "unit": degrees.symbol}
+
+
+@dataclass
+class Jobs:
+    """Each takes a case's keys with real paths. The last result is kept for its report."""
+
+    progress: Progress
+    last: Result | None = None
+
+    def _result(self, keys: Keys) -> Result:
+        case = Case.from_dict(keys, typed=True)
+        if self.last is None or self.last.case != case:
+            self.last = None  # its memory is freed first
+            self.last = fem3d.solve(case, progress=self.progress)
+        return self.last
+
+    def solve(self, keys: Keys) -> Reply:
+        result = self._result(keys)
+        document, (solid, drawn) = result_document(result), scene.temperatures(result)
+        words = {key: getattr(document, key) for key in ("title", "subtitle", "findings", "warnings")}
+        figures = [asdict(own) for own in document.figures]
+        found = {"figures": figures, "converged": result.converged, "along": _along(result), "scene": drawn}
+        return dict(plain(words | found), doubt=document.doubt, solid=solid)
+
+    def report(self, keys: Keys) -> Reply:
+        with tempfile.TemporaryDirectory() as folder:
+            self._result(keys).save(folder, progress=self.progress)
+            return {"page": (Path(folder) / REPORT).read_text("utf-8")}
+
+    def curve(self, keys: Keys, key: str, values: str) -> Reply:
+        study = fem3d.sweep(Case.from_dict(keys, typed=True), {key: values}, progress=self.progress)
+        good, across = [row for row in study.rows if row["status"] == "ok"], Shown.of(study.varied[0], study.case)
+        if not good:
+            raise InputError(study.rows[0]["reason"])
+        curves = []
+        for name in dict.fromkeys((headline(study), *CURVES)):
+            up = Shown.of(name, study.case)
+            if all(row.get(name) is not None for row in good):
+                curves.append({"label": up.label.replace("_", " "), "y": [up.value(row[name]) for row in good]})
+        warnings = sweep_document(study).warnings
+        x = [across.value(row[across.key]) for row in good]
+        return dict(plain({"across": across.label, "x": x, "curves": curves, "warnings": warnings}))
+
+    def faces(self, keys: Keys) -> Reply:
+        """A file's faces to pick from, the largest first; and a case to start from."""
+        shape = File.from_dict({key: value for key, value in keys["geometry"].items() if key != "shape"})
+        self.progress("reading the part")
+        found = fem3d.inspect(shape.path, shape.unit, shape.leave_out or ())
+        shown = found._part.surfaces
+        names = [name for name, own in found.surfaces.items() if name in shown and own["centre"]]
+        names.sort(key=lambda name: (-found.surfaces[name]["area"], not found.surfaces[name]["numbered"]))
+
+        def described(own: dict[str, Any]) -> str:
+            centre = ", ".join(figure(value, 3, 1e3) for value in own["centre"])
+            return f"{figure(own['area'], 4, 1e6)} mm² at ({centre}) mm"
+
+        listed = [{"name": name, "about": described(found.surfaces[name])} for name in names]
+        drawn, starter = scene.faces(found._part, names), parsed(found.case_file)[0]
+        return dict(plain({"faces": listed, "scene": drawn, "starter": starter, "warnings": found.warnings}))
+
+
+def _is_importing(frame: FrameType | None) -> bool:
+    return frame is not None and ("importlib" in frame.f_code.co_filename or _is_importing(frame.f_back))
+
+
+def _outcome(jobs: Jobs, name: str, arguments: tuple[Any, ...]) -> tuple[str, Any]:
+    try:
+        return "done", getattr(jobs, name)(*arguments)
+    except Fem3dError as error:
+        return "refused" if isinstance(error, InputError) else "failed", str(error)
+    except Exception as error:
+        return "failed", f"an unexpected fault: {type(error).__name__}: {error}."
+
+
+def serve() -> None:
+    """The worker. It is sent (job, arguments), or None to stop the job in hand. It replies (kind, content)."""
+    waiting: queue.Queue[tuple[str, tuple[Any, ...]]] = queue.Queue()
+    unwanted, main, may_stop = threading.Event(), threading.get_ident(), False
+
+    def receive(message: Any) -> None:
+        if message:
+            unwanted.clear()
+            waiting.put(message)
+        else:
+            unwanted.set()
+            if hasattr(signal, "pthread_kill"):
+                signal.pthread_kill(main, signal.SIGINT)
+
+    def stop(_: int, frame: FrameType | None) -> None:
+        nonlocal may_stop
+        if may_stop and unwanted.is_set() and not _is_importing(frame):  # half a module would spoil later jobs
+            may_stop = False
+            raise Cancelled
+
+    def progress(message: str) -> None:
+        nonlocal may_stop
+        may_stop = False  # nor may a reply be cut short
+        reply(("progress", str(message)))
+        may_stop = True
+        stop(0, None)
+
+    reply, jobs = connect(receive), Jobs(progress)
+    signal.signal(signal.SIGINT, stop)
+    while True:
+        name, arguments = waiting.get()
+        try:
+            progress("starting")
+            outcome = _outcome(jobs, name, arguments)
+            may_stop = False
+        except Cancelled:
+            outcome = "cancelled", ""
+        reply(outcome)

@@ -1,0 +1,86 @@
+"""The files that a page may name: those that were dropped on it, and those of the case that it opened on.
+
+A browser only ever gives a name, which is looked up here. No path is made from it.
+"""
+
+import re
+import shutil
+import tempfile
+from copy import deepcopy
+from pathlib import Path
+
+from fem3d.case.model import quoted
+from fem3d.errors import InputError, listing
+from fem3d.web.entries import Keys, file_keys
+
+MAX_UPLOAD = 50_000_000  # bytes
+MAX_FILES = 20  # after which the oldest upload goes
+PARTS, CASES, TABLES = (".step", ".stp"), (".toml", ".json"), (".csv", ".tsv", ".txt", ".xlsx")
+# By these a STEP assembly sends its reader to other files.
+_LINKS = re.compile(rb"DOCUMENT_FILE|EXTERNAL_IDENTIFICATION_ASSIGNMENT|WITH_ASSOCIATED_DOCUMENTS", re.IGNORECASE)
+
+
+def last_name(path: str) -> str:
+    """A file's name without its folders, in any system's spelling."""
+    return re.split(r"[/\\]", path)[-1]
+
+
+class Shelf:
+    def __init__(self) -> None:
+        self._folder = Path(tempfile.mkdtemp(prefix="fem3d-page-"))
+        self._given: dict[str, Path] = {}
+        self._uploads: dict[str, Path] = {}
+
+    def close(self) -> None:
+        shutil.rmtree(self._folder, ignore_errors=True)
+
+    def give(self, path: Path) -> str:
+        """Add a file that the command line named. Returns its name."""
+        self._given[path.name] = path
+        return path.name
+
+    def upload(self, name: str, data: bytes) -> tuple[str, Path]:
+        """Keep what a browser sent. Returns the name that it goes by, and where it is."""
+        name = re.sub(r"[\x00-\x1f\ud800-\udfff]", "", last_name(name)).strip()
+        suffix = Path(name).suffix.lower()
+        if suffix not in (*PARTS, *CASES, *TABLES):
+            raise InputError(
+                f"{quoted(name)} is not a kind of file that the page takes. Give a part ({listing(PARTS)}), a case "
+                f"({listing(CASES)}) or a table ({listing(TABLES)}). For a mesh, run `fem3d serve` on a case that "
+                "names it."
+            )
+        if suffix in PARTS and _LINKS.search(re.sub(rb"[\s\0]", b"", data)):
+            raise InputError(f"{name} links to other files, which the page does not read. Export it as one file.")
+        stem = re.sub(r"[^\w .()+-]", "_", Path(name).stem)[:60]  # messages show this
+        path = Path(tempfile.mkdtemp(dir=self._folder)) / (stem + suffix)
+        path.write_bytes(data)
+        self._drop(name)
+        self._uploads[name] = path
+        for old in list(self._uploads)[:-MAX_FILES]:
+            self._drop(old)
+        return name, path
+
+    def _drop(self, name: str) -> None:
+        if path := self._uploads.pop(name, None):
+            shutil.rmtree(path.parent, ignore_errors=True)
+
+    def with_paths(self, keys: Keys) -> Keys:
+        """A case's keys with each file's name replaced by its path."""
+        keys, known = deepcopy(keys), self._given | self._uploads
+        for table, name, key in file_keys(keys):
+            if table[name] not in known:
+                raise InputError(
+                    f"{key} = {quoted(table[name])} is not a file that this page has. Drop it on the page."
+                )
+            table[name] = str(known[table[name]])
+        return keys
+
+    def for_saving(self, keys: Keys) -> tuple[Keys, list[str]]:
+        """A case's keys as its file should have them, and the uploads that must then lie beside that file."""
+        keys, beside = deepcopy(keys), []
+        for table, name, _ in file_keys(keys):
+            if table[name] in self._uploads or table[name] not in self._given:
+                beside.append(table[name])
+            else:
+                table[name] = str(self._given[table[name]])
+        return keys, beside
