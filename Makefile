@@ -16,7 +16,8 @@ test: $(VENV)/installed-test openfoam
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/python -m compileall -q fem3d
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 validate: $(VENV)/installed-test openfoam
 	$(if $(CASES),,$(BIN)/pytest -q -m long)

@@ -32,9 +32,13 @@ def test_an_exact_solution_has_no_order():
     assert (study.heat_rate["status"], study.heat_rate["order"], study.heat_rate["gci"]) == ("round-off", None, None)
 
 
-def test_a_powered_sink_and_a_cad_file():
+@pytest.mark.long
+def test_a_powered_sink():
     sink = fem3d.converge(case(SINK, base={"power": 1}))
     assert (sink.source_temperature["status"], sink.heat_rate["exact"]) == ("monotone", None)
+
+
+def test_a_cad_file():
     cad = fem3d.converge(
         case(on_file(ROOT / "meshes" / "square.step", None), base={"temperature": 301.0, "select": "xmin"})
     )

@@ -144,6 +144,7 @@ def test_the_infrared_study(tmp_path, monkeypatch):
     assert 296.15 + closed.tip_excess == pytest.approx(293.15, abs=0.003)
 
 
+@pytest.mark.long
 def test_the_efficiency_study_and_the_biot_map(tmp_path, monkeypatch):
     rows = run_study("efficiency", tmp_path / "a", monkeypatch)["rows"]
     assert [row["three_d"] for row in rows] == pytest.approx([row["one_d"] for row in rows], rel=3e-3)
