@@ -168,16 +168,16 @@ def refine(family: Family, tolerance: float, progress: Progress = silent, whole_
     # With no estimate yet: a small step, or double where that is cheap.
     wanted = 2.0 if _is_bulky(best.mesh) or family.shape.is_array else 8.0
     while True:
-        progress(best.interim())
         try:
             with keeping(best):
+                progress(best.interim())
                 finer = _answer_on(family, next_levels(best.levels[-1], wanted), best, progress)
+                finer, extra = _estimated(family, best, finer.updated(coarsest=coarsest), tolerance)
         except (TooLargeError, TangledError):
             return best
         except SolveError as error:
             return best if best.shortfall(tolerance) <= 1 else best.noting(f"A finer mesh failed. {error}")
-        best, extra = _estimated(family, best, finer.updated(coarsest=coarsest), tolerance)
-        shortfall = best.shortfall(reachable)
+        best, shortfall = finer, finer.shortfall(reachable)
         affordable = whole_field * family.quick_unknowns(best.mesh) / best.unknowns
         if shortfall <= 1 and (extra <= 1 or affordable < 2):
             return best

@@ -4,10 +4,10 @@ from fem3d.air.problem import Problem
 from fem3d.aliases import Progress, silent
 from fem3d.analysis.band import with_band
 from fem3d.analysis.one_d import solve_one_d
-from fem3d.analysis.prepare import air_of, guarded, prepare
+from fem3d.analysis.prepare import Prepared, air_of, guarded, prepare
 from fem3d.case.load import CaseLike, load_case
 from fem3d.case.shape import BuiltIn
-from fem3d.errors import INTERRUPTED, InputError, Interrupted
+from fem3d.errors import INTERRUPTED, InputError, Interrupted, keeping
 from fem3d.results.answer import Answer
 from fem3d.results.figures import result_of
 from fem3d.results.result import Result
@@ -35,6 +35,9 @@ def solve(case: CaseLike, model: str = "3d", *, progress: Progress = silent) -> 
         prepared = prepare(case, air=air)
         try:
             answer = prepared.solve(progress)
+            if not air and answer.solution.convection:
+                with keeping(answer):
+                    answer = _with_rough_band(answer, prepared)
         except Interrupted as stop:
             best = stop.best.updated(one_d=getattr(prepared, "one_d", None))
             raise Interrupted(result_of(best.updated(notes=(INTERRUPTED, *best.notes)), converged=False)) from None
@@ -42,11 +45,13 @@ def solve(case: CaseLike, model: str = "3d", *, progress: Progress = silent) -> 
             from fem3d.analysis.conjugate import held_to_flow
 
             answer = with_band(held_to_flow(answer, air), answer.problem, answer.mesh)
-        elif answer.solution.convection:
-            first = answer.coarsest
-            answer = with_band(answer, *((first.problem, first.mesh) if first else prepared.rough(quick=True)))
-            answer = answer.updated(coarsest=None)
         return judged(answer, prepared.is_fixed)
+
+
+def _with_rough_band(answer: Answer, prepared: Prepared) -> Answer:
+    first = answer.coarsest
+    problem, mesh = (first.problem, first.mesh) if first else prepared.rough(quick=True)
+    return with_band(answer, problem, mesh).updated(coarsest=None)
 
 
 def judged(answer: Answer, fixed: bool) -> Result:

@@ -16,6 +16,7 @@ from fem3d.meshing.footprint import Footprint
 
 Line = tuple[int, float, float, float]  # an axis of the plan, a coordinate on it, and from where to where it runs
 SNAP = 1e-5  # a corner this near a line, as a share of the tile, counts as on it
+SOUND = 0.2  # the least of a triangle's Jacobian over its mean. Near zero, its gradients would be poor.
 CORNERS = [0, 6, 8, 2]  # of a cell, in turn
 EDGES = [[0, 3, 6], [6, 7, 8], [8, 5, 2], [2, 1, 0]]  # in turn too. A triangle's last has no length.
 AS_TRIANGLE = [0, 5, 8, 3, 7, 6]  # the six nodes of a cell whose first and last corners are one
@@ -25,6 +26,26 @@ _HALVES = [[0, 4, 8, 3, 7, 6], [0, 1, 2, 4, 5, 8]]  # and of any other cell's tw
 def straight_cells(corners: Floats) -> Floats:
     """The nine nodes of cells with straight edges, from their corners in turn, (..., 4, 2)."""
     return np.asarray(reference("quad", 1).values(reference("quad", 2).nodes)[:, [0, 2, 3, 1]] @ corners)
+
+
+def _soundness(cells: Floats) -> Floats:
+    """The least Jacobian at the nodes of each cell's two triangles, over its mean there. Below zero, one folds."""
+    triangle = reference("tri", 2)
+    jacobians = np.linalg.det(triangle.gradients(triangle.nodes) @ cells[:, _HALVES][:, :, None])
+    return np.asarray((jacobians / jacobians.mean(axis=2, keepdims=True)).min(axis=(1, 2)))
+
+
+def straightened(cells: Floats) -> Floats:
+    """Cells, (cells, 9, 2), whose diagonals are as straight as their curved edges allow, so that cuts waver less."""
+    found, is_quad = cells.copy(), np.abs(cells[:, 0] - cells[:, 2]).max(axis=1) > 1e-14
+    own = cells[is_quad]
+    bend, centres = own[:, [0, 8]].mean(axis=1) - own[:, 4], own[:, 4].copy()
+    for share in np.linspace(0.125, 1, 8):
+        tried = own.copy()
+        tried[:, 4] += share * bend
+        centres = np.where(_soundness(tried)[:, None] > SOUND, tried[:, 4], centres)
+    found[is_quad, 4] = centres
+    return found
 
 
 @dataclass(frozen=True)

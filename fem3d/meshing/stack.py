@@ -12,7 +12,7 @@ import numpy as np
 from fem3d.aliases import Floats, Ints, Mask
 from fem3d.case.sinks import Sink
 from fem3d.cells.mesh import Block, Stack, Symmetry, Tile, VolumeMesh, coincident, merged
-from fem3d.meshing.cutting import CORNERS, EDGES, Line, crossed, cut_cells, straight_cells
+from fem3d.meshing.cutting import CORNERS, EDGES, Line, crossed, cut_cells, straight_cells, straightened
 from fem3d.meshing.footprint import Footprint
 from fem3d.meshing.grading import Hints, Spacing
 from fem3d.meshing.halving import Refined, Target, divided, refined
@@ -110,11 +110,18 @@ def _targets(hints: Hints, level: int) -> list[Target]:
     return targets
 
 
-def _drift(plan: Plan, fine: Refined, axis: int, at: float) -> float:
+def _to_cut(fine: Refined, is_floor: Mask, corners: Floats, chosen: Mask) -> Floats:
+    """Some cells: each node as the lines see it, its position, and its place. Under a member those two must agree."""
+    cells = np.concatenate([straight_cells(corners[chosen]), fine.cells(chosen)], axis=2)
+    bare = is_floor[fine.parents[chosen]]
+    cells[bare, :, 2:4] = straightened(cells[bare, :, 2:4])
+    return cells
+
+
+def _drift(plan: Plan, fine: Refined, is_floor: Mask, axis: int, at: float) -> float:
     """How far a cut at the patch's edge would lie from it on average, since it follows the cells' curves."""
     line, corners = (axis, at, -np.inf, np.inf), fine.points[fine.quads[:, CORNERS]]
-    chosen = crossed(corners, [line], plan.snap)
-    cells = np.concatenate([straight_cells(corners[chosen]), fine.points[fine.quads[chosen]]], axis=2)
+    cells = _to_cut(fine, is_floor, corners, crossed(corners, [line], plan.snap))[..., :4]
     edges = cut_cells(cells, [line], plan.snap)[0][:, EDGES].reshape(-1, 3, 4)
     edges = edges[(np.abs(edges[..., axis] - at) <= plan.snap).all(axis=1)]
     reach = plan.patch[1 - axis]
@@ -124,20 +131,20 @@ def _drift(plan: Plan, fine: Refined, axis: int, at: float) -> float:
     )
 
 
-def _cut(plan: Plan, fine: Refined, lines: list[Line]) -> tuple[Refined, Mask]:
+def _cut(plan: Plan, fine: Refined, is_floor: Mask, lines: list[Line]) -> tuple[Refined, Mask]:
     """The plan cut along a patch's lines, and which of its cells lie in the patch.
 
     The lines see every cell as straight. So a cut wavers a little in curved ones. Each edge is aimed to be right on
     average, and then all are moved until the area is right.
     """
     edges = {axis: np.array(plan.edges(axis)) for axis in (0, 1) if lines and plan.edges(axis)}
-    drifts = {axis: np.array([_drift(plan, fine, axis, at) for at in own]) for axis, own in edges.items()}
+    drifts = {axis: np.array([_drift(plan, fine, is_floor, axis, at) for at in own]) for axis, own in edges.items()}
     sides = plan.patch - np.maximum(plan.low, -plan.patch)
     for _ in range(MOST_AIMS):
         seen = fine.points.copy()
         for axis, own in edges.items():
             seen[:, axis] += np.interp(seen[:, axis], own, drifts[axis])
-        found, middles = _cut_as_seen(plan, fine, lines, seen)
+        found, middles = _cut_as_seen(plan, fine, is_floor, lines, seen)
         is_base = np.all(np.abs(middles) < plan.patch, axis=1)
         excess = point_areas(found.points[found.quads[is_base]]).sum() - sides.prod() if edges else 0.0
         if abs(excess) <= AREA_ERROR * sides.prod():
@@ -147,12 +154,11 @@ def _cut(plan: Plan, fine: Refined, lines: list[Line]) -> tuple[Refined, Mask]:
     return found, is_base
 
 
-def _cut_as_seen(plan: Plan, fine: Refined, lines: list[Line], seen: Floats) -> tuple[Refined, Floats]:
+def _cut_as_seen(plan: Plan, fine: Refined, is_floor: Mask, lines: list[Line], seen: Floats) -> tuple[Refined, Floats]:
     """The cut plan, and each cell's middle, where the lines take its nodes to be at `seen`."""
     corners = seen[fine.quads[:, CORNERS]]
     chosen = crossed(corners, lines, plan.snap)
-    cells = np.concatenate([straight_cells(corners[chosen]), fine.cells(chosen)], axis=2)
-    cells, sources = cut_cells(cells, lines, plan.snap)
+    cells, sources = cut_cells(_to_cut(fine, is_floor, corners, chosen), lines, plan.snap)
     return divided(fine, chosen, cells[..., 2:], sources), np.vstack([corners[~chosen].mean(axis=1), cells[:, 4, :2]])
 
 
@@ -180,7 +186,7 @@ def stack_mesh(sink: Sink, spacing: Spacing, hints: Hints) -> VolumeMesh:
     tiles = _distinct(layout.tiles, spacing, len(x))
     coarse = _joined(tiles, plan)
     lines = patch_lines(plan, spacing)
-    fine, is_base = _cut(plan, refined(coarse.top, coarse.quads, _targets(hints, spacing.level)), lines)
+    fine, is_base = _cut(plan, refined(coarse.top, coarse.quads, _targets(hints, spacing.level)), coarse.pin < 0, lines)
     first = len(fine.points) * len(x)
     spacing.check(first + 4 * len(layout.pin_x) * int((coarse.pin >= 0).sum()))
     points, blocks = _plate(plan, fine, is_base, coarse.pin[fine.parents] < 0, x)

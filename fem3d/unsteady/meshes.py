@@ -53,9 +53,9 @@ def _on_levels(family: Family, problem: Problem, request: Request, progress: Pro
 
     (level, best), wanted = run_on([1, 2] if family.shape.is_array else [2, 1]), 8.0 if family.shape.is_array else 3.0
     while best.shortfall() > 1:
-        progress(best.interim())
         try:
             with keeping(best):
+                progress(best.interim())
                 finer, run = run_on(next_levels(level, wanted))
         except (TooLargeError, TangledError):
             break

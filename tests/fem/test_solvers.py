@@ -24,7 +24,7 @@ WEDGE = {"shape": "straight", "thickness": 0.01, "length": 0.03, "width": 0.04, 
 
 def meshed(geometry, level=2, **settings):
     own = case(geometry, h=500, **({"mesh": settings} if settings else {}))
-    hints = mesh_hints(Problem.of(own), own.geometry, None, 1e-3)
+    hints = replace(mesh_hints(Problem.of(own), own.geometry, None, 1e-3), stacked=False, stations=())
     return (
         uniform_mesh(own.geometry, own.mesh, hints, 10**6)
         if settings
