@@ -26,7 +26,7 @@ from fem3d.results.answer import ROUND_OFF, Answer, Estimate
 
 THIN = 0.03  # the Biot number below which the singularity at the root is faint
 SAFETY = 1.5  # keeps the estimate above the true error in all of 200 seeded pins
-STACK_SAFETY = 1.4  # and that of seeded sinks with sources
+STACK_SAFETY = 1.8  # and that of seeded sinks. With 1.4, two in 47 passed their estimates.
 SLACK = 0.03  # of the tolerance
 LARGEST_DIRECT = 420_000  # unknowns of a solid block whose factor still fits in memory
 SPREAD = 0.005  # the relative error wanted in a section's spread: half of what the pin study is held to
