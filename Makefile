@@ -21,6 +21,7 @@ test: $(VENV)/installed-test openfoam
 
 validate: $(VENV)/installed-test openfoam
 	$(if $(CASES),,$(BIN)/pytest -q -m long)
+	$(if $(CASES),,$(BIN)/python benchmarks/truth.py finer && $(BIN)/python benchmarks/truth.py scikit-fem)
 	$(BIN)/python studies/validate_air.py $(CASES)
 	$(if $(CASES),,$(BIN)/python studies/validate_quick.py)
 

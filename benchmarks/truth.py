@@ -1,7 +1,8 @@
-"""Hold the quick answers of the populations to better ones. Usage: truth.py finer|scikit-fem NAME...
+"""Hold the quick answers of the populations to better ones. Usage: truth.py finer|scikit-fem [NAME...]
 
 A name is a seed, a file of `hard`, or a thick fin. `finer` solves again at twice the level, and `scikit-fem` on that
 engine's own mesh at a third of the tolerance. A case whose better answer is out of reach is listed and not counted.
+With no names it takes a sample of those that are small enough.
 """
 
 import sys
@@ -17,6 +18,22 @@ from fem3d.errors import Fem3dError
 from fem3d.results.answer import Answer
 
 LARGEST = 1_500_000  # unknowns of a better answer
+SEEDS = "0 5 6 11 13 14 18 19 20 23 25 26 29 31 36 37 39 41 42 43 49 51 52 54 55 57 58 59 62 63 64 72 76 77 80 83 86 87"
+SAMPLES = {
+    "finer": [
+        *SEEDS.split(),
+        "89",
+        "92",
+        "93",
+        "95",
+        "98",
+        "short-fins",
+        "small-staggered",
+        "triangular at 10",
+        "cone at 1",
+    ],
+    "scikit-fem": ["0", "23", "39", "59", "63", "72", "80", "86", "95", "trapezoidal at 1", "cylinder at 1"],
+}
 
 
 def better(case: fem3d.Case, answer: Answer, how: str) -> Answer | None:
@@ -37,14 +54,15 @@ def errors(case: fem3d.Case, how: str) -> tuple[float, float] | None:
         return None
     heat, kelvin = answer.differences(other)
     heat *= case.base.temperature is not None
-    estimate = answer.estimate
-    return max(heat, kelvin / answer.temperature_scale) / case.tolerance, max(
-        heat / estimate.heat_rate, kelvin / estimate.temperature
-    )
+    # The other engine's answer is only a few times better, so its own estimate counts too. A finer level has none.
+    own, its = answer.estimate, other.estimate
+    shares = heat / (own.heat_rate + (its.heat_rate or 0)), kelvin / (own.temperature + (its.temperature or 0))
+    return max(heat, kelvin / answer.temperature_scale) / case.tolerance, max(shares)
 
 
 def main() -> None:
     how, *names = sys.argv[1:]
+    names = names or SAMPLES[how]
     named, rows = population("hard") | population("thick"), []
     for name in names:
         try:
