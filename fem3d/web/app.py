@@ -30,6 +30,7 @@ from fem3d.web.shelf import CASES, MAX_UPLOAD, PARTS, Shelf
 
 STATIC = Path(__file__).with_name("static")
 MEDIA = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
+REQUESTS = "start", "example", "form", "reshape", "upload", "save", "solve", "report", "curve", "faces", "cut"
 MAX_REQUEST = 8_000_000  # bytes, which holds the longest table that a case may have
 MAX_POINTS = 200  # of a curve
 KEPT_SOLIDS = 3  # answers that can still be cut
@@ -74,10 +75,6 @@ async def _asked(request: Request) -> Asked:
         raise InputError("The request is not one that the page makes. Reload the page.") from None
 
 
-def _refusal(request: Request, error: Exception) -> Response:
-    return JSONResponse({"kind": "refused", "content": str(error)}, 413 if isinstance(error, TooLong) else 400)
-
-
 def _form(keys: Keys, **more: Any) -> Response:
     return JSONResponse({"form": asdict(form_of(keys)), **more})
 
@@ -89,6 +86,10 @@ class Page:
         self._first, self._shelf, self._lane = first, shelf, lane
         self._solids: dict[int, Solid] = {}
         self._numbers = count(1)
+
+    def refusal(self, request: Request, error: Exception) -> Response:
+        message = self._shelf.without_folders(str(error))
+        return JSONResponse({"kind": "refused", "content": message}, 413 if isinstance(error, TooLong) else 400)
 
     def _checked(self, asked: Asked) -> Keys:
         """A wrong value is refused here, at once, and leaves the worker alone."""
@@ -109,7 +110,8 @@ class Page:
             try:
                 while kind == "progress":
                     kind, content = await told.get()
-                    yield json.dumps({"kind": kind, "content": finish(content) if kind == "done" else content}) + "\n"
+                    content = finish(content) if kind == "done" else self._shelf.without_folders(content)
+                    yield json.dumps({"kind": kind, "content": content}) + "\n"
             finally:
                 self._lane.cancel(job)  # if the browser has hung up
 
@@ -188,6 +190,7 @@ def _file_route(address: str, path: Path) -> Route:
 def application(page: Page, port: int) -> Starlette:
     routes = [_file_route("/", STATIC / "index.html")]
     routes += [_file_route(f"/{path.name}", path) for path in STATIC.iterdir() if path.suffix in MEDIA]
-    for name in (name for name in vars(Page) if not name.startswith("_")):
-        routes.append(Route(f"/api/{name}", getattr(page, name), methods=["POST"]))
-    return Starlette(routes=routes, middleware=[Middleware(OwnOrigin, port)], exception_handlers={InputError: _refusal})
+    routes += [Route(f"/api/{name}", getattr(page, name), methods=["POST"]) for name in REQUESTS]
+    return Starlette(
+        routes=routes, middleware=[Middleware(OwnOrigin, port)], exception_handlers={InputError: page.refusal}
+    )

@@ -64,6 +64,10 @@ class Shelf:
         if path := self._uploads.pop(name, None):
             shutil.rmtree(path.parent, ignore_errors=True)
 
+    def without_folders(self, message: str) -> str:
+        """A message in which each upload has only its name, as the user knows it."""
+        return re.sub(re.escape(str(self._folder)) + r"[/\\]\w+[/\\]", "", message)
+
     def with_paths(self, keys: Keys) -> Keys:
         """A case's keys with each file's name replaced by its path."""
         keys, known = deepcopy(keys), self._given | self._uploads

@@ -63,6 +63,7 @@ def test_uploads_are_limited_and_name_no_other_file(server):
     assert "not a kind of file" in sent("deck.inp", b"*INCLUDE, INPUT=other.inp")[1]["content"]
     assert "links to other files" in sent("parts.step", b"#1=DOCUMENT_FILE('other.step');")[1]["content"]
     assert sent("..%2F..%2Ffan.csv", b"flow,pressure")[1] == {"name": "fan.csv", "kind": "table"}
+    assert sent("none.toml", b"")[1]["content"].startswith("none.toml is empty")
     assert "lenght" in sent("a.toml", fem3d.example("cone").replace("length", "lenght").encode())[1]["content"]
 
 
