@@ -1,7 +1,6 @@
 """A user's own geometry, prepared: a mesh is solved as it is, and CAD is meshed to the tolerance."""
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -109,9 +108,13 @@ class PreparedFile:
             if misfit <= allowed:
                 break
             around = math.ceil(around * min(1.2 * (misfit / allowed) ** 0.25, 2))  # it falls as the fourth power
-            with suppress(TooLargeError):
+            try:
                 finer = self._meshed(Sizing(around, lean=True))
-                meshed, misfit = min((meshed, misfit), (finer, finer.misfit(finer.mesh)), key=lambda own: own[1])
+            except TooLargeError:
+                break
+            if (own := finer.misfit(finer.mesh)) >= misfit:  # the fault is not in the number of cells
+                break
+            meshed, misfit = finer, own
         return meshed, misfit
 
     def adaptor(self) -> Adaptor:

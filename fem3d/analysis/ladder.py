@@ -4,10 +4,11 @@ Each round solves with quadratic and cubic elements, and with quartic ones if th
 change between the last two orders is the estimate, and shows where to cut. gmsh is not needed again.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fem3d.air.problem import Problem
 from fem3d.aliases import Floats, Ints, Mask, Progress
 from fem3d.analysis.adapt import Meshed
 from fem3d.analysis.discrete import solve_on
@@ -23,6 +24,9 @@ MAX_ROUNDS = 14
 # An answer's error over its change to or from cubic elements. At the worst singularity, the edge of a held patch,
 # errors fall as 1/order², which gives 1.8 and 1.3. In the long cells at fillets, 3 and 1.4 were measured.
 QUADRATIC_SAFETY, QUARTIC_SAFETY = 3.6, 1.8
+# The change swings through zero within a cell, so a point can miss it. Its size there is half of its spread, and the
+# higher order is taken to leave half of that.
+LEFT_OF_SPREAD = 0.25
 LEAST_CHANGE = 0.04  # of the change before it: a smaller one is more likely chance than convergence
 WITHIN_REACH = 6.0  # empirical: the quadratic answer's shortfall up to which quartic elements meet the tolerance
 GRADED_REACH = 8.0  # and that on a mesh whose singular edges have been graded, where a higher order gains more
@@ -42,23 +46,36 @@ def can_climb(mesh: VolumeMesh) -> bool:
 def _read_cells(answer: Answer) -> Mask:
     """The cells where single temperatures are read. In long cells, a section's extremes are far from any node."""
     field, points = answer.mesh_field, []
+    low, high = np.array(field.limits) + np.array([1, -1]) * ROUND_OFF * answer.temperature_scale
     for x in answer.positions:
         for piece in field.slicer.facets(field.theta, x):
-            points += [piece.points.reshape(-1, 3)[pick(piece.values)] for pick in (np.argmin, np.argmax)]
+            values = piece.values.ravel()
+            ends = [end for end in (values.argmin(), values.argmax()) if low < values[end] < high]  # or it is held
+            points += list(piece.points.reshape(-1, 3)[ends])
     return read_cells(answer) | cells_at(answer.mesh, np.zeros(0, int), points, np.ones(answer.unknowns, bool))
+
+
+def _change(lower: Answer, higher: Answer, first: Floats, second: Floats) -> Floats:
+    """The change from a field on one answer's nodes to one on those of an answer of higher order."""
+    return np.asarray(second - raised(lower.mesh, higher.mesh.order, first)[1])
+
+
+def _spreads(lower: Answer, higher: Answer) -> Floats:
+    """How much the change between two orders varies across each cell where a temperature is read; 0 in the rest."""
+    change = _change(lower, higher, lower.solution.theta, higher.solution.theta)
+    across = np.concatenate([np.ptp(change[block.nodes], axis=1) for block in higher.mesh.cells])
+    return np.asarray(across * _read_cells(higher))
 
 
 @dataclass(frozen=True)
 class Round:
-    """The `answer` on a mesh, with its estimate, and the two solutions of the highest orders."""
+    """The `answer` on a mesh, with its estimate, and the two solutions of the highest orders, with their `spreads`."""
 
     mesh: VolumeMesh
     answer: Answer
     lower: Answer
     higher: Answer
-
-    def _change(self, lower: Floats, higher: Floats) -> Floats:
-        return np.asarray(higher - raised(self.lower.mesh, self.higher.mesh.order, lower)[1])
+    spreads: Floats
 
     def _worst(self, change: Floats, share: float) -> Mask:
         mesh = self.higher.mesh
@@ -71,16 +88,15 @@ class Round:
             return []
         if (np.abs(lower.rises - higher.rises) * higher.powers).max() <= POINT_SHARE * allowed:
             return []
-        cells = self._worst(self._change(lower.field, higher.field), share)
+        cells = self._worst(_change(self.lower, self.higher, lower.field, higher.field), share)
         return [cuts(self.mesh, self.higher.mesh, higher.field, cells)]
 
     def finer(self, enough: float) -> VolumeMesh:
         """The mesh cut where the answer is least sure, so that its shortfall may fall to `enough`."""
         mesh, theta, tolerance = self.higher.mesh, self.higher.solution.theta, self.answer.problem.case.tolerance
         share = float(np.clip((1 - AIM * enough / self.answer.shortfall(tolerance)) / REMOVED, *MARKED))
-        change = self._change(self.lower.solution.theta, theta)
-        across = np.concatenate([np.ptp(change[block.nodes], axis=1) for block in mesh.cells])
-        unsure = _read_cells(self.higher) & (across > POINT_SHARE * tolerance * self.answer.temperature_scale)
+        change = _change(self.lower, self.higher, self.lower.solution.theta, theta)
+        unsure = self.spreads > POINT_SHARE * tolerance * self.answer.temperature_scale
         found = [cuts(self.mesh, mesh, theta, self._worst(change, share) | unsure)]
         found += self._for_sources(share, tolerance)
         ends, shares = (np.concatenate(column) for column in zip(*found))
@@ -96,44 +112,59 @@ class Ladder:
     engine: str
     may_raise: bool
 
-    def _judged(self, answer: Answer, error: Floats) -> Answer:
-        found = answer.updated(estimate=Estimate(*error.tolist()))
+    def _judged(self, answer: Answer, change: Floats, safety: float, spreads: Floats) -> Answer:
+        """With the estimate from a change between two orders, in heat rate and in kelvin."""
+        heat, kelvin = change.tolist()
+        kelvin = max(safety * kelvin, kelvin + LEFT_OF_SPREAD * float(spreads.max()))
+        found = answer.updated(estimate=Estimate(safety * heat, kelvin))
         return found.widened(ROUND_OFF + self.misfit).noting(*self.meshed.notes)
 
     def _fits(self, nodes: float) -> bool:
         """Whether a mesh of so many nodes may be solved with quartic elements."""
         return self.may_raise and QUARTIC_GROWTH * nodes <= min(self.meshed.problem.case.solver.max_unknowns, LARGEST)
 
+    def _problem_on(self, mesh: VolumeMesh) -> Problem:
+        """With the views of a cut mesh's own faces. The first mesh's nearest face may be across a thin wall."""
+        problem = self.meshed.problem
+        if mesh is self.meshed.mesh:
+            return problem
+        return replace(problem, shading=Problem.on_mesh(problem.case, mesh).shading)
+
     def round(self, mesh: VolumeMesh, progress: Progress, reach: float = WITHIN_REACH) -> Round:
         """The answer on one mesh, at the lowest order that meets the tolerance or is worth a try."""
         case, count = self.meshed.problem.case, len(mesh.points)
         progress(f"solving, {count:,} unknowns")
-        quadratic = solve_on(self.meshed.problem, mesh, self.engine)
+        quadratic = solve_on(self._problem_on(mesh), mesh, self.engine)
         progress("estimating the error")
         cubic = at_next_order(quadratic)
         first = np.array(quadratic.differences(cubic))
-        answer = self._judged(quadratic, QUADRATIC_SAFETY * first)
+        spreads = _spreads(quadratic, cubic)
+        answer = self._judged(quadratic, first, QUADRATIC_SAFETY, spreads)
+        plain = Round(quadratic.mesh, answer, quadratic, cubic, spreads)
         # Studies raise the order of a small mesh once more, and there is none above the fourth.
         fits = 2 * cubic.unknowns > RAISE_UP_TO and self._fits(count)
         if not (fits and 1 < answer.shortfall(case.tolerance) <= reach):
-            return Round(quadratic.mesh, answer, quadratic, cubic)
+            return plain
         progress(answer.interim())
         progress("solving with quartic elements")
         with keeping(answer):
             try:
                 quartic = at_next_order(cubic)
             except (TooLargeError, TangledError):
-                return Round(quadratic.mesh, answer, quadratic, cubic)
+                return plain
             second = np.maximum(cubic.differences(quartic), LEAST_CHANGE * first)
-        return Round(quadratic.mesh, self._judged(quartic, QUARTIC_SAFETY * second), cubic, quartic)
+            spreads = _spreads(cubic, quartic)
+        return Round(quadratic.mesh, self._judged(quartic, second, QUARTIC_SAFETY, spreads), cubic, quartic, spreads)
 
     def solve(self, progress: Progress) -> Answer:
         """The first answer that meets the tolerance, or else the best."""
         case = self.meshed.problem.case
         last = self.round(around_patches(self.meshed.mesh, case.solver.max_unknowns), progress)
         best = last.answer
+        # No cut mends the shape. If that alone is past the tolerance, only the rest of the error is brought within it.
+        enough = 1 + self.misfit / case.tolerance if self.misfit >= case.tolerance else 1
         for _ in range(MAX_ROUNDS - 1):
-            if best.shortfall(case.tolerance) <= 1:
+            if best.shortfall(case.tolerance) <= enough:
                 break
             progress(best.interim())
             try:

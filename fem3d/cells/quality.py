@@ -9,6 +9,8 @@ from fem3d.cells.mesh import VolumeMesh
 from fem3d.cells.numbering import tags
 from fem3d.cells.reference import cross, dot, jacobians, reference
 
+THINNEST = 0.03  # of its determinant when straight: a curved cell with less could fold between the samples
+
 
 def determinants(points: Floats, kind: str, order: int, nodes: Ints, samples: Floats | None = None) -> Floats:
     """The Jacobian determinant, (samples, cells), by default at each cell's nodes and its centre."""
@@ -65,7 +67,7 @@ def unfolded(points: Floats, nodes: Ints) -> Floats:
     for attempt in range(40):
         values = determinants(points, "tet", 2, suspects, samples)
         straight = determinants(points, "tet", 1, suspects[:, cell.corners], cell.centre[None])[0]
-        bad = suspects[(values * np.sign(straight)).min(axis=0) < 0.03 * np.abs(straight)]
+        bad = suspects[(values * np.sign(straight)).min(axis=0) < THINNEST * np.abs(straight)]
         if not len(bad):
             break
         points[bad] += (0.25 if attempt < 20 else 1) * (

@@ -102,6 +102,7 @@ class ScaledFile:
 
     def part(self, sizing: Sizing | None = None) -> Part:
         """The file's mesh, repaired; or a mesh of its solids. Faces that touch without being joined are refused."""
+        sizing = sizing or Sizing(lean=self.file.is_cad)
         _, part, contact = self.sound(sizing, self.read(sizing))
         if contact and contact.touching:
             raise InputError(contact.message)

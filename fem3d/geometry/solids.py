@@ -213,11 +213,12 @@ def in_occ(function: str, shape: BuiltIn, *arguments: Any) -> Any:
 
 
 def untangled(raw: RawMesh) -> RawMesh:
-    """gmsh's curved tetrahedra, with any that it folded straightened as far as they need."""
+    """gmsh's curved tetrahedra, with any that it folded bent inside, or else straightened as far as they need."""
     from fem3d.cells.quality import unfolded
+    from fem3d.geometry.easing import eased
 
-    nodes = np.vstack([nodes for _, nodes in raw.cells])[:, np.argsort(vtk_order("tet", 2))]
-    return replace(raw, points=unfolded(raw.points, nodes))
+    solids = [nodes[:, np.argsort(vtk_order("tet", 2))] for _, nodes in raw.cells]
+    return replace(raw, points=unfolded(eased(raw.points, solids), np.vstack(solids)))
 
 
 def _piece(shape: BuiltIn, sizing: cad.Sizing, mirrors: Symmetry) -> tuple[VolumeMesh, Exact | None]:

@@ -10,10 +10,13 @@ import fem3d
 from fem3d.analysis import ladder
 from fem3d.cells.bisection import EDGES, bisected, corners_of
 from fem3d.cells.numbering import raised
+from fem3d.cells.quality import determinants
+from fem3d.cells.reference import reference
 from fem3d.errors import TooLargeError
 from fem3d.fem import solvers
 from fem3d.fem.fast.assembly import conduction
 from fem3d.fem.field import MeshField
+from fem3d.geometry.easing import eased
 from fem3d.geometry.formats import cad
 from fem3d.geometry.part import is_tangled, part_of
 from fem3d.geometry.session import gmsh_model
@@ -58,6 +61,32 @@ def part(drawn):
 def test_small_fillets_take_few_cells_and_keep_the_shape(part):
     assert part.mesh.cell_count < 2000
     assert part.exact.misfit(*measures(part.mesh)) < 3e-4
+
+
+def test_a_slender_elliptical_rib_takes_few_cells(tmp_path):
+    with gmsh_model():
+        occ = gmsh.model.occ
+        occ.extrude([(2, occ.addDisk(0, 0, 0, 15, 1.2))], 0, 0, 30)
+        occ.synchronize()
+        gmsh.write(str(tmp_path / "rib.brep"))
+    mesh = meshed(tmp_path / "rib.brep", around=9).mesh
+    assert mesh.cell_count < 1000
+    assert measures(mesh)[1] == pytest.approx(np.pi * 15 * 1.2 * 30e-9, rel=1e-3)
+
+
+def test_a_cell_under_a_hollow_is_unfolded_without_moving_the_surface():
+    cell = reference("tet", 2)
+    corners = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1], [0.3, 0.3, 0.1]])
+    cells = np.array([[4, 1, 2, 3], [0, 4, 2, 3], [0, 1, 4, 3], [0, 1, 2, 4]])
+    places = (cell.corner_weights / 216 @ corners[cells]).reshape(-1, 3)
+    points, nodes = np.unique(places.round(9), axis=0, return_inverse=True)
+    nodes, is_outer = nodes.reshape(4, 10), (points.min(axis=1) == 0)
+    straight = determinants(points, "tet", 2, nodes)
+    points[(points == [0.5, 0.5, 0]).all(axis=1), 2] = 0.05
+    assert (determinants(points, "tet", 2, nodes) / straight).min() < 0
+    moved = eased(points, [nodes])
+    assert (determinants(moved, "tet", 2, nodes) / straight).min() > 0
+    assert np.array_equal(moved[is_outer], points[is_outer])
 
 
 def test_a_size_gives_cells_of_about_that_size(drawn):

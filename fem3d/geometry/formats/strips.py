@@ -11,11 +11,15 @@ from typing import Any
 
 import numpy as np
 
+from fem3d.aliases import Floats
 from fem3d.geometry.formats.unrolling import lay_sleeve, lay_unrolled
 
 REGULAR = ("Cylinder", "Cone", "Torus")  # surfaces that bend inside just as their edges do
 GENTLE = math.radians(100)  # a narrow face that bends less than this can be spanned by one curved cell
 FILLET_STEP = 1.25  # times the angle of a cell on a whole circle, so that by default a right angle gets two
+STRAIGHT = 1e-6  # of the bend along one coordinate: less along the other is rounding
+EVEN = ("Line", "Circle")  # curves that bend alike all along
+PIECES = 256  # in which any other curve is measured: enough to find the tip of a slender ellipse
 SLACK = 1e-3  # of a cell, so that rounding does not add one
 
 
@@ -29,6 +33,14 @@ class CurvedFace:
     bend: float
     radius: float
     is_regular: bool
+    is_ruled: bool
+
+
+def _is_ruled(gmsh: Any, face: int, samples: Floats) -> bool:
+    """Whether a face is straight along one of its coordinates, as an extruded or a lofted one is."""
+    seconds = np.reshape(gmsh.model.getSecondDerivative(2, face, samples), (-1, 3, 3))[:, :2]
+    bends = np.abs(seconds).max(axis=(0, 2))
+    return bool(bends.min() <= STRAIGHT * bends.max())
 
 
 def curved_faces(gmsh: Any) -> list[CurvedFace]:
@@ -43,18 +55,31 @@ def curved_faces(gmsh: Any) -> list[CurvedFace]:
         bend = math.acos(np.clip((normals @ normals.T).min(), -1, 1))
         radius = 1 / max(float(np.median(np.abs(model.getCurvature(2, tag, samples)))), 1e-30)
         curves = [abs(curve) for _, curve in model.getBoundary([(2, tag)], combined=False, oriented=True)]
-        found.append(CurvedFace(tag, curves, model.occ.getMass(2, tag), bend, radius, kind in REGULAR))
+        is_regular = kind in REGULAR
+        is_ruled = not is_regular and _is_ruled(gmsh, tag, samples)
+        found.append(CurvedFace(tag, curves, model.occ.getMass(2, tag), bend, radius, is_regular, is_ruled))
     return found
 
 
-def _turn(gmsh: Any, curve: int) -> float:
-    """The angle through which a curve's tangent turns."""
-    if gmsh.model.getType(1, curve) == "Line":
-        return 0.0
+def _course(gmsh: Any, curve: int, size: float, angle: float) -> tuple[Floats, Floats]:
+    """Parameters along a curve, and the number of cells that it needs up to each."""
     (low,), (high,) = gmsh.model.getParametrizationBounds(1, curve)
-    tangents = np.reshape(gmsh.model.getDerivative(1, curve, np.linspace(low, high, 33)), (-1, 3))
-    tangents = tangents / np.maximum(np.linalg.norm(tangents, axis=1, keepdims=True), 1e-300)
-    return float(np.arccos(np.clip((tangents[1:] * tangents[:-1]).sum(axis=1), -1, 1)).sum())
+    along = np.linspace(low, high, 9 if gmsh.model.getType(1, curve) in EVEN else PIECES + 1)
+    tangents = np.reshape(gmsh.model.getDerivative(1, curve, along), (-1, 3))
+    speeds = np.linalg.norm(tangents, axis=1)
+    tangents = tangents / np.maximum(speeds[:, None], 1e-300)
+    turns = np.arccos(np.clip((tangents[1:] * tangents[:-1]).sum(axis=1), -1, 1))
+    lengths = np.diff(along) * (speeds[1:] + speeds[:-1]) / 2
+    step = angle * (FILLET_STEP if turns.sum() < GENTLE else 1)
+    return along, np.append(0, np.cumsum(np.maximum(lengths / size, turns / step)))
+
+
+def _space_nodes(gmsh: Any, curve: int, along: Floats, needed: Floats) -> None:
+    """Move a curve's evenly spaced nodes together where it bends."""
+    nodes, _, places = gmsh.model.mesh.getNodes(1, curve)
+    wanted = np.interp(np.linspace(0, needed[-1], len(nodes) + 2)[1:-1], needed, along)
+    for node, place in zip(nodes[np.argsort(places)], wanted):
+        gmsh.model.mesh.setNode(node, gmsh.model.getValue(1, curve, [place]), [place])
 
 
 def _has_pole(face: CurvedFace, lengths: dict[int, float]) -> bool:
@@ -107,7 +132,7 @@ class Strips:
         grids, unrolled, spanned, counts, angle = {}, {}, set(), {}, 2 * math.pi / around
         for face in (face for face in faces if not gmsh.model.mesh.getEmbedded(2, face.tag)):
             is_narrow = 4 * face.area < size * sum(lengths[curve] for curve in face.curves)  # under half a cell wide
-            if (face.is_regular or is_narrow) and (pairs := _opposite_sides(gmsh, face, lengths)):
+            if (face.is_regular or face.is_ruled or is_narrow) and (pairs := _opposite_sides(gmsh, face, lengths)):
                 grids[face.tag] = pairs
             elif face.is_regular and not _has_pole(face, lengths):
                 unrolled[face.tag] = face.curves
@@ -116,9 +141,7 @@ class Strips:
             if not (face.tag in grids or face.tag in unrolled or face.tag in spanned):
                 continue
             for curve in face.curves:
-                turn = _turn(gmsh, curve)
-                step = angle * (FILLET_STEP if turn < GENTLE else 1)
-                counts[curve] = max(1, math.ceil(max(lengths[curve] / size, turn / step) - SLACK))
+                counts[curve] = max(1, math.ceil(_course(gmsh, curve, size, angle)[1][-1] - SLACK))
         _evened(counts, [pair for pairs in grids.values() for pair in pairs])
         return cls(counts, grids, unrolled, spanned, size, angle)
 
@@ -136,6 +159,8 @@ class Strips:
         for tag in self.spanned:
             mesh.setSizeFromBoundary(2, tag, 0)
         mesh.generate(1)
+        for curve in (curve for curve in self.counts if gmsh.model.getType(1, curve) not in EVEN):
+            _space_nodes(gmsh, curve, *_course(gmsh, curve, self.size, self.angle))
         for tag, ((seam, _), rings) in sleeves.items():
             lay_sleeve(gmsh, tag, seam, rings)
         for tag, curves in self.unrolled.items():
