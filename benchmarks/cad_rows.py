@@ -10,22 +10,24 @@ from pathlib import Path
 from run import HERE, Bench, Program, verdict
 
 SINKS = [f"sink{seed}" for seed in range(20)]
-CHECKED = SINKS[::3]  # against a solve at TIGHT times the tolerance
-TOLERANCE, TIGHT = 1e-3, 0.25
+# Against NGSolve. A chip needs a face of its own, and so Netgen's mesh, which is soon made only for sink9.
+CHECKED = ["sink0", "sink2", "sink5", "sink6", "sink8", "sink9", "sink11"]
+MACHINED = ["radial", "star", "milled", "domed_pins", "slug", "pedestal", "clip_on", "cast"]
+TOLERANCE = 1e-3
 # NGSolve's settings to try: order, largest cell in mm, curvature safety, solver, layers toward re-entrant edges.
 TIPS_SETTINGS = ["2 20 0.1 direct 0", "3 20 0.1 direct 0", "2 20 0.3 bddc 0", "3 20 0.1 bddc 0"]
 CORE_SETTINGS = ["8 20 0 bddc 0", "8 20 0 direct 0", "3 20 0 direct 2", "4 20 0 direct 1", "4 20 0 direct 2"]
 
 
-def written(bench: Bench, *names: str) -> list[Path]:
+def written(bench: Bench, *names: str, script: str = "cad_parts.py") -> list[Path]:
     """The parts' STEP files, made in a process of their own: a child's peak memory starts at its parent's."""
-    command = [sys.executable, "cad_parts.py", str(bench.scratch), *names]
+    command = [sys.executable, script, str(bench.scratch), *names]
     subprocess.run(command, cwd=HERE, check=True, stdout=subprocess.DEVNULL)
     return [bench.scratch / f"{name}.step" for name in names]
 
 
-def solving(path: Path, *tolerance: str) -> Program:
-    return Program([sys.executable, "cad_with_fem3d.py", "solve", str(path.with_suffix(".toml")), *tolerance])
+def solving(path: Path) -> Program:
+    return Program([sys.executable, "cad_with_fem3d.py", "solve", str(path.with_suffix(".toml"))])
 
 
 def against_ngsolve(bench: Bench, name: str, truth: float, options: list[str], target: float) -> None:
@@ -51,21 +53,40 @@ def notched_core(bench: Bench) -> None:
     against_ngsolve(bench, "notched_core", 4.360, CORE_SETTINGS, 1)
 
 
+def is_covered(bench: Bench, path: Path, ours: Program) -> bool:
+    """Whether a solve is within its estimate of NGSolve's answer. One that is past the tolerance stops the row."""
+    command = [bench.peer, "cad_truth.py", str(path)]
+    if "chip" not in json.loads(path.with_suffix(".json").read_text()):
+        Program([sys.executable, "cad_with_fem3d.py", "mesh", str(path)]).run()
+        command.append(str(path.with_suffix(".npz")))
+    resistance, hottest, coldest, doubt = Program(command).run().answers
+    *found, estimate = ours.answers
+    error = max(abs(found[0] / resistance - 1), abs(found[1] / hottest - 1), abs(found[2] - coldest) / hottest)
+    print(f"  {path.stem}: off by {error:.1e} ± {doubt:.1e}, estimated {estimate / hottest:.1e}")
+    if error > TOLERANCE:
+        raise SystemExit(f"{path.stem} is off by {error:.1e}, past {TOLERANCE:g}, so the times do not count")
+    return error <= estimate / hottest
+
+
+def judge(solves: list[Program]) -> None:
+    seconds = [program.seconds for program in solves]
+    verdict("median seconds", statistics.median(seconds), "at most", 10)
+    verdict("worst seconds", max(seconds), "at most", 60)
+    verdict("worst GB", max(program.memory for program in solves) / 1e9, "at most", 2)
+
+
 def drawn_sinks(bench: Bench) -> None:
     """20 seeded sinks with fillets, chamfers, channels, holes and serrations, from STEP, to 1e-3"""
     paths = dict(zip(SINKS, written(bench, *SINKS)))
     solves = {name: solving(path).run() for name, path in paths.items()}  # one that does not converge stops the row
-    covered = 0
-    for name in CHECKED:
-        right, (_, hottest, estimate) = solving(paths[name], str(TIGHT * TOLERANCE)).run().answers, solves[name].answers
-        if (error := solves[name].error(right[:2])) > TOLERANCE:
-            raise SystemExit(f"{name} is off by {error:.1e}, past {TOLERANCE:g}, so the times do not count")
-        covered += error <= estimate / hottest
-    print(f"  {len(CHECKED)} were checked against a tighter solve: {covered} are within their estimates")
-    seconds = [program.seconds for program in solves.values()]
-    verdict("median seconds", statistics.median(seconds), "at most", 10)
-    verdict("worst seconds", max(seconds), "at most", 60)
-    verdict("worst GB", max(program.memory for program in solves.values()) / 1e9, "at most", 2)
+    covered = sum(is_covered(bench, paths[name], solves[name]) for name in CHECKED)
+    print(f"  {len(CHECKED)} were checked against NGSolve: {covered} are within their estimates")
+    judge(list(solves.values()))
+
+
+def machined_parts(bench: Bench) -> None:
+    """Radial, milled, forged and cast parts, held or powered and some radiating, from STEP, to 1e-3"""
+    judge([solving(path).run() for path in written(bench, *MACHINED, script="cad_machined.py")])
 
 
 def inspections(bench: Bench) -> None:
