@@ -24,8 +24,8 @@ MAX_ROUNDS = 14
 # An answer's error over its change to or from cubic elements. At the worst singularity, the edge of a held patch,
 # errors fall as 1/order², which gives 1.8 and 1.3. In the long cells at fillets, 3 and 1.4 were measured.
 QUADRATIC_SAFETY, QUARTIC_SAFETY = 3.6, 1.8
-# The change swings through zero within a cell, so a point can miss it. Its size there is half of its spread, and the
-# higher order is taken to leave half of that.
+# The change swings through zero from cell to cell, so a point can miss it. Its size in the cells around is half of its
+# spread, and the higher order is taken to leave half of that.
 LEFT_OF_SPREAD = 0.25
 LEAST_CHANGE = 0.04  # of the change before it: a smaller one is more likely chance than convergence
 WITHIN_REACH = 6.0  # empirical: the quadratic answer's shortfall up to which quartic elements meet the tolerance
@@ -115,7 +115,7 @@ class Ladder:
     def _judged(self, answer: Answer, change: Floats, safety: float, spreads: Floats) -> Answer:
         """With the estimate from a change between two orders, in heat rate and in kelvin."""
         heat, kelvin = change.tolist()
-        kelvin = max(safety * kelvin, kelvin + LEFT_OF_SPREAD * float(spreads.max()))
+        kelvin = max(safety * kelvin, LEFT_OF_SPREAD * float(spreads.max()))
         found = answer.updated(estimate=Estimate(safety * heat, kelvin))
         return found.widened(ROUND_OFF + self.misfit).noting(*self.meshed.notes)
 

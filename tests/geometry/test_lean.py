@@ -82,7 +82,7 @@ def test_a_cell_under_a_hollow_is_unfolded_without_moving_the_surface():
     points, nodes = np.unique(places.round(9), axis=0, return_inverse=True)
     nodes, is_outer = nodes.reshape(4, 10), (points.min(axis=1) == 0)
     straight = determinants(points, "tet", 2, nodes)
-    points[(points == [0.5, 0.5, 0]).all(axis=1), 2] = 0.05
+    points[(points == [0.5, 0.5, 0]).all(axis=1), 2] = 0.1
     assert (determinants(points, "tet", 2, nodes) / straight).min() < 0
     moved = eased(points, [nodes])
     assert (determinants(moved, "tet", 2, nodes) / straight).min() > 0
