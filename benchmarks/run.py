@@ -252,7 +252,13 @@ def thick_fins(bench: Bench) -> None:
 def main() -> None:
     import cad_rows  # which builds on this module
 
-    cad = cad_rows.rounded_tips, cad_rows.notched_core, cad_rows.drawn_sinks, cad_rows.inspections
+    cad = (
+        cad_rows.rounded_tips,
+        cad_rows.notched_core,
+        cad_rows.drawn_sinks,
+        cad_rows.inspections,
+        cad_rows.machined_parts,
+    )
     first = six_pins, sink, given_mesh, large_mesh, many_pins, sweep, chips, step_response
     rows = dict(enumerate((*first, seeded_sinks, hard_sinks, thick_fins, *cad), 1))
     parser = argparse.ArgumentParser(description=__doc__)

@@ -142,10 +142,10 @@ class Adaptor:
             field, growth = _finer(found, self.case.tolerance)
             if 0.7 * growth * len(found.mesh.points) > min(self.case.solver.max_unknowns, LARGEST):  # growth errs high
                 break
-            progress(found.outcome.interim())
-            progress("meshing")
             try:
                 with keeping(found.outcome):
+                    progress(found.outcome.interim())
+                    progress("meshing")
                     found = assess(self.mesher(Sizing(self.around, field=field / self.unit)))
             except (TooLargeError, InputError) as error:
                 return found.outcome.updated(notes=(*found.outcome.notes, f"A finer mesh failed. {error}"))

@@ -145,9 +145,9 @@ class Ladder:
         fits = 2 * cubic.unknowns > RAISE_UP_TO and self._fits(count)
         if not (fits and 1 < answer.shortfall(case.tolerance) <= reach):
             return plain
-        progress(answer.interim())
-        progress("solving with quartic elements")
         with keeping(answer):
+            progress(answer.interim())
+            progress("solving with quartic elements")
             try:
                 quartic = at_next_order(cubic)
             except (TooLargeError, TangledError):
@@ -166,9 +166,9 @@ class Ladder:
         for _ in range(MAX_ROUNDS - 1):
             if best.shortfall(case.tolerance) <= enough:
                 break
-            progress(best.interim())
             try:
                 with keeping(best):
+                    progress(best.interim())
                     will_raise = last.answer.mesh.order == 2 and self._fits(2 * len(last.mesh.points))
                     mesh = last.finer(WITHIN_REACH if will_raise else 1.0)
                     if mesh is last.mesh or len(mesh.points) > case.solver.max_unknowns or not can_climb(mesh):

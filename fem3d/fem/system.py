@@ -59,8 +59,9 @@ class Surface(ABC):
     @cached_property
     def centres(self) -> Floats:
         """Of each face, (faces, 3)."""
-        moments = [(self.weights * self.at_points(values)).sum(axis=1) for values in self.points.T]
-        return np.column_stack(moments) / (self.weights.sum(axis=1, keepdims=True) + 1e-300)
+        sizes = np.abs(self.weights)  # on a face that a patch covers, the weights sum to nothing
+        moments = [(sizes * self.at_points(values)).sum(axis=1) for values in self.points.T]
+        return np.column_stack(moments) / (sizes.sum(axis=1, keepdims=True) + 1e-300)
 
     @cached_property
     def area(self) -> float:

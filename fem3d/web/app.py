@@ -10,10 +10,9 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, Field, ValidationError
 from starlette.applications import Starlette
-from starlette.concurrency import run_in_threadpool
 from starlette.middleware import Middleware
 from starlette.requests import Request
-from starlette.responses import FileResponse, JSONResponse, Response, StreamingResponse
+from starlette.responses import JSONResponse, Response, StreamingResponse
 from starlette.routing import Route
 
 from fem3d.case.case import Case
@@ -133,7 +132,7 @@ class Page:
     async def upload(self, request: Request) -> Response:
         name, path = self._shelf.upload(request.query_params.get("name", ""), await _body(request, MAX_UPLOAD))
         if path.suffix in CASES:
-            return _form(await run_in_threadpool(documents.opened, path), name=name, kind="case")
+            return _form(await asyncio.to_thread(documents.opened, path), name=name, kind="case")
         return JSONResponse({"name": name, "kind": "part" if path.suffix in PARTS else "table"})
 
     async def save(self, request: Request) -> Response:
@@ -180,11 +179,14 @@ class Page:
         asked = await _asked(request)
         if not (solid := self._solids.get(asked.solid)):
             raise InputError("That answer is no longer kept, so it cannot be cut. Solve it again.")
-        return JSONResponse({"triangles": packed(await run_in_threadpool(solid.cut, asked.axis, asked.at))})
+        return JSONResponse({"triangles": packed(await asyncio.to_thread(solid.cut, asked.axis, asked.at))})
 
 
 def _file_route(address: str, path: Path) -> Route:
-    return Route(address, lambda request: FileResponse(path, media_type=MEDIA[path.suffix]))
+    async def send(request: Request) -> Response:
+        return Response(path.read_bytes(), media_type=MEDIA[path.suffix])
+
+    return Route(address, send)
 
 
 def application(page: Page, port: int) -> Starlette:

@@ -101,6 +101,19 @@ def test_patches_on_a_file_follow_its_own_coordinates(engine, tmp_path):
     assert result.resistance == pytest.approx(exact[0, 0], rel=1e-3)  # a probe leaves one source
 
 
+def test_a_patch_that_covers_whole_faces_of_a_radiating_file(tmp_path):
+    """In copper the block is isothermal, and being convex it radiates freely from all but the patch."""
+    own = fem3d.Case(
+        geometry=write_blocks(tmp_path / "block.brep", (0, 0, 0, 20, 10, 10)),
+        material={"name": "copper"},
+        source={"chip": {"select": "ymin", "size": [0.016, 0.008], "power": 0.3}},
+        ambient={"temperature": 300.0, "emissivity": 0.9},
+        mesh={"size": 0.003},
+    )
+    exact = (300.0**4 + 0.3 / (0.9 * 5.670374e-8 * (1e-3 - 0.016 * 0.008))) ** 0.25
+    assert fem3d.solve(own).sources["chip"].mean_temperature - 300 == pytest.approx(exact - 300, rel=2e-3)
+
+
 def on_block(tmp_path, sources, **tables):
     geometry = write_blocks(tmp_path / "block.brep", (0, 0, 0, 20, 10, 10))
     return sink(sources, geometry, mesh={"size": 0.004}, **tables)
