@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import fem3d
 
 ROOT = Path(__file__).parent.parent
@@ -53,6 +55,11 @@ def solved(*arguments, model="3d", fine=False, **keys):
     assert result.energy_imbalance < 1e-8
     json.dumps(result.to_dict(), allow_nan=False)
     return result
+
+
+def with_long(values, *long):
+    """Parameters, of which some run only in `make validate`."""
+    return [pytest.param(value, marks=[pytest.mark.long] * (value in long)) for value in values]
 
 
 def on_file(path, unit="mm", **keys):

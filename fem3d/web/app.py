@@ -194,5 +194,5 @@ def application(page: Page, port: int) -> Starlette:
     routes += [_file_route(f"/{path.name}", path) for path in STATIC.iterdir() if path.suffix in MEDIA]
     routes += [Route(f"/api/{name}", getattr(page, name), methods=["POST"]) for name in REQUESTS]
     return Starlette(
-        routes=routes, middleware=[Middleware(OwnOrigin, port)], exception_handlers={InputError: page.refusal}
+        routes=routes, middleware=[Middleware(OwnOrigin, port=port)], exception_handlers={InputError: page.refusal}
     )

@@ -46,6 +46,7 @@ def test_the_solid_and_the_fluid_agree_and_the_plume_carries_the_heat_off(still)
     assert flux["floor"] < 0.6 * flux["rim"]
 
 
+@pytest.mark.long
 def test_a_powered_step_file_of_it_finds_the_same_temperature(still, tmp_path):
     path = fem3d.mesh(computed(), tmp_path / "sink.step")
     own = computed(on_file(path, None), {"power": still.heat_rate}).replace({"solver.engine": "scikit-fem"})
@@ -65,6 +66,7 @@ def test_the_files_of_a_flow(still, tmp_path):
     assert fem3d.load_case(tmp_path) == still.case
 
 
+@pytest.mark.long
 def test_developed_flow_in_a_channel_has_the_exact_nusselt_number_and_friction():
     """Two tall fins flush with the plate's edges make a long, flat channel, in which little heat is conducted back."""
     gap, height, length, speed = 0.001, 0.03, 0.04, 1.5
@@ -122,6 +124,7 @@ def test_a_mirror_needs_the_solid_its_boundaries_and_the_flow_to_have_it(tmp_pat
     assert set(flow_plan(lopsided).domain.mirrors) == {2}
 
 
+@pytest.mark.long
 def test_a_fin_is_solved_whole_across_a_flow_that_is_lopsided():
     fin = {"shape": "straight", "thickness": 0.001, "width": 0.02, "length": 0.01}
     result = fem3d.solve(computed(fin, {"temperature": AMBIENT - 20}, k=1, gravity="-z"))
@@ -204,6 +207,7 @@ def test_a_study_says_what_it_will_cost_before_any_flow(study):
     assert "12 flows" in str(said.value)
 
 
+@pytest.mark.long
 def test_a_computed_flow_finds_its_fans_working_point():
     result = fem3d.solve(computed(fan=[[0, 3], [3e-4, 0]], altitude=0))
     found = result.convection

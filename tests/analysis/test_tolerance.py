@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import AMBIENT, BAR, ROD, case, solved
+from helpers import AMBIENT, BAR, ROD, case, solved, with_long
 
 import fem3d
 from fem3d.studies.exact import exact_solution
@@ -19,7 +19,7 @@ def true_errors(result):
     return abs(result.heat_rate / exact.heat_rate - 1), np.abs(misses).max()
 
 
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("seed", with_long([1, 2], 1))
 def test_bars_and_cylinders_against_the_exact_series(seed):
     rng, covered = np.random.default_rng(seed), 0
     corners = [(slenderness, biot) for slenderness in (0.5, 200) for biot in (1e-5, 10)] * 2

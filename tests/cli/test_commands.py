@@ -7,7 +7,7 @@ import sys
 import zipfile
 
 import pytest
-from helpers import ROOT, cli, cli_json
+from helpers import ROOT, cli, cli_json, with_long
 
 import fem3d
 
@@ -142,7 +142,8 @@ def test_the_studies_from_the_command_line(tmp_path):
     assert cli_json("inspect", "a.msh", cwd=tmp_path)["volume"] == pytest.approx(2e-5)
 
 
-def test_a_wheel_holds_the_study_and_the_examples(tmp_path):
+@pytest.mark.parametrize("with_pictures", with_long([False, True], True))
+def test_a_wheel_holds_the_study_and_the_examples(tmp_path, with_pictures):
     source = tmp_path / "source"
     for folder in ("fem3d", "studies"):
         shutil.copytree(ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__"))
@@ -164,9 +165,11 @@ def test_a_wheel_holds_the_study_and_the_examples(tmp_path):
         check=True,
     )
     assert where.stdout.startswith(str(tmp_path / "site"))
-    done = cli("reproduce", "--out", "out", cwd=tmp_path, PYTHONPATH=environment["PYTHONPATH"])
+    flags = ("--out", "out") if with_pictures else ("--engine", "fast")
+    done = cli("reproduce", *flags, cwd=tmp_path, PYTHONPATH=environment["PYTHONPATH"])
     assert done.returncode == 0 and "280.92127" in done.stdout
-    assert (tmp_path / "out" / "report.html").read_text("utf-8").count("<img") == 8
+    if with_pictures:
+        assert (tmp_path / "out" / "report.html").read_text("utf-8").count("<img") == 8
     assert set(cli_json("example", cwd=tmp_path, PYTHONPATH=environment["PYTHONPATH"])["examples"]) == set(
         fem3d.example()
     )

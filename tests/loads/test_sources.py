@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 import skfem
-from helpers import PLATES, ROD, SINK, cli
+from helpers import PLATES, ROD, SINK, cli, with_long
 from plates import bare_plate, plate_coupling, write_blocks
 
 import fem3d
@@ -39,7 +39,7 @@ def means(result):
     return np.array([source.mean_temperature - 300 for source in result.sources.values()])
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", with_long(ENGINES, "scikit-fem"))
 def test_three_chips_match_an_independent_solution(engine):
     pin = {"shape": "cylinder", "diameter": 0.003, "length": 0.02}
     geometry = {"shape": "pin_array", "plate": [0.003, 0.04, 0.032], "count": [4, 3], "pin": pin}
@@ -70,7 +70,7 @@ def seeded_sources(rng, plate):
     return sources
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", with_long(range(6), 0, 1))
 def test_seeded_plates_match_the_cosine_series(seed):
     rng = np.random.default_rng(seed)
     plate, k, h = [rng.uniform(0.002, 0.01), *rng.uniform(0.03, 0.07, 2)], rng.uniform(15, 400), 10 ** rng.uniform(2, 4)
@@ -82,7 +82,7 @@ def test_seeded_plates_match_the_cosine_series(seed):
     assert np.abs(means(result) - exact @ [own["power"] for own in sources.values()]).max() < result.error.temperature
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", with_long(ENGINES, "scikit-fem"))
 def test_patches_on_a_file_follow_its_own_coordinates(engine, tmp_path):
     """The heated face lies across y, so a patch's pairs are x and z."""
     own = {"u": {"size": [0.008, 0.005], "at": [-0.006, 0.003], "power": 6}, "v": {"diameter": 0.005, "power": 0}}
@@ -202,7 +202,7 @@ CROSSINGS = {
 }
 
 
-@pytest.mark.parametrize("name", [pytest.param(n, marks=[pytest.mark.long] * (n == "held patch")) for n in CROSSINGS])
+@pytest.mark.parametrize("name", with_long(CROSSINGS, "held patch", "held rim and tips", "short tapered fins"))
 def test_the_engines_agree(name):
     tables = CROSSINGS[name]
     fast, other = (fem3d.solve(sink(PAIR, **tables, solver={"engine": e, "tolerance": 3e-3})) for e in ENGINES)

@@ -17,7 +17,7 @@ SPREADS = [
 
 @pytest.fixture(scope="module")
 def study():
-    return fem3d.reproduce(full=True)
+    return fem3d.reproduce()
 
 
 def test_the_3d_values_match_the_right_answers(study):
@@ -57,19 +57,25 @@ def test_the_1d_cones(study):
     )
 
 
-def test_the_conclusions_and_the_meshes(study):
+def test_the_conclusions(study):
     text = " ".join(study.conclusions)
     assert all(
         words in text
         for words in ("is adequate", "6 to 9% more heat", "186 of its 189", "in table 7 at 200 mm, do not")
     )
-    assert [mesh["cells"] for mesh in study.meshes] == [20_000, 160_000, 312_500]
-    assert study.meshes[0]["heat_rate_error"] / study.meshes[1]["heat_rate_error"] == pytest.approx(4, rel=0.05)
     assert [pin.infinite_share for pin in study.pins] == pytest.approx(
         [pin.published["infinite_share"] for pin in study.pins], abs=5e-4
     )
 
 
+@pytest.mark.long
+def test_the_chapter_s_own_meshes():
+    study = fem3d.reproduce(full=True)
+    assert [mesh["cells"] for mesh in study.meshes] == [20_000, 160_000, 312_500]
+    assert study.meshes[0]["heat_rate_error"] / study.meshes[1]["heat_rate_error"] == pytest.approx(4, rel=0.05)
+
+
+@pytest.mark.long
 def test_other_inputs_draw_no_conclusions():
     changed = fem3d.reproduce(changes={"geometry.length": "100 mm", "solver.tolerance": 1e-3})
     assert (changed.conclusions, changed.pins[0].result.sections[-1].x) == ([], 0.1)

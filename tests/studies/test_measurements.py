@@ -18,6 +18,7 @@ def measured(noise=0.0, seed=0):
     return {"x": X, "temperature": AMBIENT + excess + np.random.default_rng(seed).normal(0, noise, len(X))}
 
 
+@pytest.mark.long
 def test_the_error_bars_are_honest():
     scores, covered = [], 0
     for seed in range(40):
@@ -128,6 +129,7 @@ def run_study(name, folder, monkeypatch):
     return found
 
 
+@pytest.mark.long
 def test_the_finned_tube_study(tmp_path, monkeypatch):
     rows = run_study("finned_tube", tmp_path, monkeypatch)["rows"]
     corrected = [48.3, 68.4, 88.2, 105.1, 109.0, 78.7, 94.9, 120.4]
@@ -136,6 +138,7 @@ def test_the_finned_tube_study(tmp_path, monkeypatch):
     assert [row["h"] for row in rows] == pytest.approx(corrected, rel=0.03)
 
 
+@pytest.mark.long
 def test_the_infrared_study(tmp_path, monkeypatch):
     brass = run_study("infrared", tmp_path, monkeypatch)["rows"][0]
     closed = theory.spine(
