@@ -2,17 +2,19 @@
 
 import os
 import threading
+import weakref
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 _NAME = "fem3d-worker"
 _LOCK = threading.Lock()
 _LIMITS: list[Any] = []
+_THIS_THREAD = threading.local()
 
 
 def cores() -> int:
@@ -32,6 +34,31 @@ def _pool(process: int, threads: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, _NAME)
 
 
+def _unwanted() -> list[Any]:
+    """What this thread made, and others have finished with."""
+    if not hasattr(_THIS_THREAD, "unwanted"):
+        _THIS_THREAD.unwanted = []
+    return _THIS_THREAD.unwanted
+
+
+def _hand_back(slot: list[Any], unwanted: list[Any]) -> None:
+    if unwanted is not _unwanted():
+        unwanted.append(slot.pop())
+
+
+class FreedByMaker(Generic[Item]):
+    """Holds an item that only the thread which made it may free. Any thread may use it, or drop the holder."""
+
+    def __init__(self, make: Callable[[], Item]) -> None:
+        _unwanted().clear()
+        self._slot = [make()]
+        weakref.finalize(self, _hand_back, self._slot, _unwanted()).atexit = False
+
+    @property
+    def item(self) -> Item:
+        return self._slot[0]
+
+
 def in_parallel(work: Callable[[Item], Answer], items: Iterable[Item], worthwhile: bool = True) -> list[Answer]:
     """`work` on each item, in order. Work that is already on a worker thread stays there.
 
@@ -40,7 +67,12 @@ def in_parallel(work: Callable[[Item], Answer], items: Iterable[Item], worthwhil
     items, threads = list(items), thread_count()
     if not worthwhile or len(items) < 2 or threads < 2 or threading.current_thread().name.startswith(_NAME):
         return [work(item) for item in items]
-    return list(_pool(os.getpid(), threads).map(work, items))
+
+    def tidy_and_work(item: Item) -> Answer:
+        _unwanted().clear()
+        return work(item)
+
+    return list(_pool(os.getpid(), threads).map(tidy_and_work, items))
 
 
 def chunks(count: int, size: int) -> list[slice]:

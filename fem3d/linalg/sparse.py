@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from fem3d.aliases import Floats, Function, Ints, Mask
+from fem3d.threads import FreedByMaker
 
 
 def scatter(nodes: Ints, local: Floats, size: int) -> sparse.csr_array:
@@ -38,13 +39,14 @@ def sparse_lu(matrix: sparse.csr_array, free: Mask, is_flat: bool = False) -> In
     options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
     options |= {"panel_size": 2, "relax": 1} if is_flat else {}  # on a 2D mesh, wide panels cost a third more
     is_all = free.all()
-    factors = splu((matrix if is_all else matrix[free][:, free]).tocsc(), **options)
+    # SciPy lists SuperLU's memory by thread, and leaks a factor that is freed on another.
+    factors = FreedByMaker(lambda: splu((matrix if is_all else matrix[free][:, free]).tocsc(), **options))
     if is_all:
-        return Inverse.direct(factors.solve)
+        return Inverse.direct(lambda load: factors.item.solve(load))
 
     def apply(load: Floats) -> Floats:
         result = np.zeros(load.shape)
-        result[free] = factors.solve(load[free])
+        result[free] = factors.item.solve(load[free])
         return result
 
     return Inverse.direct(apply)
