@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -28,6 +29,14 @@ def _kill_group(leader: int) -> None:
     if hasattr(os, "killpg"):
         with suppress(ProcessLookupError):
             os.killpg(leader, signal.SIGKILL)
+
+
+def _await_group(leader: int) -> None:
+    """Give killed programs a moment to go, so that none still writes to the scratch folder."""
+    with suppress(OSError, AttributeError):  # the group has gone, or the system has none
+        for _ in range(100):
+            os.killpg(leader, 0)
+            time.sleep(0.01)
 
 
 def connect(receive: Callable[[Any], None]) -> Callable[[Any], None]:
@@ -97,7 +106,9 @@ class Worker:
         process.kill()
         with suppress(OSError), process:
             pass
-        return process.wait()
+        status = process.wait()
+        _await_group(process.pid)
+        return status
 
     def close(self) -> None:
         self._closed = True

@@ -7,7 +7,6 @@ properties may change.
 import os
 import re
 import shutil
-import subprocess
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -18,6 +17,7 @@ from fem3d.air.flow.domain import Domain
 from fem3d.air.flow.foam_files import nonuniform, read_field, write, write_mesh
 from fem3d.air.flow.grid import INLET, MIRROR, OPEN, OUTLET, SLIP, WALL, Grid
 from fem3d.aliases import Floats, Mask
+from fem3d.child import run_program
 from fem3d.errors import SolveError
 from fem3d.theory.fluids import Fluid
 
@@ -84,7 +84,7 @@ def _environment() -> dict[str, str]:
 
 @cache
 def _check_version(program: str) -> None:
-    said = subprocess.run([program, "-help"], env=_environment(), capture_output=True, text=True, check=False).stdout
+    said = run_program([program, "-help"], env=_environment())[1].decode(errors="replace")
     version = re.search(r"Using: OpenFOAM\D*(\d+)", said)
     if not version or int(version[1]) < OLDEST:
         found = f"version {version[1]}" if version else "a version that it cannot tell"
@@ -171,20 +171,13 @@ class FoamCase:
         return self.fields
 
     def _run(self) -> None:
-        """On any exception here, Ctrl-C too, `subprocess.run` ends the solver before it returns."""
-        done = subprocess.run(
-            [solver_program()],
-            cwd=self._folder,
-            env=_environment() | {"PWD": str(self._folder)},
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            check=False,
-        )
-        said = " ".join((done.stdout[-2000:] + done.stderr).decode(errors="replace").split())
-        if done.returncode == -8 or "sigFpe::sigHandler" in said:  # SIGFPE: a number overflowed
+        environment = _environment() | {"PWD": str(self._folder)}
+        status, output, errors = run_program([solver_program()], cwd=self._folder, env=environment)
+        said = " ".join((output[-2000:] + errors).decode(errors="replace").split())
+        if status == -8 or "sigFpe::sigHandler" in said:  # SIGFPE: a number overflowed
             raise DivergedError("its numbers overflowed")
-        if done.returncode or not self._latest.is_dir():
-            cause = said.partition("FATAL")[2][:300] or f"exit status {done.returncode}"
+        if status or not self._latest.is_dir():
+            cause = said.partition("FATAL")[2][:300] or f"exit status {status}"
             raise SolveError(f"OpenFOAM failed, so there is no result: {cause}")
 
     def wall_flux(self, wall: Floats, fluid: Fluid) -> Floats:
