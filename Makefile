@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: run serve test validate bench libraries openfoam
+.PHONY: run serve test validate bench libraries openfoam test-programs
 
 run: $(VENV)/installed openfoam
 	$(BIN)/fem3d reproduce --out results/chapter
@@ -10,16 +10,17 @@ run: $(VENV)/installed openfoam
 serve: $(VENV)/installed-web
 	$(BIN)/fem3d serve $(SERVE)
 
-test: $(VENV)/installed-test openfoam
-	@PYTHON=$(PYTHON) bash scripts/system-libraries.sh ngspice chromium
+# The two installers work side by side. In the tests every core has a process, so BLAS threads would only wait.
+test:
+	@$(MAKE) --no-print-directory -j2 $(VENV)/installed-test test-programs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/python -m compileall -q fem3d
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-validate: $(VENV)/installed-test openfoam
+validate: $(VENV)/installed-test test-programs
 	$(if $(CASES),,$(BIN)/pytest -q -m long)
 	$(if $(CASES),,$(BIN)/python benchmarks/truth.py finer && $(BIN)/python benchmarks/truth.py scikit-fem)
 	$(BIN)/python studies/validate_air.py $(CASES)
@@ -35,6 +36,9 @@ libraries:
 # Only h = "computed" needs it, so a machine that cannot install it still runs the rest.
 openfoam:
 	@PYTHON=$(PYTHON) bash scripts/system-libraries.sh openfoam
+
+test-programs: libraries
+	@PYTHON=$(PYTHON) bash scripts/system-libraries.sh openfoam ngspice chromium
 
 $(VENV)/installed: pyproject.toml | libraries
 	$(PYTHON) -m venv $(VENV)

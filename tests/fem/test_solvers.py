@@ -81,7 +81,8 @@ def test_the_modes_along_a_sweep_and_their_fallback(geometry, held, steps, monke
 @pytest.mark.parametrize(
     ("geometry", "level"),
     [
-        (SINK | {"source": [0.007, 0.011]}, 2),
+        (SINK | {"source": [0.007, 0.011]}, 1),
+        pytest.param(SINK | {"source": [0.007, 0.011]}, 2, marks=pytest.mark.long),
         (SINK | {"layout": "staggered"}, 1),
         (PLATES, 2),
         (TUBES | {"tubes": [3, 2]}, 2),
