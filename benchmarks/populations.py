@@ -27,7 +27,7 @@ def population(name: str) -> dict[str, fem3d.Case]:
 def timed(name: str, case: fem3d.Case) -> tuple[str, float, bool]:
     started = time.perf_counter()
     result = fem3d.solve(case)
-    return name, time.perf_counter() - started, result.converged and result.energy_imbalance < 1e-8
+    return name, time.perf_counter() - started, bool(result.converged and result.energy_imbalance < 1e-8)
 
 
 def main() -> None:
