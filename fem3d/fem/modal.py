@@ -8,6 +8,7 @@ exact inverse this is a rational Krylov method.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from fem3d.aliases import Floats
 from fem3d.fem.system import Weights
 from fem3d.fem.tangent import Tangent
 from fem3d.linalg.sparse import Inverse
+from fem3d.threads import in_parallel
 
 RATIO = 4.0  # between the frequencies at which the basis is checked. A response is smooth in their logarithm.
 FASTER = 2.5  # the highest frequency times the shortest age. What is faster has died away by then.
@@ -113,12 +115,12 @@ class Dynamics:
         work = float(residual @ vector)
         return _Correction(vector, images, work, work / (float((images @ vector) @ [1, rate]) + 1e-300))
 
-    def correction(self, residual: Floats, rate: float) -> _Correction:
-        """For a residual at some rate, by an inverse that suits it."""
-        if self._inverse is None or self._rate > 3 * AHEAD * rate:
+    def correction(self, residual: Floats, rate: float, leads: bool = True) -> _Correction:
+        """For a residual at some rate. A caller that `leads` chooses the inverse, and others use the last one."""
+        if leads and (self._inverse is None or self._rate > 3 * AHEAD * rate):
             self.inverse(rate)
         found = self._correction(residual, rate)
-        if 0 < found.share < SOFTEST and AHEAD * self._rate < rate:
+        if leads and 0 < found.share < SOFTEST and AHEAD * self._rate < rate:
             self.inverse(AHEAD * rate)
             return self._correction(residual, rate)
         return found
@@ -131,19 +133,19 @@ class ModalBasis:
     dynamics: Dynamics
 
     def __post_init__(self) -> None:
-        # Each vector with A and C times it. Memory that is never written to costs nothing.
-        self._store, self._grams = np.empty((3, ROOM, self.dynamics.tangent.system.size)), np.zeros((2, 0, 0))
-        self.modes = Modes(self._store[0, :0], np.zeros((0, 0)), np.zeros(0))
+        self._store = np.empty((ROOM, self.dynamics.tangent.system.size))  # what is never written to costs nothing
+        self._grams = np.zeros((2, 0, 0))
+        self.modes = Modes(self._store[:0], np.zeros((0, 0)), np.zeros(0))
 
     def _add(self, found: _Correction) -> None:
         count, weights = len(self.modes.vectors), np.array([1, 1 / self.dynamics.slowest])
-        if count == self._store.shape[1]:
-            old, self._store = self._store, np.empty((3, 2 * count, self._store.shape[2]))
-            self._store[:, :count] = old
+        if count == len(self._store):
+            old, self._store = self._store, np.empty((2 * count, self._store.shape[1]))
+            self._store[:count] = old
         scale = np.sqrt(weights @ (found.images @ found.vector))
-        self._store[0, count], self._store[1:, count] = found.vector / scale, found.images / scale
-        vectors, self._grams = self._store[0, : count + 1], np.pad(self._grams, ((0, 0), (0, 1), (0, 1)))
-        self._grams[:, -1] = self._grams[:, :, -1] = [vectors @ image for image in self._store[1:, count]]
+        self._store[count] = found.vector / scale
+        vectors, self._grams = self._store[: count + 1], np.pad(self._grams, ((0, 0), (0, 1), (0, 1)))
+        self._grams[:, -1] = self._grams[:, :, -1] = [vectors @ image / scale for image in found.images]
         conductance, capacity = self._grams
         # The vectors are not orthogonal, and any that the others already span are dropped here.
         sizes, axes = np.linalg.eigh(conductance + weights[1] * capacity)
@@ -155,8 +157,9 @@ class ModalBasis:
 
     def _left(self, load: Floats, amounts: Floats, rates: Floats) -> Floats:
         """What is unbalanced of a load, when the modes have some amounts and rates of change."""
-        _, conducted, stored = self._store[:, : len(self.modes.vectors)]
-        return np.asarray(load - self.modes.shapes @ amounts @ conducted - self.modes.shapes @ rates @ stored)
+        dynamics, tangent = self.dynamics, self.dynamics.tangent
+        conducted, stored = tangent.heat(self.modes.field(amounts)), dynamics.stored(self.modes.field(rates))
+        return np.asarray(load - (conducted + stored) * tangent.free)
 
     def settle(self, residual: Floats, rate: float, allowed: float) -> float:
         """Grow until it can mend a field with this residual, to `allowed` kelvin. Returns how far off that was."""
@@ -169,7 +172,7 @@ class ModalBasis:
             self._add(found)
         return size + found.kelvin
 
-    def follow(self, step: Step, rate: float, least: float) -> tuple[float, float]:
+    def follow(self, step: Step, rate: float, least: float, leads: bool) -> tuple[float, float]:
         """Grow until a step's response is right at one frequency. Returns its error, and its size or the `least`."""
         dynamics, size = self.dynamics, 0.0
         lagging = None if step.lift is None else -rate * dynamics.stored(step.lift) * dynamics.tangent.free
@@ -181,7 +184,7 @@ class ModalBasis:
             phase = np.exp(1j * np.pi / 4 * (-1) ** tries)
             load = phase.real * step.load - (0 if lagging is None else phase.imag * lagging)
             moment = (phase * amounts).real, (1j * rate * phase * amounts).real
-            found = dynamics.correction(self._left(load, *moment), rate)
+            found = dynamics.correction(self._left(load, *moment), rate, leads)
             if step.at_load:
                 error, size = found.share * found.work * GAIN**2, float(abs(pushed @ amounts))
             else:
@@ -198,16 +201,27 @@ class ModalBasis:
 def follow_steps(steps: Sequence[tuple[ModalBasis, Step]]) -> list[float]:
     """Grow bases to hold steps' responses at all their ages. Returns the share of each that is still off.
 
-    They take each frequency together, and so share its factorisation.
+    They take each frequency together. The first basis chooses its factorisation, and the others then share that.
     """
     left, least = [0.0] * len(steps), [step.scale for _, step in steps]
     if not steps:
         return left
+
+    def follow(numbers: list[int], rate: float, leads: bool) -> None:
+        for n in numbers:
+            basis, step = steps[n]
+            error, size = basis.follow(step, rate, least[n], leads)
+            left[n] = max(left[n], error / (size or 1.0))
+            least[n] = max(least[n], size * (rate * step.lasted > 1))
+
+    is_iterated = not steps[0][0].dynamics.tangent.system.is_exact  # as in Newton.responses, threads pay only then
     slowest, fastest = 1 / max(s.longest for _, s in steps), FASTER / min(s.shortest for _, s in steps)
     for rate in fastest / RATIO ** np.arange(np.ceil(np.log(fastest / slowest) / np.log(RATIO)), -1, -1):
+        by_basis: dict[int, list[int]] = {}
         for n, (basis, step) in enumerate(steps):
             if 1 / step.longest / RATIO < rate < FASTER / step.shortest * RATIO:
-                error, size = basis.follow(step, rate, least[n])
-                left[n] = max(left[n], error / (size or 1.0))
-                least[n] = max(least[n], size * (rate * step.lasted > 1))
+                by_basis.setdefault(id(basis), []).append(n)
+        first, *others = by_basis.values() or [[]]
+        follow(first, rate, leads=True)
+        in_parallel(partial(follow, rate=rate, leads=not is_iterated), others, is_iterated)
     return left

@@ -24,8 +24,8 @@ from fem3d.unsteady.foster import EARLIEST, MESH
 from fem3d.unsteady.model import capacities
 from fem3d.unsteady.run import HOTTEST, Errors, Request, Run
 
-# The cells for each factor of e in depth under a heated face, times the cube root of the tolerance. An array's answer
-# is mostly its fins', and it takes half.
+# The cells for each factor of e in depth under a heated face, times the cube root of the tolerance. Without sources an
+# array's answer is mostly its fins', and it takes half.
 SKIN_WEIGHT = 0.25
 LARGEST = 1_200_000  # unknowns past which the basis would fill the memory
 RAISE_UP_TO = 6_000  # unknowns of a mesh that is solved again at a higher order, to find its error
@@ -142,8 +142,7 @@ def solved(prepared: Prepared, case: Case, request: Request, progress: Progress)
         return prepared.adaptor().run(assess, progress)
     family = prepared.family()
     depth = _depth(prepared.problem, list(prepared.shape.regions), request)
-    hints = replace(
-        family.hints, depth=depth, skin_weight=SKIN_WEIGHT / case.tolerance ** (1 / 3) / (1 + case.geometry.is_array)
-    )
+    share = 0.5 if case.geometry.is_array and not case.source else 1.0
+    hints = replace(family.hints, depth=depth, skin_weight=share * SKIN_WEIGHT / case.tolerance ** (1 / 3))
     family = replace(family, hints=hints, limit=min(family.limit, LARGEST))
     return _on_levels(family, prepared.problem.with_case(case), request, progress)

@@ -103,6 +103,16 @@ def test_under_a_chip_the_first_rise_is_that_of_a_half_space():
     )
 
 
+def test_each_of_several_sources_has_the_impedance_that_its_own_step_shows():
+    chips = {name: {"size": 0.005, "at": [y, 0], "power": 0} for name, y in zip("abc", (-0.006, 0, 0.006))}
+    chips["c"]["power"], times = 2, np.array([0.1, 1, 10, 100])
+    case = fem3d.Case(geometry=SINK | {"count": [2, 2]}, material=METAL, ambient=AIR, source=chips)
+    result = followed(case, times=times.tolist())
+    rises = np.subtract(result.sources["c"]["mean_temperature"], 300)
+    for name in "ac":  # which mirror each other
+        assert impedance(result.foster[name], times) == pytest.approx(rises / 2, rel=0.004)
+
+
 def test_a_pulse_train_is_taken_to_its_periodic_state():
     pulses = {"time": [0, 0.5, 0.5, 2], "base.power": [10, 10, 0, 0]}
     result = followed(slab_case(BAR | {"length": 0.02}), "10 min", load=pulses, repeat=True, times=[0.5, 2, 400.5])
