@@ -19,6 +19,7 @@ SHORTEST_IN_ARRAY = 3e-4  # where a pin stands far from the origin, its coordina
 SHORTEST_FOR_SCIKIT = 1e-3  # which assembles the flattest cells without the fast engine's damping
 CUSP_ERROR = 1e-10  # asked of that cell: far below any tolerance, since no level refines it
 MAX_SECTORS = 512  # the wedge's error is under 1e-9 by then, and a narrower wedge only loses digits
+MANY_PINS = 1000  # past which rows of tiles, being nearly all alike, are quicker than a stack even under a patch
 WEDGE_SHARE = 20  # the wedge may use one part in so many of the tolerance: a narrower one costs no nodes
 
 
@@ -64,7 +65,8 @@ def _is_stacked(problem: Problem, shape: BuiltIn) -> bool:
     is_interlocked = shape.pattern.staggered and not shape.member.is_round
     is_long = "ends" in shape.boundaries and bool(problem.modes or problem.case.nonlinear_keys())
     is_tapered = not shape.member.outline.uniform  # it takes more layers, and so a higher level
-    return bool(problem.case.load_keys() or shape.source or is_interlocked or is_long or is_tapered)
+    is_patched = shape.source and (shape.pattern.staggered or math.prod(shape.pattern.count) <= MANY_PINS)
+    return bool(problem.case.load_keys() or is_patched or is_interlocked or is_long or is_tapered)
 
 
 def _patch_share(problem: Problem, shape: BuiltIn, one_d: Answer | None) -> float:
