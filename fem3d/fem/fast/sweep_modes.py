@@ -13,6 +13,7 @@ from scipy import linalg, sparse
 from fem3d.aliases import Floats, Function, Ints, Mask
 from fem3d.cells.mesh import Lattice
 from fem3d.fem.fast.box import line_matrices
+from fem3d.fem.fast.plate import MANY
 from fem3d.linalg.krylov import conjugate_gradients
 from fem3d.linalg.sparse import Inverse, sparse_lu
 from fem3d.threads import in_parallel
@@ -54,13 +55,13 @@ def _by_modes(matrix: sparse.csr_array, lines: Ints, shapes: Floats) -> Function
     shapes = np.vstack([shapes, np.append(shapes[0, 0], np.zeros(places - 1))])
 
     entries = matrix.tocoo()
-    kept = (line[entries.row] >= 0) & (line[entries.col] >= 0)
-    rows, columns = entries.row[kept], entries.col[kept]
-    pattern = sparse.csr_array((np.ones(len(rows), np.int8), (line[rows], line[columns])), (count, count), dtype=bool)
-    slots = sparse.csr_array((np.arange(pattern.nnz), pattern.indices, pattern.indptr))[line[rows], line[columns]]
-    by_pair = sparse.coo_array(
-        (entries.data[kept], (slots, place[rows] * (places + 1) + place[columns])), (pattern.nnz, (places + 1) ** 2)
-    )
+    rows, columns = line.take(entries.row), line.take(entries.col)
+    kept = (rows >= 0) & (columns >= 0)
+    rows, columns = rows[kept], columns[kept]
+    pairs = (place.take(entries.row) * (places + 1) + place.take(entries.col))[kept]
+    pattern = sparse.csr_array((np.ones(len(rows), bool), (rows, columns)), (count, count))
+    slots = sparse.csr_array((np.arange(pattern.nnz, dtype=np.int32), pattern.indices, pattern.indptr))[rows, columns]
+    by_pair = sparse.coo_array((entries.data[kept], (slots, pairs)), (pattern.nnz, (places + 1) ** 2))
     projected = by_pair @ (shapes[:, None] * shapes).reshape(-1, places)
 
     def factorised(mode: int) -> Function:
@@ -72,7 +73,8 @@ def _by_modes(matrix: sparse.csr_array, lines: Ints, shapes: Floats) -> Function
     def solve(load: Floats) -> Floats:
         parts = shapes[:-1].T @ (load[lines] / np.where(on_axis, places, 1)[:, None]).T
         result = np.zeros(len(load))
-        result[lines] = np.array([solver(part) for solver, part in zip(solvers, parts)]).T @ shapes[:-1].T
+        amounts = in_parallel(lambda mode: solvers[mode](parts[mode]), range(places), count > MANY)
+        result[lines] = np.array(amounts).T @ shapes[:-1].T
         return result
 
     return solve
