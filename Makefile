@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: run serve test validate bench libraries openfoam test-programs
+.PHONY: run serve test lint validate bench libraries openfoam test-programs
 
 run: $(VENV)/installed openfoam
 	$(BIN)/fem3d reproduce --out results/chapter
@@ -10,15 +10,17 @@ run: $(VENV)/installed openfoam
 serve: $(VENV)/installed-web
 	$(BIN)/fem3d serve $(SERVE)
 
-# The two installers work side by side. In the tests every core has a process, so BLAS threads would only wait.
+# The system's installer works beside pip and the linters. In the tests every core has a process, so BLAS threads would only wait.
 test:
-	@$(MAKE) --no-print-directory -j2 $(VENV)/installed-test test-programs
+	@$(MAKE) --no-print-directory -j2 lint test-programs
+	$(BIN)/python -m compileall -q fem3d
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal $(TESTS)
+
+lint: $(VENV)/installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
-	$(BIN)/python -m compileall -q fem3d
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 validate: $(VENV)/installed-test test-programs
 	$(if $(CASES),,$(BIN)/pytest -q -m long)
@@ -49,9 +51,10 @@ $(VENV)/installed-web: $(VENV)/installed
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[web]'
 	touch $@
 
-$(VENV)/installed-test: $(VENV)/installed
+$(VENV)/installed-test: pyproject.toml | libraries
+	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[test]'
-	touch $@
+	touch $@ $(VENV)/installed
 
 .venv-peers/installed: benchmarks/requirements.txt | libraries
 	$(PYTHON) -m venv .venv-peers
