@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
+# The tests' install compiles nothing, which halves its time. Python keeps the bytecode of what it imports.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run serve test lint validate bench libraries openfoam test-programs
 
 run: $(VENV)/installed openfoam
@@ -13,7 +16,6 @@ serve: $(VENV)/installed-web
 # The system's installer works beside pip and the linters. In the tests every core has a process, so BLAS threads would only wait.
 test:
 	@$(MAKE) --no-print-directory -j2 lint test-programs
-	$(BIN)/python -m compileall -q fem3d
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal $(TESTS)
 
 lint: $(VENV)/installed-test
@@ -53,7 +55,7 @@ $(VENV)/installed-web: $(VENV)/installed
 
 $(VENV)/installed-test: pyproject.toml | libraries
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[test]'
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --editable '.[test]'
 	touch $@ $(VENV)/installed
 
 .venv-peers/installed: benchmarks/requirements.txt | libraries

@@ -70,7 +70,7 @@ def seeded_sources(rng, plate):
     return sources
 
 
-@pytest.mark.parametrize("seed", with_long(range(6), 0, 1))
+@pytest.mark.parametrize("seed", with_long(range(6), 0, 1, 2))
 def test_seeded_plates_match_the_cosine_series(seed):
     rng = np.random.default_rng(seed)
     plate, k, h = [rng.uniform(0.002, 0.01), *rng.uniform(0.03, 0.07, 2)], rng.uniform(15, 400), 10 ** rng.uniform(2, 4)

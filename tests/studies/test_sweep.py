@@ -7,7 +7,7 @@ import time
 from dataclasses import replace
 
 import pytest
-from helpers import AMBIENT, BAR, ROD, ROOT, SINK, case, cli, command, on_file
+from helpers import AMBIENT, BAR, ROD, ROOT, SINK, case, cli, command, on_file, with_long
 
 import fem3d
 from fem3d.air.problem import Problem
@@ -177,7 +177,7 @@ def wait_for(condition):
         time.sleep(0.02)
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("stop", with_long([signal.SIGINT, signal.SIGKILL], signal.SIGKILL))
 def test_an_interrupted_sweep_resumes_and_loses_nothing(tmp_path, stop):
     def restore():
         signal.signal(signal.SIGINT, signal.default_int_handler)
