@@ -5,7 +5,7 @@ BIN = $(VENV)/bin
 # The tests' install compiles nothing, which halves its time. Python keeps the bytecode of what it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run serve test lint validate bench libraries openfoam test-programs
+.PHONY: run serve test pytest lint validate bench libraries openfoam test-programs
 
 run: $(VENV)/installed openfoam
 	$(BIN)/fem3d reproduce --out results/chapter
@@ -13,9 +13,12 @@ run: $(VENV)/installed openfoam
 serve: $(VENV)/installed-web
 	$(BIN)/fem3d serve $(SERVE)
 
-# The system's installer works beside pip and the linters. In the tests every core has a process, so BLAS threads would only wait.
+# Two jobs keep two cores busy: the system's installer works beside pip, and the linters beside the first tests.
 test:
-	@$(MAKE) --no-print-directory -j2 lint test-programs
+	@$(MAKE) --no-print-directory -j2 lint pytest
+
+# Every core has a process, so BLAS threads would only wait.
+pytest: $(VENV)/installed-test test-programs
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal $(TESTS)
 
 lint: $(VENV)/installed-test

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import AMBIENT, PLATES, ROD, SINK, TUBES, case, cli, solved
+from helpers import AMBIENT, PLATES, ROD, SINK, TUBES, case, cli, solved, with_long
 
 import fem3d
 from fem3d.case.load import case_text
@@ -68,7 +68,7 @@ def test_bypass_grows_from_nothing_with_the_duct(geometry):
     assert results[2].heat_rate > results[3].heat_rate > results[4].heat_rate
 
 
-@pytest.mark.parametrize("engine", ["fast", "scikit-fem"])
+@pytest.mark.parametrize("engine", with_long(["fast", "scikit-fem"], "scikit-fem"))
 def test_h_falls_along_a_channel_and_the_stream_takes_all_the_heat(engine):
     short = PLATES | {"plate": [0.002, 0.012, 0.02], "count": 2, "fin": {"thickness": 0.001, "length": 0.008}}
     result = solved(short, 2, "forced", HOT, {"velocity": 4}, solver={"engine": engine, "tolerance": 1e-2})

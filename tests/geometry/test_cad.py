@@ -29,7 +29,11 @@ def boxes(path, *corners):
 @pytest.mark.parametrize("suffix", [".msh", ".vtu", ".inp", ".vtk", ".med", ".STEP"])
 @pytest.mark.parametrize(
     ("geometry", "base"),
-    [(BAR, None), (CONE, None), (SINK | {"count": [2, 2], "source": [0.01, 0.008]}, {"power": 1})],
+    [
+        pytest.param(BAR, None, marks=pytest.mark.long),
+        (CONE, None),
+        (SINK | {"count": [2, 2], "source": [0.01, 0.008]}, {"power": 1}),
+    ],
     ids=["bar", "cone", "sink"],
 )
 def test_round_trip(tmp_path, geometry, base, suffix):

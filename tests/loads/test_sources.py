@@ -282,6 +282,7 @@ def test_sweeps_and_fits_take_a_source_s_keys():
         fem3d.reduce(sink({"Q1": PAIR["Q1"] | {"power": 0}}), {"power": [1]})
 
 
+@pytest.mark.long
 def test_the_optimiser_moves_a_source_and_finds_the_lightest_sink():
     case = sink({"a": {"size": 0.004, "power": 4, "limit": 360.0}}, solver={"tolerance": 0.01})
     moved = fem3d.optimize(case, {"source.a.at[0]": (-0.003, 0.009)}, minimize="sources.a.junction_temperature")
