@@ -206,9 +206,11 @@ class Newton:
         return lambda load: tangent.solve(load, inverse, accuracy)
 
     def _balancing(self, tangent: Tangent) -> Floats:
-        """A smooth field that draws one watt in all. It takes away a net heat for far less than a whole step."""
-        assert self._inverse is not None
-        shape = np.ones(self.system.size) if tangent.free.all() else self._inverse.apply(1.0 * tangent.free)
+        """An even rise of the free nodes that draws one watt in all: it takes away a net heat without a whole step.
+
+        That is the Galerkin correction for the sum of the equations, so it never adds to the error's energy.
+        """
+        shape = self.system.tied(1.0 * tangent.free)
         return np.asarray(shape / tangent.product(shape).sum())
 
     def responses(self, laws: Mapping[str, Law], theta: Floats, names: Sequence[str]) -> Responses:

@@ -1,0 +1,27 @@
+"""A stack's equations are solved only roughly, and its first levels are coarse. Neither may cost the tolerance."""
+
+import numpy as np
+import pytest
+from helpers import AMBIENT, PLATES, SINK, case
+
+from fem3d.analysis.discrete import solve_on
+from fem3d.analysis.prepare import prepare
+
+CURVE = {"conductivity": [[200.0, 276.0], [400.0, 254.0], [1000.0, 385.0]]}
+CUSPED_FINS = PLATES | {"plate": [0.0048, 0.032, 0.116]}
+CUSPED_FINS["fin"] = {"thickness": 0.00144, "length": 0.046, "profile": "concave"}
+CONES = SINK | {"pin": {"shape": "cone", "diameter": 0.003, "tip_diameter": 0.001, "length": 0.02}}
+HELD = {"temperature": AMBIENT + 50}
+
+
+@pytest.mark.parametrize("level", [2, 3])
+@pytest.mark.parametrize("geometry", [CUSPED_FINS, CONES], ids=["cusped fins", "cones"])
+@pytest.mark.parametrize("base", [HELD, {"power": 10}], ids=["held", "powered"])
+def test_a_rough_solve_is_within_its_slack_at_every_node(geometry, base, level):
+    own = case(geometry, h=200, base=base, region={"pins": {"conductivity": 15}}).replace({"material": CURVE})
+    family = prepare(own).family()
+    mesh = family.mesh(level)
+    rough, careful = family.solve(mesh), solve_on(family.problem, mesh, family.engine)
+    allowed = family.slack * np.abs(careful.solution.theta).max()
+    assert 0 < np.abs(rough.solution.theta - careful.solution.theta).max() < allowed
+    assert rough.solution.imbalance < 1e-8
