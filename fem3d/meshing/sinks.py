@@ -162,6 +162,15 @@ def _toward_sources(sink: Sink, hints: Hints, axis: int) -> list[Feature]:
     return [Feature(at, math.hypot(depth, half / 2)) for at, half in edges]
 
 
+def _toward_ends(sink: Sink, hints: Hints) -> list[Feature]:
+    """A plate fin's cooled ends chill it over 1/m, and cells as long as the fin would miss that at every low level."""
+    if "ends" not in sink.boundaries:
+        return []
+    half, reach = sink.member.root_breadth / 2, hints.reach(sink.member.outline.length)
+    weight = 1.5 * strength(hints.h_over_k["ends"] * reach)
+    return [Feature(side * half, reach / hints.stretch[1], 2, weight) for side in (-1, 1)]
+
+
 def _along_stream(sink: Sink, hints: Hints) -> list[Feature]:
     """In a channel h is steep at the mouth, and may dip further on. A fin evens that out over 1/m or its length."""
     if not (hints.streamed and "ends" in sink.boundaries):
@@ -186,7 +195,8 @@ class SinkLayout:
         half = fin.outline.base / 2, fin.root_breadth / 2
         # A pin's foot is a re-entrant corner, felt over its half-width or over two thicknesses of the plate.
         root = Feature(0, min(*half, 2 * thickness / min(hints.stretch)), 2.5, 0.6)
-        further = _toward_sources(sink, hints, 0), _toward_sources(sink, hints, 1) + _along_stream(sink, hints)
+        along_z = _toward_sources(sink, hints, 1) + _toward_ends(sink, hints) + _along_stream(sink, hints)
+        further = _toward_sources(sink, hints, 0), along_z
         plan = Plan(
             sink.pattern,
             hints.mirrors_of(sink.pattern),
