@@ -102,10 +102,10 @@ class Newton:
             if (settled and trial.imbalance <= IMBALANCE) or stalled:
                 return self._solution(laws, shift, trial)
             tangent = Tangent.at(self.system, self.interior, laws, shift + trial.offset, free)
-            solve = self._solver(tangent, LINEAR_STEP if linear else NONLINEAR_STEP)
             if balanced := settled and not balanced and not self.system.is_exact:
                 trial = self._trial(laws, shift, trial.offset - self._balancing(tangent) * trial.residual.sum(), free)
                 continue
+            solve = self._solver(tangent, LINEAR_STEP if linear else NONLINEAR_STEP)
             step = solve(-trial.residual)
             before, moved = moved, np.abs(step).max()
             for damping in 0.5 ** np.arange(HALVINGS):
@@ -208,7 +208,7 @@ class Newton:
     def _balancing(self, tangent: Tangent) -> Floats:
         """An even rise of the free nodes that draws one watt in all: it takes away a net heat without a whole step.
 
-        That is the Galerkin correction for the sum of the equations, so it never adds to the error's energy.
+        That is the Galerkin correction for the sum of the equations, so it cannot spoil the smallest cells.
         """
         shape = self.system.tied(1.0 * tangent.free)
         return np.asarray(shape / tangent.product(shape).sum())
