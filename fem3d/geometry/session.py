@@ -6,11 +6,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from fem3d.errors import SolveError
+from fem3d.system import gmsh_hint
 
-GMSH_PACKAGES = (
-    "libglu1-mesa libgl1 libxrender1 libxcursor1 libxfixes3 libxext6 libxft2 libfontconfig1 libxinerama1 "
-    "libx11-6 libgomp1"
-)
 _LOCK = threading.RLock()
 # The options that fem3d's meshes depend on. A user's own values are put back afterwards.
 _OPTIONS = {
@@ -33,9 +30,7 @@ def load_gmsh() -> Any:
     try:
         import gmsh
     except (OSError, ImportError) as error:
-        raise SolveError(
-            f"gmsh cannot be loaded ({error}). On Debian or Ubuntu run: sudo apt-get install {GMSH_PACKAGES}"
-        ) from None
+        raise SolveError(f"gmsh cannot be loaded ({error}). {gmsh_hint()}") from None
     return gmsh
 
 

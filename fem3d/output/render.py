@@ -10,9 +10,9 @@ from fem3d.cells.mesh import Block
 from fem3d.cells.reference import reference
 from fem3d.child import ChildError, in_child
 from fem3d.errors import SolveError
+from fem3d.system import graphics_hint
 
 COLOUR_MAP = "turbo"
-VTK_PACKAGES = "libegl1 libegl-mesa0 libgl1-mesa-dri"
 Direction = tuple[float, float, float]
 
 
@@ -151,6 +151,6 @@ def render(scenes: list[Scene]) -> list[Floats]:
         return list(in_child(f"{__name__}:draw_scenes", scenes))
     except ChildError as error:
         raise SolveError(
-            f"The 3D pictures could not be rendered, since VTK failed: {error}. The numbers are saved. With no "
-            f"display it needs EGL; on Debian or Ubuntu run: sudo apt-get install {VTK_PACKAGES}"
+            f"The 3D pictures could not be rendered, since VTK failed: {error}. The numbers are saved. "
+            + graphics_hint()
         ) from None
