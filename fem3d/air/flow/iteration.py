@@ -15,6 +15,7 @@ from fem3d.air.flow.transfer import Laws, Transfer
 from fem3d.aliases import Floats, Mask, Progress
 from fem3d.case.conditions import Ambient
 from fem3d.errors import SolveError
+from fem3d.system import plain_temporary_folder
 from fem3d.theory.fluids import Fluid, fluid_of
 
 ROUND = 20  # iterations of the flow between solves of the solid. OpenFOAM's start costs about two.
@@ -63,7 +64,7 @@ class Coupling:
         """The flow on a grid, from rest or from that on another. One that diverges or is restless gets a slower try."""
         transfer, excess = Transfer.of(self.part, self.names, grid, self.domain), self.excess
         for relaxation in (BRISK, CAUTIOUS):
-            with tempfile.TemporaryDirectory(prefix="fem3d-air-") as folder:
+            with tempfile.TemporaryDirectory(prefix="fem3d-air-", dir=plain_temporary_folder()) as folder:
                 start = _start(grid, self.domain.speed, before)
                 case = FoamCase(Path(folder), grid, transfer.heated, self.domain, start, relaxation)
                 try:

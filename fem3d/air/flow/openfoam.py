@@ -7,6 +7,8 @@ properties may change.
 import os
 import re
 import shutil
+import signal
+import sys
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -19,10 +21,11 @@ from fem3d.air.flow.grid import INLET, MIRROR, OPEN, OUTLET, SLIP, WALL, Grid
 from fem3d.aliases import Floats, Mask
 from fem3d.child import run_program
 from fem3d.errors import SolveError
+from fem3d.system import openfoam_hint
 from fem3d.theory.fluids import Fluid
 
 SOLVER = "buoyantBoussinesqSimpleFoam"
-INSTALL = "sudo apt-get install openfoam"
+DEBIAN_HOME = "/usr/share/openfoam"
 OLDEST = 1912  # the openfoam.com release that these dictionaries are written for
 
 _SCHEMES = """
@@ -77,28 +80,47 @@ class Fields:
     pressure: Floats
 
 
-def _environment() -> dict[str, str]:
-    """Debian's package needs its folder named. A user who has set up another OpenFOAM keeps that."""
-    return {"WM_PROJECT_DIR": "/usr/share/openfoam", **os.environ}
+def _environment(program: str) -> dict[str, str]:
+    """OpenFOAM must be told which folder holds its etc/controlDict: the user's, or else one near the program."""
+    named, above = os.environ.get("WM_PROJECT_DIR"), Path(program).resolve().parents
+    homes = [named, *(folder / rest for folder in above for rest in ("", "share/openfoam"))]
+    found = (str(home) for home in homes if home and os.path.isfile(Path(home, "etc", "controlDict")))
+    return os.environ | {"WM_PROJECT_DIR": next(found, named or DEBIAN_HOME)}
+
+
+def _complaint(status: int, output: bytes, errors: bytes) -> str:
+    """What a program that failed said of it."""
+    said = " ".join((output[-2000:] + errors).decode(errors="replace").split())
+    last_words = " ".join(errors.decode(errors="replace").split())
+    return (said.partition("FATAL")[2].strip() or last_words)[:300] or f"exit status {status}"
 
 
 @cache
 def _check_version(program: str) -> None:
-    said = run_program([program, "-help"], env=_environment())[1].decode(errors="replace")
-    version = re.search(r"Using: OpenFOAM\D*(\d+)", said)
+    status, output, errors = run_program([program, "-help"], env=_environment(program))
+    version = re.search(rb"Using: OpenFOAM\D*(\d+)", output)
+    if status and not version:
+        raise SolveError(
+            f'h = "computed" needs OpenFOAM, and {program} does not start: {_complaint(status, output, errors)}. '
+            "Activate its environment, or source its etc/bashrc."
+        )
     if not version or int(version[1]) < OLDEST:
-        found = f"version {version[1]}" if version else "a version that it cannot tell"
+        found = f"version {int(version[1])}" if version else "a version that it cannot tell"
         raise SolveError(
             f'h = "computed" needs OpenFOAM {OLDEST} or later from openfoam.com, and found {found} at {program}. '
-            f"On Debian or Ubuntu run: {INSTALL}"
+            + openfoam_hint()
         )
 
 
 def solver_program() -> str:
-    """The path of OpenFOAM's solver, or an error that says how to get it."""
-    program = shutil.which(SOLVER)
+    """The path of OpenFOAM's solver, or an error that says how to get it.
+
+    A conda environment that is not activated has it beside Python, and not on the PATH.
+    """
+    program = shutil.which(SOLVER) or shutil.which(SOLVER, path=Path(sys.executable).parent)
     if program is None:
-        raise SolveError(f'h = "computed" needs OpenFOAM, which is not installed. On Debian or Ubuntu run: {INSTALL}')
+        raise SolveError(f'h = "computed" needs OpenFOAM, which is not installed or not on the PATH. {openfoam_hint()}')
+    program = os.path.abspath(program)  # it is run from another folder
     _check_version(program)
     return program
 
@@ -171,14 +193,13 @@ class FoamCase:
         return self.fields
 
     def _run(self) -> None:
-        environment = _environment() | {"PWD": str(self._folder)}
-        status, output, errors = run_program([solver_program()], cwd=self._folder, env=environment)
-        said = " ".join((output[-2000:] + errors).decode(errors="replace").split())
-        if status == -8 or "sigFpe::sigHandler" in said:  # SIGFPE: a number overflowed
+        program = solver_program()
+        environment = _environment(program) | {"PWD": str(self._folder)}
+        status, output, errors = run_program([program], cwd=self._folder, env=environment)
+        if status == -signal.SIGFPE or b"sigFpe::sigHandler" in output[-2000:] + errors:
             raise DivergedError("its numbers overflowed")
         if status or not self._latest.is_dir():
-            cause = said.partition("FATAL")[2][:300] or f"exit status {status}"
-            raise SolveError(f"OpenFOAM failed, so there is no result: {cause}")
+            raise SolveError(f"OpenFOAM failed, so there is no result: {_complaint(status, output, errors)}")
 
     def wall_flux(self, wall: Floats, fluid: Fluid) -> Floats:
         """The heat that the fluid takes from each face of the part, in W/m², as the solver itself counts it."""
