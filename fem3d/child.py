@@ -62,7 +62,7 @@ def python_calling(module: str) -> list[str]:
 
 def in_child(target: str, *arguments: Any) -> Any:
     """Call `module:function` in a new Python. fem3d's own errors arrive as they are, and others as ChildError."""
-    with tempfile.TemporaryDirectory(prefix="fem3d-") as folder:
+    with tempfile.TemporaryDirectory(prefix="fem3d-", ignore_cleanup_errors=True) as folder:
         (Path(folder) / "job").write_bytes(pickle.dumps((target, arguments)))
         try:
             environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}

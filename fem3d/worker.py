@@ -5,13 +5,14 @@ import pickle
 import shutil
 import signal
 import subprocess
-import sys
 import tempfile
 import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
+
+from fem3d.system import plain_temporary_folder
 
 SCRATCH = "FEM3D_WORKER_SCRATCH"  # the variable that names a worker's own folder of temporary files
 GONE = EOFError, OSError, ValueError, pickle.UnpicklingError  # what talking to a dead process raises
@@ -26,9 +27,13 @@ def _leave() -> None:
 
 
 def _kill_group(leader: int) -> None:
-    if hasattr(os, "killpg"):
-        with suppress(ProcessLookupError):
+    """Kill a worker, and every program that it has started."""
+    with suppress(OSError):  # the group has gone, or macOS refuses because it holds only zombies
+        if hasattr(os, "killpg"):
             os.killpg(leader, signal.SIGKILL)
+        else:
+            taskkill = os.path.join(os.environ.get("SYSTEMROOT", r"C:\Windows"), "System32", "taskkill.exe")
+            subprocess.run([taskkill, "/F", "/T", "/PID", str(leader)], stdin=subprocess.DEVNULL, capture_output=True)
 
 
 def _await_group(leader: int) -> None:
@@ -42,13 +47,17 @@ def _await_group(leader: int) -> None:
 def connect(receive: Callable[[Any], None]) -> Callable[[Any], None]:
     """The worker's side. Each message goes to `receive`, on a thread of its own. Returns the function that replies."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # native libraries may print
+    # The pipes are moved off the standard streams. Native libraries may print, and on Windows a DLL that holds
+    # libgfortran, as gmsh's does, cannot load while a thread waits on standard input.
+    messages, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    with open(os.devnull, "rb+") as nothing:
+        for stream in (0, 1):
+            os.dup2(nothing.fileno(), stream)
 
     def listen() -> None:
         try:
             while True:
-                receive(pickle.load(sys.stdin.buffer))
+                receive(pickle.load(messages))
         finally:
             _leave()  # whatever went wrong, the parent must not wait for an answer
 
@@ -67,9 +76,9 @@ class Worker:
     """
 
     def __init__(self, command: list[str], threads: int) -> None:
-        self._command, self._scratch = command, tempfile.mkdtemp(prefix="fem3d-worker-")
+        self._command, self._scratch = command, tempfile.mkdtemp(prefix="fem3d-worker-", dir=plain_temporary_folder())
         self._environment = os.environ | {"FEM3D_THREADS": str(threads), "OPENBLAS_NUM_THREADS": "1"}
-        self._environment |= {"TMPDIR": self._scratch, SCRATCH: self._scratch}
+        self._environment |= dict.fromkeys(("TMPDIR", "TEMP", "TMP", SCRATCH), self._scratch)
         self._process: subprocess.Popen[bytes] | None = None
         self._closed, self._guard = False, threading.Lock()
 
@@ -85,6 +94,7 @@ class Worker:
                 stderr=subprocess.DEVNULL,
                 env=self._environment,
                 start_new_session=True,  # so that it leads a group, and OpenFOAM ends with it
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),  # on Windows, out of Ctrl-C's reach
             )
         assert process.stdin
         process.stdin.write(pickle.dumps(message))

@@ -71,7 +71,7 @@ class Jobs:
         return dict(plain(words | found), doubt=document.doubt, solid=solid)
 
     def report(self, keys: Keys) -> Reply:
-        with tempfile.TemporaryDirectory() as folder:
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
             self._result(keys).save(folder, progress=self.progress)
             return {"page": (Path(folder) / REPORT).read_text("utf-8")}
 
@@ -132,7 +132,9 @@ def serve() -> None:
         else:
             unwanted.set()
             if hasattr(signal, "pthread_kill"):
-                signal.pthread_kill(main, signal.SIGINT)
+                signal.pthread_kill(main, signal.SIGINT)  # which also ends a wait for a child
+            else:
+                signal.raise_signal(signal.SIGINT)
 
     def stop(_: int, frame: FrameType | None) -> None:
         nonlocal may_stop
