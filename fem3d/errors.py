@@ -25,6 +25,10 @@ class FileError(InputError):
     """A file cannot be read at all. The message starts with its path."""
 
 
+class InUseError(InputError):
+    """A file cannot be replaced now, as on Windows while another program has it open."""
+
+
 class ContentError(InputError):
     """A table is not what it should be. The message continues a sentence after the table's name."""
 

@@ -6,18 +6,24 @@ import json
 import os
 import re
 import sys
+import time
 import uuid
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeVar
 
-from fem3d.errors import FileError, InputError
+from fem3d.errors import FileError, InputError, InUseError
+from fem3d.system import is_reserved
 
 PathLike = str | os.PathLike[str]
+Outcome = TypeVar("Outcome")
 
 LEDGER = ".fem3d-files.json"
 JOURNAL = "sweep.jsonl"  # a sweep keeps it locked while it runs
+PAUSES = (0.01, 0.05, 0.2, 0.7)  # seconds. A virus scanner or an indexer holds a new file for a moment.
+LOCKED_BYTE = 2**31 - 2  # far past a journal's end, since on Windows a locked byte cannot be read
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -94,51 +100,117 @@ def digest(path: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
+def _when_free(path: Path, action: Callable[[], Outcome]) -> Outcome:
+    """Do something to a file, which Windows refuses while another program has that file open."""
+    for pause in PAUSES:
+        with suppress(PermissionError):
+            return action()
+        time.sleep(pause)
+    raise InUseError(
+        f"{path} is open in another program, such as Excel, or is read-only. Close it and run the command again, "
+        "or write somewhere else."
+    )
+
+
+def _try_changing(path: Path) -> None:
+    """Raise the PermissionError that replacing a file would, and leave it as it is."""
+    path.open("rb+").close()
+    os.rename(path, path)  # a program that lets others write may still forbid this
+
+
+def _scratch_in(folder: Path, suffix: str = "") -> Path:
+    return folder / f".fem3d-{uuid.uuid4().hex}{suffix}"
+
+
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
     """Yield a scratch path that replaces `path` in one step if the block succeeds."""
-    scratch = path.with_name(f".fem3d-{uuid.uuid4().hex}{path.suffix.lower()}")
+    scratch = _scratch_in(path.parent, path.suffix.lower())
     try:
         yield scratch
-        with scratch.open("rb+") as stream:
+        with _when_free(path, lambda: scratch.open("rb+")) as stream:
             os.fsync(stream.fileno())
-        os.replace(scratch, path)
+        _when_free(path, lambda: os.replace(scratch, path))
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):  # it has been renamed, or its failure must not hide the first
+            scratch.unlink()
 
 
-def lock(journal: BinaryIO, folder: Path, shared: bool = False) -> None:
-    """Lock a folder's journal until it is closed, or refuse because a running sweep has."""
-    if sys.platform != "win32":
+def _set_lock(journal: BinaryIO, on: bool, shared: bool) -> None:
+    """Raises BlockingIOError if another holds the lock."""
+    descriptor = journal.fileno()
+    if sys.platform == "win32":
+        import msvcrt
+
+        position = os.lseek(descriptor, 0, os.SEEK_CUR)
+        os.lseek(descriptor, LOCKED_BYTE, os.SEEK_SET)
+        try:
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK if on else msvcrt.LK_UNLCK, 1)  # it has no shared lock
+        except PermissionError:
+            raise BlockingIOError from None
+        finally:
+            os.lseek(descriptor, position, os.SEEK_SET)
+    else:
         import fcntl
 
-        try:
-            fcntl.flock(journal, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"A sweep is running in {folder}. Wait for it, or choose another output folder.") from None
-        except OSError:
-            pass  # a file system without locks
+        kind = fcntl.LOCK_SH if shared else fcntl.LOCK_EX
+        fcntl.flock(descriptor, kind | fcntl.LOCK_NB if on else fcntl.LOCK_UN)
+
+
+@contextmanager
+def locked(journal: BinaryIO, folder: Path, shared: bool = False) -> Iterator[None]:
+    """Lock a folder's journal, or refuse because a running sweep has."""
+    try:
+        _set_lock(journal, True, shared)
+    except BlockingIOError:
+        raise InputError(f"A sweep is running in {folder}. Wait for it, or choose another output folder.") from None
+    except OSError:
+        pass  # a file system without locks
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            _set_lock(journal, False, shared)  # Windows may be slow to free the lock of a closed file
+
+
+def _require_writable(folder: Path) -> None:
+    """Refuse a folder that could not be made, or written in."""
+    existing = next(filter(os.path.lexists, (folder, *folder.absolute().parents)), None)
+    if existing is None:
+        raise InputError(f"{folder} is on a drive that does not exist. Choose another output folder.")
+    if not existing.is_dir():
+        raise InputError(f"{existing} is a file, not a folder. Choose another output folder.")
+    trial = _scratch_in(existing)
+    try:
+        trial.touch()  # on Windows, os.access calls every folder writable
+    except OSError:
+        raise InputError(f"{existing} cannot be written to. Choose another output folder.") from None
+    _when_free(trial, trial.unlink)
+
+
+def _require_allowed(names: Iterable[str]) -> None:
+    if sys.platform == "win32" and (name := next(filter(is_reserved, names), None)):
+        raise InputError(f"Windows does not allow the name {name} for a file or a folder. Choose another.")
 
 
 class Folder:
     """An output folder in which fem3d replaces only its own, unedited files.
 
     A hidden ledger holds the checksum of each file written. `names` are checked at once, so that
-    a clash is found before the long computation and not after it. A running sweep's folder is refused.
+    a clash, or a file that is open in Excel, is found before the long computation and not after it.
+    A running sweep's folder is refused.
     """
 
     def __init__(self, path: PathLike, names: Iterable[str] = ()) -> None:
-        self.path = Path(path)
-        existing = next(p for p in (self.path, *self.path.absolute().parents) if os.path.lexists(p))
-        if not existing.is_dir():
-            raise InputError(f"{existing} is a file, not a folder. Choose another output folder.")
-        if not os.access(existing, os.W_OK):
-            raise InputError(f"{existing} cannot be written to. Choose another output folder.")
+        self.path, names = Path(path), list(names)
+        _require_allowed([*self.path.relative_to(self.path.anchor).parts, *names])
+        _require_writable(self.path)
         if (self.path / JOURNAL).is_file():
-            with (self.path / JOURNAL).open("rb") as journal:
-                lock(journal, self.path, shared=True)
+            with (self.path / JOURNAL).open("rb") as journal, locked(journal, self.path, shared=True):
+                pass
         for name in names:
-            self._claim(name)
+            if self._claim(name):
+                _when_free(self.path / name, partial(_try_changing, self.path / name))
 
     def _ledger(self) -> dict[str, list[str]]:
         path = self.path / LEDGER
@@ -153,7 +225,7 @@ class Folder:
         if not os.path.lexists(target):
             return []
         if target.is_file() and not target.is_symlink():
-            checksum = digest(target)
+            checksum = _when_free(target, lambda: digest(target))
             if checksum in self._ledger().get(name, []):
                 return [checksum]
         raise InputError(
@@ -182,4 +254,4 @@ class Folder:
     def discard(self, name: str) -> None:
         """Remove our own outdated file, so that it cannot pass for part of a newer result."""
         if self._claim(name):
-            (self.path / name).unlink()
+            _when_free(self.path / name, (self.path / name).unlink)

@@ -191,13 +191,15 @@ def write_solid(shape: BuiltIn, path: str) -> None:
     # gmsh writes no names. So each item gets a number, and is read back to tell which it is.
     numbers = count()
     text = re.sub(
-        r"(ADVANCED_FACE|MANIFOLD_SOLID_BREP)\(''", lambda m: f"{m[1]}('item{next(numbers)}'", Path(path).read_text()
+        r"(ADVANCED_FACE|MANIFOLD_SOLID_BREP)\(''",
+        lambda m: f"{m[1]}('item{next(numbers)}'",
+        Path(path).read_text("utf-8"),
     )
-    Path(path).write_text(text)
+    Path(path).write_text(text, "utf-8")
     with gmsh_model() as gmsh:
         cad.load(gmsh, path)
         names = {item: _name(gmsh, shape, Symmetry(), *entity) for entity, item in item_names(gmsh, text, 1.0).items()}
-    Path(path).write_text(re.sub(r"'(item\d+)'", lambda m: f"'{names.get(m[1], '')}'", text))
+    Path(path).write_text(re.sub(r"'(item\d+)'", lambda m: f"'{names.get(m[1], '')}'", text), "utf-8")
 
 
 def in_occ(function: str, shape: BuiltIn, *arguments: Any) -> Any:

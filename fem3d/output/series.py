@@ -26,9 +26,9 @@ def write_series(report: Report, run: Run, shown: Floats, peak: float, progress:
     picked = order[np.unique(np.linspace(0, len(shown) - 1, count).round().astype(int))]
     frames = {peak: peak} | dict(zip(shown[picked].tolist(), run.request.times[picked].tolist()))
     # Packing the mesh is the slow part, so it is done once.
-    with tempfile.TemporaryDirectory(prefix="fem3d-") as folder:
+    with tempfile.TemporaryDirectory(prefix="fem3d-", ignore_cleanup_errors=True) as folder:
         write_field(mesh, np.zeros(len(origin)), Path(folder) / "frame.vtu")
-        before, after = _TEMPERATURE.split((Path(folder) / "frame.vtu").read_text(), 1)
+        before, after = _TEMPERATURE.split((Path(folder) / "frame.vtu").read_text("utf-8"), 1)
     entries: list[str] = []
     for name, (time, within) in zip(FRAMES, sorted(frames.items())):
         progress(f"{len(entries)} of {len(frames)} frames")

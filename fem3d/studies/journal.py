@@ -3,10 +3,11 @@
 import json
 import os
 from collections.abc import Iterable
+from contextlib import ExitStack
 from typing import Any
 
 from fem3d.errors import InputError
-from fem3d.files import JOURNAL, Folder, atomic, lock
+from fem3d.files import JOURNAL, Folder, atomic, locked
 from fem3d.studies.fingerprint import Fingerprint
 
 FORMAT = 1
@@ -25,13 +26,11 @@ class Journal:
         if not os.path.lexists(path):
             with atomic(path) as scratch:
                 scratch.write_bytes(_header(fingerprint.whole) + b"\n")
-        self._stream = path.open("rb+")
-        try:
-            lock(self._stream, folder.path)
+        with ExitStack() as held:
+            self._stream = held.enter_context(path.open("rb+"))
+            held.enter_context(locked(self._stream, folder.path))
             self.rows = self._read(folder, fingerprint)
-        except BaseException:
-            self._stream.close()
-            raise
+            self._held = held.pop_all()
 
     def _read(self, folder: Folder, fingerprint: Fingerprint) -> dict[int, dict[str, Any]]:
         lines = self._stream.read().split(b"\n")
@@ -61,4 +60,4 @@ class Journal:
         os.fsync(self._stream.fileno())
 
     def close(self) -> None:
-        self._stream.close()
+        self._held.close()

@@ -16,7 +16,7 @@ from fem3d.case.conditions import COMPUTED
 from fem3d.case.keys import Key
 from fem3d.case.load import CaseLike, load_with_defaults
 from fem3d.case.model import plain_name
-from fem3d.errors import Fem3dError, InputError, UnknownKeyError
+from fem3d.errors import Fem3dError, InputError, InUseError, UnknownKeyError
 from fem3d.files import Folder, PathLike
 from fem3d.results.record import presenter
 from fem3d.studies import cluster, workers
@@ -151,7 +151,8 @@ def sweep(
             nonlocal saved, due
             if folder and outcomes:
                 started = time.monotonic()
-                folder.write_text("sweep.csv", shown.table_text(_rows(designs, outcomes)))
+                with suppress(InUseError):  # a look at the table in Excel must not stop the sweep
+                    folder.write_text("sweep.csv", shown.table_text(_rows(designs, outcomes)))
                 saved, due = len(outcomes), time.monotonic() + 10 * (time.monotonic() - started)
 
         def record(batches: workers.Batches) -> None:

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from fem3d.case.model import quoted
 from fem3d.errors import InputError, listing
+from fem3d.system import is_reserved
 from fem3d.web.entries import Keys, file_keys
 
 MAX_UPLOAD = 50_000_000  # bytes
@@ -52,7 +53,7 @@ class Shelf:
         if suffix in PARTS and _LINKS.search(re.sub(rb"[\s\0]", b"", data)):
             raise InputError(f"{name} links to other files, which the page does not read. Export it as one file.")
         stem = re.sub(r"[^\w .()+-]", "_", Path(name).stem)[:60]  # messages show this
-        path = Path(tempfile.mkdtemp(dir=self._folder)) / (stem + suffix)
+        path = Path(tempfile.mkdtemp(dir=self._folder)) / ("_" * is_reserved(stem) + stem + suffix)
         path.write_bytes(data)
         self._drop(name)
         self._uploads[name] = path
