@@ -189,10 +189,8 @@ def _file_route(address: str, path: Path) -> Route:
     return Route(address, send)
 
 
-def application(page: Page, port: int) -> Starlette:
+def application(page: Page) -> Starlette:
     routes = [_file_route("/", STATIC / "index.html")]
     routes += [_file_route(f"/{path.name}", path) for path in STATIC.iterdir() if path.suffix in MEDIA]
     routes += [Route(f"/api/{name}", getattr(page, name), methods=["POST"]) for name in REQUESTS]
-    return Starlette(
-        routes=routes, middleware=[Middleware(OwnOrigin, port=port)], exception_handlers={InputError: page.refusal}
-    )
+    return Starlette(routes=routes, middleware=[Middleware(OwnOrigin)], exception_handlers={InputError: page.refusal})

@@ -1,5 +1,7 @@
 """Turning away requests that another site makes the user's browser send."""
 
+import re
+
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -10,18 +12,20 @@ HEADERS = {
     "Cross-Origin-Resource-Policy": "same-origin",
     "Cache-Control": "no-store",
 }
+# Any port will do, since a tunnel has its own. The name is what tells another site's request from the page's.
+LOOPBACK = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:[0-9]+)?")
 
 
 class OwnOrigin:
     """Lets through only what is addressed to this machine by name, and comes from the page itself or from no page."""
 
-    def __init__(self, app: ASGIApp, port: int) -> None:
-        ports = [f":{port}", *[""] * (port == 80)]
-        self._app, self._hosts = app, {name + own for name in ("127.0.0.1", "localhost") for own in ports}
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
 
     def _is_own(self, headers: Headers) -> bool:
         host = headers.get("host", "").lower()
-        return host in self._hosts and headers.get("origin", f"http://{host}").lower() == f"http://{host}"
+        origin = headers.get("origin", f"http://{host}").lower()
+        return bool(LOOPBACK.fullmatch(host)) and origin == f"http://{host}"
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def send_guarded(message: Message) -> None:
@@ -29,5 +33,5 @@ class OwnOrigin:
                 MutableHeaders(scope=message).update(HEADERS)
             await send(message)
 
-        refusal = PlainTextResponse("fem3d answers only its own page, at the address that it printed.", 403)
+        refusal = PlainTextResponse("fem3d answers only its own page, at 127.0.0.1 or localhost.", 403)
         await (self._app if self._is_own(Headers(scope=scope)) else refusal)(scope, receive, send_guarded)

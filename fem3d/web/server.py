@@ -1,6 +1,5 @@
 """`serve`: the page, on this machine alone."""
 
-import os
 import socket
 import threading
 import webbrowser
@@ -25,7 +24,7 @@ def _listening(port: int | None) -> socket.socket:
     except OSError as error:
         if port is None:
             return socket.create_server((HOST, 0))
-        reason = os.strerror(error.errno or 0).lower()
+        reason = str(error.strerror).partition(" (")[0].lower()  # os.strerror does not know Windows' socket errors
         raise InputError(f"port = {port} cannot be used: {reason}. Choose another, or leave it out.") from None
 
 
@@ -35,7 +34,7 @@ def serve(case: CaseLike | None = None, port: int | None = None, browser: bool =
     With no `port`, it takes 8735 or else any free one. `browser` opens the page in yours.
     """
     if not (find_spec("starlette") and find_spec("uvicorn")):
-        raise InputError("The page needs the extra `web`. In fem3d's folder, run: pip install '.[web]'")
+        raise InputError('The page needs the extra `web`. In fem3d\'s folder, run: pip install ".[web]"')
     with closing(Shelf()) as shelf, closing(Lane()) as lane:
         first = first_case(FIRST_EXAMPLE if case is None else case, shelf)
         with _listening(port) as listener, suppress(KeyboardInterrupt):
@@ -45,7 +44,7 @@ def serve(case: CaseLike | None = None, port: int | None = None, browser: bool =
             from fem3d.web.app import Page, application
 
             port = int(listener.getsockname()[1])
-            app, address = application(Page(first, shelf, lane), port), f"http://{HOST}:{port}/"
+            app, address = application(Page(first, shelf, lane)), f"http://{HOST}:{port}/"
             print(f"fem3d is at {address}  Ctrl-C stops it.", flush=True)
             if browser:
                 threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()

@@ -37,9 +37,17 @@ def test_only_the_page_s_own_host_and_origin_are_answered(server):
         {"Origin": "http://other.test"},
         {"Origin": f"http://127.0.0.1:{server.port + 1}"},
         {"Origin": "null"},
+        {"Host": f"localhost.other.test:{server.port}"},
+        {"Host": "localhost:9000", "Origin": f"http://{own}"},
     ):
         assert server.send("/api/start", **headers).status == 403
         assert server.send("/", method="GET", **headers).status == 403
+
+
+@pytest.mark.parametrize("host", ["localhost:9000", "127.0.0.1:9000", "[::1]:9000", "localhost"])
+def test_the_page_is_answered_through_a_tunnel_on_another_port(server, host):
+    assert server.send("/", method="GET", Host=host).status == 200
+    assert server.send("/api/start", Host=host, Origin=f"http://{host}").status == 200
 
 
 @pytest.mark.parametrize("key", ["geometry.path", "GEOMETRY. Path ", "ambient.fan", "transient.load"])
