@@ -2,6 +2,7 @@
 
 import hashlib
 import queue
+import sys
 import time
 from asyncio import CancelledError
 from collections.abc import Callable, Mapping
@@ -62,14 +63,33 @@ def _task() -> Callable[[Job], Outcome | str]:
     return design
 
 
-def _worker_count(client: Any) -> int:
-    """How many workers the scheduler has. Raises SolveError if it is gone."""
+def _workers(client: Any) -> set[str]:
+    """The addresses of the scheduler's workers. Raises SolveError if it is gone."""
     try:
         if client.status == "running":
-            return len(client.sync(client.scheduler.ncores, callback_timeout=PATIENCE))
+            return set(client.sync(client.scheduler.ncores, callback_timeout=PATIENCE))
     except (Exception, CancelledError):
         pass
     raise SolveError(f"The Dask scheduler has closed, or the connection to it was lost. Start it again. {RESUME}")
+
+
+def _require_same_python(client: Any) -> None:
+    """The task travels as bytecode, which crashes a Python of another minor version."""
+    try:
+        versions = client.get_versions()
+    except (Exception, CancelledError):
+        _workers(client)
+        raise
+    machines = {"The Dask scheduler": versions["scheduler"]}
+    machines |= {f"The Dask worker at {address}": found for address, found in versions["workers"].items()}
+    here = "{}.{}".format(*sys.version_info)
+    for name, found in machines.items():
+        there = ".".join(found["host"]["python"].split(".")[:2]) if found else here
+        if there != here:
+            raise SolveError(
+                f"{name} runs Python {there}, not this machine's {here}. Use one version of Python on every "
+                f"machine, and restart them. {RESUME}"
+            )
 
 
 def _outcome(future: Any, client: Any) -> Outcome:
@@ -78,9 +98,11 @@ def _outcome(future: Any, client: Any) -> Outcome:
     try:
         outcome = future.result()
     except KilledWorker:
+        _require_same_python(client)
         return failed("crashed", "This design crashed its worker on every try. It may need more memory than there is.")
     except (Exception, CancelledError) as error:
-        _worker_count(client)
+        _workers(client)
+        _require_same_python(client)
         if isinstance(error, CancelledError) or future.cancelled():
             raise SolveError(f"The Dask scheduler has closed, or cancelled the work. {RESUME}") from None
         raise SolveError(f"A Dask worker failed: {error!r}. {RESUME}") from None
@@ -97,13 +119,14 @@ def on_cluster(jobs: Mapping[int, Job], client: Any, progress: Progress) -> Batc
     waiting, running = list(jobs)[::-1], dict[Any, int]()
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
     task, address, last_seen = _task(), client.scheduler.address, time.monotonic()
+    checked: set[str] = set()  # the workers whose Python is known. Nothing is sent until there is one.
     while waiting or running:
-        if waiting and len(running) < IN_FLIGHT:
+        if checked and waiting and len(running) < IN_FLIGHT:
             index = waiting.pop()
             try:
                 future = client.submit(task, jobs[index], pure=False)
             except Exception as error:
-                _worker_count(client)
+                _workers(client)
                 yield [(index, outcome_of_error(error))]
             else:
                 running[future] = index
@@ -112,7 +135,10 @@ def on_cluster(jobs: Mapping[int, Job], client: Any, progress: Progress) -> Batc
         try:
             future = finished.get(timeout=TICK)
         except queue.Empty:
-            if _worker_count(client):
+            if present := _workers(client):
+                if not present <= checked:
+                    _require_same_python(client)
+                    checked |= present
                 last_seen = time.monotonic()
                 yield []
             elif time.monotonic() - last_seen < PATIENCE:
