@@ -7,7 +7,7 @@ unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run serve test pytest lint validate bench libraries openfoam test-programs
 
-run: $(VENV)/installed openfoam
+run: $(VENV)/installed
 	$(BIN)/fem3d reproduce --out results/chapter
 
 serve: $(VENV)/installed-web
@@ -40,7 +40,7 @@ bench: $(VENV)/installed .venv-peers/installed
 libraries:
 	@PYTHON=$(PYTHON) bash scripts/system-libraries.sh
 
-# Only h = "computed" needs it, so a machine that cannot install it still runs the rest.
+# Only h = "computed" needs it.
 openfoam:
 	@PYTHON=$(PYTHON) bash scripts/system-libraries.sh openfoam
 
