@@ -40,7 +40,7 @@ class Fan:
         assert ambient.fan is not None
         if isinstance(ambient.fan, str):
             require_file(Path(ambient.fan), MAX_BYTES)
-            fan = _read(ambient.fan, Path(ambient.fan).stat().st_mtime_ns)
+            fan = _read(ambient.fan, ambient.fan_sheet, Path(ambient.fan).stat().st_mtime_ns)
         else:
             fan = cls(*np.array(ambient.fan).T)
         if not fan.pressures.max() > 0:
@@ -89,14 +89,14 @@ class Fan:
 
 
 @lru_cache(maxsize=16)
-def _read(path: str, changed: int) -> Fan:
+def _read(path: str, sheet: str | None, changed: int) -> Fan:
     """The curve in a file, which is read again once it has `changed`."""
     from fem3d.tables.headers import by_names
     from fem3d.tables.read import naming, read_table
 
     with naming(path):
         names = by_names(_NAMES, _DESCRIBING)
-        table = read_table(path, names, list(_NAMES), _HEADER, kinds=_KINDS, most=MAX_POINTS, unnamed=True)
+        table = read_table(path, names, list(_NAMES), _HEADER, sheet, kinds=_KINDS, most=MAX_POINTS, unnamed=True)
         flows, pressures = (table[key].numbers(kind) for key, kind in _KINDS.items())
         # A digitised curve may start a hair left of its axis.
         if flows.min() < -0.02 * flows.max():

@@ -73,6 +73,13 @@ def _direction(value: Any) -> str:
     return text
 
 
+def _sheet_name(value: Any) -> str:
+    if type(value) not in (str, int) or not str(value).strip():
+        raise ValueError('must be the name of a worksheet, such as "Sheet2"')
+    return str(value)
+
+
+SheetName = Annotated[str, PlainValidator(_sheet_name)]
 Coefficient = Annotated[float | Table | str, PlainValidator(_h)]
 Power = Annotated[float, measured(units.POWER)]
 HeatFlux = Annotated[float, measured(units.HEAT_FLUX)]
@@ -146,6 +153,7 @@ class Ambient(Model):
     duct: Annotated[tuple[float, float] | str, PlainValidator(_duct)] | None = None
     flow_rate: Annotated[float, measured(units.VOLUME_FLOW, "positive")] | None = None
     fan: Annotated[Table | str, PlainValidator(_fan)] | None = None
+    fan_sheet: SheetName | None = None
     pressure: Pressure | None = None
     altitude: Altitude | None = None
 
@@ -154,6 +162,8 @@ class Ambient(Model):
         for keys in (FLOWS, PRESSURES):
             if len(given := [key for key in keys if getattr(self, key) is not None]) > 1:
                 raise Fault("", f"has both {given[0]} and {given[1]}. Keep one of them.")
+        if self.fan_sheet and not isinstance(self.fan, str):
+            raise Fault("fan_sheet", "names a worksheet, but fan is no file. Give fan a workbook, or leave this out.")
         return self
 
     @property

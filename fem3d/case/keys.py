@@ -202,7 +202,7 @@ def rivals(key: Key, value: Any) -> tuple[str, ...]:
     if key.table == "base" and key.leaf in DRIVES:
         return DRIVES
     if key.table == "ambient" and key.leaf in (*FLOWS, *PRESSURES):
-        return FLOWS if key.leaf in FLOWS else PRESSURES
+        return PRESSURES if key.leaf in PRESSURES else FLOWS if key.leaf == "fan" else (*FLOWS, "fan_sheet")
     if key.table == "boundary" and key.leaf in EXCHANGE:
         return ("insulated", *DRIVES)
     if key.table == "boundary" and key.leaf in ("insulated", *DRIVES) and str(value).lower() != "false":

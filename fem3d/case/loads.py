@@ -12,7 +12,7 @@ from pydantic import PlainValidator, ValidationInfo, model_validator
 
 from fem3d.aliases import Floats
 from fem3d.case import units
-from fem3d.case.conditions import Power
+from fem3d.case.conditions import Power, SheetName
 from fem3d.case.model import (
     Fault,
     Model,
@@ -186,6 +186,7 @@ class Transient(Model):
 
     initial: Annotated[float | str, PlainValidator(_initial)] | None = None
     load: Annotated[str | tuple[tuple[str, ...], ...], PlainValidator(_load)] | None = None
+    sheet: SheetName | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return {"initial": None} | super().to_dict()  # the table counts even when it is empty

@@ -62,6 +62,7 @@ def _check_times(times: Floats, rows: list[int]) -> None:
 def read_loads(source: TableLike, case: Case, sheet: str | None) -> Loads:
     """Read a table with the column `time`, and one for each key that changes."""
     of_case = key_recogniser(case)
+    sheet = sheet or (case.transient.sheet if case.transient else None)
 
     def recognise(name: str) -> str | None:
         return "time" if plain_name(name) in TIME_NAMES else of_case(name)
