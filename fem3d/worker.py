@@ -1,9 +1,11 @@
 """A Python process that takes one job after another, and that ends with its parent."""
 
+import ctypes
 import os
 import pickle
 import shutil
 import signal
+import struct
 import subprocess
 import tempfile
 import threading
@@ -27,13 +29,22 @@ def _leave() -> None:
 
 
 def _kill_group(leader: int) -> None:
-    """Kill a worker, and every program that it has started."""
-    with suppress(OSError):  # the group has gone, or macOS refuses because it holds only zombies
-        if hasattr(os, "killpg"):
+    if hasattr(os, "killpg"):
+        with suppress(ProcessLookupError, PermissionError):  # macOS refuses a group that holds only zombies
             os.killpg(leader, signal.SIGKILL)
-        else:
-            taskkill = os.path.join(os.environ.get("SYSTEMROOT", r"C:\Windows"), "System32", "taskkill.exe")
-            subprocess.run([taskkill, "/F", "/T", "/PID", str(leader)], stdin=subprocess.DEVNULL, capture_output=True)
+
+
+def _enter_job_object() -> None:
+    """Windows has no groups to kill. There a job object ends this process's children, however it ends itself."""
+    if not hasattr(ctypes, "WinDLL"):
+        return
+    extended_limits, kill_on_job_close = 9, 0x2000  # as winnt.h numbers them
+    limits = struct.pack("16xI124x", kill_on_job_close)  # a JOBOBJECT_EXTENDED_LIMIT_INFORMATION with only its flags
+    kernel = ctypes.WinDLL("kernel32")
+    kernel.CreateJobObjectW.restype = kernel.GetCurrentProcess.restype = ctypes.c_void_p
+    job = ctypes.c_void_p(kernel.CreateJobObjectW(None, None))  # it stays open until the process ends
+    kernel.SetInformationJobObject(job, extended_limits, limits, len(limits))
+    kernel.AssignProcessToJobObject(job, ctypes.c_void_p(kernel.GetCurrentProcess()))
 
 
 def _await_group(leader: int) -> None:
@@ -47,6 +58,7 @@ def _await_group(leader: int) -> None:
 def connect(receive: Callable[[Any], None]) -> Callable[[Any], None]:
     """The worker's side. Each message goes to `receive`, on a thread of its own. Returns the function that replies."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    _enter_job_object()
     # The pipes are moved off the standard streams. Native libraries may print, and on Windows a DLL that holds
     # libgfortran, as gmsh's does, cannot load while a thread waits on standard input.
     messages, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")

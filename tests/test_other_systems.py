@@ -1,9 +1,11 @@
 """fem3d against imitations of what Windows, macOS and other installations do differently."""
 
 import ast
+import ctypes
 import errno
 import os
 import platform
+import signal
 import subprocess
 import sys
 import tempfile
@@ -12,15 +14,18 @@ import tomllib
 from contextlib import closing
 from pathlib import Path
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pytest
-from helpers import ROD, ROOT, case
+from helpers import BAR, ROD, ROOT, case
 from packaging.requirements import Requirement
 
 import fem3d
 from fem3d import files, system, worker
 from fem3d.air.flow import openfoam
 from fem3d.files import Folder
+from fem3d.geometry.formats import gmsh_reader
+from fem3d.geometry.session import load_gmsh
 from fem3d.studies import cluster, sweeping, workers
 from fem3d.web.shelf import Shelf
 
@@ -150,6 +155,14 @@ def test_no_text_file_is_left_to_the_system_s_code_page():
     assert faults == []
 
 
+def test_a_med_file_is_read_in_a_folder_whose_name_is_not_ascii(tmp_path, monkeypatch):
+    path = fem3d.mesh(case(BAR), tmp_path / "Jürgen" / "bar.med")
+    gmsh = load_gmsh()
+    merge = gmsh.merge
+    monkeypatch.setattr(gmsh, "merge", lambda name: merge(name.encode().decode("cp1252")))  # as Windows takes it
+    assert "base" in gmsh_reader.read(str(path)).surfaces
+
+
 def evaluating_worker():
     """It replies with the value of each expression that it is sent."""
     code = "import os, queue; from fem3d.worker import connect; jobs = queue.Queue(); reply = connect(jobs.put)"
@@ -179,14 +192,21 @@ def test_a_crashed_worker_is_replaced_on_macos(monkeypatch):
         assert process.receive() == 2
 
 
-def test_without_process_groups_a_worker_s_tree_is_ended(monkeypatch):
-    commands = []
+def test_on_windows_a_worker_joins_a_job_that_ends_with_it(monkeypatch):
+    kernel = Mock(**{"CreateJobObjectW.return_value": 40, "GetCurrentProcess.return_value": 7})
+    monkeypatch.setattr(ctypes, "WinDLL", lambda name: kernel, raising=False)
+    worker._enter_job_object()
+    job, kind, limits, size = kernel.SetInformationJobObject.call_args.args
+    assert (job.value, kind, size, int.from_bytes(limits[16:20], "little")) == (40, 9, 144, 0x2000)
+    assert [handle.value for handle in kernel.AssignProcessToJobObject.call_args.args] == [40, 7]
+
+
+def test_a_worker_is_ended_without_process_groups(monkeypatch):
     monkeypatch.delattr(os, "killpg")
-    monkeypatch.setattr(subprocess, "run", lambda command, **options: commands.append(command[1:]))
     with evaluating_worker() as process:
-        process.send("os.getpid()")
-        number = process.receive()
-    assert commands == [["/F", "/T", "/PID", str(number)]]
+        process.send("1")
+        assert process.receive() == 1
+        assert process.end() == -signal.SIGKILL
 
 
 def test_the_page_s_work_is_cancelled_without_pthread_kill():

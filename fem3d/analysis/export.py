@@ -96,7 +96,7 @@ def mesh(case: CaseLike, file: PathLike, *, progress: Progress = silent) -> Path
     if suffix in SOLIDS and not isinstance(case.geometry, BuiltIn):
         raise InputError(f'shape = "file" cannot be written as a solid. Use one of: {listing(MESHES)}.')
     folder = Folder(path.parent, [path.name])
-    with guarded(case), tempfile.TemporaryDirectory(prefix="fem3d-") as scratch:
+    with guarded(case), tempfile.TemporaryDirectory(prefix="fem3d-", ignore_cleanup_errors=True) as scratch:
         staged = Path(scratch) / f"part{SOLIDS.get(suffix, suffix)}"  # gmsh needs a plain name
         if isinstance(case.geometry, BuiltIn) and suffix in SOLIDS:
             from fem3d.geometry.solids import in_occ

@@ -164,7 +164,7 @@ class GeometryFile:
             return in_child("fem3d.geometry.formats.vtk_reader:read", str(self.path), self.format == "vtu")
         if self.format in ("inp", "bdf"):
             return (abaqus if self.format == "inp" else nastran).read(self.path, MAX_BYTES)
-        with tempfile.TemporaryDirectory(prefix="fem3d-") as folder:
+        with tempfile.TemporaryDirectory(prefix="fem3d-", ignore_cleanup_errors=True) as folder:
             if self.is_cad:
                 job = "fem3d.geometry.formats.cad:read", self._stage(folder), scale, self.declared_millimetres(), solids
                 return with_fallback(partial(in_child, *job), sizing)

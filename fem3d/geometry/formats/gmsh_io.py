@@ -1,7 +1,9 @@
 """Meshes in and out of gmsh's current model. `write` runs in the child process."""
 
 from collections.abc import Callable, Iterable
+from contextlib import chdir
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -100,4 +102,5 @@ def write(mesh: VolumeMesh, path: str) -> None:
                     order = vtk_order(block.kind, mesh.order)[np.argsort(_to_vtk(gmsh, element_type)[1])]
                     gmsh.model.mesh.addElementsByType(tag, element_type, [], block.nodes[:, order].ravel() + 1)
                 gmsh.model.addPhysicalGroup(dimension, [tag], name=name)
-        gmsh.write(path)
+        with chdir(Path(path).parent):  # on Windows, the MED library opens no path that is not ASCII
+            gmsh.write(Path(path).name)

@@ -1,6 +1,7 @@
 """Reading MSH and MED files with gmsh, and checking what it passes over. `read` runs in the child process."""
 
 import re
+from contextlib import chdir
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -108,7 +109,8 @@ def read(path: str) -> RawMesh:
             labels, points = msh2.nodes(data)
             raw, rows = RawMesh(points), Labels(labels)
         else:
-            gmsh.merge(path)
+            with chdir(Path(path).parent):  # on Windows, the MED library opens no path that is not ASCII
+                gmsh.merge(Path(path).name)
             if solid and solid.others:
                 gmsh.model.setCurrent(solid.name)  # gmsh makes a model of each mesh
             raw, rows = model_nodes(gmsh)

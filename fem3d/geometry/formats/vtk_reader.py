@@ -165,7 +165,7 @@ def _add(raw: RawMesh, grid: Any, first: int, nodes: Ints, groups: dict[str, Int
 
 
 def read(path: str, is_xml: bool) -> RawMesh:
-    with tempfile.TemporaryDirectory(prefix="fem3d-") as folder:
+    with tempfile.TemporaryDirectory(prefix="fem3d-", ignore_cleanup_errors=True) as folder:
         grid = _loaded(_staged(Path(path), is_xml, folder), is_xml)
     count = grid.GetNumberOfCells()
     if not count or not grid.GetNumberOfPoints():
