@@ -2,6 +2,9 @@
 # See to the system libraries that gmsh and VTK need on Linux: install them if that needs no password,
 # and otherwise print the command. Any arguments are further Debian packages to install the same way.
 set -u
+if [ $# -gt 0 ] && ! command -v apt-get >/dev/null; then
+    echo "This is not Debian or Ubuntu, so install these yourself: $*. For OpenFOAM, see docs/computed-air.md." >&2
+fi
 [ "$(uname)" = Linux ] || exit 0
 
 debian="libglu1-mesa libgl1 libxrender1 libxcursor1 libxfixes3 libxext6 libxft2 libfontconfig1 libxinerama1
