@@ -8,22 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from fem3d.aliases import Floats
-from fem3d.case import units
 from fem3d.case.conditions import ATMOSPHERE, Ambient
 from fem3d.errors import InputError
 from fem3d.files import require_file
 from fem3d.tables.sheets import MAX_BYTES
 
-MAX_POINTS = 10_000
 MAX_FLOW = 2.0  # m³/s, or 4,200 CFM. A curve past it is far more likely to have lost its units.
 STALL_RISE = 0.01  # the share of the top pressure by which a curve must rise to stall. Less is a digitiser's jitter.
-_NAMES = {
-    "flow": "q v flow_rate airflow air_flow volume_flow volumetric_flow volume cfm",
-    "pressure": "p dp ps δp static_pressure pressure_rise head",
-}
-_DESCRIBING = {"flow": "air fan pump volume volumetric rate", "pressure": "air fan pump static drop rise"}
-_KINDS = {"flow": units.VOLUME_FLOW, "pressure": units.PRESSURE}
-_HEADER = '"flow [CFM], pressure [inH2O]"'
 
 
 @dataclass(frozen=True)
@@ -48,7 +39,7 @@ class Fan:
         if fan.flows[-1] > MAX_FLOW:
             raise InputError(
                 f"ambient.fan reaches {fan.flows[-1]:g} m³/s, past the limit of {MAX_FLOW:g}. A bare number is in "
-                f'm³/s: give units, as in "20 CFM", or in a file a header like {_HEADER}.'
+                'm³/s: give units, as in "20 CFM", or in a file a header like "flow [CFM], pressure [inH2O]".'
             )
         thinning = ambient.absolute_pressure / ATMOSPHERE if ambient.fluid == "air" else 1.0
         return cls(fan.flows, thinning * fan.pressures, fan.notes)
@@ -91,19 +82,6 @@ class Fan:
 @lru_cache(maxsize=16)
 def _read(path: str, sheet: str | None, changed: int) -> Fan:
     """The curve in a file, which is read again once it has `changed`."""
-    from fem3d.tables.headers import by_names
-    from fem3d.tables.read import naming, read_table
+    from fem3d.air.fan_table import read_curve
 
-    with naming(path):
-        names = by_names(_NAMES, _DESCRIBING)
-        table = read_table(path, names, list(_NAMES), _HEADER, sheet, kinds=_KINDS, most=MAX_POINTS, unnamed=True)
-        flows, pressures = (table[key].numbers(kind) for key, kind in _KINDS.items())
-        # A digitised curve may start a hair left of its axis.
-        if flows.min() < -0.02 * flows.max():
-            raise InputError(f"row {table.rows[np.argmin(flows)]}: the flow must not be negative.")
-        flows, which = np.unique(np.maximum(flows, 0), return_inverse=True)
-        if len(flows) < 2:
-            raise InputError("a fan's curve needs two or more different flows.")
-    bare = [f"{key} in {kind.unit}" for key, kind in _KINDS.items() if "" in table[key].units_given(kind)]
-    note = f"With no unit given, the fan's table was read as {' and '.join(bare)}. If not, add a header like {_HEADER}."
-    return Fan(flows, np.bincount(which, pressures) / np.bincount(which), (*table.notes, *[note] * bool(bare)))
+    return Fan(*read_curve(path, sheet))

@@ -19,7 +19,9 @@ _DEGREE = re.compile(
     re.IGNORECASE,
 )
 _WATER_COLUMN = re.compile(
-    r"\b(mm|cm|m|in|ft)(?:ch(?:es)?)?[. _]*(?:of )?(?:h2o|w\.?[cg]\b\.?|water|aq)", re.IGNORECASE
+    r"\b(mm|cm|m|in|ft)(?:ch(?:es)?)?[-. _]*(?:of )?"
+    r"(?:h2[o0]|w\.?[cgs]\b\.?|water|aq|c\.?[ae]\b\.?)",  # WS, CE and c.a. are German, French and Spanish
+    re.IGNORECASE,
 )
 _POWER_BEFORE = re.compile(r"\b(square |sq[. ]*|cubic |cu[. ]+|cu(?=in|ft))([^\W\d]+)", re.IGNORECASE)
 _POWER_AFTER = re.compile(r"\s+(squared|cubed)\b", re.IGNORECASE)

@@ -18,6 +18,7 @@ _GRAVITY = 9.80665
 _WATER = 1000 * _GRAVITY  # Pa for each metre of a conventional water column
 _LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "μm": 1e-6, "in": _INCH, "inch": _INCH, "ft": _FOOT}
 _POWERS = {"w": 1.0, "kw": 1e3, "mw": 1e-3, "MW": 1e6}
+_TIMES = {"microsecond": 1e-6, "millisecond": 1e-3, "second": 1.0, "minute": 60.0, "hour": 3600.0}
 _DEGREES = {"k": 1.0, "c": 1.0, "f": 5 / 9, "r": 5 / 9}
 _DEGREES |= {"kelvin": 1.0, "kelvins": 1.0, "celsius": 1.0, "centigrade": 1.0, "fahrenheit": 5 / 9, "rankine": 5 / 9}
 
@@ -30,18 +31,22 @@ _UNITS = {
         ((3, 0, 0, 0), {"cc": 1e-6, "ml": 1e-6, "l": 1e-3, "gal": _GALLON}),
         ((0, 1, 0, 0), {"kg": 1.0, "g": 1e-3, "gm": 1e-3, "Mg": 1e3, "lb": _POUND, "lbs": _POUND, "lbm": _POUND}),
         ((0, 0, 1, 0), {"ms": 1e-3, "s": 1.0, "sec": 1.0, "min": 60.0, "h": 3600.0, "hr": 3600.0}),
-        ((2, 1, -3, 0), _POWERS | {"btuh": 1055.05585262 / 3600}),
+        ((0, 0, 1, 0), {"ns": 1e-9, "us": 1e-6, "μs": 1e-6, "usec": 1e-6, "msec": 1e-3, "secs": 1.0}),
+        ((0, 0, 1, 0), {word + plural: size for word, size in _TIMES.items() for plural in ("", "s")}),
+        ((2, 1, -3, 0), _POWERS | {"btuh": 1055.05585262 / 3600, "watt": 1.0, "watts": 1.0}),
         ((2, 1, -2, 0), {"j": 1.0, "kj": 1e3, "MJ": 1e6, "btu": 1055.05585262}),
         ((1, 0, -1, 0), {"lfm": _FOOT / 60, "fpm": _FOOT / 60, "fps": _FOOT}),
         ((3, 0, -1, 0), {"cfm": _FOOT**3 / 60, "cmh": 1 / 3600, "lpm": 1e-3 / 60, "gpm": _GALLON / 60}),
+        ((3, 0, -1, 0), {"cmm": 1 / 60, "cfh": _FOOT**3 / 3600, "lps": 1e-3, "lph": 1e-3 / 3600}),
         ((-1, 1, -2, 0), {"pa": 1.0, "hpa": 1e2, "kpa": 1e3, "MPa": 1e6, "mbar": 1e2, "bar": 1e5, "atm": 101325.0}),
-        ((-1, 1, -2, 0), {"psi": _POUND * _GRAVITY / _INCH**2}),
+        ((-1, 1, -2, 0), {"psi": _POUND * _GRAVITY / _INCH**2, "iwg": _INCH * _WATER, "iwc": _INCH * _WATER}),
         ((-1, 1, -2, 0), {f"{length}water": size * _WATER for length, size in _LENGTHS.items()}),
         ((0, 0, 0, 1), _DEGREES | {"millikelvin": 1e-3}),
     )
     for word, size in sizes.items()
 }
-_NEVER_MEGA = ("mm", "min")  # no part is measured in megametres, and a minute is no prefixed inch
+# No part is measured in megametres, no fan gives megabars, and a minute is no prefixed inch.
+_NEVER_MEGA = ("mm", "mmwater", "mbar", "min")
 
 
 def _common(word: str) -> Unit | None:

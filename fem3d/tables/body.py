@@ -6,9 +6,9 @@ from itertools import pairwise
 
 from fem3d.errors import InputError, listing
 from fem3d.tables.cells import is_error, is_number, is_value
-from fem3d.tables.headers import Header, Recognise, heading, require_same_unit, units_in
+from fem3d.tables.headers import Header, ReadHeading, require_same_unit, units_in
 from fem3d.tables.marks import evidence, likely_marks
-from fem3d.tables.sheets import Row
+from fem3d.tables.sheets import COMMENT, Row
 from fem3d.tables.summaries import summaries
 
 
@@ -27,16 +27,16 @@ def _without(rows: Sequence[Row], others: Sequence[Row]) -> list[Row]:
 
 
 def _is_comment(row: Row, places: Sequence[int]) -> bool:
-    """Whether a row starts with #, and is neither an error cell nor a run called "#3"."""
+    """Whether a row starts as a comment does, and is neither an error cell nor a run called "#3"."""
     first = row.cells[0]
-    if not isinstance(first, str) or not first.startswith("#") or is_error(first):
+    if not isinstance(first, str) or not COMMENT.match(first) or is_error(first):
         return False
     return 0 in places or any(row.at(place) is None for place in places)
 
 
-def _repeats(row: Row, header: Header, places: Sequence[int], recognise: Recognise) -> bool:
+def _repeats(row: Row, header: Header, places: Sequence[int], read: ReadHeading) -> bool:
     """Whether a row repeats the header or its units. It must not change what a column means."""
-    found = {place: heading(row.at(place), recognise) for place in places}
+    found = {place: read(row.at(place)) for place in places}
     if {own.key for own in found.values()} == header.keys:
         if any(own.key != header.headings[place].key for place, own in found.items()):
             raise InputError(f"row {row.number} is a second header, with the columns in another order. Use one order.")
@@ -88,14 +88,14 @@ def _require_aligned(rows: Sequence[Row], header: Header, places: Sequence[int],
 
 
 def data_rows(
-    rows: list[Row], header: Header, recognise: Recognise, delimiter: str | None, words: bool
+    rows: list[Row], header: Header, read: ReadHeading, delimiter: str | None, words: bool
 ) -> tuple[list[Row], list[str]]:
     """The rows of data, and notes of the rest. With `words`, a needed cell may hold a name in place of a number."""
     places = [place for place, own in enumerate(header.headings) if own.key]
     comments = [row for row in rows if _is_comment(row, places)]
     rows = _without(rows, comments)
     textual = [row for row in rows if not any(is_value(row.at(place)) for place in places)]
-    repeats = [row for row in textual if _repeats(row, header, places, recognise)]
+    repeats = [row for row in textual if _repeats(row, header, places, read)]
     rows = _without(rows, repeats)
     numeric = [place for place in places if not words or any(is_value(row.at(place)) for row in rows)]
     remarks = _remarks(rows, places, numeric, words)

@@ -1,15 +1,22 @@
 """What a cell can hold, and what its text looks like."""
 
+import datetime
 import re
 from dataclasses import dataclass
 from functools import lru_cache
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from fem3d.case import units
 
 # A number and perhaps a short unit, but not the start of a date or a time
 _QUANTITY = re.compile(r"(?!\d+([-./])\d+\1\d|\d+:\d)'?[-+−–±]?\s?[.,]?[\d¼-¾⅐-⅞].{0,40}")
+_MONTH = r"[^\W\d_]{3,9}\.?"
+_CLOCK = re.compile(
+    rf"\d:\d\d|\d([-./])\d\d?\1\d|\d[-. ]+{_MONTH}[-, ]+\d\d|{_MONTH} \d\d?,? \d{{4}}|\d年\d|^\d{{8}}T\d"
+)
 _ERROR = re.compile(r"#(?:[A-Z/0]+[!?]|N/A|NV|#+)|Err:\d+")
 
 
@@ -29,6 +36,10 @@ class Date(str):
     """A workbook's date or time of day."""
 
 
+class Clock(str):
+    """A date, a time of day or a stopwatch's reading, in a column of times."""
+
+
 class Uncalculated(str):
     """The text of a formula for which the workbook holds no result."""
 
@@ -40,6 +51,12 @@ def is_number(cell: Any) -> bool:
     return isinstance(cell, Real | Formatted)
 
 
+def as_clock(cell: Any) -> Any:
+    """A cell of a column of times, as a Clock if it looks like one."""
+    text = str(cell) if isinstance(cell, datetime.date | datetime.time | np.datetime64) else cell
+    return Clock(text) if isinstance(text, str) and len(text) < 50 and _CLOCK.search(text) else cell
+
+
 def is_error(cell: Any) -> bool:
     """Whether a cell is a spreadsheet's error, such as #DIV/0!."""
     return isinstance(cell, str) and bool(_ERROR.fullmatch(cell))
@@ -47,7 +64,7 @@ def is_error(cell: Any) -> bool:
 
 def is_value(cell: Any) -> bool:
     """Whether a cell is a number, or what a spreadsheet leaves in the place of one."""
-    return is_number(cell) or isinstance(cell, Uncalculated) or is_error(cell)
+    return is_number(cell) or isinstance(cell, Uncalculated | Clock) or is_error(cell)
 
 
 def fits(unit: str, kind: units.Kind) -> bool:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,7 @@ from fem3d.files import PathLike
 from fem3d.tables.cells import Date, Formatted, Uncalculated, fits, is_error, is_unit
 
 TableLike = PathLike | Mapping[str, Sequence[Any]]
+NAMED = 2
 
 
 class FormatFault(ValueError):
@@ -24,7 +26,10 @@ class FormatFault(ValueError):
 
 @dataclass(frozen=True)
 class Column:
-    """One column's cells. `key` is None if its name means nothing here. `mark` is its decimal mark, if known."""
+    """One column's cells. `key` is None if its name means nothing here. `mark` is its decimal mark, if known.
+
+    `certainty` is NAMED if the header is a name of the key, less if it only describes it, and 0 if only its unit fits.
+    """
 
     header: str
     key: str | None
@@ -32,6 +37,7 @@ class Column:
     cells: list[Any]
     rows: list[int]
     mark: str | None = None
+    certainty: int = NAMED
 
     def check_unit(self, kind: units.Kind) -> None:
         """Refuse a column whose bare numbers could be in more than one unit."""
@@ -97,6 +103,14 @@ class Column:
         number, unit = self._split(cell, kind)
         return units.to_si(units.convert(number, unit or self.unit, kind), kind)
 
+    def readable(self, kind: units.Kind) -> Floats:
+        """The column in SI, with NaN for each cell that is no such quantity."""
+        values = np.full(len(self.cells), np.nan)
+        for index, cell in enumerate(self.cells):
+            with suppress(ValueError):
+                values[index] = self.value(cell, kind)
+        return values
+
     def numbers(self, kind: units.Kind) -> Floats:
         """The whole column in SI. Any cell that is not such a quantity is an error."""
         self.check_unit(kind)
@@ -117,6 +131,10 @@ class Table:
     columns: list[Column]
     rows: list[int]
     notes: list[str]
+    has_preamble: bool = False  # whether anything stands above the header
+
+    def all(self, key: str) -> list[Column]:
+        return [column for column in self.columns if column.key == key]
 
     def get(self, key: str) -> Column | None:
         return next((column for column in self.columns if column.key == key), None)

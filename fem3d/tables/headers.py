@@ -8,7 +8,7 @@ from typing import Any
 from fem3d.case import units
 from fem3d.case.model import plain_name, quoted
 from fem3d.errors import InputError
-from fem3d.tables.cells import is_number, is_unit, is_value
+from fem3d.tables.cells import as_clock, fits, is_number, is_unit, is_value
 from fem3d.tables.sheets import MAX_COLUMNS, Row
 
 Recognise = Callable[[str], str | None]  # from a header's name to the key that it stands for
@@ -17,9 +17,18 @@ _FILLERS = "the of at measured measurement reading value mean average avg steady
 _BRACKETED = re.compile(r"(.+?) ?(?:\[(?!\d+\])([^\[\]]*)\]|\((.*)\))")
 _MIDDLE = re.compile(r"(.+?) ?[\[(]([^\[\]]+)[\])],? (.+)")
 
+_UNITS_ARE = re.compile(r"(?i)(?:units?|einheit(?:en)?|unit[éà]s?|unidad(?:es)?)\b")
+_IN_UNIT = re.compile(
+    r"(?:\bin ([^\s,;()\[\]]+)(?=$|[,;)]| and | \w+ in )|[(\[]([^()\[\]]+)[)\]](?![\s:=,;]*[-+.]?\d))"
+)
+
 
 class Described(str):
     """A key that was found among further words. A column with the plain name goes before it."""
+
+
+class ByUnit(Described):
+    """A key that only a column's unit points to."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +40,9 @@ class Heading:
     unit: str = ""
 
 
+ReadHeading = Callable[[Any], Heading]  # from a header's cell to its heading
+
+
 @dataclass(frozen=True)
 class Header:
     """Each column's heading, and the index of the first row under them."""
@@ -39,6 +51,7 @@ class Header:
     end: int
     width: int = 0
     notes: list[str] = field(default_factory=list)
+    is_filled: bool = False  # whether a row close under it has a value for every key
 
     @property
     def keys(self) -> set[str]:
@@ -68,7 +81,22 @@ def _bare(unit: Any) -> str:
     return "" if text in ("-", "–", "—", "1") else text
 
 
-def heading(cell: Any, recognise: Recognise) -> Heading:
+def heading(cell: Any, recognise: Recognise, by_unit: Mapping[str, units.Kind]) -> Heading:
+    """A cell's heading. If its name says nothing, a unit of one of the kinds in `by_unit` gives it that key."""
+    named = _by_name(cell, recognise)
+    if not by_unit or not isinstance(cell, str) or len(cell) > MAX_NAME or (named.unit and named.key):
+        return named
+    text = " ".join(units.tidy(cell).lstrip("#' ").split())
+    bracketed = _BRACKETED.fullmatch(text)  # its name may look like a number, as in "3000 rpm (Pa)"
+    given = [named.unit, _bare(bracketed[2] or bracketed[3]) if bracketed else "", _bare(text)]
+    if not named.key and not is_number(cell):
+        given += [text[gap.end() :] for gap in re.finditer(r"(?<!\d)[,_ ]| / ", text)]
+    unit = next(filter(is_unit, filter(None, given)), "")
+    key = next((key for key, kind in by_unit.items() if fits(unit, kind)), None)
+    return Heading(cell, named.key or ByUnit(key), unit) if key and named.key in (None, key) else named
+
+
+def _by_name(cell: Any, recognise: Recognise) -> Heading:
     """Reads a header such as `x [mm]`, `Temperature (°C)`, `x / mm` or `x_mm`."""
     written = "" if cell is None else str(cell)
     if not isinstance(cell, str) or len(cell) > MAX_NAME or is_number(cell):
@@ -85,21 +113,21 @@ def heading(cell: Any, recognise: Recognise) -> Heading:
     return Heading(written, recognise(text) if text else None)
 
 
-def _two_rows(upper: Row, lower: Row, recognise: Recognise) -> list[Heading]:
+def _two_rows(upper: Row, lower: Row, read: ReadHeading) -> list[Heading]:
     """Headings under group names, such as "base" and "ambient" under one "Temperature [°C]"."""
     headings, group = [], Heading()
     for place in range(max(len(upper.cells), len(lower.cells))):
-        above, own = heading(upper.at(place), recognise), heading(lower.at(place), recognise)
+        above, own = read(upper.at(place)), read(lower.at(place))
         group = above if above.text else group
         unit = group.unit or _bare(group.text) if above.text or own.text else ""
         unit = own.unit or (unit if is_unit(unit) else "")
         if not own.text or own.text == above.text:
             headings.append(above)
-        elif is_unit(_bare(own.text)) and not own.key:
-            headings.append(replace(above, unit=_bare(own.text)))
+        elif is_unit(_bare(own.text)) and (not own.key or own.unit):
+            headings.append(Heading(above.text or own.text, above.key or own.key, _bare(own.text)))
         else:
             names = [re.sub(r" ?[\[(].*", "", part.text) for part in (group, own)]
-            key = recognise(" ".join(names)) if group.text else None
+            key = read(" ".join(names)).key if group.text else None
             headings.append(Heading(own.text, own.key or key, unit))
     return headings
 
@@ -109,25 +137,37 @@ def _is_group_row(upper: Row, lower: Row) -> bool:
     start = next(place for place, cell in enumerate(lower.cells) if cell is not None)
     texts = [cell for cell in upper.cells if cell is not None]
     is_title = len(texts) == 1 and upper.at(start) is not None
+    is_title |= len(texts) == 2 and bool(re.search(r"(?i)(:|\w[ _]units?)$", str(texts[0])))
     return upper.number + 1 == lower.number and not is_title and not any(map(is_number, texts + lower.cells))
 
 
-def find_header(rows: Sequence[Row], recognise: Recognise) -> Header:
+def find_header(rows: Sequence[Row], read: ReadHeading) -> Header:
     """The row, or pair of rows, that names the most keys. Of equals, the first with numbers close under it."""
-    best, top = Header([], 0), (-1, False, False)
+    best, top = Header([], 0), (-1, False, False, 0)
     for index, row in enumerate(rows):
-        header = Header([heading(cell, recognise) for cell in row.cells[: MAX_COLUMNS + 1]], index + 1, row.width)
+        header = Header([read(cell) for cell in row.cells[: MAX_COLUMNS + 1]], index + 1, row.width)
+        if any(is_number(cell) and not own.key for cell, own in zip(row.cells, header.headings)):
+            # Beside a number, a unit is that number's.
+            header = replace(
+                header, headings=[Heading(own.text) if isinstance(own.key, ByUnit) else own for own in header.headings]
+            )
         if index and len(row.cells) <= MAX_COLUMNS and _is_group_row(rows[index - 1], row):
-            joined = Header(_two_rows(rows[index - 1], row, recognise), index + 1, row.width)
+            joined = Header(_two_rows(rows[index - 1], row, read), index + 1, row.width)
             gains_unit = any(a.key and not a.unit and b.unit for a, b in zip(header.headings, joined.headings))
-            if header.keys and (joined.keys > header.keys or gains_unit):
+            gains_name = joined.keys == header.keys and all(is_unit(_bare(cell)) for cell in row.cells if cell)
+            if header.keys and (joined.keys > header.keys or gains_unit or gains_name):
                 note = f"Rows {row.number - 1} and {row.number} were read together as the header."
                 header = replace(joined, notes=[note])
         places = [place for place, own in enumerate(header.headings) if own.key]
-        has_data = any(is_value(below.at(place)) for below in rows[index + 1 : index + 4] for place in places)
-        score = len(header.keys), has_data, bool(places) and not any(map(is_number, row.cells))
+        under = [
+            {header.headings[n].key for n in places if is_value(as_clock(below.at(n)))}
+            for below in rows[index + 1 : index + 4]
+        ]
+        has_data = any(under)
+        named = {own.key for own in header.headings if own.key and not isinstance(own.key, ByUnit)}
+        score = len(header.keys), has_data, bool(places) and not any(map(is_number, row.cells)), len(named)
         if score > top:
-            best, top = header, score
+            best, top = replace(header, is_filled=header.keys in under), score
     return best
 
 
@@ -153,6 +193,34 @@ def require_same_unit(own: Heading, unit: str, row: Row) -> None:
             f"row {row.number} gives column {quoted(own.text)} the unit {quoted(unit)}, after "
             f"{quoted(own.unit) if own.unit else 'none'}. Use one unit for the whole column."
         )
+
+
+def with_stated_units(header: Header, above: Sequence[Row], kinds: Mapping[str, units.Kind]) -> Header:
+    """The header with the units that the rows above it state, as "Time unit: ms" does, for columns that have none."""
+    stated = [(row.number, unit) for row in above for unit in _stated_units(row)]
+    headings, notes = list(header.headings), list(header.notes)
+    for place, own in enumerate(headings):
+        if own.unit or not (kind := kinds.get(str(own.key))):
+            continue
+        found = {units.convert(1.0, unit, kind): (number, unit) for number, unit in stated if fits(unit, kind)}
+        if len(found) > 1:
+            several = " and ".join(unit for _, unit in found.values())
+            raise InputError(
+                f"column {quoted(own.text)} has no unit, and the rows above it name {several}. Put one in the header."
+            )
+        for number, unit in found.values():
+            headings[place] = replace(own, unit=unit)
+            notes.append(f"The column {quoted(own.text)} was read in {unit}, the unit that row {number} states.")
+    return replace(header, headings=headings, notes=notes)
+
+
+def _stated_units(row: Row) -> list[str]:
+    """The units in a title or a setting. One that goes with a number, as in "Interval: 10 ms", is that number's."""
+    line = units.tidy(" ".join(str(cell) for cell in row.cells if cell is not None))[:MAX_NAME]
+    if said := _UNITS_ARE.search(line):
+        line = re.sub(r"(?<!\S)[-+]?[\d.,]+ ?\S+|\bin ", "", line[said.end() :])
+        return [word for word in re.findall(r"[^\s,;:=()\[\]]+", line.rstrip(".")) if is_unit(word)]
+    return [unit for found in _IN_UNIT.findall(line.rstrip(".")) if is_unit(unit := "".join(found))]
 
 
 def with_unit_row(header: Header, rows: Sequence[Row]) -> Header:

@@ -1,10 +1,10 @@
 """From a file or a mapping to a table."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -16,12 +16,35 @@ from fem3d.errors import ContentError, FileError, InputError, listing
 from fem3d.files import read_text, require_file
 from fem3d.tables import text, workbook
 from fem3d.tables.body import data_rows
-from fem3d.tables.cells import fits, is_number, is_value
-from fem3d.tables.columns import Column, Table, TableLike
-from fem3d.tables.headers import Described, Header, Heading, Recognise, find_header, heading, with_unit_row
+from fem3d.tables.cells import as_clock, fits, is_number, is_value
+from fem3d.tables.columns import NAMED, Column, Table, TableLike
+from fem3d.tables.headers import (
+    ByUnit,
+    Described,
+    Header,
+    Heading,
+    ReadHeading,
+    Recognise,
+    find_header,
+    heading,
+    with_stated_units,
+    with_unit_row,
+)
 from fem3d.tables.marks import decimal_marks
-from fem3d.tables.sheets import MAX_ASIDE, MAX_BYTES, MAX_CELLS, MAX_COLUMNS, MAX_ROWS, Row, Sheet, too_many
+from fem3d.tables.sheets import (
+    COMMENT,
+    MAX_ASIDE,
+    MAX_BYTES,
+    MAX_CELLS,
+    MAX_COLUMNS,
+    MAX_ROWS,
+    Row,
+    Sheet,
+    filled,
+    too_many,
+)
 
+MAX_ACROSS = 20  # rows of numbers in a table that runs across the page
 HEAD_CELLS = 100_000  # the search for a header ends after so many, to keep a wide table quick
 
 
@@ -36,10 +59,10 @@ def _from_file(path: Path) -> list[Sheet]:
     return text.sheets_of(read_text(path, MAX_BYTES))
 
 
-def _from_mapping(source: Any, recognise: Recognise, most: int, what: str) -> tuple[Header, list[Row]]:
+def _from_mapping(source: Any, read: ReadHeading, most: int, what: str) -> tuple[Header, list[Row]]:
     """Columns given in Python, where a bare temperature is in kelvin."""
     try:
-        headings = [heading(str(name), recognise) for name in source]
+        headings = [read(str(name)) for name in source]
         columns = [list(islice(source[name], most + 1)) for name in source]
     except (TypeError, KeyError, IndexError):
         raise ContentError("must be a file's path, or a mapping from column names to lists of values.") from None
@@ -66,11 +89,25 @@ def _head(sheet: Sheet) -> list[Row]:
 
 def _unnamed(rows: Sequence[Row], keys: Sequence[str]) -> Header | None:
     """A header for rows that start, after any comments, with just one number for each key."""
-    start = next((index for index, row in enumerate(rows) if not str(row.cells[0]).startswith("#")), None)
-    if start is None or len(rows[start].cells) != len(keys) or not all(map(is_number, rows[start].cells)):
+    start = next((index for index, row in enumerate(rows) if not COMMENT.match(str(row.cells[0]))), None)
+    cells = [] if start is None else rows[start].cells
+    if start is None or len(cells) != len(keys) or not all(is_value(as_clock(cell)) for cell in cells):
         return None
     note = f"The table has no header, so its columns were read as {listing(keys)}."
     return Header([Heading(key, key) for key in keys], start, len(keys), [note])
+
+
+def _across(sheet: Sheet, head: Sequence[Row], read: ReadHeading, keys: Sequence[str]) -> tuple[Sheet, Header] | None:
+    """A short sheet that has a row for each key, turned so that they are its columns."""
+    lines = [row for row in head if sum(map(is_number, row.cells)) > 1]
+    if not 0 < len(lines) <= MAX_ACROSS or sum(map(len, (row.cells for row in head))) > HEAD_CELLS:
+        return None
+    width = max(len(row.cells) for row in lines)
+    rows = [row for place in range(width) for row in filled(place + 1, (line.at(place) for line in lines))]
+    header = find_header(rows[:2], read)
+    note = "The table runs across the page, so its rows were read as columns."
+    turned = replace(sheet, rows=partial(iter, rows))
+    return (turned, replace(header, notes=[note])) if header.keys >= set(keys) else None
 
 
 def _lacking(header: Header, required: Sequence[str], wanted: str) -> ContentError:
@@ -83,25 +120,33 @@ def _lacking(header: Header, required: Sequence[str], wanted: str) -> ContentErr
 
 
 def _choose(
-    sheets: list[Sheet], name: str | None, recognise: Recognise, required: Sequence[str], unnamed: bool
+    sheets: list[Sheet],
+    name: str | None,
+    read: ReadHeading,
+    required: Sequence[str],
+    unnamed: Sequence[str],
+    option: str,
 ) -> tuple[Sheet | None, Header]:
     """The worksheet or delimiter that gives the table, and its header. Or no sheet, and the nearest to a header."""
     names = [own.name for own in sheets if own.name]
     if name is not None and not (sheets := [own for own in sheets if plain_name(own.name) == plain_name(name)]):
-        raise ContentError(f"has no sheet called {quoted(name)}. Its sheets are: {listing(names) or 'none'}.")
+        mend = f"Its sheets are: {listing(names)}." if names else f"It is no workbook, so leave out {option}."
+        raise ContentError(f"has no sheet called {quoted(name)}. {mend}")
     heads = list(map(_head, sheets))
-    found = [(own, find_header(head, recognise)) for own, head in zip(sheets, heads)]
+    found = [(own, find_header(head, read)) for own, head in zip(sheets, heads)]
     found = [entry for entry, head in zip(found, heads) if not _splits_names(*entry, head)]
     usable = [(own, header) for own, header in found if header.keys and header.keys >= set(required)]
     if unnamed and not usable:
-        usable = [(own, bare) for own, head in zip(sheets, heads) if (bare := _unnamed(head, required))]
+        usable = [(own, bare) for own, head in zip(sheets, heads) if (bare := _unnamed(head, unnamed))]
+    if unnamed and not usable:
+        usable = [turned for own, head in zip(sheets, heads) if (turned := _across(own, head, read, unnamed))]
     if len(usable) > 1 and names:
         several = listing(str(own.name) for own, _ in usable)
-        raise ContentError(f"has such a table on several sheets: {several}. Choose one with --sheet.")
+        raise ContentError(f"has such a table on several sheets: {several}. Choose one with {option}.")
     if not usable:
         return None, max((header for _, header in found), key=lambda own: len(own.keys), default=Header([], 0))
     # Under the wrong delimiter a whole line is one cell, whose words can still pass for a name.
-    return max(usable, key=lambda entry: (len(entry[1].keys), _plainness(entry[1])))
+    return max(usable, key=lambda entry: (len(entry[1].keys), _plainness(entry[1]), entry[1].is_filled))
 
 
 def _splits_names(sheet: Sheet, header: Header, head: Sequence[Row]) -> bool:
@@ -126,7 +171,7 @@ def _all_rows(sheet: Sheet, header: Header, most: int, what: str) -> list[Row]:
 
 
 def _one_for_each_key(
-    header: Header, rows: Sequence[Row], required: Sequence[str], kinds: Mapping[str, units.Kind]
+    header: Header, rows: Sequence[Row], required: Sequence[str], kinds: Mapping[str, units.Kind], kept: Collection[str]
 ) -> Header:
     """Takes the key from columns that only share its name, such as the time `t [s]` beside `T [°C]`."""
     headings, notes = list(header.headings), list(header.notes)
@@ -138,7 +183,7 @@ def _one_for_each_key(
         has_values = any(is_value(row.at(place)) if kind else row.at(place) is not None for row in rows)
         return has_values, suits or not own.unit or not kind, not isinstance(own.key, Described), suits
 
-    for key in sorted(header.keys):
+    for key in sorted(header.keys.difference(kept)):
         merits = {place: merit(place) for place, own in enumerate(headings) if own.key == key}
         top = max(merits.values())
         best = [place for place, own in merits.items() if own == top]
@@ -155,13 +200,25 @@ def _one_for_each_key(
     return replace(header, headings=headings, notes=notes)
 
 
+def _with_clocks(rows: list[Row], header: Header, kinds: Mapping[str, units.Kind]) -> list[Row]:
+    """The rows with the dates and times of day marked in each column of times, so that they count as values."""
+    places = {place for place, own in enumerate(header.headings) if kinds.get(str(own.key)) is units.TIME}
+    if not places:
+        return rows
+    return [
+        replace(row, cells=[as_clock(cell) if n in places else cell for n, cell in enumerate(row.cells)])
+        for row in rows
+    ]
+
+
 def _columns(header: Header, rows: Sequence[Row], marks: Mapping[int, str | None]) -> list[Column]:
     numbers, columns = [row.number for row in rows], []
     for place, own in enumerate(header.headings):
         cells = [row.at(place) for row in rows]
         key = str(own.key) if isinstance(own.key, Described) else own.key
+        certainty = 0 if isinstance(own.key, ByUnit) else 1 if isinstance(own.key, Described) else NAMED
         if own.text or any(cell is not None for cell in cells):
-            columns.append(Column(own.text, key, own.unit, cells, numbers, marks.get(place)))
+            columns.append(Column(own.text, key, own.unit, cells, numbers, marks.get(place), certainty))
     return columns
 
 
@@ -188,33 +245,39 @@ def read_table(
     most: int = MAX_ROWS,
     what: str = "rows",
     words: bool = False,
-    unnamed: bool = False,
+    unnamed: Sequence[str] = (),
+    by_unit: Mapping[str, units.Kind] | None = None,
+    sheet_option: str = "--sheet",
 ) -> Table:
     """Read a table that has the `required` keys, or any key if none are. `wanted` describes its header.
 
     `kinds` tells a key's column from another of the same name. Past `most` rows, which messages call
-    `what`, the table is refused. With `words`, the rows are choices and a cell may hold a name. With
-    `unnamed`, a table with no header has the required columns, in their order.
+    `what`, the table is refused. With `words`, the rows are choices and a cell may hold a name. A table with
+    no header has the columns `unnamed`. A key of `by_unit` is also known by its unit alone, which may be stated
+    above the header, and it may have several columns, among which the caller chooses.
     """
-    recognise, delimiter = cache(recognise), None
+    by_unit, delimiter, has_preamble = by_unit or {}, None, False
+    read = partial(heading, recognise=cache(recognise), by_unit=by_unit)
     if isinstance(source, str | os.PathLike):
-        chosen, header = _choose(_from_file(Path(source)), sheet, recognise, required, unnamed)
+        chosen, header = _choose(_from_file(Path(source)), sheet, read, required, unnamed, sheet_option)
         if chosen is None:
             raise _lacking(header, required, wanted)
         rows, delimiter = _all_rows(chosen, header, most, what), chosen.delimiter
-        header = with_unit_row(header, rows)
+        has_preamble = header.end > 1
+        header = with_stated_units(with_unit_row(header, rows), rows[: max(header.end - 1, 0)], by_unit)
     else:
-        header, rows = _from_mapping(source, recognise, most, what)
+        header, rows = _from_mapping(source, read, most, what)
         if not header.keys or not header.keys >= set(required):
             raise _lacking(header, required, wanted)
     if len(header.headings) > MAX_COLUMNS:
         raise too_many("columns", MAX_COLUMNS)
-    header = _one_for_each_key(header, rows[header.end :], required, kinds or {})
-    rows, left_out = data_rows(rows[header.end :], header, recognise, delimiter, words)
+    header = _one_for_each_key(header, rows[header.end :], required, kinds or {}, by_unit)
+    rows, left_out = data_rows(_with_clocks(rows[header.end :], header, by_unit), header, read, delimiter, words)
     if not rows:
         raise ContentError(" ".join(["has a header but no rows of data under it.", *left_out]))
     if len(rows) > most:
         raise too_many(what, most)
     needed = {place: own.text for place, own in enumerate(header.headings) if own.key}
     marks, choices = decimal_marks(rows, needed, delimiter)
-    return Table(_columns(header, rows, marks), [row.number for row in rows], [*header.notes, *left_out, *choices])
+    notes = [*header.notes, *left_out, *choices]
+    return Table(_columns(header, rows, marks), [row.number for row in rows], notes, has_preamble)

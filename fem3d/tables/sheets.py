@@ -1,5 +1,6 @@
 """Rows of cells, and the limits on their number."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +13,7 @@ MAX_ROWS = 100_000  # of data, unless a table sets its own limit
 MAX_ASIDE = 1_000  # rows above the header, and again rows under it that are no data
 MAX_COLUMNS = 2_000
 MAX_CELLS = 5_000_000
+COMMENT = re.compile(r"#|[*;](?![\d.])")  # the start of a comment line; the last two are SPICE's
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from functools import partial
 
+from fem3d.tables import spice
 from fem3d.tables.sheets import MAX_CELLS, MAX_COLUMNS, MAX_LINES, Row, Sheet, filled, too_many
 
 # Between spaces, a unit in brackets stays with its name.
@@ -46,6 +47,8 @@ def sheets_of(text: str) -> list[Sheet]:
     """The text under each delimiter that it could have, the likelier first."""
     if text.count("\n") > MAX_LINES:
         raise too_many("lines", MAX_LINES)
+    if listed := spice.pwl_rows(text):
+        return [Sheet(partial(iter, listed), length=len(listed))]
     lines = text.split("\n")
     delimiters = [delimiter for delimiter in "\t;,| " if delimiter in text or delimiter == "\t"]
     if declared := re.match(r'"?sep=(.)', text, re.IGNORECASE):

@@ -127,7 +127,7 @@ def test_grouped_thousands(tmp_path):
 
 @pytest.mark.parametrize("text", ["1.5,310\n2.5,330\n", "# curve\n1,5;310\n2,5;330\n", "1.5  310\n2.5  330\n"])
 def test_a_table_may_be_allowed_no_header(tmp_path, text):
-    assert from_text(tmp_path, text, unnamed=True)[0] == [1.5, 2.5]
+    assert from_text(tmp_path, text, unnamed=("power", "temperature"))[0] == [1.5, 2.5]
     with pytest.raises(fem3d.InputError, match="no column"):
         from_text(tmp_path, text)
 

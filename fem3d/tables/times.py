@@ -1,0 +1,146 @@
+"""Which of a log's columns is its time, and that time in seconds from the start."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from fem3d.aliases import Floats
+from fem3d.case import units
+from fem3d.case.model import quoted
+from fem3d.errors import ContentError, InputError, listing
+from fem3d.tables import clocks, spice
+from fem3d.tables.cells import Clock, fits, is_value
+from fem3d.tables.columns import NAMED, Column, Table
+from fem3d.tables.headers import by_names
+
+recognise_time = by_names(
+    {
+        "time": "t elapsed elapsed_time timestamp time_stamp datetime date_time date epoch unix clock runtime "
+        "zeit uhrzeit zeitstempel datum temps heure horodatage tiempo hora fecha tempo tijd tid "
+        "czas 时间 時間 時刻 日期 日付"
+    },
+    {
+        "time": "date datum uhrzeit and elapsed relative rel absolute test run log sample scan "
+        "local utc unix epoch stamp day"
+    },
+)
+LONG_AGO = 1e8  # s, or three years: a first time past this counts from some calendar's start
+UNIX_TIMES = 1e9, 4.2e9  # s: from 2001 to 2100
+SPREADSHEET_DAYS = 36526, 73050  # from 2000 to 2100
+_SPANS = re.compile(r"(?i)dura|dauer|durée|width|length|period|interval|step|dwell|hold|delay|delta|δ|\b(dt|on|off)\b")
+
+
+def _is_clock(column: Column) -> bool:
+    return isinstance(column.cells[0], Clock)
+
+
+def _choose(table: Table) -> tuple[Column, Column | None]:
+    """The column of times, and that of their dates if they have one."""
+    found = table.all("time")
+    dates = [own for own in found if clocks.is_date(own.cells[0]) and all(map(clocks.is_date, filter(None, own.cells)))]
+    date = dates[0] if dates and len(found) > len(dates) else None
+
+    def claim(column: Column) -> tuple[bool, bool, bool, bool, int]:
+        is_timed = fits(column.unit, units.TIME)
+        is_sure = is_timed or _is_clock(column) or (not column.unit and column.header.lower() != "t")
+        is_span = not column.certainty and bool(_SPANS.search(column.header))
+        is_usable = any(map(is_value, column.cells)) and not is_span
+        return is_usable, is_sure, column.certainty > 0, is_timed, not _is_clock(column)
+
+    claims = [(claim(own), own) for own in found if own is not date]
+    top = max((strength, own.certainty) for strength, own in claims)
+    column, *others = [own for strength, own in claims if (strength, own.certainty) == top]
+    if others:
+        names = listing(quoted(own.header) for own in (column, *others))
+        raise ContentError(f"has more than one column for time: {names}. Keep one, or rename the others.")
+    if column.header == "T" and "" in column.units_given(units.TIME):
+        raise InputError('column "T" has no unit, and could be a temperature. If it is the time, head it "time [s]".')
+    if column.certainty < NAMED and _SPANS.search(column.header):
+        raise InputError(
+            f"column {quoted(column.header)} seems to give each step's length, where a load needs the time from the "
+            'start. Add the lengths up in a column "time [s]", with two rows at one time for each jump.'
+        )
+    return column, date if _is_clock(column) else None
+
+
+def _with_epoch_unit(column: Column, first: float) -> Column:
+    """A column of bare numbers, with the unit in which its first is a Unix time if there is one."""
+    if SPREADSHEET_DAYS[0] < first < SPREADSHEET_DAYS[1] and any(column.readable(units.TIME)[:10] % 1):
+        raise InputError(
+            f"column {quoted(column.header)} has no unit, and {first:.10g} could be seconds or a spreadsheet's date. "
+            "End its name with [s] or [day]."
+        )
+    for unit in ("s", "ms", "us", "ns"):
+        if UNIX_TIMES[0] < units.convert(first, unit, units.TIME) < UNIX_TIMES[1]:
+            return replace(column, unit=unit)
+    return column
+
+
+def _counted(column: Column, has_preamble: bool) -> tuple[Floats, list[str]]:
+    """The seconds of a column of numbers, and notes of how they were read."""
+    name, notes = quoted(column.header), []
+    signs = [str(cell)[:1] for cell in column.cells]
+    # An instrument signs every number. In SPICE, a time with a plus counts from the row above.
+    is_relative = "+" in signs and (spice.has_suffixes(column) or any(map(str.isdigit, signs)))
+    column = spice.scaled(column, units.TIME)
+    times = column.numbers(units.TIME)
+    if not column.unit and column.units_given(units.TIME) == {""}:
+        column = _with_epoch_unit(column, times[0])
+        times = column.numbers(units.TIME) if column.unit else times
+        if has_preamble and not column.unit:
+            notes.append(f"The column {name} has no unit, so it was read in seconds.")
+    if is_relative:
+        for n in range(1, len(times)):
+            times[n] = float(f"{times[n] + times[n - 1] * (signs[n] == '+'):.15g}")
+        notes.append("A time with a plus sign was counted from the row above, as in SPICE.")
+    if times[0] > UNIX_TIMES[1]:
+        raise InputError(
+            f"row {column.rows[0]}, column {name}: {quoted(column.cells[0])} is over a century, and no Unix time. "
+            "Check the column's unit, or write a date like 2026-03-01 14:05:00."
+        )
+    if times[0] > LONG_AGO:
+        times = np.round(times - times[0], 5)  # fifteen digits hold no more of such a number
+        notes.append(
+            f"The column {name} was taken for a clock, in {column.unit or 's'}. Times count from the first row, and "
+            f"the last row is at {times[-1]:.10g} s."
+        )
+    elif times[0] < 0:
+        notes.append(f"Times count from the first row, at {times[0]:g} s. The table's 0 is now at {-times[0]:g} s.")
+        times = np.array([float(f"{time:.13g}") for time in times - times[0]])
+    elif times[0]:
+        notes.append(f"The load starts at {times[0]:g} s. Before that, its first row's values hold.")
+    return times, notes
+
+
+def _require_order(times: Floats, column: Column) -> None:
+    rows, is_clock = column.rows, _is_clock(column)
+    for n in np.flatnonzero(np.diff(times) < 0)[:1] + 1:
+        now, before = (str(column.cells[m]) if is_clock else f"{times[m]:.10g} s" for m in (n, n - 1))
+        mend = "Put the rows in order, and keep only one run."
+        if is_clock:
+            mend += " A clock needs AM and PM or 24 hours, and its offset from UTC if it was put back."
+        if (np.diff(times) <= 0).all():
+            mend = "The newest row is first: sort the rows from the oldest."
+        raise InputError(f"row {rows[n]}: the time, {now}, is before the {before} of the row above. {mend}")
+    for n in np.flatnonzero(times[2:] == times[:-2])[:1]:
+        mend = "The clock is coarser than the log: give the times more digits." if is_clock else "Keep two."
+        raise InputError(
+            f"row {rows[n + 2]} is the third at {times[n]:g} s, and two rows at one time make a jump. {mend}"
+        )
+
+
+def read_times(table: Table) -> tuple[Floats, list[str]]:
+    """Each row's time in seconds, in order and none below zero, and notes of all that was assumed."""
+    column, dates = _choose(table)
+    times, notes = clocks.elapsed(column, dates) if _is_clock(column) else _counted(column, table.has_preamble)
+    _require_order(times, column)
+    if _is_clock(column):
+        repeats = np.flatnonzero(np.diff(times) == 0)[:1]
+        notes += [f"Row {column.rows[n + 1]} has the time of the row above, which makes a jump." for n in repeats]
+    unused = [quoted(own.header) for own in table.all("time") if own is not column and own is not dates]
+    if unused or not column.certainty:
+        notes.insert(
+            0, f"The time is the column {quoted(column.header)}" + f", not {listing(unused)}" * bool(unused) + "."
+        )
+    return times, notes
