@@ -1,6 +1,9 @@
 """One fan's curve, from a table as its maker prints it."""
 
 import re
+from collections import Counter
+from dataclasses import replace
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +19,10 @@ from fem3d.tables.read import naming, read_table
 
 MAX_POINTS = 10_000
 SCATTER = 0.05  # of a column's top value: more than rounding or a digitiser gives, and less than a step in speed
+SPEED_DRIFT = 0.15  # the share by which one fan's speed may change along its curve, as its load does
+_SETTING = re.compile(
+    r"(?i)pwm|duty|speed|rpm|volt|model|curve|setting|^fan$|drehzahl|stufe|vitesse|velocidad|转速|回転"
+)
 _NAMES = {
     "flow": "q qv v flow_rate flowrate airflow air_flow volume_flow volumetric_flow volume air_volume cfm "
     "volumenstrom luftmenge débit debit caudal portata vazão 风量 風量",
@@ -53,6 +60,23 @@ def _column(table: Table, key: str) -> Column:
             f"side. {_KEEP_ONE}"
         )
     return best[0]
+
+
+def _require_one_setting(table: Table) -> None:
+    """Refuse a table with a column, such as PWM or Model, that sorts its rows into curves."""
+    for column in table.columns:
+        if column.key or not _SETTING.search(column.header):
+            continue
+        # A label may stand only in its curve's first row.
+        labels: list[object] = list(accumulate(column.cells, lambda above, cell: above if cell is None else cell))
+        counts = Counter(str(label) for label in labels if label is not None)
+        numbers = replace(column, unit="").readable(units.NUMBER)
+        numbers = numbers[np.isfinite(numbers)]
+        is_drift = len(numbers) and numbers.min() > (1 - SPEED_DRIFT) * numbers.max()
+        if len(counts) > 1 and min(counts.values()) > 1 and not is_drift:
+            raise ContentError(
+                f"holds more than one curve: its column {quoted(column.header)} has {listing(counts, 6)}. {_KEEP_ONE}"
+            )
 
 
 def _require_one_curve(flows: Floats, pressures: Floats, rows: list[int]) -> list[str]:
@@ -127,6 +151,7 @@ def read_curve(path: str, sheet: str | None) -> tuple[Floats, Floats, tuple[str,
             sheet_option="ambient.fan_sheet",
         )
         used = {key: _column(table, key) for key in keys}
+        _require_one_setting(table)
         # This goes before the cells are checked, since the title of a second curve is a faulty cell.
         flows, pressures = (used[key].readable(kind) for key, kind in _KINDS.items())
         mended = _require_one_curve(np.maximum(flows, 0), pressures, table.rows)

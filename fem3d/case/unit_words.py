@@ -37,7 +37,10 @@ _UNITS = {
         ((2, 1, -2, 0), {"j": 1.0, "kj": 1e3, "MJ": 1e6, "btu": 1055.05585262}),
         ((1, 0, -1, 0), {"lfm": _FOOT / 60, "fpm": _FOOT / 60, "fps": _FOOT}),
         ((3, 0, -1, 0), {"cfm": _FOOT**3 / 60, "cmh": 1 / 3600, "lpm": 1e-3 / 60, "gpm": _GALLON / 60}),
-        ((3, 0, -1, 0), {"cmm": 1 / 60, "cfh": _FOOT**3 / 3600, "lps": 1e-3, "lph": 1e-3 / 3600}),
+        (
+            (3, 0, -1, 0),
+            {"cmm": 1 / 60, "acfm": _FOOT**3 / 60, "cfh": _FOOT**3 / 3600, "lps": 1e-3, "lph": 1e-3 / 3600},
+        ),
         ((-1, 1, -2, 0), {"pa": 1.0, "hpa": 1e2, "kpa": 1e3, "MPa": 1e6, "mbar": 1e2, "bar": 1e5, "atm": 101325.0}),
         ((-1, 1, -2, 0), {"psi": _POUND * _GRAVITY / _INCH**2, "iwg": _INCH * _WATER, "iwc": _INCH * _WATER}),
         ((-1, 1, -2, 0), {f"{length}water": size * _WATER for length, size in _LENGTHS.items()}),
@@ -45,8 +48,8 @@ _UNITS = {
     )
     for word, size in sizes.items()
 }
-# No part is measured in megametres, no fan gives megabars, and a minute is no prefixed inch.
-_NEVER_MEGA = ("mm", "mmwater", "mbar", "min")
+# Nothing here is measured in megametres, megabars or megaseconds, and a minute is no prefixed inch.
+_NEVER_MEGA = ("mm", "mmwater", "mbar", "ms", "min")
 
 
 def _common(word: str) -> Unit | None:

@@ -127,14 +127,17 @@ def _read(source: TableLike, case: Case, sheet: str | None) -> Table:
     def recognise(name: str) -> str | None:
         return recognise_time(name) or (recognise_power(name) if "." not in name else None) or of_case(name)
 
+    # The case's worksheet is not sought in a text file that stands in for its workbook.
+    if case.transient and (source is case.transient.load or re.search(r"(?i)\.xls.$", str(source)[-5:])):
+        sheet = sheet or case.transient.sheet
     return read_table(
         source,
         recognise,
         ["time"],
         '"time [s], source.cpu.power [W]"',
-        sheet or (case.transient.sheet if case.transient else None),
+        sheet,
         most=MAX_ROWS,
-        unnamed=("time", "power"),
+        unnamed=("time [s]", "power [W]"),
         by_unit={"time": units.TIME, "power": units.POWER},
         sheet_option="--sheet or transient.sheet",
     )
@@ -175,5 +178,6 @@ def read_loads(source: TableLike, case: Case, sheet: str | None) -> Loads:
                 raise InputError(f"row {table.rows[row]}: {error}") from None
     if any(map(spice.has_suffixes, (*table.all("time"), *(own for own in loads if "temp" not in str(own.key))))):
         notes.append("A letter after a number was read as in SPICE, where m is milli and u is micro.")
-    notes += [f"The column {quoted(column.header)} is no key of a case, so it is not used." for column in others]
+    if others:
+        notes.append(f"Not used, since only a load's column is read: {listing(quoted(own.header) for own in others)}.")
     return Loads(times, columns, (*table.notes, *notes))

@@ -14,9 +14,8 @@ from fem3d.case import units
 # A number and perhaps a short unit, but not the start of a date or a time
 _QUANTITY = re.compile(r"(?!\d+([-./])\d+\1\d|\d+:\d)'?[-+−–±]?\s?[.,]?[\d¼-¾⅐-⅞].{0,40}")
 _MONTH = r"[^\W\d_]{3,9}\.?"
-_CLOCK = re.compile(
-    rf"\d:\d\d|\d([-./])\d\d?\1\d|\d[-. ]+{_MONTH}[-, ]+\d\d|{_MONTH} \d\d?,? \d{{4}}|\d年\d|^\d{{8}}T\d"
-)
+_CLOCK = re.compile(rf"\d:\d|\d([-./])\d\d?\1\d|\d[-. ]+{_MONTH}[-, ]+\d\d|{_MONTH} \d\d?,? \d{{4}}|\d年\d|^\d{{8}}T\d")
+_CLOCK_START = re.compile(r"(?i)'?\d|mon|tue|wed|thu|fri|sat|sun|jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec")
 _ERROR = re.compile(r"#(?:[A-Z/0]+[!?]|N/A|NV|#+)|Err:\d+")
 
 
@@ -54,7 +53,8 @@ def is_number(cell: Any) -> bool:
 def as_clock(cell: Any) -> Any:
     """A cell of a column of times, as a Clock if it looks like one."""
     text = str(cell) if isinstance(cell, datetime.date | datetime.time | np.datetime64) else cell
-    return Clock(text) if isinstance(text, str) and len(text) < 50 and _CLOCK.search(text) else cell
+    is_short = isinstance(text, str) and len(text) < 50
+    return Clock(text) if is_short and _CLOCK_START.match(text) and _CLOCK.search(text) else cell
 
 
 def is_error(cell: Any) -> bool:
@@ -79,6 +79,8 @@ def fits(unit: str, kind: units.Kind) -> bool:
 @lru_cache(maxsize=1024)
 def is_unit(text: str, rare: bool = False) -> bool:
     """Whether a text is a common unit of any quantity, or with `rare` any unit. That is slower to find out."""
+    if text[:1].isdecimal():
+        return False
     if text == "%" or units.temperature_scale(text):
         return True
     kinds = [kind for kind in vars(units).values() if isinstance(kind, units.Kind) and any(kind.dimension)]

@@ -137,7 +137,7 @@ def _is_group_row(upper: Row, lower: Row) -> bool:
     start = next(place for place, cell in enumerate(lower.cells) if cell is not None)
     texts = [cell for cell in upper.cells if cell is not None]
     is_title = len(texts) == 1 and upper.at(start) is not None
-    is_title |= len(texts) == 2 and bool(re.search(r"(?i)(:|\w[ _]units?)$", str(texts[0])))
+    is_title |= bool(re.search(r"(?i)units?:?$" + "|:$" * (len(texts) == 2), str(texts[0])))
     return upper.number + 1 == lower.number and not is_title and not any(map(is_number, texts + lower.cells))
 
 
@@ -175,9 +175,10 @@ def units_in(row: Row, headings: Sequence[Heading]) -> dict[int, str] | None:
     """The unit for each needed column, if this is a row of units. The other columns may hold anything."""
     cells = {place: row.at(place) for place, own in enumerate(headings) if own.key and row.at(place) != own.text}
     found = {place: _bare(cell) for place, cell in cells.items() if cell is None or isinstance(cell, str)}
-    if len(found) < len(cells) or any(map(is_value, found.values())):
+    if len(found) < len(cells) or any(is_value(as_clock(text)) for text in found.values()):
         return None
-    if any(map(is_unit, found.values())) or (any(cells.values()) and not any(found.values())):
+    is_dashes = any(cells.values()) and not any(found.values()) and not any(map(is_number, cells.values()))
+    if any(map(is_unit, found.values())) or is_dashes:
         return found
     return found if any(text and is_unit(text, rare=True) for text in found.values()) else None
 

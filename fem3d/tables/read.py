@@ -87,18 +87,18 @@ def _head(sheet: Sheet) -> list[Row]:
     return rows
 
 
-def _unnamed(rows: Sequence[Row], keys: Sequence[str]) -> Header | None:
+def _unnamed(rows: Sequence[Row], headings: list[Heading]) -> Header | None:
     """A header for rows that start, after any comments, with just one number for each key."""
     start = next((index for index, row in enumerate(rows) if not COMMENT.match(str(row.cells[0]))), None)
     cells = [] if start is None else rows[start].cells
-    if start is None or len(cells) != len(keys) or not all(is_value(as_clock(cell)) for cell in cells):
+    if start is None or len(cells) != len(headings) or not all(is_value(as_clock(cell)) for cell in cells):
         return None
-    note = f"The table has no header, so its columns were read as {listing(keys)}."
-    return Header([Heading(key, key) for key in keys], start, len(keys), [note])
+    note = f"The table has no header, so its columns were read as {listing(own.text for own in headings)}."
+    return Header(headings, start, len(headings), [note])
 
 
-def _across(sheet: Sheet, head: Sequence[Row], read: ReadHeading, keys: Sequence[str]) -> tuple[Sheet, Header] | None:
-    """A short sheet that has a row for each key, turned so that they are its columns."""
+def _across(sheet: Sheet, head: Sequence[Row], read: ReadHeading, usual: list[Heading]) -> tuple[Sheet, Header] | None:
+    """A short sheet that has a row for each of the `usual` columns, turned so that they are its columns."""
     lines = [row for row in head if sum(map(is_number, row.cells)) > 1]
     if not 0 < len(lines) <= MAX_ACROSS or sum(map(len, (row.cells for row in head))) > HEAD_CELLS:
         return None
@@ -107,7 +107,7 @@ def _across(sheet: Sheet, head: Sequence[Row], read: ReadHeading, keys: Sequence
     header = find_header(rows[:2], read)
     note = "The table runs across the page, so its rows were read as columns."
     turned = replace(sheet, rows=partial(iter, rows))
-    return (turned, replace(header, notes=[note])) if header.keys >= set(keys) else None
+    return (turned, replace(header, notes=[note])) if header.keys >= {own.key for own in usual} else None
 
 
 def _lacking(header: Header, required: Sequence[str], wanted: str) -> ContentError:
@@ -132,14 +132,14 @@ def _choose(
     if name is not None and not (sheets := [own for own in sheets if plain_name(own.name) == plain_name(name)]):
         mend = f"Its sheets are: {listing(names)}." if names else f"It is no workbook, so leave out {option}."
         raise ContentError(f"has no sheet called {quoted(name)}. {mend}")
-    heads = list(map(_head, sheets))
+    heads, usual = list(map(_head, sheets)), list(map(read, unnamed))
     found = [(own, find_header(head, read)) for own, head in zip(sheets, heads)]
     found = [entry for entry, head in zip(found, heads) if not _splits_names(*entry, head)]
     usable = [(own, header) for own, header in found if header.keys and header.keys >= set(required)]
     if unnamed and not usable:
-        usable = [(own, bare) for own, head in zip(sheets, heads) if (bare := _unnamed(head, unnamed))]
+        usable = [(own, bare) for own, head in zip(sheets, heads) if (bare := _unnamed(head, usual))]
     if unnamed and not usable:
-        usable = [turned for own, head in zip(sheets, heads) if (turned := _across(own, head, read, unnamed))]
+        usable = [turned for own, head in zip(sheets, heads) if (turned := _across(own, head, read, usual))]
     if len(usable) > 1 and names:
         several = listing(str(own.name) for own, _ in usable)
         raise ContentError(f"has such a table on several sheets: {several}. Choose one with {option}.")

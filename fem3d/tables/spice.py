@@ -32,8 +32,7 @@ def pwl_rows(text: str) -> list[Row]:
         )
     if len(cells) % 2:
         raise ContentError("has a PWL source with an odd count of numbers. Give each time its value.")
-    # The unit tells that a time's "m" is SPICE's milli.
-    pairs = [[time + "s" * time.lower().endswith("m"), value] for time, value in zip(cells[::2], cells[1::2])]
+    pairs = zip(cells[::2], cells[1::2])
     return [Row(number, [time.lower(), value], 2) for number, (time, value) in enumerate(pairs, 1)]
 
 

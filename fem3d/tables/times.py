@@ -10,43 +10,61 @@ from fem3d.case import units
 from fem3d.case.model import quoted
 from fem3d.errors import ContentError, InputError, listing
 from fem3d.tables import clocks, spice
-from fem3d.tables.cells import Clock, fits, is_value
+from fem3d.tables.cells import Clock, as_clock, fits, is_value
 from fem3d.tables.columns import NAMED, Column, Table
 from fem3d.tables.headers import by_names
 
-recognise_time = by_names(
+_by_name = by_names(
     {
-        "time": "t elapsed elapsed_time timestamp time_stamp datetime date_time date epoch unix clock runtime "
+        "time": "t elapsed elapsed_time timestamp time_stamp datetime date_time date am_pm epoch unix clock runtime "
         "zeit uhrzeit zeitstempel datum temps heure horodatage tiempo hora fecha tempo tijd tid "
         "czas 时间 時間 時刻 日期 日付"
     },
     {
         "time": "date datum uhrzeit and elapsed relative rel absolute test run log sample scan "
-        "local utc unix epoch stamp day"
+        "system local gmt utc unix epoch stamp day"
     },
 )
 LONG_AGO = 1e8  # s, or three years: a first time past this counts from some calendar's start
 UNIX_TIMES = 1e9, 4.2e9  # s: from 2001 to 2100
 SPREADSHEET_DAYS = 36526, 73050  # from 2000 to 2100
+_DATE = re.compile("(?i)dat[eu]|fecha|日")
 _SPANS = re.compile(r"(?i)dura|dauer|durée|width|length|period|interval|step|dwell|hold|delay|delta|δ|\b(dt|on|off)\b")
+
+
+def recognise_time(name: str) -> str | None:
+    """The key "time", if a column's name is one for a time or a date. Its offset from UTC plays no part."""
+    return _by_name(re.sub(r"(?<=GMT|UTC) ?[-+][\d:]+", "", name))
 
 
 def _is_clock(column: Column) -> bool:
     return isinstance(column.cells[0], Clock)
 
 
+def _with_dates(column: Column) -> Column:
+    """A column of a spreadsheet's day numbers, as dates. Any other stays as it is."""
+    if column.unit or not _DATE.search(column.header) or _is_clock(column):
+        return column
+    days = column.readable(units.NUMBER)
+    if not ((days > SPREADSHEET_DAYS[0]) & (days < SPREADSHEET_DAYS[1])).all():
+        return column
+    return replace(column, cells=[Clock(np.datetime64("1899-12-30") + int(day)) for day in days])
+
+
 def _choose(table: Table) -> tuple[Column, Column | None]:
     """The column of times, and that of their dates if they have one."""
     found = table.all("time")
+    if any(map(_is_clock, found)):
+        found = [_with_dates(own) for own in found]
     dates = [own for own in found if clocks.is_date(own.cells[0]) and all(map(clocks.is_date, filter(None, own.cells)))]
     date = dates[0] if dates and len(found) > len(dates) else None
 
-    def claim(column: Column) -> tuple[bool, bool, bool, bool, int]:
+    def claim(column: Column) -> tuple[bool, ...]:
         is_timed = fits(column.unit, units.TIME)
         is_sure = is_timed or _is_clock(column) or (not column.unit and column.header.lower() != "t")
         is_span = not column.certainty and bool(_SPANS.search(column.header))
         is_usable = any(map(is_value, column.cells)) and not is_span
-        return is_usable, is_sure, column.certainty > 0, is_timed, not _is_clock(column)
+        return is_usable, is_sure, column.certainty > 0, is_timed, _is_clock(column), column.header != "T"
 
     claims = [(claim(own), own) for own in found if own is not date]
     top = max((strength, own.certainty) for strength, own in claims)
@@ -56,6 +74,11 @@ def _choose(table: Table) -> tuple[Column, Column | None]:
         raise ContentError(f"has more than one column for time: {names}. Keep one, or rename the others.")
     if column.header == "T" and "" in column.units_given(units.TIME):
         raise InputError('column "T" has no unit, and could be a temperature. If it is the time, head it "time [s]".')
+    clocked = [own for own in table.columns if not own.key and isinstance(as_clock(own.cells[0]), Clock)]
+    if clocked and column.header == "t" and not _is_clock(column):
+        raise InputError(
+            f'column "t" has no unit, and {quoted(clocked[0].header)} holds clock times. Call the right one "time".'
+        )
     if column.certainty < NAMED and _SPANS.search(column.header):
         raise InputError(
             f"column {quoted(column.header)} seems to give each step's length, where a load needs the time from the "
@@ -64,9 +87,21 @@ def _choose(table: Table) -> tuple[Column, Column | None]:
     return column, date if _is_clock(column) else None
 
 
+def _with_parts(clock: Column, table: Table) -> tuple[Column, list[Column]]:
+    """A clock joined to the columns in which some loggers put its milliseconds and its AM or PM, and those columns."""
+    parts = []
+    for pattern, name, form in (("[0-9]{1,3}", "ms", "{}.{:0>3}"), ("[AP]M", "am/pm", "{} {}")):
+        for own in table.all("time"):
+            if own.header.lower() == name and all(re.fullmatch(pattern, str(cell), re.I) for cell in own.cells):
+                clock = replace(clock, cells=[Clock(form.format(*pair)) for pair in zip(clock.cells, own.cells)])
+                parts.append(own)
+    return clock, parts
+
+
 def _with_epoch_unit(column: Column, first: float) -> Column:
     """A column of bare numbers, with the unit in which its first is a Unix time if there is one."""
-    if SPREADSHEET_DAYS[0] < first < SPREADSHEET_DAYS[1] and any(column.readable(units.TIME)[:10] % 1):
+    may_be_days = SPREADSHEET_DAYS[0] < first < SPREADSHEET_DAYS[1]
+    if may_be_days and (_DATE.search(column.header) or any(column.readable(units.TIME) % 1)):
         raise InputError(
             f"column {quoted(column.header)} has no unit, and {first:.10g} could be seconds or a spreadsheet's date. "
             "End its name with [s] or [day]."
@@ -80,6 +115,9 @@ def _with_epoch_unit(column: Column, first: float) -> Column:
 def _counted(column: Column, has_preamble: bool) -> tuple[Floats, list[str]]:
     """The seconds of a column of numbers, and notes of how they were read."""
     name, notes = quoted(column.header), []
+    for row, cell in zip(column.rows, column.cells):
+        if str(cell).startswith("Step Information"):
+            raise InputError(f"row {row} starts another run of a stepped simulation. Export only one run.")
     signs = [str(cell)[:1] for cell in column.cells]
     # An instrument signs every number. In SPICE, a time with a plus counts from the row above.
     is_relative = "+" in signs and (spice.has_suffixes(column) or any(map(str.isdigit, signs)))
@@ -133,13 +171,15 @@ def _require_order(times: Floats, column: Column) -> None:
 def read_times(table: Table) -> tuple[Floats, list[str]]:
     """Each row's time in seconds, in order and none below zero, and notes of all that was assumed."""
     column, dates = _choose(table)
+    column, parts = _with_parts(column, table) if _is_clock(column) else (column, [])
     times, notes = clocks.elapsed(column, dates) if _is_clock(column) else _counted(column, table.has_preamble)
     _require_order(times, column)
     if _is_clock(column):
         repeats = np.flatnonzero(np.diff(times) == 0)[:1]
         notes += [f"Row {column.rows[n + 1]} has the time of the row above, which makes a jump." for n in repeats]
-    unused = [quoted(own.header) for own in table.all("time") if own is not column and own is not dates]
-    if unused or not column.certainty:
+    used = [own.header for own in (column, dates, *parts) if own]
+    unused = [quoted(own.header) for own in table.all("time") if own.header not in used]
+    if unused or not column.certainty or column.header == "t":
         notes.insert(
             0, f"The time is the column {quoted(column.header)}" + f", not {listing(unused)}" * bool(unused) + "."
         )

@@ -73,7 +73,10 @@ def test_sheets_as_makers_print_them(tmp_path, text, note):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("PWM (%),Q (CFM),P (Pa)\n100,0,40\n100,6,20\n100,12,0\n50,0,10\n50,3,5\n50,6,0\n", "starts again at row 5"),
+        ("PWM (%),Q (CFM),P (Pa)\n100,0,40\n100,6,20\n100,12,0\n50,0,10\n50,3,5\n50,6,0\n", "has 100, 50"),
+        ("Speed,Q (CFM),P (Pa)\nHigh,0,40\n,6,20\n,12,0\nLow,0.2,39\n,5,20\n,10,0\n", "has High, Low"),
+        ("Q (CFM),P (Pa)\n0,40\n6,20\n12,0\n0,10\n3,5\n6,0\n", "starts again at row 5"),
+        ("Q (CFM),3000 rpm (Pa),2000 rpm (Pa)\n0,40,18\n12,0,0\n", "side by side"),
         ("Q (CFM),P (Pa)\n12,0\n7,20\n1,38\n6,0\n3,5\n0.5,10\n", "more than one curve"),
         ("Q (CFM),P (Pa)\n0,40\n6,20\n12,0\n50% PWM\n0,10\n6,0\n", "more than one curve"),
         ("Q (CFM),P (Pa)\n0,40\n6,20\n12,0\n\nLow speed\nQ (CFM),P (Pa)\n0,10\n6,0\n", "more than one curve"),
@@ -94,6 +97,11 @@ def test_several_curves_are_never_merged(tmp_path, text, message):
 @pytest.mark.parametrize("rows", ["0,60\n2,28\n3,34\n4,38\n8,0\n", "3,34\n0,60\n8,0\n2,28\n4,38\n"])
 def test_a_stall_is_one_curve(tmp_path, rows):
     assert read(tmp_path, "Q (CFM),P (Pa)\n" + rows)[0][5:] == [60, 28, 34, 38, 0]
+
+
+def test_a_speed_that_drifts_is_one_curve(tmp_path):
+    text = "Q (CFM),P (Pa),rpm\n0,40,2900\n4,30,2900\n8,15,3100\n12,0,3100\n"
+    assert read(tmp_path, text)[0][4:] == [40, 30, 15, 0]
 
 
 def test_a_worksheet_is_chosen_by_a_key_and_its_notes_reach_the_user(tmp_path):
