@@ -18,6 +18,7 @@ from fem3d.child import ChildError, in_child
 from fem3d.errors import SolveError
 from fem3d.geometry.formats import cad
 from fem3d.geometry.formats.gmsh_io import model_mesh
+from fem3d.geometry.formats.measures import true_measures
 from fem3d.geometry.formats.raw import RawMesh, vtk_order
 from fem3d.geometry.formats.step_names import item_names
 from fem3d.geometry.part import Exact, part_of
@@ -174,10 +175,10 @@ def mesh_solid(shape: BuiltIn, piece: Symmetry, sizing: cad.Sizing) -> RawMesh:
         cad.mesh_model(gmsh, sizing)
         names = {entity: _name(gmsh, shape, piece, *entity) for n in (2, 3) for entity in gmsh.model.getEntities(n)}
         raw = model_mesh(gmsh, lambda *entity: [names[entity]])
-        solids = gmsh.model.getEntities(3)
+        solids, measures = gmsh.model.getEntities(3), true_measures(gmsh)
         faces = [face for face in gmsh.model.getBoundary(solids, oriented=False) if names[face] != MIRROR]
         for dimension, entities in ((2, faces), (3, solids)):
-            raw.exact[dimension, ""] = piece.copies * sum(gmsh.model.occ.getMass(*entity) for entity in entities)
+            raw.exact[dimension, ""] = piece.copies * sum(measures[entity].size for entity in entities)
         return raw
 
 

@@ -16,6 +16,7 @@ from fem3d.child import ChildError
 from fem3d.errors import InputError, TooLargeError
 from fem3d.geometry.formats.flaps import TRIANGLE, cut_flaps
 from fem3d.geometry.formats.gmsh_io import model_mesh
+from fem3d.geometry.formats.measures import true_measures
 from fem3d.geometry.formats.raw import RawMesh
 from fem3d.geometry.formats.step_names import item_names
 from fem3d.geometry.formats.strips import CurvedFace, Strips, curved_faces
@@ -286,14 +287,13 @@ def _meshed(gmsh: Any, sizing: Sizing, given: Names, sources: Sources, as_loaded
                 groups.setdefault(number, []).extend(members)
     if as_loaded:
         raw.numbered = set(map(_numbered, given)).difference(*given.values())
-    solids = gmsh.model.getEntities(3)
+    solids, measures = gmsh.model.getEntities(3), true_measures(gmsh)
     for entity in [*solids, *gmsh.model.getBoundary(solids, oriented=False)]:
-        mass, own = gmsh.model.occ.getMass(*entity), _numbered(entity)
-        moment = mass * np.array(gmsh.model.occ.getCenterOfMass(*entity))
+        measure, own = measures[entity], _numbered(entity)
         for name in ("", *raw.numbered.intersection(numbers.get(own, [own])), *names.get(entity, [])):
-            raw.exact[entity[0], name] = raw.exact.get((entity[0], name), 0) + mass
+            raw.exact[entity[0], name] = raw.exact.get((entity[0], name), 0) + measure.size
             if entity[0] == 2:
-                raw.moments[name] = raw.moments.get(name, 0) + moment
+                raw.moments[name] = raw.moments.get(name, 0) + measure.moment
     return raw
 
 
