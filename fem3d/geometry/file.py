@@ -5,7 +5,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -16,6 +16,8 @@ from fem3d.files import read_text, require_file
 from fem3d.geometry.formats.cad import Sizing, Solids, with_fallback
 from fem3d.geometry.formats.includes import Includes
 from fem3d.geometry.formats.raw import RawMesh
+from fem3d.geometry.formats.step_links import LinkedStep
+from fem3d.geometry.formats.step_syntax import END
 
 MAX_BYTES = 1_000_000_000
 FORMATS = {
@@ -35,7 +37,7 @@ FORMATS = {
 }
 # How a file must start, and what it must still hold near its end
 _MARKS = {
-    "step": (rb"\s*(/\*.*?\*/\s*)*ISO-10303-21", b"END-ISO-10303-21"),
+    "step": (rb"\s*(/\*.*?\*/\s*)*ISO-10303-21", END.encode()),
     "brep": (rb"\s*(DBRep_DrawableShape\s*)?CASCADE Topology", b""),
     "msh": (rb"\s*\$(MeshFormat|Comments)", b"$End"),
     "med": (rb"\x89HDF", b""),
@@ -77,9 +79,12 @@ class GeometryFile:
         return self.format in ("step", "brep")
 
     def files(self) -> list[Path]:
-        """Every file that reading this one touches: itself, and then those that it includes."""
+        """Every file that reading this one touches: itself, and then those that it includes or links to."""
         includes = Includes(self.path, MAX_BYTES)
         with self._naming_errors():
+            if self.format == "step":
+                (linked := LinkedStep(self.path, MAX_BYTES)).text()
+                return linked.files
             if self.format == "inp":
                 includes.abaqus()
             elif self.format == "bdf":
@@ -102,6 +107,8 @@ class GeometryFile:
                 f"another format. Export it again.{fluent}"
             )
         closed = self.format != "msh" or re.search(rb"\$End(?!MeshFormat|PhysicalNames|Entities|Nodes)\w+\s*$", tail)
+        if self.format == "step" and end not in tail:  # signatures of any length may follow the end
+            tail = read_text(self.path, MAX_BYTES).replace("\n", "").encode()
         if end not in tail or not closed:
             raise InputError(f"{self.path.name} is truncated: it stops before its end. Export or copy it again.")
 
@@ -123,11 +130,19 @@ class GeometryFile:
         except ValueError:
             return 1.0
 
-    def _stage(self, folder: str) -> str:
-        """A plain copy for gmsh, which trips on odd names and runs any options script that lies beside a file."""
+    def _stage(self, folder: str, notes: list[str]) -> str:
+        """A plain copy for gmsh, which trips on odd names and runs any options script that lies beside a file.
+
+        Warnings are added to `notes`.
+        """
         copy, (head, _) = Path(folder) / f"input.{self.format}", self._ends()
         if self.format == "med" or re.search(rb"\$MeshFormat\s+\S+\s+1", head):
             shutil.copyfile(self.path, copy)
+            return str(copy)
+        if self.format == "step":
+            linked = LinkedStep(self.path, MAX_BYTES)
+            copy.write_bytes(linked.text().encode())
+            notes += linked.notes
             return str(copy)
         text = read_text(self.path, MAX_BYTES)
         if self.format == "msh":
@@ -165,7 +180,10 @@ class GeometryFile:
         if self.format in ("inp", "bdf"):
             return (abaqus if self.format == "inp" else nastran).read(self.path, MAX_BYTES)
         with tempfile.TemporaryDirectory(prefix="fem3d-", ignore_cleanup_errors=True) as folder:
-            if self.is_cad:
-                job = "fem3d.geometry.formats.cad:read", self._stage(folder), scale, self.declared_millimetres(), solids
-                return with_fallback(partial(in_child, *job), sizing)
-            return in_child("fem3d.geometry.formats.gmsh_reader:read", self._stage(folder))
+            notes = list[str]()
+            staged = self._stage(folder, notes)
+            if not self.is_cad:
+                return in_child("fem3d.geometry.formats.gmsh_reader:read", staged)
+            job = "fem3d.geometry.formats.cad:read", staged, scale, self.declared_millimetres(), solids
+            raw = with_fallback(partial(in_child, *job), sizing)
+            return replace(raw, notes=notes + raw.notes)

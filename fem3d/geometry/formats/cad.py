@@ -2,12 +2,14 @@
 
 import json
 import re
+import tempfile
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import numpy as np
 
@@ -19,6 +21,7 @@ from fem3d.geometry.formats.gmsh_io import model_mesh
 from fem3d.geometry.formats.measures import true_measures
 from fem3d.geometry.formats.raw import RawMesh
 from fem3d.geometry.formats.step_names import item_names
+from fem3d.geometry.formats.step_syntax import Sections, percent_encoded
 from fem3d.geometry.formats.strips import CurvedFace, Strips, curved_faces
 from fem3d.geometry.leave_out import NOTHING_LEFT, meant
 from fem3d.geometry.session import gmsh_model
@@ -160,7 +163,7 @@ def mesh_model(gmsh: Any, sizing: Sizing) -> None:
 
 def _product_name(gmsh: Any, entity: Entity) -> str | None:
     """The name of the part that a solid or a face came from, without the assembly's path."""
-    steps = [step.strip() for step in gmsh.model.getEntityName(*entity).split("/")]
+    steps = [unquote(step).strip() for step in gmsh.model.getEntityName(*entity).split("/")]
     steps = steps if entity[0] == 3 else steps[-1:]
     return next((step for step in reversed(steps) if not _AUTOMATIC.fullmatch(step)), None)
 
@@ -194,9 +197,15 @@ def split_cones(gmsh: Any, kept: list[Entity]) -> list[list[Entity]]:
 
 
 def load(gmsh: Any, path: str) -> None:
-    """Import a STEP file in millimetres, or a BREP file as it is."""
+    """Import a STEP file in millimetres, with its names percent-encoded; or a BREP file as it is."""
     gmsh.option.setString("Geometry.OCCTargetUnit", "MM")
-    gmsh.model.occ.importShapes(path, format=path.rpartition(".")[2])
+    if path.endswith(".brep"):
+        gmsh.model.occ.importShapes(path, format="brep")
+    else:
+        with tempfile.TemporaryDirectory(dir=Path(path).parent, ignore_cleanup_errors=True) as folder:
+            copy = Path(folder) / "encoded.step"
+            copy.write_text(percent_encoded(Sections.of(Path(path).read_text("utf-8")).text()), "utf-8")
+            gmsh.model.occ.importShapes(str(copy), format="step")
     gmsh.model.occ.synchronize()
 
 
@@ -223,7 +232,9 @@ def _loaded(gmsh: Any, path: str, declared: float, notes: list[str]) -> Names:
     load(gmsh, path)
     own = item_names(gmsh, Path(path).read_text("utf-8"), declared, notes) if path.endswith(".step") else {}
     if not gmsh.model.getEntities(3):
-        raise InputError("has surfaces but no solid. Close and sew them in the CAD program, and export a solid")
+        if gmsh.model.getEntities(2):
+            raise InputError("has surfaces but no solid. Close and sew them in the CAD program, and export a solid")
+        raise InputError(" ".join(["has no solid that can be read.", *(notes or ["Export it again"])]).rstrip("."))
     entities = [*gmsh.model.getEntities(3), *gmsh.model.getEntities(2)]
     return {entity: [n for n in (own.get(entity), _product_name(gmsh, entity)) if n] for entity in entities}
 
@@ -232,6 +243,8 @@ def _joined(gmsh: Any, entities: list[Entity]) -> Sources:
     """Make touching solids share their faces. Returns, for each piece, those of the entities that it came from."""
     sources: Sources = {}
     for entity, pieces in zip(entities, split_cones(gmsh, entities)):
+        if entity[0] == 3 and not pieces:
+            raise RuntimeError(f"it lost {_numbered(entity)} as it joined the solids")
         for piece in pieces:
             sources.setdefault(piece, []).append(entity)
     return sources

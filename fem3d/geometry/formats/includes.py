@@ -18,11 +18,11 @@ _ABAQUS_MESH_DATA = ("NODE", "ELEMENT", "NSET", "ELSET", "SURFACE")
 _NASTRAN_INCLUDE = re.compile(r"""(?im)^[ \t]*INCLUDE(?![A-Z0-9])[ \t,=]*(?:'([^']*)'|"([^"]*)"|([^$\n]*)).*""")
 
 
-def _any_case(path: Path) -> Path:
+def any_case(path: Path) -> Path:
     """The file that Windows would open for a path, whatever the case of its letters."""
     if path.exists() or path.parent == path:
         return path
-    folder = _any_case(path.parent)
+    folder = any_case(path.parent)
     alike = [own for own in folder.iterdir() if own.name.lower() == path.name.lower()] if folder.is_dir() else []
     return alike[0] if len(alike) == 1 else path
 
@@ -52,7 +52,7 @@ class Includes:
         if not name or len(name) > 1000:
             raise InputError("has an include without a file's name. Name the file, or remove the line")
         try:
-            places = [_any_case(own.parent / name.replace("\\", "/")) for own in (chain[-1], chain[0])]
+            places = [any_case(own.parent / name.replace("\\", "/")) for own in (chain[-1], chain[0])]
             found = [place for place in places if place.exists()] or places[:1]
         except OSError as error:
             raise InputError(f"includes {name}, which cannot be opened: {error.strerror}") from None

@@ -4,26 +4,24 @@ Each instance of an item is moved to where the assembly puts it, and matched to 
 vertices. A name that finds no match, or several, is dropped with a warning.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from fem3d.aliases import Floats
 from fem3d.errors import listing
+from fem3d.geometry.formats.step_products import BREPS, FACETS, RECIPES, products
 from fem3d.geometry.formats.step_text import StepText, placed_items
 
 Entity = tuple[int, int]
 Name = tuple[int, str]  # with the dimension of what it names
 Places = frozenset[int]
-_SOLIDS = ("MANIFOLD_SOLID_BREP", "BREP_WITH_VOIDS", "FACETED_BREP")
 _FACES = ("ADVANCED_FACE", "FACE_SURFACE")
 _NOT_SOLID = {
-    "SHELL_BASED_SURFACE_MODEL": "sheet bodies",
-    "FACE_BASED_SURFACE_MODEL": "sheet bodies",
-    "GEOMETRIC_SET": "loose curves or surfaces",
-    "GEOMETRIC_CURVE_SET": "wires",
-    "EDGE_BASED_WIREFRAME_MODEL": "wires",
-    "SHELL_BASED_WIREFRAME_MODEL": "wires",
+    "sheet bodies": ("SHELL_BASED_SURFACE_MODEL", "FACE_BASED_SURFACE_MODEL"),
+    "loose curves or surfaces": ("GEOMETRIC_SET",),
+    "wires": ("GEOMETRIC_CURVE_SET", "EDGE_BASED_WIREFRAME_MODEL", "SHELL_BASED_WIREFRAME_MODEL"),
 }
 _NEAR = 1e-5  # mm: well above the rounding of a file's numbers, and well below any feature
 
@@ -68,6 +66,11 @@ class _Model:
         found = [solid for solid in self._solids_at.get(min(known, default=-1), ()) if known <= self.solids[solid]]
         return [solid for solid in found if self.solids[solid] == known] or found
 
+    def made_from(self, places: Places, count: int) -> set[Entity]:
+        """The solids that came from a body of `count` vertices at these places: they share most of the fewer."""
+        near = set().union(*(self._solids_at.get(place, ()) for place in places))
+        return {s for s in near if 2 * len(places & self.solids[s]) > min(count, len(self.solids[s]))}
+
 
 def _matched(gmsh: Any, step: StepText, bodies: list[tuple[int, Floats]], lost: set[Name]) -> dict[Entity, Name]:
     """The entities' names. Those that cannot be placed, on one instance or more, are added to `lost`."""
@@ -92,21 +95,59 @@ def _matched(gmsh: Any, step: StepText, bodies: list[tuple[int, Floats]], lost: 
     return names
 
 
-def _left_out(step: StepText, items: list[int], loaded: int) -> list[str]:
-    """Warnings about what the file holds beside the `loaded` solids."""
-    others: dict[str, list[str]] = {}
-    for item in items:
-        if what := _NOT_SOLID.get(step[item].kind):
-            others.setdefault(what, []).append(_name(step, item) or f"#{item}")
-    notes = [
-        f"The file's {what} ({listing(dict.fromkeys(names))}) were left out: only solids are solved. "
-        "If they carry heat, give them a thickness and export again."
-        for what, names in others.items()
+def _unread(gmsh: Any, step: StepText, bodies: list[tuple[int, Floats]]) -> list[int]:
+    """The bodies that gmsh has no solid for. A count would not do, since OpenCASCADE splits a body of two lumps."""
+    loaded = len(gmsh.model.getEntities(3))
+    if not loaded or len(bodies) == loaded == 1:
+        return [] if loaded else [body for body, _ in bodies]
+    model, vertices = _Model(gmsh), {body: step.vertices(body) for body in dict(bodies)}
+    made = [
+        (body, model.made_from(model.places(vertices[body], motion), len(vertices[body]))) for body, motion in bodies
     ]
-    if (bodies := sum(step[item].kind in _SOLIDS for item in items)) > loaded:
+    explained = set().union(*(solids for _, solids in made))
+    unmatched = [body for body, solids in made if not solids]
+    if len(unmatched) > loaded - len(explained):  # otherwise they were read, but are placed or mended out of reach
+        return unmatched
+    return [body for body, _ in bodies] if len(bodies) > loaded else []
+
+
+def _left_out(gmsh: Any, step: StepText, instances: list[tuple[int, Floats]]) -> list[str]:
+    """Warnings about all that the file holds beside the solids that were loaded."""
+    parts, breps, items = products(step), set(step.all(BREPS)), dict(instances)
+    part_of = {item: part for part in parts for item in part.items}
+
+    def listed(numbers: Iterable[int]) -> str:
+        names = (_name(step, n) or (part_of[n].name if n in part_of else f"#{n}") for n in numbers)
+        return listing(dict.fromkeys(names))
+
+    notes = [
+        f"The file's {what} ({listed(found)}) were left out: only solids are solved. "
+        "If they carry heat, give them a thickness and export again."
+        for what, kinds in _NOT_SOLID.items()
+        if (found := [item for item in items if step[item].kind in kinds])
+    ]
+    bodies = [(item, motion) for item, motion in instances if item in breps]
+    loaded = len(gmsh.model.getEntities(3))
+    if unread := _unread(gmsh, step, bodies):
+        which = listed(unread) if len(unread) <= len(bodies) - loaded + 1 else f"some of {listed(unread)}"
         notes.append(
-            f"The file has {bodies} bodies, but only {loaded} could be read as solids. The rest were left out: "
-            "heal them in the CAD program, and export again."
+            f"Not all of the file's {len(bodies)} bodies could be read as solids. Left out: {which}. "
+            "Heal them in the CAD program, and export again."
+        )
+    # A part may carry facets as a second picture of its own solid.
+    pictures = {n for n in step.all(FACETS) if n in part_of and part_of[n].items & breps}
+    if faceless := sorted(set(step.all(f"{FACETS}|{RECIPES}")).intersection(items) - pictures):
+        notes.append(
+            f"Bodies that are stored as triangles or as primitives were left out: {listed(faceless)}. "
+            "Export them with exact faces (B-rep)."
+        )
+    if (strays := sorted(breps.difference(items))) and loaded <= len(bodies):
+        notes.append(f"Bodies that belong to no part of the file were left out: {listed(strays)}. Export it again.")
+    axes = set(step.all(r"AXIS\w+|CARTESIAN_POINT"))
+    if empty := [part.name for part in parts if part.is_used and not part.has_parts and part.items <= axes]:
+        notes.append(
+            f"The assembly lists parts that have no shape in the file, so they are not solved: {listing(empty)}. "
+            "If they carry heat, export it again with them."
         )
     return notes
 
@@ -114,19 +155,19 @@ def _left_out(step: StepText, items: list[int], loaded: int) -> list[str]:
 def item_names(gmsh: Any, text: str, to_millimetres: float, notes: list[str] | None = None) -> dict[Entity, str]:
     """The names of the entities of a STEP file that has just been loaded. Warnings are added to `notes`."""
     step, notes = StepText(text, to_millimetres), [] if notes is None else notes
-    items = {2: step.all("|".join(_FACES)), 3: step.all("|".join(_SOLIDS))}
+    items = {2: set(step.all("|".join(_FACES))), 3: set(step.all(BREPS))}
     given = {(dimension, name) for dimension, own in items.items() for item in own if (name := _name(step, item))}
     names, lost = dict[Entity, Name](), set[Name]()
     try:
         instances = list(placed_items(step))
-        bodies = [(item, motion) for item, motion in instances if step[item].kind in _SOLIDS]
-        notes += _left_out(step, [item for item, _ in instances], len(gmsh.model.getEntities(3)))
+        bodies = [(item, motion) for item, motion in instances if item in items[3]]
+        notes += _left_out(gmsh, step, instances)
         if unsure := sum(np.isnan(motion).any() for _, motion in bodies):
             notes.append(
                 f"The assembly mirrors or scales {unsure} of its bodies, or gives them no full set of axes, and "
                 "OpenCASCADE may misplace those. Check with `fem3d inspect`, or export them as parts of their own."
             )
-        names = _matched(gmsh, step, bodies, lost) if given else {}
+        names = _matched(gmsh, step, bodies, lost) if given and gmsh.model.getEntities(3) else {}
     except (ValueError, IndexError, RecursionError):  # OpenCASCADE forgives more faults in the text than we do
         notes.append("The file's assembly could not be followed. Check with `fem3d inspect` that no body is missing.")
     kept = (given & set(names.values())) - lost  # a name on only some of its faces would give a wrong area

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem3d.aliases import Floats
+from fem3d.geometry.formats.step_syntax import STRING, decoded, strict
 
-_STRING = r"'(?:[^']|'')*'"
 _TOPOLOGY = re.compile(r"SHELL|BREP|FACE$|BOUND$|LOOP$|EDGE|VERTEX_POINT")
 _MILLIMETRES = {"$": 1e3, ".KILO.": 1e6, ".DECI.": 100.0, ".CENTI.": 10.0, ".MILLI.": 1.0, ".MICRO.": 1e-3}
 _NUMBER = r"[-+]?\d+\.?\d*(?:E[-+]?\d+)?"
@@ -27,28 +27,22 @@ class Entity:
         return [int(number) for number in re.findall(r"#(\d+)", self.rest)]
 
 
-def _unescaped(name: str) -> str:
-    def wide(match: re.Match[str]) -> str:
-        return bytes.fromhex(match[1]).decode("utf-16-be", "replace")
-
-    name = re.sub(r"\\X2\\((?:[0-9A-F]{4})+)\\X0\\", wide, name.replace("''", "'"))
-    return re.sub(r"\\X\\([0-9A-F]{2})", lambda match: chr(int(match[1], 16)), name).strip()
-
-
 class StepText:
     """Lengths come out in millimetres. `unit` is the length of a unit that the text does not explain."""
 
     def __init__(self, text: str, unit: float) -> None:
-        text = re.sub(rf"({_STRING})|/\*.*?\*/", r"\1", text.replace("\n", "").replace("\r", ""))
-        found = re.findall(r"#(\d+)\s*=\s*(\w*)\s*\(([^;']*(?:'[^']*'[^;']*)*);", text)
+        found = re.findall(r"#(\d+)\s*=\s*(\w*)\s*\(([^;']*(?:'[^']*'[^;']*)*);", strict(text))
         self._raw = {int(number): (kind.upper(), rest) for number, kind, rest in found}
         self._unit = unit
 
     def __getitem__(self, number: int) -> Entity:
         kind, rest = self._raw.get(number, ("", ""))
-        name = re.match(rf"\s*({_STRING})", rest)
-        bare = "".join(re.sub(_STRING, "''", rest).upper().split())
-        return Entity(kind, _unescaped(name[1][1:-1]) if name else "", bare)
+        name = re.match(rf"\s*({STRING})", rest)
+        bare = "".join(re.sub(STRING, "''", rest).upper().split())
+        return Entity(kind, decoded(name[1]) if name else "", bare)
+
+    def strings(self, number: int) -> list[str]:
+        return [decoded(string) for string in re.findall(STRING, self._raw.get(number, ("", ""))[1])]
 
     def all(self, pattern: str) -> list[int]:
         """The entities whose kind matches, or that are complex and have a part that does."""
@@ -62,8 +56,8 @@ class StepText:
         while waiting:
             if (number := waiting.pop()) not in seen:
                 seen.add(number)
-                kind, _ = self._raw.get(number, ("", ""))
-                if _TOPOLOGY.search(kind) and (kind == "FACE_SURFACE" or not kind.endswith("SURFACE")):
+                kind, rest = self._raw.get(number, ("", ""))
+                if _TOPOLOGY.search(kind or rest) and (kind == "FACE_SURFACE" or not kind.endswith("SURFACE")):
                     waiting += self[number].links
         return seen
 
@@ -75,7 +69,8 @@ class StepText:
         return np.array(re.findall(_NUMBER, self[number].rest), float).reshape(3)
 
     def vertices(self, number: int) -> Floats:
-        points = {self[vertex].links[0] for vertex in self.of_kind(self.within(number), "VERTEX_POINT")}
+        corners = self.of_kind(self.within(number), "VERTEX_POINT", "POLY_LOOP")
+        points = {point for corner in corners for point in self[corner].links}
         return np.reshape([self.vector(point) for point in points], (-1, 3))
 
     def _length(self, unit: int) -> float:
