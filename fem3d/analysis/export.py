@@ -11,6 +11,7 @@ from fem3d.analysis.prepare import guarded, prepare
 from fem3d.analysis.refine import Family
 from fem3d.case.case import Case
 from fem3d.case.load import CaseLike, load_case
+from fem3d.case.materials import Material
 from fem3d.case.settings import FAST, Mesh
 from fem3d.case.shape import BuiltIn
 from fem3d.cells.mesh import VolumeMesh
@@ -84,6 +85,15 @@ def _plain(mesh: VolumeMesh, limit: int) -> VolumeMesh:
     return right_way_out(whole)
 
 
+def _is_one_piece(case: Case, shape: BuiltIn) -> bool:
+    """Whether a shape has several regions that nothing tells apart: no material, no heating and no joint."""
+    materials = [case.material_of(region) for region in shape.regions]
+    kinds = {tuple(getattr(material, key) for key in Material.model_fields) for material in materials}
+    is_powered = any(getattr(material, "power", None) for material in materials)
+    has_joint = any(contact.resistance for contact in case.contact.values())
+    return len(materials) > 1 and len(kinds) == 1 and not is_powered and not has_joint
+
+
 def mesh(case: CaseLike, file: PathLike, *, progress: Progress = silent) -> Path:
     """Write the whole part's mesh with named boundaries, in metres, or its solid, in millimetres.
 
@@ -101,7 +111,7 @@ def mesh(case: CaseLike, file: PathLike, *, progress: Progress = silent) -> Path
         if isinstance(case.geometry, BuiltIn) and suffix in SOLIDS:
             from fem3d.geometry.solids import in_occ
 
-            in_occ("write_solid", case.geometry, str(staged))
+            in_occ("write_solid", case.geometry, str(staged), _is_one_piece(case, case.geometry))
         else:
             _write(_mesh_of(case, progress), staged)
         with folder.writing(path.name) as target:

@@ -29,6 +29,7 @@ CUSP = 1e-4  # OpenCASCADE cannot hold a cusp, so it ends with this share of the
 
 SPLINE = 100  # points on a profile that is no parabola, which then encloses its volume to 1e-5
 MIRROR = "mirror"
+UNITED = "sink"  # the name of a plate and its pins as one solid
 Solids = list[tuple[int, int]]
 
 
@@ -182,10 +183,17 @@ def mesh_solid(shape: BuiltIn, piece: Symmetry, sizing: cad.Sizing) -> RawMesh:
         return raw
 
 
-def write_solid(shape: BuiltIn, path: str) -> None:
-    """Write BREP, or STEP with its solids and faces named. This runs in the child process."""
+def write_solid(shape: BuiltIn, path: str, united: bool = False) -> None:
+    """Write BREP, or STEP with its solids and faces named. This runs in the child process.
+
+    If `united`, a sink's plate and pins become one solid. Its faces stay apart, since each is one boundary's.
+    """
     with gmsh_model() as gmsh:
         _model(gmsh, shape, Symmetry())
+        if united:
+            first, *others = gmsh.model.getEntities(3)
+            gmsh.model.occ.fuse([first], others)
+            gmsh.model.occ.synchronize()
         gmsh.write(path)
     if path.endswith(".brep"):
         return
@@ -199,7 +207,10 @@ def write_solid(shape: BuiltIn, path: str) -> None:
     Path(path).write_text(text, "utf-8")
     with gmsh_model() as gmsh:
         cad.load(gmsh, path)
-        names = {item: _name(gmsh, shape, Symmetry(), *entity) for entity, item in item_names(gmsh, text, 1.0).items()}
+        names = {
+            item: UNITED if united and entity[0] == 3 else _name(gmsh, shape, Symmetry(), *entity)
+            for entity, item in item_names(gmsh, text, 1.0).items()
+        }
     Path(path).write_text(re.sub(r"'(item\d+)'", lambda m: f"'{names.get(m[1], '')}'", text), "utf-8")
 
 
