@@ -118,6 +118,11 @@ def test_a_link_is_followed_however_it_is_written(tmp_path, texts, link, form, f
     assert loaded(tmp_path, {"a.step": linking(emptied(pair), link, form), file: block}) == ([20, 40], ["hot #12"], "")
 
 
+def test_a_full_path_is_tried_last(tmp_path, texts):
+    fin = written(tmp_path, {"library/fin.step": texts[0]})
+    assert loaded(tmp_path, {"project/a.step": linking(emptied(texts[1]), fin.as_posix())}) == ([20, 40], [], "")
+
+
 def test_links_nest_and_each_file_has_its_own_unit(tmp_path, texts):
     block, pair = texts
     files = {

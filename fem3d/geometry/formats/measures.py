@@ -26,6 +26,7 @@ ACCURACY = 3e-5  # of a face's area, for the last change, which is several times
 POINTS = 6  # in each panel
 MOST_PANELS = 2048  # along an edge times across the face, which bounds the time that a creased face can take
 CLOSED = 1e-3  # the gap in an outline or a shell, as a share of its size, past which a piece of it must be missing
+PLAUSIBLE = 0.2  # of a volume: OpenCASCADE is never so far off, so a faulty solid's second lump was taken for a void
 ROUND_OFF = 1e-9  # of a parameter's range
 _ANALYTIC = {"Plane", "Cylinder", "Cone", "Sphere", "Torus"}  # one Gauss rule does these
 
@@ -190,7 +191,10 @@ def _integrated(gmsh: Any, solid: Entity) -> dict[Entity, Measure]:
             raise _UnclosedError
         enclosed.append(abs(sum(sign * faces[tag].flux for tag, sign in signs.items())) / 3)
     *voids, outer = sorted(enclosed)
-    return {(2, tag): face.measure for tag, face in faces.items()} | {solid: Measure(outer - sum(voids), np.zeros(3))}
+    volume = outer - sum(voids)
+    if abs(volume - abs(gmsh.model.occ.getMass(*solid))) > PLAUSIBLE * outer:
+        raise _UnclosedError
+    return {(2, tag): face.measure for tag, face in faces.items()} | {solid: Measure(volume, np.zeros(3))}
 
 
 def _as_given(gmsh: Any, entity: Entity) -> Measure:
@@ -199,12 +203,15 @@ def _as_given(gmsh: Any, entity: Entity) -> Measure:
 
 
 def true_measures(gmsh: Any) -> dict[Entity, Measure]:
-    """Those of the model's solids and of their faces. OpenCASCADE's own stand for a solid with no spline face."""
+    """Those of the model's solids and of their faces.
+
+    OpenCASCADE's own stand for a solid with no spline face, and for one whose faces cannot be followed.
+    """
     found = dict[Entity, Measure]()
     for solid in gmsh.model.getEntities(3):
         faces = gmsh.model.getBoundary([solid], combined=False, oriented=False)
         if not _ANALYTIC.issuperset(gmsh.model.getType(*face) for face in faces):
-            with suppress(_UnclosedError):
+            with suppress(Exception):  # gmsh raises no narrower type where it cannot evaluate a face
                 found |= _integrated(gmsh, solid)
         found |= {entity: _as_given(gmsh, entity) for entity in (solid, *faces) if entity not in found}
     return found

@@ -86,7 +86,10 @@ def _located(link: Link, folders: list[Path]) -> Path | None:
     """A linked file. Its path may be one of another machine, so ever shorter ends of it are tried in the folders."""
     for name in [*link.names, *map(unquote, link.names)]:
         steps = [step for step in _path(name).parts if "/" not in step and ":" not in step]
-        for place in (folder.joinpath(*steps[start:]) for start in range(len(steps)) for folder in folders):
+        places = [folder.joinpath(*steps[start:]) for start in range(len(steps)) for folder in folders]
+        if Path(name).is_absolute() and _path(name).root != "//":  # a file must not send its reader to a server
+            places.append(Path(name))
+        for place in places:
             try:
                 if (found := any_case(place)).is_file():
                     return found

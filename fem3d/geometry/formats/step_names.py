@@ -141,7 +141,9 @@ def _left_out(gmsh: Any, step: StepText, instances: list[tuple[int, Floats]]) ->
             f"Bodies that are stored as triangles or as primitives were left out: {listed(faceless)}. "
             "Export them with exact faces (B-rep)."
         )
-    if (strays := sorted(breps.difference(items))) and loaded <= len(bodies):
+    if loaded > len(bodies):  # OpenCASCADE found bodies by a way that is not followed here
+        return notes
+    if strays := sorted(breps.difference(items)):
         notes.append(f"Bodies that belong to no part of the file were left out: {listed(strays)}. Export it again.")
     axes = set(step.all(r"AXIS\w+|CARTESIAN_POINT"))
     if empty := [part.name for part in parts if part.is_used and not part.has_parts and part.items <= axes]:
