@@ -10,7 +10,7 @@ import numpy as np
 from fem3d.air.fan import Fan
 from fem3d.air.passage import Duct, Passage
 from fem3d.aliases import Floats
-from fem3d.case.conditions import Ambient
+from fem3d.case.conditions import FASTEST, Ambient
 from fem3d.case.flow import Flow
 from fem3d.case.shape import BuiltIn
 from fem3d.theory import correlations
@@ -153,6 +153,11 @@ class Model:
         nusselt = replace(nusselt, value=wall_factor * nusselt.value)
 
         notes = self.fan.warnings(passage.flow_rate or 0.0) if self.fan else []
+        if (narrowest := passage.speed * swelling / flow.open_share) > FASTEST:
+            notes.append(
+                f"The flow reaches {narrowest:,.0f} m/s in the narrowest gap. The models hold to {FASTEST:g} m/s, "
+                f"where air becomes compressible. Check ambient.{self.ambient.flow_key}, and the duct."
+            )
         richardson = fluid.grashof(wall - bulk, length) / reynolds**2
         if flow.kind != "channel" and richardson > 1:
             notes.append(f"Gr/Re² = {richardson:.2g}: buoyancy outweighs the forced flow, but h ignores it.")

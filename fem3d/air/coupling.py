@@ -12,10 +12,11 @@ from functools import cached_property
 import numpy as np
 
 from fem3d.air.convection import Convection, Model
-from fem3d.air.problem import Problem, isothermal_excess
+from fem3d.air.problem import Problem, isothermal_excess, require_above_absolute_zero
 from fem3d.air.stream import NOT_WARMED, Samples, Stream, Warming
 from fem3d.aliases import Floats, Ints
 from fem3d.case.conditions import COMPUTED
+from fem3d.case.loads import source_boundary
 from fem3d.case.shape import BuiltIn
 from fem3d.errors import SolveError
 from fem3d.fem.laws import Interior, Law, Spot
@@ -369,18 +370,16 @@ class Rounds:
         found: dict[str, Convection],
         state: State,
     ) -> CoupledSolution:
-        coldest = self.problem.datum + min(solution.theta.min(), shift)
-        # A mesh may undershoot a little beside a boundary near 0 K, and that is no fault of the case.
-        if coldest < -1e-3 * np.abs(solution.theta).max():
-            raise SolveError(
-                f"The part would have to be at {coldest:.4g} K, below absolute zero, so there is no steady "
-                "state. More heat is drawn out than the ambient can supply: check the sign of the power."
-            )
         heat = exchanges["base"].heat_rate if self.power is None else 0.0 - self.power
         exchanges["base"] = replace(exchanges["base"], heat_rate=heat, convected=0.0, radiated=0.0)
         source = shift
         if self.power is not None and "source" not in state:
             source = self._behind_contact(exchanges)
+        excesses = {"The part": min(solution.theta.min(), shift), "The source": source}
+        for name, chip in self.problem.case.source.items():
+            under = exchanges[source_boundary(name)]
+            excesses[f"The junction of source.{name}"] = under.mean + chip.power * chip.to_junction(under.area)
+        require_above_absolute_zero(excesses, self.problem.datum, np.abs(solution.theta).max())
         if "forced" in found and self.model.fan and self.problem.h_factor == 1:
             self.model.fan.require_met(found["forced"].flow_rate or 0.0, found["forced"].pressure_drop or 0.0)
         if self.problem.air:

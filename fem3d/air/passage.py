@@ -7,14 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from fem3d.air.fan import Fan
-from fem3d.case.conditions import Ambient
+from fem3d.case.conditions import FASTEST, Ambient
 from fem3d.case.flow import Flow
 from fem3d.case.shape import BuiltIn
 from fem3d.errors import InputError
 from fem3d.theory import friction
 from fem3d.theory.fluids import Fluid
 
-FASTEST = 100.0  # m/s: about Mach 0.3, past which air is no longer incompressible
 # More enters open channels than leaves them, since some escapes between the tips. This share of the bypass is added
 # to their mean flow. It matches the bypass of the first eight ducted simulations in studies/data.
 ESCAPE = 0.25

@@ -20,7 +20,7 @@ from fem3d.case.shape import BuiltIn
 from fem3d.case.sinks import Array, Sink
 from fem3d.cells.joints import parted
 from fem3d.cells.mesh import Patch, VolumeMesh
-from fem3d.errors import InputError
+from fem3d.errors import InputError, SolveError
 from fem3d.fem.laws import Curve, FaceValues, Interior, Law, Spot
 from fem3d.fem.system import Conductivities, System
 
@@ -249,6 +249,17 @@ def isothermal_excess(laws: Mapping[str, Law], areas: Mapping[str, float], power
         if abs(step) <= 1e-13 * abs(theta):
             break
     return theta
+
+
+def require_above_absolute_zero(excesses: Mapping[str, float], datum: float, scale: float) -> None:
+    """Refuse an answer in which any of some things, named as in a sentence, is colder than 0 K."""
+    for what, excess in excesses.items():
+        # A mesh may undershoot a little beside a boundary near 0 K, and that is no fault of the case.
+        if datum + excess < -1e-3 * scale:
+            raise SolveError(
+                f"{what} would have to be at {datum + excess:.4g} K, below absolute zero. More heat is drawn out "
+                "than can reach it: check the sign of the power."
+            )
 
 
 def fin_conductivity(problem: Problem, shape: BuiltIn) -> tuple[float, float]:

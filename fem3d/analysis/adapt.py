@@ -3,17 +3,17 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Generic, Protocol, Self, TypeVar
+from typing import Any, Generic
 
 import numpy as np
 
 from fem3d.air.problem import Problem
-from fem3d.aliases import Floats, Interim, Mask, Progress
+from fem3d.aliases import Floats, Mask, Progress
 from fem3d.analysis.discrete import solve_on
 from fem3d.analysis.estimate import assess, read_cells
+from fem3d.analysis.refinement import Outcome, out_of_steps, refine, require_size
 from fem3d.case.case import Case
 from fem3d.cells.mesh import VolumeMesh
-from fem3d.errors import InputError, TooLargeError, keeping
 from fem3d.fem.field import MeshField
 from fem3d.fem.measures import curved_cells
 from fem3d.fem.residuals import Indicators
@@ -27,20 +27,6 @@ AIM = 0.55  # of the tolerance, since a new mesh only roughly follows the sizes 
 LEAST_LEFT = 0.15  # of the error's energy after one round: a coarse mesh cannot tell where more should go
 POINT_SHARE = 0.15  # of the tolerance, for the local error where a temperature is read
 SHAPE_SHARE = 0.4  # of the tolerance, for the error in area or volume, past which curved cells are refined
-
-
-class Noted(Protocol):
-    """An answer, or a transient's run."""
-
-    @property
-    def notes(self) -> tuple[str, ...]: ...
-
-    def updated(self, **changes: Any) -> Self: ...
-
-    def interim(self) -> Interim: ...
-
-
-Outcome = TypeVar("Outcome", bound=Noted)
 
 
 @dataclass(frozen=True)
@@ -134,22 +120,7 @@ class Adaptor:
 
     def run(self, assess: Callable[[Meshed], Assessment[Outcome]], progress: Progress) -> Outcome:
         """The first outcome that meets the tolerance, or else the last."""
-        progress("meshing")
-        found = assess(self.mesher(Sizing(self.around)))
-        for _ in range(MAX_ROUNDS - 1):
-            if found.shortfall <= 1:
-                break
-            field, growth = _finer(found, self.case.tolerance)
-            if 0.7 * growth * len(found.mesh.points) > min(self.case.solver.max_unknowns, LARGEST):  # growth errs high
-                break
-            try:
-                with keeping(found.outcome):
-                    progress(found.outcome.interim())
-                    progress("meshing")
-                    found = assess(self.mesher(Sizing(self.around, field=field / self.unit)))
-            except (TooLargeError, InputError) as error:
-                return found.outcome.updated(notes=(*found.outcome.notes, f"A finer mesh failed. {error}"))
-        return found.outcome
+        return refine(_Remeshing(self, assess, progress), progress)
 
     def solve(self, progress: Progress) -> Answer:
         def steady(meshed: Meshed) -> Assessment[Answer]:
@@ -158,3 +129,34 @@ class Adaptor:
             return Assessment(answer, answer.mesh, shortfall, scale, local, read_cells(answer), misfit)
 
         return self.run(steady, progress)
+
+
+@dataclass
+class _Remeshing(Generic[Outcome]):
+    """Each mesh is made anew, to a field of sizes that the last one's local errors give."""
+
+    adaptor: Adaptor
+    assess: Callable[[Meshed], Assessment[Outcome]]
+    progress: Progress
+    count: int = 0
+
+    def _on(self, field: Floats | None) -> Outcome:
+        self.progress("meshing")
+        self.last = self.assess(self.adaptor.mesher(Sizing(self.adaptor.around, field=field)))
+        self.count += 1
+        return self.last.outcome
+
+    def first(self) -> Outcome:
+        return self._on(None)
+
+    def is_enough(self, best: Outcome) -> bool:
+        return self.last.shortfall <= 1
+
+    def finer(self, best: Outcome) -> Outcome:
+        if self.count == MAX_ROUNDS:
+            raise out_of_steps(MAX_ROUNDS)
+        case = self.adaptor.case
+        field, growth = _finer(self.last, case.tolerance)
+        expected = 0.7 * growth * len(self.last.mesh.points)  # the growth errs high
+        require_size(expected, case.solver.max_unknowns, LARGEST, "gmsh can mesh in a reasonable time")
+        return self._on(field / self.adaptor.unit)

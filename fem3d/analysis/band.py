@@ -71,13 +71,15 @@ def with_band(answer: Answer, problem: Problem, mesh: VolumeMesh | None) -> Answ
     excesses = [own.source_excess + end.source_excess - middle.source_excess for end in ends]
     means = {
         name: [own.exchanges[name].mean + end.exchanges[name].mean - middle.exchanges[name].mean for end in ends]
-        for name in problem.sources
+        for name, exchange in own.exchanges.items()
+        if exchange.area and name in middle.exchanges
     }
+    hottest = [answer.extremes[1] + float(end.theta.max() - middle.theta.max()) for end in ends]
     if own.coupling and middle.coupling and problem.modes:
         # h and the stream follow the wall, which the matrix at one h leaves out.
         feedback = _slopes(problem, near, middle, answer.gross_heat) - middle.coupling.rises
         own = replace(own, coupling=replace(own.coupling, rises=own.coupling.rises + feedback))
-    return answer.updated(solution=own, band=Band(share, heats, excesses, means))
+    return answer.updated(solution=own, band=Band(share, heats, excesses, means, hottest))
 
 
 def _slopes(problem: Problem, near: _Neighbours, middle: CoupledSolution, gross: float) -> Floats:

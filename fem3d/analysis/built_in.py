@@ -8,7 +8,7 @@ from fem3d.aliases import Progress, silent
 from fem3d.analysis.discrete import solve_on
 from fem3d.analysis.hints import can_stack, mesh_hints
 from fem3d.analysis.one_d import solve_one_d
-from fem3d.analysis.refine import Family, refine
+from fem3d.analysis.refine import Family, by_levels
 from fem3d.case.case import Case
 from fem3d.case.settings import FAST
 from fem3d.case.shape import BuiltIn
@@ -102,7 +102,7 @@ class PreparedShape:
             with keeping(answer):
                 answer = answer.updated(estimate=self._distance_from_graded(answer))
         elif self.has_levels:
-            answer = refine(self.family(), case.tolerance, progress, whole_field and not self.problem.computed)
+            answer = by_levels(self.family(), case.tolerance, progress, whole_field and not self.problem.computed)
         else:
             answer = self.adaptor().solve(progress)
         return answer.updated(one_d=self.one_d).noting(*self.notes)
@@ -128,7 +128,7 @@ class PreparedShape:
         tolerance = min(case.tolerance, self.shape.default_tolerance) / (2 if is_array else 10)
         limit = max(REFERENCE_UNKNOWNS, case.solver.max_unknowns if is_array else answer.unknowns // 2)
         family = replace(self, engine=FAST).family(tolerance)
-        graded = refine(replace(family, limit=limit), tolerance, whole_field=False)
+        graded = by_levels(replace(family, limit=limit), tolerance, whole_field=False)
         own = graded.estimate
         if own.heat_rate is None or own.temperature is None:
             return own

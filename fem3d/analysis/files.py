@@ -23,8 +23,8 @@ from fem3d.geometry.part import Part
 from fem3d.geometry.scaled import ScaledFile
 from fem3d.geometry.selection import named_mesh
 from fem3d.meshing.grading import Spacing
-from fem3d.results.advice import size_warnings
 from fem3d.results.answer import Answer
+from fem3d.results.plausibility import size_warnings
 
 if TYPE_CHECKING:
     from fem3d.air.flow.computed import ComputedAir
@@ -89,12 +89,12 @@ class PreparedFile:
             return again.solve(progress)
         if self.engine == FAST and not self.air:
             try:
-                return Ladder(meshed, misfit, self.engine, may_raise=True).solve(progress)
+                return Ladder(meshed, misfit, self.engine, may_raise=True, progress=progress).solve()
             except TangledError:  # a long cell folds between the points at which it was checked
                 return self.adaptor().solve(progress)
         # scikit-fem's elements, and the walls of a computed flow, are quadratic. Those do better on a new mesh.
         if not meshed.mesh.patches:  # which a coarse mesh can miss
-            first = Ladder(meshed, misfit, self.engine, may_raise=False).round(meshed.mesh, progress).answer
+            first = Ladder(meshed, misfit, self.engine, may_raise=False, progress=progress).round(meshed.mesh).answer
             if first.shortfall(self.case.tolerance) <= 1:
                 return first
         return self.adaptor().solve(progress)

@@ -10,7 +10,7 @@ from fem3d.aliases import Floats, Ints
 from fem3d.analysis.built_in import PreparedShape
 from fem3d.analysis.discrete import assemble
 from fem3d.analysis.prepare import guarded, prepare
-from fem3d.analysis.refine import refine
+from fem3d.analysis.refine import by_levels
 from fem3d.case.case import Case
 from fem3d.case.load import CaseLike, load_case
 from fem3d.case.settings import SCIKIT_FEM
@@ -50,7 +50,7 @@ def _solved(case: Case) -> Answer:
     if prepared.is_fixed:
         return prepared.solve_fixed()
     if isinstance(prepared, PreparedShape) and prepared.has_levels and not case.mesh:
-        return refine(prepared.family(sectors=FEWEST_SECTORS), case.tolerance, whole_field=False)
+        return by_levels(prepared.family(sectors=FEWEST_SECTORS), case.tolerance, whole_field=False)
     return prepared.solve()
 
 

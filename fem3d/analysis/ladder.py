@@ -4,6 +4,7 @@ Each round solves with quadratic and cubic elements, and with quartic ones if th
 change between the last two orders is the estimate, and shows where to cut. gmsh is not needed again.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,10 +15,11 @@ from fem3d.analysis.adapt import Meshed
 from fem3d.analysis.discrete import solve_on
 from fem3d.analysis.estimate import RAISE_UP_TO, at_next_order, cells_at, read_cells
 from fem3d.analysis.marking import around_patches, cuts, energies, largest
+from fem3d.analysis.refinement import LOOSEN, Stalled, out_of_steps, refine, require_size
 from fem3d.cells.bisection import bisected
 from fem3d.cells.mesh import TangledError, VolumeMesh
 from fem3d.cells.numbering import raised
-from fem3d.errors import TooLargeError, keeping
+from fem3d.errors import TooLargeError
 from fem3d.results.answer import ROUND_OFF, Answer, Estimate
 
 MAX_ROUNDS = 14
@@ -103,7 +105,7 @@ class Round:
         return bisected(self.mesh, ends, shares) if len(ends) else self.mesh
 
 
-@dataclass(frozen=True)
+@dataclass
 class Ladder:
     """Takes a meshed solid to its case's tolerance. Unless `may_raise`, the answer's own elements are quadratic."""
 
@@ -111,6 +113,8 @@ class Ladder:
     misfit: float
     engine: str
     may_raise: bool
+    progress: Progress
+    count: int = 0  # of the meshes so far
 
     def _judged(self, answer: Answer, change: Floats, safety: float, spreads: Floats) -> Answer:
         """With the estimate from a change between two orders, in heat rate and in kelvin."""
@@ -130,51 +134,66 @@ class Ladder:
             return problem
         return replace(problem, shading=Problem.on_mesh(problem.case, mesh).shading)
 
-    def round(self, mesh: VolumeMesh, progress: Progress, reach: float = WITHIN_REACH) -> Round:
-        """The answer on one mesh, at the lowest order that meets the tolerance or is worth a try."""
-        case, count = self.meshed.problem.case, len(mesh.points)
-        progress(f"solving, {count:,} unknowns")
+    def round(self, mesh: VolumeMesh) -> Round:
+        """The quadratic answer on one mesh, judged by the cubic one."""
+        self.progress(f"solving, {len(mesh.points):,} unknowns")
         quadratic = solve_on(self._problem_on(mesh), mesh, self.engine)
-        progress("estimating the error")
+        self.progress("estimating the error")
         cubic = at_next_order(quadratic)
-        first = np.array(quadratic.differences(cubic))
         spreads = _spreads(quadratic, cubic)
-        answer = self._judged(quadratic, first, QUADRATIC_SAFETY, spreads)
-        plain = Round(quadratic.mesh, answer, quadratic, cubic, spreads)
-        # Studies raise the order of a small mesh once more, and there is none above the fourth.
-        fits = 2 * cubic.unknowns > RAISE_UP_TO and self._fits(count)
-        if not (fits and 1 < answer.shortfall(case.tolerance) <= reach):
-            return plain
-        with keeping(answer):
-            progress(answer.interim())
-            progress("solving with quartic elements")
-            try:
-                quartic = at_next_order(cubic)
-            except (TooLargeError, TangledError):
-                return plain
-            second = np.maximum(cubic.differences(quartic), LEAST_CHANGE * first)
-            spreads = _spreads(cubic, quartic)
-        return Round(quadratic.mesh, self._judged(quartic, second, QUARTIC_SAFETY, spreads), cubic, quartic, spreads)
+        answer = self._judged(quadratic, np.array(quadratic.differences(cubic)), QUADRATIC_SAFETY, spreads)
+        self.count += 1
+        return Round(quadratic.mesh, answer, quadratic, cubic, spreads)
 
-    def solve(self, progress: Progress) -> Answer:
-        """The first answer that meets the tolerance, or else the best."""
-        case = self.meshed.problem.case
-        last = self.round(around_patches(self.meshed.mesh, case.solver.max_unknowns), progress)
-        best = last.answer
+    def _quartic(self, last: Round) -> Round:
+        """The quartic answer on the last mesh, judged by its change from the cubic one."""
+        self.progress("solving with quartic elements")
+        cubic, quartic = last.higher, at_next_order(last.higher)
+        change = np.maximum(cubic.differences(quartic), LEAST_CHANGE * np.array(last.lower.differences(cubic)))
+        spreads = _spreads(cubic, quartic)
+        return Round(last.mesh, self._judged(quartic, change, QUARTIC_SAFETY, spreads), cubic, quartic, spreads)
+
+    def _is_worth_quartic(self, last: Round) -> bool:
+        reach = WITHIN_REACH if self.count == 1 else GRADED_REACH
+        # Studies raise the order of a small mesh once more, and there is none above the fourth.
+        fits = 2 * last.higher.unknowns > RAISE_UP_TO and self._fits(len(last.mesh.points))
+        return last.answer.mesh.order == 2 and fits and self._shortfall(last.answer) <= reach
+
+    def _cut(self, last: Round) -> Round:
+        if self.count == MAX_ROUNDS:
+            raise out_of_steps(MAX_ROUNDS)
+        will_raise = last.answer.mesh.order == 2 and self._fits(2 * len(last.mesh.points))
+        mesh = last.finer(WITHIN_REACH if will_raise else 1.0)
+        if mesh is last.mesh:
+            raise Stalled(f"No cell was found whose cutting would lessen the error. {LOOSEN}")
+        require_size(CUBIC_GROWTH * len(mesh.points), np.inf, LARGEST, "the direct solver can hold in memory")
+        require_size(len(mesh.points), self.meshed.problem.case.solver.max_unknowns)
+        return self.round(mesh)
+
+    def _shortfall(self, answer: Answer) -> float:
+        return answer.shortfall(self.meshed.problem.case.tolerance)
+
+    def first(self) -> Answer:
+        self.last = self.round(around_patches(self.meshed.mesh, self.meshed.problem.case.solver.max_unknowns))
+        return self.last.answer
+
+    def is_enough(self, best: Answer) -> bool:
+        return self._shortfall(best) <= 1
+
+    def finer(self, best: Answer) -> Answer:
         # No cut mends the shape. If that alone is past the tolerance, only the rest of the error is brought within it.
-        enough = 1 + self.misfit / case.tolerance if self.misfit >= case.tolerance else 1
-        for _ in range(MAX_ROUNDS - 1):
-            if best.shortfall(case.tolerance) <= enough:
-                break
-            try:
-                with keeping(best):
-                    progress(best.interim())
-                    will_raise = last.answer.mesh.order == 2 and self._fits(2 * len(last.mesh.points))
-                    mesh = last.finer(WITHIN_REACH if will_raise else 1.0)
-                    if mesh is last.mesh or len(mesh.points) > case.solver.max_unknowns or not can_climb(mesh):
-                        break
-                    last = self.round(mesh, progress, GRADED_REACH)
-            except (TooLargeError, TangledError) as error:
-                return best.noting(f"A finer mesh failed. {error}")
-            best = min(best, last.answer, key=lambda answer: answer.shortfall(case.tolerance))
-        return best
+        of_shape = self.misfit / self.meshed.problem.case.tolerance
+        if of_shape >= 1 and self._shortfall(best) <= 1 + of_shape:
+            raise Stalled(
+                f"The mesh misses the solid's shape by {self.misfit:.2g} of its area or volume, and finer cells did "
+                f"not mend that. Repair the solid in CAD, or give a solver.tolerance of {2.2 * self.misfit:.2g}."
+            )
+        raised_order = None
+        if self._is_worth_quartic(self.last):
+            with suppress(TooLargeError, TangledError):
+                raised_order = self._quartic(self.last)
+        self.last = raised_order or self._cut(self.last)
+        return min(best, self.last.answer, key=self._shortfall)
+
+    def solve(self) -> Answer:
+        return refine(self, self.progress)

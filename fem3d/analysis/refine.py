@@ -6,7 +6,9 @@ ones that theory gives and the tests observe, which makes the estimate a safe on
 """
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Generic
 
 import numpy as np
 
@@ -14,11 +16,12 @@ from fem3d.air.problem import Problem
 from fem3d.aliases import Progress, silent
 from fem3d.analysis.discrete import solve_on
 from fem3d.analysis.hints import cusp_error, wedge_error
+from fem3d.analysis.refinement import Outcome, Stalled, refine, require_size
 from fem3d.case.settings import FAST
 from fem3d.case.shape import BuiltIn
 from fem3d.case.sinks import Sink
 from fem3d.cells.mesh import TangledError, VolumeMesh
-from fem3d.errors import SolveError, TooLargeError, keeping
+from fem3d.errors import SolveError, TooLargeError
 from fem3d.meshing.build import hexahedra, pygmsh_piece
 from fem3d.meshing.grading import Hints, Spacing
 from fem3d.meshing.stack import stack_mesh
@@ -127,61 +130,105 @@ def _estimated(family: Family, coarse: Answer, fine: Answer, tolerance: float) -
     return fine.updated(estimate=Estimate(heat, temperature, field)), extra
 
 
-def _first_answer(family: Family, progress: Progress) -> Answer:
-    """The answer on the coarsest useful level: 2 for a single fin, unless that is too large, and 1 for an array."""
-    first = 1 if family.shape.is_array or family.limit < 5000 else 2
-    try:
-        return _answer_on(family, [first, 1][:first], None, progress)
-    except TangledError as error:
-        raise SolveError(f'{error} Try [mesh] with a size and cells = "tet".') from None
+@dataclass
+class LevelRefinement(ABC, Generic[Outcome]):
+    """Goes up the levels of a family, by steps that should just meet the tolerance."""
 
+    family: Family
+    progress: Progress
+    level: int = 0  # of the last outcome
 
-def _answer_on(
-    family: Family, levels: list[int], before: Answer | None, progress: Progress, tangled: int = 0
-) -> Answer:
-    """The answer on the first of some levels that fits."""
-    level, *smaller = levels
-    try:
-        mesh = family.mesh(level)
-        if before and _is_bulky(mesh) and len(mesh.points) > LARGEST_DIRECT:
-            raise TooLargeError(len(mesh.points))
-        progress(f"solving mesh level {level}, {len(mesh.points):,} unknowns")
-        compared = (*before.levels[-1:], level) if before else (level,)
-        return family.solve(mesh, before).updated(levels=compared)
-    except TooLargeError:
-        if not smaller:
-            raise
-        return _answer_on(family, smaller, before, progress, tangled)
-    except TangledError:
-        # A coarse curved cell can fold where pins almost touch. Finer ones follow the shape better.
-        if tangled == MAX_TANGLED:
-            raise
-        return _answer_on(family, [level + 1], before, progress, tangled + 1)
+    @abstractmethod
+    def solve(self, mesh: VolumeMesh, levels: tuple[int, ...], coarser: Outcome | None) -> Outcome:
+        """The outcome on a mesh, whose level is the last of `levels`, with its estimate from a `coarser` one."""
 
+    @abstractmethod
+    def fixed_limit(self, mesh: VolumeMesh) -> tuple[float, str]:
+        """The most unknowns of such a mesh that can be solved whatever the case allows, and why."""
 
-def refine(family: Family, tolerance: float, progress: Progress = silent, whole_field: bool = True) -> Answer:
-    """Solve on finer and finer levels. At the size limit, returns the best so far."""
-    heat_floor, floor = family.floors
-    reachable = max(tolerance, 3 * floor, 1.5 * heat_floor)
-    best = _first_answer(family, progress)
-    coarsest = best if family.engine == FAST and best.solution.convection else None
-    # With no estimate yet: a small step, or double where that is cheap.
-    wanted = 2.0 if _is_bulky(best.mesh) or family.shape.is_array else 8.0
-    while True:
+    def _on_first_fitting(self, levels: list[int], coarser: Outcome | None, tangled: int = 0) -> Outcome:
+        level, *smaller = levels
         try:
-            with keeping(best):
-                progress(best.interim())
-                finer = _answer_on(family, next_levels(best.levels[-1], wanted), best, progress)
-                finer, extra = _estimated(family, best, finer.updated(coarsest=coarsest), tolerance)
-        except (TooLargeError, TangledError):
-            return best
-        except SolveError as error:
-            return best if best.shortfall(tolerance) <= 1 else best.noting(f"A finer mesh failed. {error}")
-        best, shortfall = finer, finer.shortfall(reachable)
-        affordable = whole_field * family.quick_unknowns(best.mesh) / best.unknowns
-        if shortfall <= 1 and (extra <= 1 or affordable < 2):
-            return best
-        # Errors fall no faster than unknowns⁻², so a tolerance far out of reach is given up early.
-        if best.levels[-1] >= 4 and best.unknowns * math.sqrt(shortfall) > 4 * family.limit:
-            return best
-        wanted = max(shortfall, min(extra, affordable))
+            mesh = self.family.mesh(level)
+            if coarser:
+                require_size(len(mesh.points), self.family.limit, *self.fixed_limit(mesh))
+            outcome = self.solve(mesh, (self.level, level) if coarser else (level,), coarser)
+        except TooLargeError:
+            if not smaller:
+                raise
+            return self._on_first_fitting(smaller, coarser, tangled)
+        except TangledError:
+            # A coarse curved cell can fold where pins almost touch. Finer ones follow the shape better.
+            if tangled == MAX_TANGLED:
+                raise
+            return self._on_first_fitting([level + 1], coarser, tangled + 1)
+        self.level = level
+        return outcome
+
+    def first(self) -> Outcome:
+        """On the coarsest useful level: 2 for a single fin, unless that is too large, and 1 for an array."""
+        levels = [1] if self.family.shape.is_array or self.family.limit < 5000 else [2, 1]
+        try:
+            return self._on_first_fitting(levels, None)
+        except TangledError as error:
+            raise SolveError(f'{error} Try [mesh] with a size and cells = "tet".') from None
+
+    def require_in_reach(self, shortfall: float, mesh: VolumeMesh) -> None:
+        """Errors fall no faster than unknowns⁻², so a tolerance far out of reach is given up early."""
+        fixed, why = self.fixed_limit(mesh)
+        needed = len(mesh.points) * math.sqrt(shortfall)
+        if self.level >= 4 and needed > 4 * min(self.family.limit, fixed):
+            require_size(needed, self.family.limit, fixed, why)
+
+    def step(self, best: Outcome, gain: float) -> Outcome:
+        """The outcome on the level whose error should be `gain` times smaller."""
+        return self._on_first_fitting(next_levels(self.level, gain), best)
+
+
+@dataclass(kw_only=True)
+class SteadyLevels(LevelRefinement[Answer]):
+    """With `whole_field`, a single fin is also refined for its whole field and its spreads, while that is quick."""
+
+    tolerance: float
+    whole_field: bool
+    field_shortfall: float = 0.0
+
+    def fixed_limit(self, mesh: VolumeMesh) -> tuple[float, str]:
+        return LARGEST_DIRECT if _is_bulky(mesh) else math.inf, "the direct solver can hold in memory"
+
+    def solve(self, mesh: VolumeMesh, levels: tuple[int, ...], coarser: Answer | None) -> Answer:
+        self.progress(f"solving mesh level {levels[-1]}, {len(mesh.points):,} unknowns")
+        answer = self.family.solve(mesh, coarser).updated(levels=levels)
+        if coarser is None:
+            return answer
+        if self.family.engine == FAST and answer.solution.convection:
+            answer = answer.updated(coarsest=coarser.coarsest or coarser)
+        answer, self.field_shortfall = _estimated(self.family, coarser, answer, self.tolerance)
+        return answer
+
+    def _cheap_gain(self, best: Answer) -> float:
+        """By how much the whole field's error should still fall; or 0, if that is not wanted or not quick."""
+        affordable = self.whole_field * self.family.quick_unknowns(best.mesh) / best.unknowns
+        return min(self.field_shortfall, affordable) if self.field_shortfall > 1 and affordable >= 2 else 0.0
+
+    def is_enough(self, best: Answer) -> bool:
+        return best.shortfall(self.tolerance) <= 1 and not self._cheap_gain(best)
+
+    def finer(self, best: Answer) -> Answer:
+        if len(best.levels) == 1:  # with no estimate yet: a small step, or double where that is cheap
+            return self.step(best, 2.0 if _is_bulky(best.mesh) or self.family.shape.is_array else 8.0)
+        heat_floor, floor = self.family.floors
+        reachable = max(self.tolerance, 3 * floor, 1.5 * heat_floor)
+        shortfall = best.shortfall(reachable)
+        if shortfall <= 1 and not self._cheap_gain(best):
+            raise Stalled(
+                "What is left comes from rounding, or from the smallest cell at a sharp edge, and no finer mesh "
+                f"removes it. Give a solver.tolerance of {1.1 * reachable:.2g} or more."
+            )
+        self.require_in_reach(shortfall, best.mesh)
+        return self.step(best, max(shortfall, self._cheap_gain(best)))
+
+
+def by_levels(family: Family, tolerance: float, progress: Progress = silent, whole_field: bool = True) -> Answer:
+    """The steady answer on a level that meets a tolerance, or else on the last that could be solved."""
+    return refine(SteadyLevels(family, progress, tolerance=tolerance, whole_field=whole_field), progress)

@@ -1,5 +1,7 @@
 """`solve`: from a case to a result."""
 
+from contextlib import suppress
+
 from fem3d.air.problem import Problem
 from fem3d.aliases import Progress, silent
 from fem3d.analysis.band import with_band
@@ -35,11 +37,13 @@ def solve(case: CaseLike, model: str = "3d", *, progress: Progress = silent) -> 
         prepared = prepare(case, air=air)
         try:
             answer = prepared.solve(progress)
-            if not air and answer.solution.convection:
+            if not air:
                 with keeping(answer):
                     answer = _with_rough_band(answer, prepared)
         except Interrupted as stop:
             best = stop.best.updated(one_d=getattr(prepared, "one_d", None))
+            with suppress(KeyboardInterrupt):  # a second Ctrl-C does without the band
+                best = with_band(best, best.problem, best.mesh) if air else _with_rough_band(best, prepared)
             raise Interrupted(result_of(best.updated(notes=(INTERRUPTED, *best.notes)), converged=False)) from None
         if air:
             from fem3d.analysis.conjugate import held_to_flow
@@ -49,6 +53,8 @@ def solve(case: CaseLike, model: str = "3d", *, progress: Progress = silent) -> 
 
 
 def _with_rough_band(answer: Answer, prepared: Prepared) -> Answer:
+    if not answer.solution.convection:
+        return answer
     first = answer.coarsest
     problem, mesh = (first.problem, first.mesh) if first else prepared.rough(quick=True)
     return with_band(answer, problem, mesh).updated(coarsest=None)
@@ -63,10 +69,10 @@ def judged(answer: Answer, fixed: bool) -> Result:
     met = answer.shortfall(case.tolerance) <= 1
     if not met:
         if estimate.heat_rate is None or estimate.temperature is None:
-            found = "The error could not be estimated, since no second mesh fits"
+            found = "The error could not be estimated without a second mesh"
         else:
             heat = "" if case.base.temperature is None else f"{estimate.heat_rate:.2g} in heat rate and "
             found = f"The estimated error is {heat}{estimate.temperature:.2g} K"
-        mend = "Use a finer mesh." if fixed else "Loosen solver.tolerance, or raise solver.max_unknowns."
-        answer = answer.noting(f"The tolerance of {case.tolerance:g} is not met on this mesh. {found}. {mend}")
+        mend = "Use a finer mesh." if fixed else answer.stop
+        answer = answer.noting(f"The tolerance of {case.tolerance:g} is not met on this mesh. {found}. {mend}".strip())
     return result_of(answer, answer.settled and (met or (fixed and case.solver.tolerance is None)))

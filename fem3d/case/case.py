@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from fem3d.case import file, sinks, units  # noqa: F401  (importing a shape registers it)
-from fem3d.case.conditions import COMPUTED, Ambient, Base, Boundary, NoAmbient, NoBase
+from fem3d.case.conditions import COMPUTED, FASTEST, Ambient, Base, Boundary, NoAmbient, NoBase
 from fem3d.case.keys import GROUP_TABLES, assign, built_in_name, is_built_in
 from fem3d.case.limits import check_lengths
 from fem3d.case.load_checks import check_contacts, check_sources
@@ -67,7 +67,7 @@ class Case(Model):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if not (self.has_base or self.source or self._heating_keys()):
+        if not (self.has_base or self.source or self.heating_keys()):
             raise Fault("base", "is missing. Add it, or a [source.NAME].")
         if not self.has_ambient:
             self._set_datum()
@@ -108,7 +108,7 @@ class Case(Model):
         """Whether the case has a [base]. Without one, `base` is given no power."""
         return not isinstance(self.base, NoBase)
 
-    def _heating_keys(self) -> dict[str, float]:
+    def heating_keys(self) -> dict[str, float]:
         """Each key that makes heat inside the solid, with its value."""
         tables = {"material": self.material} | {f"region.{name}": own for name, own in self.region.items()}
         given = {f"{table}.{key}": getattr(own, key, None) for table, own in tables.items() for key in HEATING}
@@ -116,12 +116,12 @@ class Case(Model):
 
     def load_keys(self) -> list[str]:
         """The keys of the sources, the contacts and the heat made inside."""
-        return [*map(source_boundary, self.source), *(f"contact.{n}" for n in self.contact), *self._heating_keys()]
+        return [*map(source_boundary, self.source), *(f"contact.{n}" for n in self.contact), *self.heating_keys()]
 
     @property
     def generates(self) -> bool:
         """Whether heat is made inside the solid."""
-        return any(self._heating_keys().values())
+        return any(self.heating_keys().values())
 
     @property
     def heater(self) -> str | None:
@@ -238,6 +238,12 @@ class Case(Model):
         if key is None and (mode == "forced" or isinstance(duct, tuple)):
             needer = 'h = "forced"' if mode == "forced" else "ambient.duct"
             raise Fault("ambient.velocity", f'is missing. {needer} needs it, as in "2 m/s", or a flow_rate or a fan.')
+        if (self.ambient.velocity or 0.0) > FASTEST:
+            raise Fault(
+                "ambient.velocity",
+                f"= {self.ambient.velocity:g} m/s is past the limit of {FASTEST:g}, where air becomes compressible. "
+                f'A bare number is in m/s: give its unit, as in "{self.ambient.velocity:g} LFM".',
+            )
         is_lone = isinstance(shape, BuiltIn) and not shape.flow().frontal_area
         if key in ("flow_rate", "fan") and (duct == "open" or (is_lone and not duct)):
             raise Fault(

@@ -29,6 +29,7 @@ from fem3d.case.select import Select
 COMPUTED = "computed"
 H_MODELS = "natural", "forced", COMPUTED
 ATMOSPHERE = 101325.0  # Pa
+FASTEST = 100.0  # m/s: about Mach 0.3, past which air is no longer incompressible
 _coefficient = quantity(units.COEFFICIENT, "not negative")
 
 

@@ -42,6 +42,15 @@ _KINDS = {
     }.items()
     for name in names.split()
 }
+# The numbers of a result whose last name does not give their kind, by a pattern of their steps
+_RESULT_KINDS = {
+    r"error\.(temperature|field)|sections\.\d+\.spread": units.DIFFERENCE,
+    r"error\.heat_rate|one_d\.error|uncertainty\.h|radiation\..+|unknowns|cells|energy_imbalance": units.NUMBER,
+    r"convection(\.other)?\.(nusselt|prandtl|rayleigh|reynolds)": units.NUMBER,
+    r"convection\.flow\.carried_off": units.POWER,
+    r"convection\.flow\.(?!heat_rate).+": units.NUMBER,
+    r"sections\.\d+\.(min|max|mean|one_d)|uncertainty\.junction_temperatures\..+": units.TEMPERATURE,
+}
 _WHOLE = {"count", "fin_count", "tubes", "order", "max_unknowns"}
 GROUP_TABLES = ("region", "boundary")  # these hold one table for each group of the part, as in boundary.NAME.h
 NAMED_TABLES = (*GROUP_TABLES, "source", "contact")  # and in the other two the user makes up the names
@@ -143,6 +152,8 @@ def _parse(text: str) -> Key:
     leaf = next((step for step in reversed(path) if not step.isdigit()), table if group is None else "")
     kind = units.NUMBER if leaf in _WHOLE else _KINDS.get(leaf) or _KINDS.get(leaf.rpartition("_")[2])
     kind = kind if leaf == "between" else _TABLE_KINDS.get(table, kind)
+    steps = ".".join([table, *path])
+    kind = next((meant for pattern, meant in _RESULT_KINDS.items() if re.fullmatch(pattern, steps)), kind)
     parts = {"table": table, "group": group, "exact": exact, "path": tuple(path), "leaf": leaf}
     return _made(".".join([table, *head]) + tail, **parts, kind=kind, whole=leaf in _WHOLE)
 

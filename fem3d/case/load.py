@@ -11,7 +11,7 @@ from typing import Any
 from fem3d.case.case import Case
 from fem3d.case.keys import Key, assign, is_given, lookup
 from fem3d.case.limits import MAX_QUANTITY_LENGTH, check_file_length, check_lengths
-from fem3d.case.model import plain_name
+from fem3d.case.model import Kelvin, plain_name
 from fem3d.case.units import TEMPERATURE
 from fem3d.errors import InputError, suggestion
 from fem3d.files import PathLike, read_text
@@ -150,7 +150,7 @@ def _with_units(changes: Mapping[str, Any]) -> dict[str, Any]:
 
 def _in_kelvin(value: Any) -> Any:
     is_number = isinstance(value, int | float) and not isinstance(value, bool) and abs(value) <= sys.float_info.max
-    return f"{float(value)!r} K" if is_number else value
+    return Kelvin(value) if is_number and not isinstance(value, Kelvin) else value
 
 
 def case_text(case: Case) -> str:

@@ -22,9 +22,9 @@ from fem3d.case.model import (
     measured,
     plain_name,
     position,
-    quantity,
     several,
     size,
+    temperature,
 )
 from fem3d.case.select import Select
 
@@ -156,7 +156,7 @@ class Contact(Model):
 
 def _initial(value: Any, info: ValidationInfo) -> Any:
     if not (isinstance(value, str) and value.strip().isalpha()):
-        return quantity(units.TEMPERATURE)(value, info)
+        return temperature(value, info)
     if plain_name(value) != STEADY:
         raise ValueError('must be a temperature, such as "80 degC", or "steady"')
     return STEADY

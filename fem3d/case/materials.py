@@ -36,6 +36,9 @@ MATERIALS = {
     "silver": (429.0, 10500.0, 235.0),
     "titanium": (21.9, 4500.0, 522.0),
 }
+# K, at which each starts to melt
+MELTING = {"aluminium": 933, "copper": 1358, "steel": 1700, "brass": 1188, "stainless steel": 1670}
+MELTING |= {"6061": 855, "6063": 889, "silver": 1235, "titanium": 1953}
 _OTHER_NAMES = {"aluminum": "aluminium", "stainless": "stainless steel", "carbon_steel": "steel"}
 _OTHER_NAMES |= {
     spelling: alloy

@@ -25,6 +25,7 @@ from fem3d.errors import InputError, UnknownKeyError, suggestion
 Reader = Callable[[Any, ValidationInfo], Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 Table = tuple[tuple[float, float], ...]
+COLDEST_USUAL = 200.0  # K: a bare number below this was more likely meant in °C
 
 
 class Fault(ValueError):
@@ -162,6 +163,8 @@ def _plain(value: Any) -> Any:
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
+    if isinstance(value, Kelvin) and value.scale and value < COLDEST_USUAL:
+        return value  # whose scale shows that it is no slip
     return float(value) if isinstance(value, float) else value
 
 
@@ -269,7 +272,11 @@ class Kelvin(float):
     scale: str | None = None
 
 
-def _temperature(value: Any, info: ValidationInfo) -> float:
+def temperature(value: Any, info: ValidationInfo) -> float:
+    """Read a temperature."""
+    if isinstance(value, Kelvin):
+        units.to_si(value, units.TEMPERATURE)  # which checks it
+        return value
     kelvin = Kelvin(quantity(units.TEMPERATURE)(value, info))
     kelvin.scale = units.scale_of(value)
     return kelvin
@@ -284,7 +291,7 @@ size = quantity(units.LENGTH, "positive")
 position = quantity(units.LENGTH)
 Size = Annotated[float, PlainValidator(size)]
 TipSize = Annotated[float, measured(units.LENGTH, "not negative")]
-Temperature = Annotated[float, PlainValidator(_temperature)]
+Temperature = Annotated[float, PlainValidator(temperature)]
 Count = Annotated[int, PlainValidator(whole)]
 Fraction = Annotated[float, PlainValidator(_fraction)]
 Text = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, int | float) else value)]

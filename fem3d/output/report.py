@@ -2,7 +2,6 @@
 
 import base64
 import io
-import warnings
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -11,18 +10,18 @@ import fem3d
 from fem3d.errors import Fem3dError
 from fem3d.files import Folder, PathLike
 from fem3d.output.document import Document
+from fem3d.output.lettering import make_readable
 from fem3d.results.record import json_text
 
 RESULT, REPORT = "result.json", "report.html"
 
 
-def png_of(figure: Callable[[], Any]) -> bytes:
-    """Draw a Matplotlib figure."""
-    stream = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
-        figure().savefig(stream, format="png", dpi=130, bbox_inches="tight", metadata={"Software": None})
-    return stream.getvalue()
+def captioned_png(caption: str, draw: Callable[[], Any]) -> tuple[str, bytes]:
+    """Draw a Matplotlib figure. Its caption gains the key to any names that had to be numbered."""
+    figure, stream = draw(), io.BytesIO()
+    key = make_readable(figure)
+    figure.savefig(stream, format="png", dpi=130, bbox_inches="tight", metadata={"Software": None})
+    return f"{caption} {key}".strip(), stream.getvalue()
 
 
 def page_of(template: str, document: Document, pictures: list[tuple[str, bytes]], **more: Any) -> str:
@@ -58,7 +57,7 @@ class Report:
     def picture(self, name: str, caption: str, draw: Callable[[], Any]) -> None:
         """Save the Matplotlib figure that `draw` makes. If it cannot be drawn, the rest goes on."""
         try:
-            data = png_of(draw)
+            caption, data = captioned_png(caption, draw)
         except Exception as error:
             reason = str(error) if isinstance(error, Fem3dError) else f"{name} could not be drawn: {error}"
             self.failures += [reason] * (reason not in self.failures)

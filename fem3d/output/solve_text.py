@@ -9,7 +9,7 @@ from fem3d.output.document import DASH, Degrees, Document, Table, beside, figure
 from fem3d.output.load_text import contact_table, source_tables, worst_source
 from fem3d.output.plots import small_unit
 from fem3d.output.precision import Precision
-from fem3d.output.summary import doubt_of, key_figures
+from fem3d.output.summary import band_text, doubt_of, key_figures
 from fem3d.results.result import Result
 
 
@@ -22,10 +22,12 @@ def _heat_size(result: Result) -> float:
     return max(abs(boundary.heat_rate) for boundary in result.boundaries.values())
 
 
-def _answer(result: Result, shown: Precision) -> Table:
+def answer_table(result: Result, shown: Precision) -> Table:
     both, degrees, band = result.model == "3d", shown.degrees, result.uncertainty
     heat, kelvin = result.error.heat_rate, _difference(result.error.temperature)
     powered = result.case.base.temperature is None
+    sources = result.case.source.values()
+    has_contact = result.case.base.contact_resistance or any(source.contact(1.0) for source in sources)
     held = not powered and not result.case.base.contact_resistance
     rows: list[tuple[str, str, Callable[[Any], str], str]] = [
         (
@@ -45,9 +47,7 @@ def _answer(result: Result, shown: Precision) -> Table:
     ]
 
     def ranged(key: str, form: Callable[[Any], str]) -> list[str]:
-        own = "source_temperature" if key == "base_temperature" and not result.case.base.contact_resistance else key
-        ends = (band or {}).get(own)
-        return [" to ".join(map(form, ends)) if ends and ends[0] != ends[1] else ""] * bool(band)
+        return [band_text((band or {}).get(key), form)] * bool(band)
 
     lines = [
         [
@@ -57,7 +57,7 @@ def _answer(result: Result, shown: Precision) -> Table:
             *([form(getattr(result.one_d, key, None)), error] if both else []),
         ]
         for label, key, form, error in rows
-        if (key != "source_temperature" or result.case.base.contact_resistance)
+        if (key != "source_temperature" or has_contact)
         and (result[key] is not None or not (key == "tip_temperature" or result.case.load_keys()))
     ]
     facts = [f"Exposed area {figure(result.area, 5, 1e4)} cm²", f"volume {figure(result.volume, 5, 1e6)} cm³"]
@@ -149,7 +149,7 @@ def result_document(result: Result) -> Document:
     points = [[", ".join(map(millimetres, point.at)), degrees(point.temperature)] for point in result.points]
     tables = [
         *source_tables(result, shown),
-        _answer(result, shown),
+        answer_table(result, shown),
         contact_table(result, shown),
         _sections(result, degrees),
         Table("Points", ["at", degrees.symbol], points),
@@ -157,11 +157,7 @@ def result_document(result: Result) -> Document:
     ]
     if result.convection:
         findings += [_convection(found, degrees) for found in (result.convection, result.convection["other"]) if found]
-    if result.one_d and result.one_d.error is not None and abs(result.one_d.error) <= 0.01:
-        findings.append(
-            "The 1D model is adequate here: its heat rate per kelvin is "
-            f"{figure(abs(result.one_d.error), 2, 100)}% off."
-        )
+    findings += result.notes
     subtitle = "The 1D model alone."
     if result.model == "3d":
         subtitle = (

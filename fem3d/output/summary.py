@@ -11,8 +11,9 @@ from fem3d.results.result import Result
 MOST_SOURCES = 4  # the worst so many are key figures
 
 
-def _band(ends: Sequence[float] | None, form: Callable[[Any], str]) -> str:
-    return " to ".join(map(form, ends)) if ends and ends[0] != ends[1] else ""
+def band_text(ends: Sequence[float] | None, form: Callable[[Any], str]) -> str:
+    """Empty for a figure that has no band, or that h does not move."""
+    return " to ".join(map(form, ends)) if ends and ends[1] - ends[0] > 1e-9 * abs(ends[1]) else ""
 
 
 def _kelvin_error(result: Result) -> str:
@@ -29,7 +30,7 @@ def _temperature(result: Result, label: str, kelvin: float, ends: Any = None, on
     def form(value: float) -> str:
         return degrees(value, 2)
 
-    doubt, beside = _band(ends, form) or _kelvin_error(result), "" if one_d is None else form(one_d)
+    doubt, beside = band_text(ends, form) or _kelvin_error(result), "" if one_d is None else form(one_d)
     return KeyFigure(label, degrees.value(kelvin), form(kelvin), degrees.symbol, doubt, beside)
 
 
@@ -60,7 +61,7 @@ def key_figures(result: Result) -> list[KeyFigure]:
 
     def add(key: str, label: str, unit: str, form: Callable[[Any], str], error: str = "", scale: float = 1) -> None:
         if result[key] is not None:
-            doubt, beside = _band(band.get(key), form) or error, "" if one_d.get(key) is None else form(one_d[key])
+            doubt, beside = band_text(band.get(key), form) or error, "" if one_d.get(key) is None else form(one_d[key])
             found.append(KeyFigure(label, scale * result[key], form(result[key]), unit, doubt, beside))
 
     def add_temperature(key: str, label: str) -> None:

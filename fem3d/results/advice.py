@@ -9,22 +9,16 @@ from fem3d.case.shape import BuiltIn
 from fem3d.case.units import millimetres
 from fem3d.results.answer import Answer
 from fem3d.results.loads import source_results
+from fem3d.results.plausibility import cold_warnings, heat_warnings, size_warnings
 from fem3d.results.result import OneD
 from fem3d.theory.fluids import temperature_range
 
-LARGEST = 5.0  # m: a fin or sink past this was probably meant in millimetres
-
-
-def size_warnings(case: Case, size: float) -> list[str]:
-    """A warning for a part whose size suggests a slip of units."""
-    if size < LARGEST:
-        return []
-    mend = "Check geometry.unit." if case.geometry.from_file else f'A bare number is in metres: write "{size:g} mm".'
-    return [f"The part measures {size:g} m, which was probably meant in mm. {mend}"]
+ADEQUATE = 0.01  # the 1D model's error up to which it is called so
 
 
 def input_warnings(case: Case) -> Iterator[str]:
-    """Of a size that suggests a slip, and of keys that have no effect."""
+    """Of values that suggest a slip, and of keys that have no effect."""
+    yield from cold_warnings(case)
     if isinstance(case.geometry, BuiltIn):
         yield from size_warnings(case, case.geometry.size)
     modes = {case.ambient.h, *(boundary.h for boundary in case.boundary.values())}
@@ -87,6 +81,34 @@ def _limits(answer: Answer) -> Iterator[str]:
             yield f"The junction of source.{name} is {-own.margin:.3g} K over its limit."
 
 
+def _overheating(answer: Answer) -> Iterator[str]:
+    case, datum = answer.problem.case, answer.problem.datum
+    hottest = dict.fromkeys(answer.volumes, datum + answer.extremes[1])
+    # Regions of several materials are read one by one, but only if the part's hottest point would melt one of them.
+    if len({case.material_of(region).name for region in hottest}) > 1 and any(heat_warnings(case, hottest, {})):
+        hottest = {region: datum + answer.field.range_in(region)[1] for region in hottest}
+    junctions = {name: source.junction_temperature for name, source in source_results(answer).items()}
+    return heat_warnings(case, hottest, junctions)
+
+
+def _one_d_fault(case: Case, one_d: OneD | None) -> list[str]:
+    if not one_d or one_d.error is None or abs(one_d.error) <= ADEQUATE:
+        return []
+    figure = "heat rate" if case.base.temperature is not None else "heat rate per kelvin"
+    side = "high" if one_d.error > 0 else "low"
+    return [f"The 1D model is more than {ADEQUATE:.0%} off: its {figure} is {abs(one_d.error):.1%} too {side}."]
+
+
+def notes_on(case: Case, one_d: OneD | None) -> list[str]:
+    """What is worth knowing, and so usual that a warning of it would teach readers to skip warnings.
+
+    The 1D model leaves out a sink's plate, so it is off on nearly every one. On a single fin that is news.
+    """
+    if one_d and one_d.error is not None and abs(one_d.error) <= ADEQUATE:
+        return [f"The 1D model is adequate here: its heat rate per kelvin is {100 * abs(one_d.error):.2g}% off."]
+    return _one_d_fault(case, one_d) if case.geometry.is_array else []
+
+
 def verdicts(case: Case, one_d: OneD | None, effectiveness: float | None) -> Iterator[str]:
     """The warnings that judge the design or the 1D model, and cast no doubt on the answer."""
     # The rule is for one fin on a wall that could be left bare. A sink or a file may be that wall, as a cold plate is.
@@ -94,16 +116,13 @@ def verdicts(case: Case, one_d: OneD | None, effectiveness: float | None) -> Ite
     if is_fin and effectiveness is not None and 0 < effectiveness < 2:
         verdict = "it insulates the base" if effectiveness < 1 else "it is seldom worth adding"
         yield f"The effectiveness is {effectiveness:.3g}, below 2: {verdict}."
-    if one_d and one_d.error is not None and abs(one_d.error) > 0.01:
-        figure = "heat rate" if case.base.temperature is not None else "heat rate per kelvin"
-        side = "high" if one_d.error > 0 else "low"
-        yield f"The 1D model is more than 1% off: its {figure} is {abs(one_d.error):.1%} too {side}."
+    yield from _one_d_fault(case, one_d) if is_fin else ()
 
 
 def advice(answer: Answer, one_d: OneD | None, effectiveness: float | None) -> list[str]:
     """What a reader of this answer should know, in sentences."""
     case = answer.problem.case
-    notes = [*input_warnings(case), *_tables(answer), *_phase_changes(answer), *_limits(answer)]
+    notes = [*input_warnings(case), *_overheating(answer), *_tables(answer), *_phase_changes(answer), *_limits(answer)]
     notes += [note for found in answer.solution.convection.values() for note in found.warnings]
     notes += verdicts(case, one_d, effectiveness)
     if getattr(answer.field, "cusp", None) is not None:

@@ -49,12 +49,16 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Band:
-    """The relative uncertainty of a modelled h, and the answer at each of its ends. `sources` holds mean excesses."""
+    """The relative uncertainty of a modelled h, and the answer at each of its ends.
+
+    `excesses` are the source's, `means` each boundary's, and `hottest` those of the part's hottest point.
+    """
 
     share: float
     heat_rates: list[float]
     excesses: list[float]
-    sources: dict[str, list[float]]
+    means: dict[str, list[float]]
+    hottest: list[float]
 
 
 @dataclass(frozen=True)
@@ -78,6 +82,7 @@ class Answer:
     band: Band | None = None
     coarsest: "Answer | None" = None  # the first of the fast engine's levels, which the band is found on
     settled: bool = True  # whether the solid and a computed flow agree
+    stop: str = ""  # why the mesh was refined no further, if that fell short of the tolerance
 
     def updated(self, **changes: Any) -> "Answer":
         """The same solution with more said about it. Unlike `replace`, this keeps the readings."""
@@ -87,6 +92,9 @@ class Answer:
 
     def noting(self, *notes: str) -> "Answer":
         return self.updated(notes=(*self.notes, *notes))
+
+    def stopped_by(self, cause: str) -> "Answer":
+        return self.updated(stop=cause)
 
     def widened(self, share: float) -> "Answer":
         """With a further relative error in both parts of its estimate."""

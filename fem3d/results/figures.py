@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from fem3d.air.problem import fin_conductivity, steepest
+from fem3d.case.loads import source_boundary
 from fem3d.case.shape import BuiltIn
 from fem3d.fem.laws import Law
-from fem3d.results.advice import advice
+from fem3d.results.advice import advice, notes_on
 from fem3d.results.answer import Answer
 from fem3d.results.loads import contact_results, coupling_of, junction_temperature, source_results
 from fem3d.results.result import BoundaryResult, ErrorEstimate, OneD, PointResult, Result, SectionResult
@@ -71,10 +72,14 @@ def _root_excess(one_d: Answer) -> float:
     return base.mean if base.area else one_d.solution.source_excess
 
 
+def _base_name(answer: Answer) -> str | None:
+    """The boundary that counts as the base: with none, a lone source."""
+    return "base" if answer.solution.exchanges["base"].area else answer.problem.case.heater
+
+
 def _base_temperatures(answer: Answer) -> tuple[float | None, float | None]:
     """The base's temperature and that behind its contact resistance, or a lone source's. Else there are none."""
-    solution, datum = answer.solution, answer.problem.datum
-    name = "base" if solution.exchanges["base"].area else answer.problem.case.heater
+    solution, datum, name = answer.solution, answer.problem.datum, _base_name(answer)
     return (datum + solution.exchanges[name].mean, datum + solution.source_excess) if name else (None, None)
 
 
@@ -142,16 +147,23 @@ def _uncertainty(answer: Answer, has_resistance: bool) -> dict[str, Any] | None:
     if (band := answer.band) is None:
         return None
     resistances = [excess / heat for excess, heat in zip(band.excesses, band.heat_rates) if heat and has_resistance]
-    behind = sorted(answer.problem.datum + excess for excess in band.excesses)
+
+    def kelvin(excesses: list[float] | None) -> list[float] | None:
+        return sorted(answer.problem.datum + excess for excess in excesses) if excesses else None
+
+    base = _base_name(answer)
     found = {
         "h": band.share,
         "heat_rate": sorted(band.heat_rates),
-        "source_temperature": behind if _base_temperatures(answer)[1] else None,
+        "source_temperature": kelvin(band.excesses) if base else None,
+        "base_temperature": kelvin(band.means.get(base or "")),
+        "tip_temperature": kelvin(band.means.get(answer.problem.case.geometry.tip_name)),
+        "max_temperature": kelvin(band.hottest),
         "resistance": sorted(resistances) or None,
     }
     junctions = {
-        name: sorted(junction_temperature(answer, name, mean) for mean in means)
-        for name, means in zip(answer.problem.case.source, band.sources.values())
+        name: sorted(junction_temperature(answer, name, mean) for mean in band.means[source_boundary(name)])
+        for name in answer.problem.case.source
     }
     return found | ({"junction_temperatures": junctions} if junctions else {})
 
@@ -200,5 +212,6 @@ def result_of(answer: Answer, converged: bool) -> Result:
         cells=answer.cells,
         energy_imbalance=solution.imbalance,
         warnings=[*answer.notes, *advice(answer, beside, effectiveness)],
+        notes=notes_on(case, beside),
         _answer=answer,
     )

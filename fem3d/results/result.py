@@ -130,6 +130,7 @@ class Result(Record):
     cells: int
     energy_imbalance: float
     warnings: list[str]
+    notes: list[str]
     _answer: Answer = field(compare=False)
 
     def __repr__(self) -> str:

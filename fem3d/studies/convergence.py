@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, ClassVar
 
+import numpy as np
+
 from fem3d.aliases import Progress, silent
 from fem3d.analysis.built_in import PreparedShape
 from fem3d.analysis.files import PreparedFile
@@ -20,6 +22,8 @@ from fem3d.case.settings import Mesh
 from fem3d.case.shape import BuiltIn
 from fem3d.cells.mesh import VolumeMesh
 from fem3d.errors import InputError
+from fem3d.fem.elements import rule
+from fem3d.fem.measures import volume_weights
 from fem3d.meshing.build import estimated_nodes
 from fem3d.meshing.grading import Spacing
 from fem3d.results.answer import Answer
@@ -28,6 +32,11 @@ from fem3d.studies.study import Study
 from fem3d.theory.gci import grid_convergence
 
 ROUND_OFF = 2e-10  # relative changes below this are the solver's noise
+OF_VOLUME = "The mean cell size is the cube root of the solved piece's volume over its number of cells."
+OF_SECTION = (
+    "The part is axisymmetric, and is solved on a wedge one cell thick. The mean cell size is the square root of "
+    "the area of its half-section over the number of cells."
+)
 QUANTITIES = ("heat_rate", "tip_temperature", "source_temperature", "spread")
 
 
@@ -44,6 +53,7 @@ class Convergence(Study):
     case: Case
     engine: str | None
     meshes: str
+    size_definition: str
     levels: list[dict[str, Any]]
     heat_rate: dict[str, Any]
     tip_temperature: dict[str, Any]
@@ -83,8 +93,22 @@ def _graded(family: Family, progress: Progress) -> Iterator[tuple[float, float, 
         yield size / level, size / level, family.solve(family.mesh(level))
 
 
+def _is_wedge(mesh: VolumeMesh) -> bool:
+    """Whether a round fin is solved on one thin wedge, which is refined along the fin and across it, but not around."""
+    return len(mesh.symmetry.planes) > 2
+
+
 def _mean_size(volume: float, mesh: VolumeMesh) -> float:
-    return float((volume / (mesh.cell_count * mesh.symmetry.copies)) ** (1 / 3))
+    """The representative cell size h of Celik and others (2008), in the directions in which the mesh is refined."""
+    if not _is_wedge(mesh):
+        return float((volume / (mesh.cell_count * mesh.symmetry.copies)) ** (1 / 3))
+    # A volume dV at the radius r covers dV / (2π r) of the half-section (Pappus).
+    points, area = mesh.points, 0.0
+    for block in mesh.cells:
+        element = rule(block.kind, mesh.order, 2 * mesh.order)
+        radii = np.hypot(*points[:, 1:].T)[block.nodes] @ element.values.T
+        area += float((volume_weights(points, block.nodes, element) / radii).sum()) * mesh.symmetry.copies / (2 * np.pi)
+    return float(np.sqrt(area / mesh.cell_count))
 
 
 def _uniform(
@@ -104,8 +128,8 @@ def _default_sizes(case: Case, prepared: Prepared) -> list[float] | None:
     """From the case's own [mesh] size down, or for CAD from its volume. None leaves it to the graded family."""
     if isinstance(prepared, PreparedFile) and not prepared.geometry.file.is_cad:
         raise InputError(
-            f"{prepared.geometry.file.path.name} is one mesh, and a convergence study needs three. Give the "
-            "STEP or BREP file."
+            f"geometry.path = {prepared.geometry.file.path.name} is one mesh, and a convergence study needs three. "
+            "Give the STEP or BREP file."
         )
     if case.mesh and case.mesh.size:
         return [case.mesh.size / ratio for ratio in (1, 1.5, 2.25)]
@@ -214,5 +238,12 @@ def converge(case: CaseLike, sizes: Sequence[float | str] | None = None, *, prog
         warnings.append("Two meshes differ by less than 1.2 in cell size, so the order is sensitive to noise.")
     kind = "uniform" if chosen else "graded"
     return Convergence(
-        case, finest.engine, kind, levels, **dict(zip(QUANTITIES, summaries)), spread_at=at, warnings=warnings
+        case,
+        finest.engine,
+        kind,
+        OF_SECTION if _is_wedge(finest.mesh) else OF_VOLUME,
+        levels,
+        **dict(zip(QUANTITIES, summaries)),
+        spread_at=at,
+        warnings=warnings,
     )

@@ -11,7 +11,7 @@ from fem3d.aliases import Ints
 from fem3d.analysis.built_in import PreparedShape
 from fem3d.analysis.estimate import RAISE_UP_TO, RAISED_SAFETY
 from fem3d.analysis.prepare import Prepared
-from fem3d.analysis.refine import Family, next_levels, refine
+from fem3d.analysis.refine import Family, by_levels, next_levels
 from fem3d.case.settings import FAST
 from fem3d.cells.numbering import raised
 from fem3d.fem.fast.tiled import MANY
@@ -67,8 +67,8 @@ def _only(column: Any) -> float:
 
 
 def _graded(batch: Batch, family: Family, tolerance: float, aim: float) -> Meshes:
-    """Two levels of a family, compared as `refine` does."""
-    solved = refine(family, aim * tolerance, whole_field=False)
+    """Two levels of a family, compared as `by_levels` does."""
+    solved = by_levels(family, aim * tolerance, whole_field=False)
     if len(solved.levels) < 2:
         raise Declined
     coarser, level = solved.levels

@@ -50,8 +50,8 @@ def by_reduced_basis(
                 rows = _settled(batch, case.replace(designs.changes(batch.numbers[hardest])), hardest, aim)
             except (TooLargeError, TangledError):
                 continue  # only the level that no full solve has tried can fail so
-            except (Declined, Disagreement, TypeError, AttributeError):
-                break  # the last two are a law or a figure that needs more than a batch can give it
+            except (Declined, Disagreement):
+                break
             yield rows
             batch = batch.only(~np.isin(batch.numbers, [number for number, _ in rows]))
 
@@ -73,8 +73,10 @@ def _batches(case: Case, designs: Designs, todo: Sequence[int], least: int) -> I
             # Bad values lie at the ends of a range, so the medians are the likeliest to be valid.
             middle = {key: float(np.median(values)) for key, values in columns.items()}
             typical = case.replace(middle)
+            if not _is_linear(typical):
+                continue
             places = [_place(typical, key, value) for key, value in middle.items()]
-            if _is_linear(typical) and len(set(places)) == len(places):
+            if len(set(places)) == len(places):
                 valid = np.all([_valid(typical, key, values) for key, values in columns.items()], axis=0)
                 yield Batch(typical, numbers[group], dict(zip(places, columns.values()))).only(valid)
 
@@ -143,7 +145,8 @@ def _settled(batch: Batch, case: Case, hardest: int, aim: float) -> Rows:
             return None
         result = judged(answer, prepared.is_fixed)
         # Below absolute zero there is no steady state, and the full solve says so.
-        return outcome_of(result, "reduced basis") if result.converged and result.min_temperature > 0 else None
+        is_possible = result.min_temperature > 0 and (result.source_temperature or 0.0) >= 0
+        return outcome_of(result, "reduced basis") if result.converged and is_possible else None
 
     rows: Rows = []
     for picks, found in by_branch(outcome, np.arange(len(batch))):

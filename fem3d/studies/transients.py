@@ -6,9 +6,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fem3d.aliases import Floats, Progress, silent
+from fem3d.air.coupling import wetted_nodes
+from fem3d.air.problem import require_above_absolute_zero
+from fem3d.aliases import Floats, Ints, Progress, silent
 from fem3d.analysis.band import WIDEST
 from fem3d.analysis.prepare import guarded, prepare
+from fem3d.analysis.refinement import LOOSEN
 from fem3d.case import units
 from fem3d.case.case import Case
 from fem3d.case.keys import require_alike
@@ -17,8 +20,9 @@ from fem3d.case.load import CaseLike, load_with_defaults
 from fem3d.case.loads import Transient
 from fem3d.case.model import is_list, quoted
 from fem3d.case.shape import BuiltIn
-from fem3d.errors import INTERRUPTED, InputError, Interrupted, SolveError
+from fem3d.errors import INTERRUPTED, InputError, Interrupted
 from fem3d.results.advice import conductivity_warnings, input_warnings, water_warnings
+from fem3d.results.plausibility import heat_warnings
 from fem3d.studies.load_table import Loads, read_loads
 from fem3d.studies.study import Study
 from fem3d.tables.columns import TableLike
@@ -26,12 +30,14 @@ from fem3d.unsteady.foster import ACCURACY, BASIS, EARLIEST
 from fem3d.unsteady.history import History
 from fem3d.unsteady.march import Stepper
 from fem3d.unsteady.meshes import solved
-from fem3d.unsteady.run import HOTTEST, Reading, Request, Run
+from fem3d.unsteady.peaks import HOTTEST, Reading, peaks_of
+from fem3d.unsteady.run import Request, Run
 from fem3d.unsteady.schedule import Schedule
 
 MAX_TIMES = 100_000
 INTERVALS = 10, 100  # the fewest and the most, of the times that are reported by default
 MAX_EDGES, MAX_JUMPS = 500, 40  # up to which those also hold the load's rows, and a closer look after each jump
+QUASI_STEADY = "h is quasi-steady: at each moment it is that of a steady flow at the wall's temperature then."
 BAND_STEPS = 2e-3  # the accuracy of the band's ends, which are shown to two or three digits
 
 
@@ -60,6 +66,7 @@ class TransientResult(Study):
     unknowns: int
     modes: int
     warnings: list[str]
+    notes: list[str]
     _run: Run = field(compare=False)
 
 
@@ -127,7 +134,8 @@ def _request(loads: Loads, until: Any, times: Any, repeat: bool) -> tuple[Reques
     schedule = Schedule.of(loads.times, loads.columns, float(end), repeat)
     shown = _usual_times(schedule) if asked is None else asked
     within = shown - end * (np.ceil(shown / end * (1 - 1e-12)) - 1) if repeat else shown
-    return Request(schedule, _on_edges(schedule, np.minimum(within, end))), shown
+    within = _on_edges(schedule, np.minimum(within, end))
+    return Request(schedule, within, schedule.briefest(within)), shown
 
 
 def _own_load(case: Case) -> TableLike | None:
@@ -153,13 +161,12 @@ def _check_case(case: Case) -> None:
 
 
 def _peak(run: Run) -> dict[str, Any]:
-    problem, (time, excess) = run.model.problem, run.peaks[HOTTEST]
-    sources = {}
-    for name, source in problem.case.source.items():
-        at, junction = run.peaks["junction", name]
-        margin = None if source.limit is None else source.limit - problem.datum - junction
-        sources[name] = {"time": at, "junction_temperature": problem.datum + junction, "margin": margin}
-    return {"time": time, "temperature": problem.datum + excess, "sources": sources}
+    datum, hottest, sources = run.history.datum, run.peaks[HOTTEST], {}
+    for name, source in run.model.problem.case.source.items():
+        junction = run.peaks["junction", name]
+        margin = None if source.limit is None else source.limit - datum - junction.excess
+        sources[name] = {"time": junction.time, "junction_temperature": datum + junction.excess, "margin": margin}
+    return {"time": hottest.time, "temperature": datum + hottest.excess, "sources": sources}
 
 
 def _band(run: Run, share: float, progress: Progress) -> dict[str, Any]:
@@ -169,36 +176,51 @@ def _band(run: Run, share: float, progress: Progress) -> dict[str, Any]:
         history = rough.history
         fields = replace(history.fields, model=rough.model.with_h_times(factor))
         path = Stepper(fields, BAND_STEPS * history.scale + 1e-12, progress).path(history.shortest)
-        ends.append(Run(History(fields, path, history.shortest), run.request, run.engine).peaks)
+        ends.append(peaks_of(History(fields, path, history.shortest)))
 
     def ranged(key: Reading) -> list[float]:
-        return sorted(run.model.problem.datum + run.peaks[key][1] + end[key][1] - rough.peaks[key][1] for end in ends)
+        offset = run.history.datum + run.peaks[key].excess - rough.peaks[key].excess
+        return sorted(offset + end[key].excess for end in ends)
 
     junctions = {name: ranged(("junction", name)) for name in run.model.problem.case.source}
     return {"h": share, "peak": ranged(HOTTEST), "junction_temperatures": junctions}
 
 
+def _require_possible(run: Run) -> None:
+    history = run.history
+    excesses = {"The part": history.range_among(np.arange(history.model.system.size))[0]}
+    for name in history.model.problem.case.source:
+        excesses[f"The junction of source.{name}"] = float(history.junction(name)(history.grid).min())
+    require_above_absolute_zero(excesses, history.datum, history.scale)
+
+
 def _advice(run: Run, peak: dict[str, Any], found: Sequence[Any]) -> Iterator[str]:
-    model, case = run.model, run.model.problem.case
-    fields = run.history.theta(run.history.grid[np.linspace(0, len(run.history.grid) - 1, 8).astype(int)])
-    reach = model.problem.datum + float(fields.min()), peak["temperature"]
+    model, history, case = run.model, run.history, run.model.problem.case
+
+    def kelvin_range(nodes: Ints) -> tuple[float, float]:
+        low, high = history.range_among(nodes)
+        return history.datum + low, history.datum + high
+
+    ranges = {name: kelvin_range(np.flatnonzero(volumes)) for name, volumes in model.system.volumes.items()}
+    junctions = {name: source["junction_temperature"] for name, source in peak["sources"].items()}
     yield from input_warnings(case)
-    for region in model.mesh.regions:
-        yield from conductivity_warnings(case.material_of(region), *reach)
-    yield from water_warnings(case.ambient, *reach)
-    if found:
-        yield "h is quasi-steady: at each moment it is that of a steady flow at the wall's temperature then."
-        yield from (note for own in found for note in own.warnings)
+    yield from heat_warnings(model.heaviest_case, {name: high for name, (_, high) in ranges.items()}, junctions)
+    for name, (low, high) in ranges.items():
+        yield from conductivity_warnings(case.material_of(name), low, high)
+    if case.ambient.fluid == "water":
+        laws = model.laws(model.start, model.schedule.mean)[1]
+        if len(wetted := wetted_nodes(model.system, laws)):
+            yield from water_warnings(case.ambient, *kelvin_range(wetted))
+    yield from (warning for convection in found for warning in convection.warnings)
     for name, own in peak["sources"].items():
         if own["margin"] is not None and own["margin"] < 0:
             yield f"The junction of source.{name} peaks {-own['margin']:.3g} K over its limit, at {own['time']:.4g} s."
     if model.schedule.repeats and case.transient and case.transient.initial is not None:
         yield "transient.initial is not used: a periodic state has forgotten its start."
-    if reach[0] < -1e-3 * run.history.scale:
-        raise SolveError(f"The part would fall to {reach[0]:.4g} K, below absolute zero. Check the sign of the power.")
 
 
 def _outcome(run: Run, shown: Floats, is_fixed: bool, notes: Sequence[str], progress: Progress) -> TransientResult:
+    _require_possible(run)
     model, history, errors, peak = run.model, run.history, run.errors, _peak(run)
     case, datum, schedule = model.problem.case, model.problem.datum, model.schedule
 
@@ -212,15 +234,16 @@ def _outcome(run: Run, shown: Floats, is_fixed: bool, notes: Sequence[str], prog
     foster = {name: own.shortened for name, own in run.impedances.items()}
     merging = max((run.impedances[name].distance(own) for name, own in foster.items()), default=0.0)
     error = {
-        "temperature": errors.temperature + history.time_error if errors else None,
+        "temperature": errors.temperature + run.time_error if errors else None,
         "heat_rate": errors.heat_rate + history.time_error / (history.scale or 1.0) * bool(errors.heat_rate)
         if errors
         else None,
         "space": errors.temperature if errors else None,
-        "time": history.time_error,
+        "time": run.time_error,
         "foster": errors.impedance + merging + BASIS if errors and foster else None,
     }
-    met = run.shortfall(with_impedance=False) <= 1 and history.time_error <= case.tolerance * history.scale / 2 + 1e-9
+    is_space_met = run.shortfall(with_impedance=False) <= 1
+    met = is_space_met and run.sees_peaks and history.time_error <= case.tolerance * history.scale / 2 + 1e-9
     warnings = [*notes, *run.notes, *_advice(run, peak, found)]
     if (error["foster"] or 0) > ACCURACY:
         warnings.insert(
@@ -230,7 +253,8 @@ def _outcome(run: Run, shown: Floats, is_fixed: bool, notes: Sequence[str], prog
         )
     if not met:
         size = f"The estimated error is {error['temperature']:.2g} K" if errors else "The error could not be estimated"
-        mend = "Use a finer mesh." if is_fixed else "Loosen solver.tolerance, or ask for no time so soon after a jump."
+        of_space = "Use a finer mesh." if is_fixed else f"{run.stop} Times soon after a jump need the finest mesh."
+        mend = f"It is the error in time that falls no further. {LOOSEN}" if is_space_met else of_space.strip()
         warnings.insert(0, f"The tolerance of {case.tolerance:g} is not met on this mesh. {size}. {mend}")
     lone = None if case.has_base or len(case.source) != 1 else next(iter(case.source))
     return TransientResult(
@@ -271,6 +295,7 @@ def _outcome(run: Run, shown: Floats, is_fixed: bool, notes: Sequence[str], prog
         unknowns=model.system.size,
         modes=len(history.fields.modes.rates),
         warnings=warnings,
+        notes=[QUASI_STEADY] * bool(found),
         _run=run,
     )
 

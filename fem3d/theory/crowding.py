@@ -135,6 +135,8 @@ class Block:
         from scipy.optimize import minimize_scalar
 
         widest = crowd.widest_gap
+        if widest <= 0:  # interlocked rows leave no room for two in line
+            return None
         found = minimize_scalar(lambda at: -conductance(at), bounds=np.log([1e-3 * widest, widest]))
         gap = math.exp(found.x)
         return gap if self.lift and 1.1e-3 * widest < gap < 0.99 * widest else None

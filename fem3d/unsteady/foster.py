@@ -81,7 +81,7 @@ class Foster:
 
 def heated_boundaries(model: Model) -> dict[str, str]:
     """The boundaries that have an impedance, by the names that it goes under. Only a linear case has any."""
-    case = model.rounds(tuple(model.schedule.first[0].tolist())).problem.case
+    case = model.first_problem.case
     if not (model.is_linear and model.has_steady_state):
         return {}
     base = {"base": "base"} if case.has_base and case.base.temperature is None else {}

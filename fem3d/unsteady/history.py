@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fem3d.aliases import Floats, Progress
+from fem3d.aliases import Floats, Ints, Mask, Progress
 from fem3d.case.keys import Key, lookup
 from fem3d.case.loads import source_boundary
 from fem3d.case.shape import BuiltIn
@@ -45,7 +45,7 @@ class History:
     def model(self) -> Model:
         return self.fields.model
 
-    def _amounts(self, times: Floats) -> Floats:
+    def amounts(self, times: Floats) -> Floats:
         """The inputs, which before the start are none."""
         schedule = self.model.schedule
         return self.model.amounts(schedule.values(times)) * (times > 0)[:, None]
@@ -56,7 +56,7 @@ class History:
 
     def theta(self, times: Floats) -> Floats:
         """The excess at every node, (times, nodes)."""
-        return self.model.start + self.fields.change(self.path.at(times)[0], self._amounts(times))
+        return self.model.start + self.fields.change(self.path.at(times)[0], self.amounts(times))
 
     def warming(self, times: Floats) -> Floats:
         return self.fields.change(self.path.at(times)[1], self._rates(times))
@@ -64,23 +64,24 @@ class History:
     def series(self, rows: Any) -> Series:
         """What some functionals read, as a function of times that gives (times, rows)."""
         start, of_modes, of_inputs = self.fields.reader(rows)
-        return lambda times: np.asarray(
-            start + self.path.at(times)[0] @ of_modes.T + self._amounts(times) @ of_inputs.T
-        )
+        return lambda times: np.asarray(start + self.path.at(times)[0] @ of_modes.T + self.amounts(times) @ of_inputs.T)
+
+    @property
+    def datum(self) -> float:
+        return self.model.problem.datum
+
+    def resolves(self, times: Floats) -> Mask:
+        """Which times are long enough after a jump. A repeating load's time 0 is its end, and is read there."""
+        schedule = self.model.schedule
+        return np.asarray((schedule.ages(times) >= 0.999 * self.shortest) | ((times == 0) & (not schedule.repeats)))
 
     @cached_property
     def grid(self) -> Floats:
-        """Times close enough together to find a peak among."""
+        """Resolved times, close enough together to find a peak among."""
         schedule = self.model.schedule
-        count = int(np.clip(3000 // len(schedule.jumps), 2, 60))
-        parts = [
-            schedule.edges,
-            np.linspace(0, schedule.until, 400),
-            schedule.after_jumps(count, self.shortest, np.inf),
-        ]
-        times = np.unique(np.concatenate(parts))
-        # Nothing earlier after a jump is resolved. A repeating load's time 0 is its end.
-        return times[(schedule.ages(times) >= 0.999 * self.shortest) | ((times == 0) & (not schedule.repeats))]
+        parts = [schedule.edges, np.linspace(0, schedule.until, 400), schedule.within_stretches(self.shortest)]
+        times = np.unique(np.concatenate([*parts, np.minimum(schedule.jumps + self.shortest, schedule.until)]))
+        return times[self.resolves(times)]
 
     def mean(self, boundary: str) -> Series | None:
         system = self.model.system
@@ -104,13 +105,72 @@ class History:
         return self.series(start.reader(np.array(case.output.points).reshape(-1, 3)))
 
     @cached_property
+    def inlets(self) -> dict[str, str]:
+        """The boundaries that are given a power or a flux, each with its table in the case."""
+        problem = self.model.first_problem
+        tables = {source_boundary(name): f'source."{name}"' for name in problem.case.source}
+        tables |= {"base": "base"} if problem.case.base.temperature is None else {}
+        for name, condition in problem.conditions.items():
+            if condition.power is not None or condition.heat_flux is not None:
+                tables[name] = f'boundary."{name}"'
+        return {name: table for name, table in tables.items() if self.model.system.area(name)}
+
+    @cached_property
+    def held_keys(self) -> list[str]:
+        """The keys of the temperatures at which faces are held."""
+        problem = self.model.first_problem
+        base, conditions = problem.case.base, problem.conditions
+        keys = [f'boundary."{name}".temperature' for name in conditions if conditions[name].temperature is not None]
+        return keys + ["base.temperature"] * (base.temperature is not None and not base.contact_resistance)
+
+    @cached_property
+    def fluid_keys(self) -> list[str]:
+        """The keys of the temperatures that heat or cool a face through a resistance."""
+        case = self.model.first_problem.case
+        keys = ["ambient.temperature", "ambient.surroundings"]
+        keys += [f'boundary."{name}".ambient_temperature' for name in case.boundary]
+        return keys + ["base.temperature"] * bool(case.base.contact_resistance)
+
+    def _telling_times(self, count: int) -> Floats:
+        """So many times through the grid, and those at which each inlet is warmest, however briefly."""
+        means = filter(None, map(self.mean, self.inlets))
+        picked = [*np.linspace(0, len(self.grid) - 1, count).astype(int), *(mean(self.grid).argmax() for mean in means)]
+        return self.grid[np.unique(picked)]
+
+    def _highest_of(self, rows: sparse.csr_array, always: int = 0) -> Series:
+        """The highest of many readings. Only the first `always`, and those that are highest at some time, are kept."""
+        leaders = self.series(rows)(self._telling_times(150)).argmax(axis=1)
+        read = self.series(rows[np.union1d(leaders, np.arange(always))])
+        return lambda times: read(times).max(axis=1)
+
+    @cached_property
+    def _node_ranges(self) -> tuple[Floats, Floats]:
+        """Each node's lowest and highest excess, among the times when the part is likeliest to have them."""
+        means = [mean(self.grid) for mean in filter(None, map(self.mean, ["base", *self.model.problem.sources]))]
+        picked = [self.hottest(self.grid).argmax(), *(mean.argmin() for mean in means)]
+        low = high = self.theta(self.grid[:1])[0]
+        for time in np.union1d(self._telling_times(8), self.grid[picked]):
+            theta = self.theta(np.array([time]))[0]
+            low, high = np.minimum(low, theta), np.maximum(high, theta)
+        return low, high
+
+    def range_among(self, nodes: Ints) -> tuple[float, float]:
+        """The lowest and highest excess that some nodes ever have."""
+        return float(self._node_ranges[0][nodes].min()), float(self._node_ranges[1][nodes].max())
+
+    def hottest_on(self, boundary: str) -> Series:
+        system = self.model.system
+        if boundary in system.samples:
+            return self._highest_of(system.samples[boundary])
+        return self._highest_of(sparse.eye_array(system.size, format="csr")[np.unique(system.nodes(boundary))])
+
+    @cached_property
     def hottest(self) -> Series:
         """The highest excess anywhere. It is sought in the cells round the nodes that are hottest at some time."""
         mesh, size = self.model.mesh, self.model.system.size
-        count = int(np.clip(SEARCH_WORK / size, 12, 300))
-        times = self.grid[np.linspace(0, len(self.grid) - 1, count).astype(int)]
+        times = self._telling_times(int(np.clip(SEARCH_WORK / size, 12, 300)))
         nodes = np.concatenate(
-            [self.theta(times[part]).argmax(axis=1) for part in chunks(count, 1 + 4_000_000 // size)]
+            [self.theta(times[part]).argmax(axis=1) for part in chunks(len(times), 1 + 4_000_000 // size)]
         )
         is_hot = np.zeros(size, bool)
         is_hot[nodes] = True
@@ -122,14 +182,15 @@ class History:
             entries = np.tile(weights, (len(cells), 1)).ravel(), np.repeat(cells, len(weights), axis=0).ravel()
             starts = np.arange(len(cells) * len(weights) + 1) * cells.shape[1]
             rows.append(sparse.csr_array((*entries, starts), shape=(len(starts) - 1, size)))
-        candidates = sparse.vstack(rows).tocsr()
-        sampled = self.series(candidates)(self.grid[:: 1 + len(self.grid) // 150]).argmax(axis=1)
-        read = self.series(candidates[np.union1d(sampled, np.arange(rows[0].shape[0]))])
-        return lambda times: read(times).max(axis=1)
+        return self._highest_of(sparse.vstack(rows).tocsr(), always=rows[0].shape[0])
+
+    @cached_property
+    def _case_keys(self) -> dict[str, Any]:
+        return self.model.problem.case.to_dict()
 
     def given(self, key: str, times: Floats) -> Floats:
         """A key's value. Before the start it is the case's own if that is steady, and else there is no load."""
-        schedule, case = self.model.schedule, self.model.problem.case.to_dict()
+        schedule, case = self.model.schedule, self._case_keys
         own = float(lookup(case, key) or 0.0)
         column = [n for n, other in enumerate(schedule.keys) if other.steps == Key(key).within(case).steps]
         values = schedule.values(times)[:, column[0]] if column else np.full(len(times), own)
@@ -138,19 +199,22 @@ class History:
     def power(self, source: str, times: Floats) -> Floats:
         return self.given(f'source."{source}".power', times)
 
+    def junction_rise(self, source: str, times: Floats) -> Floats:
+        """From the part to the junction. The chip itself stores no heat, so its resistances act at once."""
+        area = self.model.system.area(source_boundary(source))
+        return self.model.problem.case.source[source].to_junction(area) * self.power(source, times)
+
     def junction(self, source: str) -> Series:
-        """The chip itself stores no heat, so its resistances act at once."""
-        mean, area = self.mean(source_boundary(source)), self.model.system.area(source_boundary(source))
-        resistance = self.model.problem.case.source[source].to_junction(area)
+        mean = self.mean(source_boundary(source))
         assert mean is not None
-        return lambda times: mean(times) + resistance * self.power(source, times)
+        return lambda times: mean(times) + self.junction_rise(source, times)
 
     def heat_rate(self, times: Floats) -> Floats:
         """What enters at the base; with no base, at the sources."""
         model, area = self.model, self.model.system.area("base")
         if not area:
             return sum((self.power(name, times) for name in model.problem.case.source), np.zeros(len(times)))
-        rounds = model.rounds(tuple(model.schedule.first[0].tolist()))
+        rounds = model.first_rounds
         base = rounds.problem.case.base
         if base.temperature is None:
             found = (
@@ -230,18 +294,20 @@ def _mend(history: History, allowed: float) -> float:
     return max(model.basis.settle(own * free, 1 / age, allowed) for own, age in zip(residuals, lasting[order]))
 
 
-def history_of(model: Model, shortest: float, times: Floats, progress: Progress) -> History:
-    """Find the basis and march it, to the case's tolerance at some times."""
+def history_of(
+    model: Model, shortest: float, times: Floats, progress: Progress, earlier: History | None = None
+) -> History:
+    """Find the basis and march it, to the case's tolerance at some times. The impedances of an `earlier` one stand."""
     tolerance = model.problem.case.tolerance
     steps = model.steps(shortest, BASIS_SHARE * tolerance * (1 if model.is_linear else ROUGH_STEPS))
-    heated = heatings(model)
+    heated = {} if earlier else heatings(model)
     lefts = follow_steps(
         [*((model.basis, own) for own in steps), *((own.basis, own.step(model)) for own in heated.values())]
     )
     left = max((max(own, step.goal) for own, step in zip(lefts, steps)), default=0.0)
     fields = Fields.of(model)
     if model.is_linear:
-        return History(fields, linear_path(fields), shortest, left, heated)
+        return History(fields, linear_path(fields), shortest, left, earlier.heatings if earlier else heated)
     # Until there is a march, the linear one gives the scale. It can be far too high, and so is checked below.
     scale = History(fields, linear_path(fields), shortest).scale
     # The heat through a held base depends on how fast the part warms.

@@ -1,7 +1,7 @@
 """Finding a mesh on which a transient meets its tolerance: a level of a graded family, or adapted tetrahedra."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,17 +12,18 @@ from fem3d.analysis.built_in import PreparedShape
 from fem3d.analysis.estimate import RAISED_SAFETY, RESIDUAL_SAFETY, cells_at
 from fem3d.analysis.files import PreparedFile
 from fem3d.analysis.prepare import Prepared
-from fem3d.analysis.refine import Family, next_levels
+from fem3d.analysis.refine import LevelRefinement
+from fem3d.analysis.refinement import refine
 from fem3d.case.case import Case
 from fem3d.case.settings import FAST
-from fem3d.cells.mesh import TangledError
+from fem3d.cells.mesh import VolumeMesh
 from fem3d.cells.numbering import raised
-from fem3d.errors import TooLargeError, keeping
 from fem3d.fem.laws import Interior, Law, Spot
 from fem3d.fem.residuals import Indicators, Storage, indicators
 from fem3d.unsteady.foster import EARLIEST, MESH
 from fem3d.unsteady.model import capacities
-from fem3d.unsteady.run import HOTTEST, Errors, Request, Run
+from fem3d.unsteady.peaks import HOTTEST
+from fem3d.unsteady.run import Errors, Request, Run
 
 # The cells for each factor of e in depth under a heated face, times the cube root of the tolerance. Without sources an
 # array's answer is mostly its fins', and it takes half.
@@ -41,33 +42,43 @@ def _depth(problem: Problem, regions: list[str], request: Request) -> float:
     return math.sqrt(time * min(min(case.material_of(name).axes) / own[name] for name in regions))
 
 
-def _on_levels(family: Family, problem: Problem, request: Request, progress: Progress) -> Run:
-    def run_on(levels: list[int]) -> tuple[int, Run]:
-        """On the first of some levels that fits."""
-        try:
-            return levels[0], Run.on(problem, family.mesh(levels[0]), family.engine, request, progress)
-        except (TooLargeError, TangledError):
-            if len(levels) == 1:
-                raise
-            return run_on(levels[1:])
+@dataclass(kw_only=True)
+class _TransientLevels(LevelRefinement[Run]):
+    """The family is graded to the depth that heat reaches in the shortest time that the request has to resolve."""
 
-    (level, best), wanted = run_on([1, 2] if family.shape.is_array else [2, 1]), 8.0 if family.shape.is_array else 3.0
-    while best.shortfall() > 1:
-        try:
-            with keeping(best):
-                progress(best.interim())
-                finer, run = run_on(next_levels(level, wanted))
-        except (TooLargeError, TangledError):
-            break
-        (heat, kelvin), (heat_floor, floor) = family.shares(level, finer), family.floors
-        errors = run.distance(best).scaled(kelvin, heat)
-        errors = replace(errors, temperature=errors.temperature + floor * run.history.scale)
-        errors = replace(errors, heat_rate=errors.heat_rate + heat_floor)
-        level, best = finer, run.updated(errors=errors, coarsest=best.coarsest or best)
-        wanted = best.shortfall()
-        if level >= 4 and best.model.system.size * math.sqrt(wanted) > 4 * family.limit:
-            break
-    return best
+    request: Request
+
+    def fixed_limit(self, mesh: VolumeMesh) -> tuple[float, str]:
+        return LARGEST, "a transient can hold in memory"
+
+    def solve(self, mesh: VolumeMesh, levels: tuple[int, ...], coarser: Run | None) -> Run:
+        run = Run.on(self.family.problem, mesh, self.family.engine, self.request, self.progress)
+        self.request = run.request
+        if coarser is None:
+            return run
+        (heat, kelvin), (heat_floor, floor) = self.family.shares(*levels), self.family.floors
+        errors = run.distance(coarser).scaled(kelvin, heat)
+        errors = Errors(errors.temperature + floor * run.history.scale, errors.heat_rate + heat_floor, errors.impedance)
+        return run.updated(errors=errors, coarsest=coarser.coarsest or coarser)
+
+    def first(self) -> Run:
+        """An early peak shows only on a mesh. If it lies in a layer much thinner than that mesh's, it is made again."""
+        problem, regions = self.family.problem, list(self.family.shape.regions)
+        while True:
+            depth = _depth(problem, regions, self.request)
+            self.family = replace(self.family, hints=replace(self.family.hints, depth=depth))
+            run = super().first()
+            if _depth(problem, regions, run.request) >= depth / 1.5:
+                return run
+
+    def is_enough(self, best: Run) -> bool:
+        return best.shortfall() <= 1
+
+    def finer(self, best: Run) -> Run:
+        if best.errors is None:
+            return self.step(best, 8.0 if self.family.shape.is_array else 3.0)
+        self.require_in_reach(best.shortfall(), best.model.mesh)
+        return self.step(best, best.shortfall())
 
 
 def _at_time(run: Run, time: float) -> tuple[Indicators, float]:
@@ -100,10 +111,10 @@ def _assessed(meshed: Meshed, engine: str, request: Request, progress: Progress)
     run = Run.on(meshed.problem, meshed.mesh, engine, request, progress)
     progress("estimating the error")
     mesh, schedule, scale = run.model.mesh, request.schedule, run.history.scale or 1.0
-    wanted = np.append(request.times, [time for time, _ in run.peaks.values()])
+    wanted = np.append(request.times, [peak.time for peak in run.peaks.values()])
     wanted = wanted[wanted > 0] if (wanted > 0).any() else np.array([schedule.until])
     by_age = wanted[np.argsort(schedule.ages(wanted))]
-    times = {by_age[0], by_age[len(by_age) // 2], by_age[-1], run.peaks[HOTTEST][0] or by_age[0]}
+    times = {by_age[0], by_age[len(by_age) // 2], by_age[-1], run.peaks[HOTTEST].time or by_age[0]}
     found = [_at_time(run, time) for time in times]
     kelvin = [mesh.symmetry.copies * local.energy / (gross or 1.0) for local, gross in found]
     hot = [int(theta.argmax()) for theta in run.history.theta(np.array(list(times)))]
@@ -141,8 +152,7 @@ def solved(prepared: Prepared, case: Case, request: Request, progress: Progress)
     if not prepared.has_levels:
         return prepared.adaptor().run(assess, progress)
     family = prepared.family()
-    depth = _depth(prepared.problem, list(prepared.shape.regions), request)
     share = 0.5 if case.geometry.is_array and not case.source else 1.0
-    hints = replace(family.hints, depth=depth, skin_weight=share * SKIN_WEIGHT / case.tolerance ** (1 / 3))
-    family = replace(family, hints=hints, limit=min(family.limit, LARGEST))
-    return _on_levels(family, prepared.problem.with_case(case), request, progress)
+    hints = replace(family.hints, skin_weight=share * SKIN_WEIGHT / case.tolerance ** (1 / 3))
+    family = replace(family, problem=prepared.problem.with_case(case), hints=hints)
+    return refine(_TransientLevels(family, progress, request=request), progress)

@@ -16,6 +16,7 @@ import numpy as np
 from fem3d.air.coupling import CoupledSolution, Rounds, State, solve_problem
 from fem3d.air.problem import Problem
 from fem3d.aliases import Floats, Ints
+from fem3d.case.case import Case
 from fem3d.case.loads import STEADY
 from fem3d.cells.mesh import VolumeMesh
 from fem3d.errors import InputError
@@ -63,6 +64,30 @@ class Model:
         """The problem while the schedule's keys have some values."""
         case = self.problem.case.replace(dict(zip(self.schedule.keys, values))) if values else self.problem.case
         return Rounds(replace(self.problem.with_case(case), fixed_datum=self.problem.datum), self.system)
+
+    @property
+    def first_rounds(self) -> Rounds:
+        """Under the first loads of the schedule."""
+        return self.rounds(tuple(self.schedule.first[0].tolist()))
+
+    @property
+    def first_problem(self) -> Problem:
+        return self.first_rounds.problem
+
+    @property
+    def heaviest_case(self) -> Case:
+        """With each load at its largest."""
+        values = np.vstack([self.schedule.first, self.schedule.last])
+        return self.problem.case.replace(dict(zip(self.schedule.keys, values.max(axis=0).tolist())))
+
+    @cached_property
+    def least_effusivity(self) -> float:
+        """√(k ρ c) of the region whose surface warms the fastest."""
+        products = []
+        for name, capacity in self.dynamics.capacities.items():
+            material = self.problem.case.material_of(name)
+            products.append(capacity * min([k for _, k in material.curve] if material.curve else material.axes))
+        return float(np.sqrt(min(products)))
 
     def with_h_times(self, factor: float) -> "Model":
         """The same model and basis, with every modelled h scaled."""
@@ -173,7 +198,7 @@ class Model:
     def _stays(self, load: Floats) -> bool:
         if not self.starts_steady:
             return not load.any()
-        return self.rounds(tuple(self.schedule.first[0].tolist())).problem.case == self.problem.case
+        return self.first_problem.case == self.problem.case
 
     @cached_property
     def settling(self) -> float:

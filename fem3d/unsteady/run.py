@@ -9,26 +9,26 @@ from fem3d.air.problem import Problem
 from fem3d.aliases import Floats, Interim, Progress
 from fem3d.analysis.discrete import assemble
 from fem3d.cells.mesh import VolumeMesh
-from fem3d.results.answer import ROUND_OFF
 from fem3d.unsteady.foster import MESH, Foster
 from fem3d.unsteady.history import History, Series, history_of
 from fem3d.unsteady.model import Model
+from fem3d.unsteady.peaks import HOTTEST, Peak, Reading, hidden_rise, peaks_of
 from fem3d.unsteady.schedule import Schedule
 
-HOTTEST = ("max", "")
-Reading = tuple[str, str]  # what is read, and of which source or point
+HIDDEN_SHARE = 0.05  # of the tolerance, by which a peak may be passed too soon after a jump to be seen
+SOONEST = 1e-6  # s: no earlier peak is sought. Heat has then gone a few micrometres, about a face's roughness.
 
 
 @dataclass(frozen=True)
 class Request:
-    """The loads, and the times to report. Those of a repeating load lie within one period."""
+    """The loads, the times to report, and the `shortest` age after a jump that must be resolved.
+
+    The times of a repeating load lie within one period.
+    """
 
     schedule: Schedule
     times: Floats
-
-    @cached_property
-    def shortest(self) -> float:
-        return self.schedule.briefest(self.times)
+    shortest: float
 
 
 @dataclass(frozen=True)
@@ -51,12 +51,42 @@ class Run:
     errors: Errors | None = None
     notes: tuple[str, ...] = ()
     coarsest: "Run | None" = None  # the first of a graded family
+    stop: str = ""  # why the mesh was refined no further, if that fell short of the tolerance
 
     @classmethod
     def on(cls, problem: Problem, mesh: VolumeMesh, engine: str, request: Request, progress: Progress) -> "Run":
         progress(f"finding the modes of {len(mesh.points):,} unknowns")
         model = Model(problem, *assemble(problem, mesh, engine), request.schedule)
-        return cls(history_of(model, request.shortest, request.times, progress), request, engine)
+        run = cls(history_of(model, request.shortest, request.times, progress), request, engine)
+        while not run.sees_peaks and request.shortest > max(SOONEST, 1e-9 * request.schedule.until):
+            request = replace(request, shortest=run._safer_age())
+            run = cls(history_of(model, request.shortest, request.times, progress, run.history), request, engine)
+        return run
+
+    @cached_property
+    def hidden(self) -> float:
+        """The kelvin by which a peak could be passed before the `shortest` age."""
+        return hidden_rise(self.history, self.peaks, self.request.shortest)
+
+    @property
+    def _allowed_hidden(self) -> float:
+        return HIDDEN_SHARE * self.model.problem.case.tolerance * self.history.scale + 1e-9
+
+    @property
+    def sees_peaks(self) -> bool:
+        return self.hidden <= self._allowed_hidden
+
+    def _safer_age(self) -> float:
+        """The next age to resolve. The peaks may rise once it is, so the step is a modest one."""
+        for zoom in (2, 4, 8):
+            if hidden_rise(self.history, self.peaks, self.request.shortest / zoom) <= self._allowed_hidden:
+                return self.request.shortest / zoom
+        return self.request.shortest / 16
+
+    @property
+    def time_error(self) -> float:
+        """In kelvin, from the basis, the steps and the moments that are not resolved."""
+        return self.history.time_error + self.hidden
 
     @property
     def model(self) -> Model:
@@ -67,6 +97,9 @@ class Run:
         other = replace(self)
         vars(other).update(vars(self) | changes)
         return other
+
+    def stopped_by(self, cause: str) -> "Run":
+        return self.updated(stop=cause)
 
     @cached_property
     def readers(self) -> dict[Reading, Series]:
@@ -87,26 +120,8 @@ class Run:
         return self.history.heat_rate(self.request.times)
 
     @cached_property
-    def peaks(self) -> dict[Reading, tuple[float, float]]:
-        """The time and the excess of the peak of the part, and of each junction."""
-        return {key: self._peak(read) for key, read in self.readers.items() if key[0] in ("max", "junction")}
-
-    def _peak(self, read: Series) -> tuple[float, float]:
-        from scipy.optimize import minimize_scalar
-
-        grid, noise = self.history.grid, self.history.time_error + ROUND_OFF * self.history.scale
-        values, edges = read(grid), np.flatnonzero(np.isin(grid, self.request.schedule.edges))
-        best, edge = int(values.argmax()), edges[values[edges].argmax()]
-        # A level stretch ripples within the error, and then the peak is put at the start, or at a row of the load.
-        for at in (0, edge):
-            if values[at] >= values[best] - (noise if at or not grid[0] else 0):
-                return float(grid[at]), float(values[at])
-        bounds = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
-        found = minimize_scalar(
-            lambda t: -read(np.array([t]))[0], bounds=bounds, options={"xatol": 1e-4 * np.ptp(bounds)}
-        )
-        is_better = -found.fun > values[best] and self.request.schedule.ages(found.x) >= self.history.shortest
-        return (float(found.x), -float(found.fun)) if is_better else (float(grid[best]), float(values[best]))
+    def peaks(self) -> dict[Reading, Peak]:
+        return peaks_of(self.history)
 
     @property
     def impedances(self) -> dict[str, Foster]:
@@ -114,7 +129,7 @@ class Run:
 
     def distance(self, other: "Run") -> Errors:
         kelvin = [np.abs(own - other.excesses[key]).max(initial=0) for key, own in self.excesses.items()]
-        kelvin += [abs(own[1] - other.peaks[key][1]) for key, own in self.peaks.items()]
+        kelvin += [abs(peak.excess - other.peaks[key].excess) for key, peak in self.peaks.items()]
         heat = np.abs(self.heat_rate - other.heat_rate).max() / self.heat_scale
         curves = [own.distance(other.impedances[name]) for name, own in self.impedances.items()]
         return Errors(float(max(kelvin)), float(heat), max(curves, default=0.0))
@@ -128,7 +143,7 @@ class Run:
 
     def interim(self) -> Interim:
         judged = f"estimated error {self.errors.temperature:.2g} K" if self.errors else "no estimate yet"
-        peak = self.model.problem.datum + self.peaks[HOTTEST][1]
+        peak = self.model.problem.datum + self.peaks[HOTTEST].excess
         return Interim(f"{self.model.system.size:,} unknowns: peak {peak:.3f} K, {judged}")
 
     def shortfall(self, with_impedance: bool = True) -> float:
@@ -136,6 +151,6 @@ class Run:
         if self.errors is None:
             return np.inf
         tolerance, scale = self.model.problem.case.tolerance, self.history.scale or 1.0
-        left = max(tolerance - self.history.time_error / scale, tolerance / 2)
+        left = max(tolerance - self.time_error / scale, tolerance / 2)
         impedance = self.errors.impedance / MESH * with_impedance
         return max(self.errors.temperature / scale / left, self.errors.heat_rate / tolerance, impedance)

@@ -11,6 +11,7 @@ from fem3d.case.keys import Key
 
 # The equations are a straight line in each of these, so a table of them leaves a linear case linear.
 LINEAR_LEAVES = ("power", "heat_flux", "heat_generation", "temperature", "ambient_temperature")
+GRID_TIMES = 6000  # about so many times are read in the search for a peak, in a few hundredths of a second
 
 
 @dataclass(frozen=True)
@@ -86,8 +87,12 @@ class Schedule:
         ramps = np.diff(self.edges) / (changes.max(axis=1, initial=0) + 1e-30)
         return float(max(min(ages[ages > 0].min(), ramps.min()), 1e-9 * self.until))
 
-    def after_jumps(self, count: int, earliest: float, longest: float) -> Floats:
-        """So many times after each jump, in equal ratios from the `earliest` to the next jump or the `longest`."""
-        spans = np.minimum(np.diff(np.append(self.jumps, self.until)), longest)
-        ages = np.geomspace(np.minimum(earliest, spans), spans, count, endpoint=False)
-        return np.asarray((self.jumps + ages).ravel())
+    def within_stretches(self, earliest: float) -> Floats:
+        """Times inside each stretch: evenly spaced ones, and others in equal ratios from the `earliest` on."""
+        starts, spans = self.edges[:-1], np.diff(self.edges)
+        count = int(np.clip(GRID_TIMES // len(spans), 2, 60))
+        even = starts + spans * np.linspace(0, 1, count // 2 + 2)[1:-1, None]
+        # However many rows there are, a long rest among them is looked at closely.
+        longest = np.argsort(-spans)[: GRID_TIMES // 30]
+        ages = np.geomspace(np.minimum(earliest, spans[longest] / 4), spans[longest], 30, endpoint=False)
+        return np.append(even, starts[longest] + ages)

@@ -195,7 +195,7 @@ def test_natural_convection_is_quasi_steady_and_says_so():
     assert result.tip_temperature == pytest.approx(
         lumped(lambda t, T: np.interp(T, walls, heats) - 1, 300, [100, 1000]), abs=0.01
     )
-    assert any("quasi-steady" in warning for warning in result.warnings)
+    assert "quasi-steady" in result.notes[0] and not result.warnings
     assert result.uncertainty["peak"][0] < result.peak["temperature"] < result.uncertainty["peak"][1]
 
 

@@ -34,10 +34,12 @@ def _quantities(study: Convergence) -> dict[str, tuple[str, str, Any]]:
 
 def _tables(study: Convergence) -> list[Table]:
     shown = _quantities(study)
-    header = ["size, mm", "cells", "unknowns", *(f"{name}, {unit}" for name, unit, _ in shown.values())]
+    sizes = {"mean_size": "mean size, mm"}
+    sizes = sizes if study.meshes == "graded" else {"size": "size asked, mm"} | sizes
+    header = [*sizes.values(), "cells", "unknowns", *(f"{name}, {unit}" for name, unit, _ in shown.values())]
     meshes = [
         [
-            figure(level["size"], 4, 1e3),
+            *(figure(level[key], 4, 1e3) for key in sizes),
             f"{level['cells']:,}",
             f"{level['unknowns']:,}",
             *(form(level[key]) for key, (*_, form) in shown.items()),
@@ -64,9 +66,9 @@ def _tables(study: Convergence) -> list[Table]:
         "The GCI, with a safety factor of 1.25, and the true error are the finest mesh's. For a temperature "
         "they are shares of its excess."
     )
-    graded = "The cells are graded, so size is their mean. The counts are those of the symmetric piece that is solved."
+    counts = "The counts are those of the symmetric piece that is solved."
     return [
-        Table("Meshes", header, meshes, graded * (study.meshes == "graded"), labels=0),
+        Table("Meshes", header, meshes, f"{study.size_definition} {counts}", labels=0),
         Table("Convergence", ["", "order", "extrapolated", "GCI", "exact", "true error"], rows, note),
     ]
 
@@ -117,10 +119,10 @@ def fill(report: Report, study: Convergence, progress: Progress) -> None:
         "\n".join(
             [
                 *(table.markdown() for table in tables),
-                tables[1].note + "\n",
+                *(table.note + "\n" for table in tables),
                 *(line + "\n" for line in document(study).findings),
             ]
         ),
     )
-    report.text("convergence.tex", "\n".join(table.latex() for table in tables))
+    report.text("convergence.tex", "\n".join(f"% {table.note}\n{table.latex()}" for table in tables))
     report.picture("convergence.png", "Each quantity's error against the cell size.", partial(_figure, study))

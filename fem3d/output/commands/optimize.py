@@ -1,5 +1,6 @@
 """The best design, and the search that found it."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,9 +10,11 @@ from fem3d.aliases import Progress
 from fem3d.case.load import case_text
 from fem3d.output.commands.keys import Shown
 from fem3d.output.document import Document, Table, csv_text
+from fem3d.output.load_text import source_tables
 from fem3d.output.plots import BLUE, GREY, RED, figure_with, literal
+from fem3d.output.precision import Precision
 from fem3d.output.report import Report
-from fem3d.output.solve_text import result_document
+from fem3d.output.solve_text import answer_table, result_document
 from fem3d.studies.optimization import Optimum
 
 FILES = ("best.toml", "history.csv", "search.png")
@@ -36,7 +39,9 @@ def document(study: Optimum) -> Document:
         Table("The best design", ["", "best", "from", "to"], best),
         Table("Constraints", ["", "value", "state"], limits),
     ]
-    tables.append(Table("Its 3D result", own.tables[0].header, own.tables[0].rows, own.tables[0].note))
+    precision = Precision.of(study.result)
+    tables += [replace(answer_table(study.result, precision), title="Its 3D result")]
+    tables += source_tables(study.result, precision)[:1]
     extreme = "least" if study.objective["sense"] == "minimize" else "greatest"
     found = (
         f"The {extreme} {goal.key} found is {goal(study.objective['value'])} {goal.unit}".strip()

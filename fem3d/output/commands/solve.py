@@ -13,7 +13,7 @@ from fem3d.files import PathLike
 from fem3d.output import grids
 from fem3d.output.document import Degrees, csv_text
 from fem3d.output.plots import BLUE, GREEN, ORANGE, figure_with, literal, small_unit
-from fem3d.output.report import Report, page_of, png_of
+from fem3d.output.report import Report, captioned_png, page_of
 from fem3d.output.solve_text import result_document
 from fem3d.results.figures import section_result
 from fem3d.results.result import Result, SectionResult, answer_of
@@ -137,8 +137,8 @@ def _first_picture(result: Result) -> tuple[str, bytes]:
     if result.model == "3d":
         with suppress(SolveError):
             draw = solid.pictures(result, *grids.whole_field(result), only_first=True)[solid.FIRST]
-            return solid.CAPTIONS[solid.FIRST], png_of(draw)
-    return ALONG, png_of(partial(profile_figure, result, profile(result)))
+            return captioned_png(solid.CAPTIONS[solid.FIRST], draw)
+    return captioned_png(ALONG, partial(profile_figure, result, profile(result)))
 
 
 def summary_html(result: Result) -> str:

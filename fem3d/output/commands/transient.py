@@ -7,7 +7,6 @@ import numpy as np
 
 from fem3d.aliases import Progress
 from fem3d.case.load import case_text
-from fem3d.case.loads import source_boundary
 from fem3d.case.units import millimetres
 from fem3d.output.document import DASH, Degrees, Document, Table, csv_text, figure, percent
 from fem3d.output.plots import GREY, RED, figure_with, literal
@@ -15,7 +14,7 @@ from fem3d.output.report import Report
 from fem3d.output.series import COLLECTION, FRAMES, write_series
 from fem3d.output.spice import subcircuits
 from fem3d.studies.transients import TransientResult, run_of
-from fem3d.unsteady.run import HOTTEST
+from fem3d.unsteady.peaks import HOTTEST
 
 FILES = ("transient.csv", "transient.png", "impedance.csv", "impedance.png", "foster.cir", COLLECTION, *FRAMES)
 MAX_ROWS, MAX_COLUMNS = 21, 6  # of times, and of temperatures, in the terminal
@@ -107,7 +106,9 @@ def document(study: TransientResult) -> Document:
         f"{figure(error['space'], 2)} K from the mesh and {figure(error['time'], 2)} K from time."
     )
     listing = case_text(study.case)
-    return Document(study.case.title, subtitle, [], tables, list(study.warnings), listing, lead=_lead(study, degrees))
+    return Document(
+        study.case.title, subtitle, list(study.notes), tables, list(study.warnings), listing, lead=_lead(study, degrees)
+    )
 
 
 def _history_figure(study: TransientResult) -> Any:
@@ -129,13 +130,13 @@ def _history_figure(study: TransientResult) -> Any:
             top.axhline(degrees.value(limit), color=line.get_color(), linestyle=":", linewidth=1)
     for point, values in zip(study.points[:MAX_LINES], history.points()(times).T):
         top.plot(factor * times, degrees.value(datum + values), "--", label=", ".join(map(millimetres, point["at"])))
-    time, excess = max(run.peaks.values(), key=lambda peak: peak[1])
-    top.plot(factor * time, degrees.value(datum + excess), "o", color=RED, label="peak")
+    peak = max(run.peaks.values(), key=lambda peak: peak.excess)
+    top.plot(factor * peak.time, degrees.value(datum + peak.excess), "o", color=RED, label="peak")
     top.set_ylabel(
         f"temperature, {degrees.symbol}" + "; dotted: a limit" * any(s.limit for s in study.case.source.values())
     )
     top.legend(frameon=False, ncols=4, fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
-    is_given = run.model.rounds(tuple(run.request.schedule.first[0].tolist())).problem.case.base.temperature is None
+    is_given = run.model.first_problem.case.base.temperature is None
     if is_given:  # it then costs nothing, and its jumps can be drawn upright
         times = np.union1d(times, jumps + 1e-9 * scale)
     times = times if is_given else np.sort(run.request.times)
@@ -166,9 +167,7 @@ def fill(report: Report, study: TransientResult, progress: Progress) -> None:
     if study.foster and study.impedance:
         rows = [(name, *row) for name, own in study.impedance.items() for row in zip(own["times"], own["resistance"])]
         report.text("impedance.csv", csv_text(["source", "time", "resistance"], rows))
-        area = run.model.system.area
-        in_series = {name: own.to_junction(area(source_boundary(name))) for name, own in study.case.source.items()}
-        report.text("foster.cir", subcircuits(study.foster, in_series))
+        report.text("foster.cir", subcircuits(study.foster, study.case, run.model.system.area))
     write_series(report, run, np.array(study.times), study.peak["time"], progress)
     report.picture("transient.png", "The temperatures, and the heat that is put in.", partial(_history_figure, study))
     if study.foster:
