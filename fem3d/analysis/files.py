@@ -58,10 +58,10 @@ class PreparedFile:
         size = float(np.ptp(mesh.points, axis=0).max())
         warnings = *self.geometry.notes, *part.notes, *notes, *size_warnings(case, size)
         problem = replace(Problem.on_mesh(case, mesh), air=self.air)
-        check_patches(problem, mesh)
+        uncovered = check_patches(problem, mesh)
         mesh = problem.fitted(mesh)
         check_joints(problem, mesh)
-        return Meshed(problem, mesh, part.exact, warnings)
+        return Meshed(problem, mesh, part.exact, (*warnings, *uncovered))
 
     def _meshed(self, sizing: Sizing | None) -> Meshed:
         return self.named(self.geometry.part(sizing and replace(sizing, limit=self.case.solver.max_unknowns)))
