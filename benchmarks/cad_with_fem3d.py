@@ -14,15 +14,21 @@ from pathlib import Path
 import numpy as np
 
 import fem3d
-from fem3d.case.file import File
 from fem3d.case.load import load_case
+from fem3d.case.shapes.file import File
 from fem3d.cells.bisection import EDGES
 from fem3d.geometry.formats.cad import Sizing
 from fem3d.geometry.scaled import ScaledFile
 from fem3d.results.result import answer_of
 
 # What the work would otherwise import on first use
-IMPORTS = ("fem3d.analysis.files", "fem3d.fem.fast.engine", "fem3d.studies.inspection", "skfem.models", "threadpoolctl")
+IMPORTS = (
+    "fem3d.analysis.files",
+    "fem3d.fem.fast.engine",
+    "fem3d.workflows.inspection",
+    "skfem.models",
+    "threadpoolctl",
+)
 OTHER_MESH = Sizing(around=12, size=6.0, lean=True)  # not the one that a solve uses
 
 

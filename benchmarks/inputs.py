@@ -8,7 +8,8 @@ import numpy as np
 import fem3d
 from fem3d.cells.quality import right_way_out
 from fem3d.fem.fast.assembly import surfaces
-from fem3d.geometry.formats import abaqus, vtk_io
+from fem3d.geometry.formats import vtk_io
+from fem3d.geometry.formats.decks import abaqus
 from fem3d.geometry.formats.raw import vtk_order
 from fem3d.geometry.solids import tetrahedra
 

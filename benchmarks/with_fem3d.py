@@ -65,8 +65,8 @@ def given(path: str) -> Work:
     """From a mesh in memory, as NGSolve is timed, to the whole result with its error estimate."""
     import pyamg  # noqa: F401
 
-    from fem3d.analysis.adapt import estimated_on
     from fem3d.analysis.prepare import guarded, prepare
+    from fem3d.analysis.remeshing import estimated_on
     from fem3d.analysis.solve import judged
 
     own = fem3d.load_case(path)
@@ -85,7 +85,7 @@ def given(path: str) -> Work:
 def sweep() -> Work:
     """10,000 designs. The answers are k, h and the heat rate of the corners and the middle."""
     run = fem3d.sweep
-    import_module("fem3d.output.commands.sweep"), import_module("fem3d.studies.reduced_sweep")
+    import_module("fem3d.output.commands.sweep"), import_module("fem3d.workflows.reduced_sweep")
 
     def work() -> list[float]:
         rows = run(

@@ -13,7 +13,7 @@ from plates import write_blocks
 import fem3d
 from fem3d.case.model import Fault
 from fem3d.results.record import presenter
-from fem3d.studies import sweeping, workers
+from fem3d.workflows import sweeping, workers
 
 NAMES_A_KEY = re.compile(r"\b(geometry|base|source|contact|ambient|material|solver|mesh)\b|\b(shape|h) = ")
 FIGURES = ("heat_rate", "max_temperature", "tip_temperature", "source_temperature")
@@ -181,7 +181,7 @@ def test_keys_that_cannot_go_together_are_refused_by_name():
 
 
 def test_every_shape_is_crossed():
-    from fem3d.case.shape import SHAPES as KNOWN
+    from fem3d.case.shapes.shape import SHAPES as KNOWN
 
     shipped = {name for name, kind in KNOWN.items() if kind.__module__.startswith("fem3d.")}
     assert shipped == {geometry["shape"] for geometry in SHAPES.values()}

@@ -26,8 +26,8 @@ from fem3d.air.flow import openfoam
 from fem3d.files import Folder
 from fem3d.geometry.formats import gmsh_reader
 from fem3d.geometry.session import load_gmsh
-from fem3d.studies import cluster, sweeping, workers
-from fem3d.web.shelf import Shelf
+from fem3d.web.uploads import Shelf
+from fem3d.workflows import cluster, sweeping, workers
 
 VARY = {"ambient.h": [5.0, 20.0, 50.0]}
 

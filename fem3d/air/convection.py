@@ -12,7 +12,7 @@ from fem3d.air.passage import Duct, Passage
 from fem3d.aliases import Floats
 from fem3d.case.conditions import FASTEST, Ambient
 from fem3d.case.flow import Flow
-from fem3d.case.shape import BuiltIn
+from fem3d.case.shapes.shape import BuiltIn
 from fem3d.theory import correlations
 from fem3d.theory.correlations import Nusselt
 from fem3d.theory.crowding import Block

@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from fem3d.aliases import Floats, Mask
-from fem3d.case.sinks import Array
+from fem3d.case.shapes.sinks import Array
 
 RAYS = 6000  # through each face of the envelope
 

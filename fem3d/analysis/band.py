@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fem3d.air.coupling import CoupledSolution, solve_problem
-from fem3d.air.problem import Problem
 from fem3d.aliases import Floats
 from fem3d.analysis.discrete import assemble
 from fem3d.analysis.one_d import solve_one_d
 from fem3d.case.settings import FAST
-from fem3d.case.shape import BuiltIn
+from fem3d.case.shapes.shape import BuiltIn
 from fem3d.cells.mesh import VolumeMesh
 from fem3d.fem.newton import Newton
+from fem3d.problem.iteration import CoupledSolution, solve_problem
+from fem3d.problem.problem import Problem
 from fem3d.results.answer import Answer, Band
 
 AGREEMENT = 1e-5  # between the rounds of an end, which is shown to two or three digits

@@ -3,24 +3,24 @@
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from fem3d.air.problem import Problem
 from fem3d.aliases import Progress, silent
 from fem3d.analysis.discrete import solve_on
 from fem3d.analysis.hints import can_stack, mesh_hints
+from fem3d.analysis.levels import Family, by_levels
 from fem3d.analysis.one_d import solve_one_d
-from fem3d.analysis.refine import Family, by_levels
 from fem3d.case.case import Case
 from fem3d.case.settings import FAST
-from fem3d.case.shape import BuiltIn
-from fem3d.case.sinks import Array
+from fem3d.case.shapes.shape import BuiltIn
+from fem3d.case.shapes.sinks import Array
 from fem3d.cells.mesh import VolumeMesh
 from fem3d.errors import Fem3dError, InputError, keeping
 from fem3d.meshing.build import uniform_mesh
+from fem3d.problem.problem import Problem
 from fem3d.results.answer import Answer, Estimate
 
 if TYPE_CHECKING:
     from fem3d.air.flow.computed import ComputedAir
-    from fem3d.analysis.adapt import Adaptor
+    from fem3d.analysis.remeshing import Adaptor
     from fem3d.geometry.formats.cad import Sizing
 
 SECTORS = 32  # the fewest wedges to a round fin. Only one is solved, so more cost nothing.
@@ -109,7 +109,7 @@ class PreparedShape:
 
     def adaptor(self) -> "Adaptor":
         """What meshes an array in tetrahedra."""
-        from fem3d.analysis.adapt import Adaptor, Meshed
+        from fem3d.analysis.remeshing import Adaptor, Meshed
         from fem3d.geometry.solids import MM, symmetric_piece
 
         assert isinstance(self.shape, Array)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fem3d.air.coupling import solve_problem
 from fem3d.air.fan import Fan
 from fem3d.air.flow.computed import ComputedAir
 from fem3d.air.flow.domain import Domain, domain_of, duct_area
@@ -16,15 +15,16 @@ from fem3d.air.flow.outside import Outside
 from fem3d.air.flow.spacing import MAX_CELLS, Fineness, grid_of, too_many
 from fem3d.air.flow.transfer import Laws
 from fem3d.air.passage import Duct
-from fem3d.air.problem import Problem
 from fem3d.aliases import Floats, Progress
 from fem3d.analysis.discrete import assemble, solve_on
 from fem3d.case.case import Case
 from fem3d.case.settings import FAST
-from fem3d.case.shape import BuiltIn
-from fem3d.case.sinks import Array
+from fem3d.case.shapes.shape import BuiltIn
+from fem3d.case.shapes.sinks import Array
 from fem3d.cells.mesh import VolumeMesh
 from fem3d.errors import SolveError
+from fem3d.problem.iteration import solve_problem
+from fem3d.problem.problem import Problem
 from fem3d.results.answer import Answer
 from fem3d.theory.fluids import fluid_of
 

@@ -4,10 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fem3d.air.coupling import CoupledSolution, solve_problem
-from fem3d.air.problem import Problem
 from fem3d.case.settings import FAST
-from fem3d.case.shape import BuiltIn, quarters
+from fem3d.case.shapes.shape import BuiltIn, quarters
 from fem3d.case.units import millimetres
 from fem3d.cells.mesh import VolumeMesh
 from fem3d.errors import InputError
@@ -15,6 +13,8 @@ from fem3d.fem.field import MeshField
 from fem3d.fem.measures import cell_volumes
 from fem3d.fem.patches import with_sources
 from fem3d.fem.system import System
+from fem3d.problem.iteration import CoupledSolution, solve_problem
+from fem3d.problem.problem import Problem
 from fem3d.results.answer import Answer, cusp_excess, section_positions
 
 

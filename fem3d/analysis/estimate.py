@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from fem3d.air.coupling import solve_problem
 from fem3d.aliases import Floats, Ints, Mask
 from fem3d.analysis.discrete import assemble, field_of
 from fem3d.case.settings import FAST
-from fem3d.case.shape import BuiltIn
+from fem3d.case.shapes.shape import BuiltIn
 from fem3d.cells.mesh import VolumeMesh
 from fem3d.cells.numbering import raised
 from fem3d.fem.laws import Interior, Law, Spot
 from fem3d.fem.probes import interpolation
 from fem3d.fem.residuals import Indicators, indicators
+from fem3d.problem.iteration import solve_problem
 from fem3d.results.answer import ROUND_OFF, Answer, Estimate
 
 RAISE_UP_TO = 12_000  # unknowns

@@ -7,20 +7,21 @@ from pathlib import Path
 
 from fem3d.aliases import Progress, silent
 from fem3d.analysis.built_in import PreparedShape
+from fem3d.analysis.levels import Family
 from fem3d.analysis.prepare import guarded, prepare
-from fem3d.analysis.refine import Family
 from fem3d.case.case import Case
 from fem3d.case.load import CaseLike, load_case
 from fem3d.case.materials import Material
 from fem3d.case.settings import FAST, Mesh
-from fem3d.case.shape import BuiltIn
+from fem3d.case.shapes.shape import BuiltIn
 from fem3d.cells.mesh import VolumeMesh
 from fem3d.cells.quality import right_way_out, unfolded
 from fem3d.cells.split import without_collapsed_cells
 from fem3d.child import ChildError, in_child
 from fem3d.errors import InputError, SolveError, listing
 from fem3d.files import Folder, PathLike
-from fem3d.geometry.formats import abaqus, vtk_io
+from fem3d.geometry.formats import vtk_io
+from fem3d.geometry.formats.decks import abaqus
 from fem3d.geometry.part import is_tangled
 from fem3d.meshing.build import uniform_mesh
 from fem3d.meshing.grading import Spacing

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from fem3d.air.problem import Problem
 from fem3d.case.conditions import COMPUTED
 from fem3d.case.units import millimetres
 from fem3d.cells.mesh import Patch, VolumeMesh
@@ -10,6 +9,7 @@ from fem3d.errors import InputError
 from fem3d.fem.patches import covers
 from fem3d.geometry.part import position
 from fem3d.geometry.seat import Seat
+from fem3d.problem.problem import Problem
 
 # Of a patch's area. A circle is followed by chords, and a curved edge that it touches by parabolas.
 UNCOVERED = {False: 1e-4, True: 3e-3}

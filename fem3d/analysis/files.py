@@ -6,15 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fem3d.air.problem import Problem
 from fem3d.aliases import Progress, silent
-from fem3d.analysis.adapt import SHAPE_SHARE, Adaptor, Meshed, estimated_on
 from fem3d.analysis.discrete import solve_on
 from fem3d.analysis.file_loads import check_joints, check_patches
-from fem3d.analysis.ladder import Ladder, can_climb
+from fem3d.analysis.hp_refinement import Ladder, can_climb
+from fem3d.analysis.remeshing import SHAPE_SHARE, Adaptor, Meshed, estimated_on
 from fem3d.case.case import Case
-from fem3d.case.file import File
 from fem3d.case.settings import FAST
+from fem3d.case.shapes.file import File
 from fem3d.cells.mesh import TangledError, VolumeMesh
 from fem3d.errors import InputError, TooLargeError
 from fem3d.geometry.file import GeometryFile
@@ -23,6 +22,7 @@ from fem3d.geometry.part import Part
 from fem3d.geometry.scaled import ScaledFile
 from fem3d.geometry.selection import named_mesh
 from fem3d.meshing.grading import Spacing
+from fem3d.problem.problem import Problem
 from fem3d.results.answer import Answer
 from fem3d.results.plausibility import size_warnings
 

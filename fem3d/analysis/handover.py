@@ -9,8 +9,8 @@ from scipy import sparse
 from fem3d.aliases import Floats, Ints
 from fem3d.analysis.built_in import PreparedShape
 from fem3d.analysis.discrete import assemble
+from fem3d.analysis.levels import by_levels
 from fem3d.analysis.prepare import guarded, prepare
-from fem3d.analysis.refine import by_levels
 from fem3d.case.case import Case
 from fem3d.case.load import CaseLike, load_case
 from fem3d.case.settings import SCIKIT_FEM

@@ -3,13 +3,13 @@
 import math
 from dataclasses import replace
 
-from fem3d.air.problem import Problem, fin_conductivity, steepest
 from fem3d.analysis.one_d import decay_rate
 from fem3d.case.settings import FAST
-from fem3d.case.shape import BuiltIn
-from fem3d.case.sinks import Sink
+from fem3d.case.shapes.shape import BuiltIn
+from fem3d.case.shapes.sinks import Sink
 from fem3d.fem.laws import Law
 from fem3d.meshing.grading import Hints
+from fem3d.problem.problem import Problem, fin_conductivity, steepest
 from fem3d.results.answer import Answer, section_positions
 
 MAX_STATIONS = 12  # sections that get a layer's end of their own; more would only add cells

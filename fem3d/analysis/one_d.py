@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem3d.air.coupling import solve_problem
-from fem3d.air.problem import Problem, fin_conductivity, steepest
 from fem3d.aliases import Floats
 from fem3d.case.loads import source_boundary
-from fem3d.case.shape import BuiltIn
+from fem3d.case.shapes.shape import BuiltIn
 from fem3d.fem.laws import Law
 from fem3d.fem.line import Line, Wall
+from fem3d.problem.iteration import solve_problem
+from fem3d.problem.problem import Problem, fin_conductivity, steepest
 from fem3d.results.answer import Answer, cusp_excess, section_positions
 
 

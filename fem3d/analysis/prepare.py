@@ -4,15 +4,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Protocol
 
-from fem3d.air.problem import Problem
 from fem3d.aliases import Progress, silent
 from fem3d.case.case import Case
-from fem3d.case.file import File
-from fem3d.case.fins import Fin
 from fem3d.case.settings import FAST, MAX_UNKNOWNS, SCIKIT_FEM
-from fem3d.case.shape import BuiltIn
+from fem3d.case.shapes.file import File
+from fem3d.case.shapes.fins import Fin
+from fem3d.case.shapes.shape import BuiltIn
 from fem3d.cells.mesh import VolumeMesh
 from fem3d.errors import InputError, SolveError, TooLargeError
+from fem3d.problem.problem import Problem
 from fem3d.results.answer import Answer
 from fem3d.threads import serial_blas
 

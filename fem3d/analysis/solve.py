@@ -2,14 +2,14 @@
 
 from contextlib import suppress
 
-from fem3d.air.problem import Problem
 from fem3d.aliases import Progress, silent
 from fem3d.analysis.band import with_band
 from fem3d.analysis.one_d import solve_one_d
 from fem3d.analysis.prepare import Prepared, air_of, guarded, prepare
 from fem3d.case.load import CaseLike, load_case
-from fem3d.case.shape import BuiltIn
+from fem3d.case.shapes.shape import BuiltIn
 from fem3d.errors import INTERRUPTED, InputError, Interrupted, keeping
+from fem3d.problem.problem import Problem
 from fem3d.results.answer import Answer
 from fem3d.results.figures import result_of
 from fem3d.results.result import Result

@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from fem3d.case import file, sinks, units  # noqa: F401  (importing a shape registers it)
+from fem3d.case import units
 from fem3d.case.conditions import COMPUTED, FASTEST, Ambient, Base, Boundary, NoAmbient, NoBase
 from fem3d.case.keys import GROUP_TABLES, assign, built_in_name, is_built_in
 from fem3d.case.limits import check_lengths
@@ -17,7 +17,8 @@ from fem3d.case.loads import Contact, Source, Transient, source_boundary
 from fem3d.case.materials import HEATING, Material, Region
 from fem3d.case.model import Fault, Model, Text, UnknownKey, entry, is_list, plain_name
 from fem3d.case.settings import Mesh, Output, Solver
-from fem3d.case.shape import SLACK, BuiltIn, Shape, shape_field
+from fem3d.case.shapes import file, sinks  # noqa: F401  (importing a shape registers it)
+from fem3d.case.shapes.shape import SLACK, BuiltIn, Shape, shape_field
 from fem3d.case.units import millimetres
 from fem3d.errors import listing, suggestion
 

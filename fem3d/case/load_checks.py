@@ -6,8 +6,8 @@ from itertools import combinations
 from fem3d.case.conditions import Base, Boundary
 from fem3d.case.loads import TOUCHING, Contact, Outline, Source
 from fem3d.case.model import Fault, plain_name, quoted
-from fem3d.case.shape import BuiltIn, Shape
-from fem3d.case.sinks import Sink
+from fem3d.case.shapes.shape import BuiltIn, Shape
+from fem3d.case.shapes.sinks import Sink
 from fem3d.case.units import millimetres
 from fem3d.errors import suggestion
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from fem3d.case.file import unit_length
+from fem3d.case.shapes.file import unit_length
 from fem3d.child import ChildError, in_child
 from fem3d.errors import FileError, InputError
 from fem3d.files import read_text, require_file
@@ -173,7 +173,7 @@ class GeometryFile:
             ) from None
 
     def _read(self, scale: float, sizing: Sizing, solids: Solids) -> RawMesh:
-        from fem3d.geometry.formats import abaqus, nastran
+        from fem3d.geometry.formats.decks import abaqus, nastran
 
         if self.format in ("vtu", "vtk"):
             return in_child("fem3d.geometry.formats.vtk_reader:read", str(self.path), self.format == "vtu")

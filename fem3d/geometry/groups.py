@@ -3,7 +3,7 @@
 import os
 from functools import lru_cache
 
-from fem3d.case.file import File
+from fem3d.case.shapes.file import File
 from fem3d.errors import InputError
 from fem3d.files import PathLike
 from fem3d.geometry.scaled import ScaledFile

@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from fem3d.case.file import File, unit_length
+from fem3d.case.shapes.file import File, unit_length
 from fem3d.errors import InputError
 from fem3d.geometry.contact import describe_contact, find_contact
 from fem3d.geometry.faces import with_numbered_faces

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from fem3d.case.fins import Annular, Swept
-from fem3d.case.profile import POWERS
-from fem3d.case.shape import BuiltIn
-from fem3d.case.sinks import FinnedTube, Sink
+from fem3d.case.shapes.fins import Annular, Swept
+from fem3d.case.shapes.profile import POWERS
+from fem3d.case.shapes.shape import BuiltIn
+from fem3d.case.shapes.sinks import FinnedTube, Sink
 from fem3d.cells.mesh import Symmetry, VolumeMesh
 from fem3d.child import ChildError, in_child
 from fem3d.errors import SolveError

@@ -5,9 +5,9 @@ from functools import singledispatch
 
 import numpy as np
 
-from fem3d.case.fins import Annular, Swept
 from fem3d.case.settings import Mesh
-from fem3d.case.shape import BuiltIn
+from fem3d.case.shapes.fins import Annular, Swept
+from fem3d.case.shapes.shape import BuiltIn
 from fem3d.cells.mesh import Symmetry, VolumeMesh
 from fem3d.geometry.fins import Across, annular_sector, graded_fin, uniform_fin
 from fem3d.meshing.fins import annular_cuts, annular_mesh, swept_cuts, swept_mesh

@@ -16,7 +16,7 @@ import numpy as np
 
 from fem3d.aliases import Floats
 from fem3d.case.loads import Outline
-from fem3d.case.pattern import Pattern
+from fem3d.case.shapes.pattern import Pattern
 from fem3d.errors import TooLargeError
 
 # Where a stretch's cell density is sampled. The sixth power reaches within 1e-12 of each end, past the finest cell.

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fem3d.aliases import Floats, Ints
-from fem3d.case.fins import Swept
 from fem3d.case.loads import Outline
-from fem3d.case.sinks import FinnedTube, Sink
+from fem3d.case.shapes.fins import Swept
+from fem3d.case.shapes.sinks import FinnedTube, Sink
 from fem3d.cells.mesh import Block, Symmetry, Tile, VolumeMesh, coincident, merged
 from fem3d.meshing.fins import along_fin, strength
 from fem3d.meshing.footprint import Footprint

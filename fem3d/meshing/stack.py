@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fem3d.aliases import Floats, Ints, Mask
-from fem3d.case.sinks import Sink
+from fem3d.case.shapes.sinks import Sink
 from fem3d.cells.mesh import Block, Stack, Symmetry, Tile, VolumeMesh, coincident, merged
 from fem3d.meshing.cutting import CORNERS, EDGES, Line, crossed, cut_cells, straight_cells, straightened
 from fem3d.meshing.footprint import Footprint

@@ -12,7 +12,7 @@ from itertools import compress, pairwise, product
 import numpy as np
 
 from fem3d.aliases import Floats, Ints, Mask
-from fem3d.case.pattern import Pattern
+from fem3d.case.shapes.pattern import Pattern
 from fem3d.meshing.cutting import SNAP, Line, cut
 from fem3d.meshing.fins import rectangle
 from fem3d.meshing.footprint import Footprint, round_tile, tile_outline

@@ -7,7 +7,7 @@ import numpy as np
 from fem3d.air.fan import Fan
 from fem3d.air.passage import Duct
 from fem3d.case.case import Case
-from fem3d.case.shape import BuiltIn
+from fem3d.case.shapes.shape import BuiltIn
 from fem3d.output.plots import BLUE, ORANGE, RED, figure_with, literal
 from fem3d.theory.fluids import fluid_of
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from fem3d.aliases import Floats
-from fem3d.case.shape import Shape
-from fem3d.case.sinks import Array
+from fem3d.case.shapes.shape import Shape
+from fem3d.case.shapes.sinks import Array
 from fem3d.case.units import millimetres
 from fem3d.cells.mesh import Block, VolumeMesh
 from fem3d.errors import SolveError

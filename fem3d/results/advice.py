@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from fem3d.case.case import Case
 from fem3d.case.conditions import COMPUTED, FLOWS, PRESSURES, Ambient
 from fem3d.case.materials import Material
-from fem3d.case.shape import BuiltIn
+from fem3d.case.shapes.shape import BuiltIn
 from fem3d.case.units import millimetres
 from fem3d.results.answer import Answer
 from fem3d.results.loads import source_results

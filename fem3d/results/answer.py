@@ -8,13 +8,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from fem3d.air.coupling import CoupledSolution
-from fem3d.air.problem import Problem, isothermal_excess
 from fem3d.aliases import Floats, Interim
-from fem3d.case.shape import BuiltIn
+from fem3d.case.shapes.shape import BuiltIn
 from fem3d.case.units import from_kelvin
 from fem3d.cells.mesh import VolumeMesh
 from fem3d.fem.field import MeshField
+from fem3d.problem.iteration import CoupledSolution
+from fem3d.problem.problem import Problem, isothermal_excess
 
 ROUND_OFF = 1e-9  # no estimate is smaller than this share
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from fem3d.air.problem import fin_conductivity, steepest
 from fem3d.case.loads import source_boundary
-from fem3d.case.shape import BuiltIn
+from fem3d.case.shapes.shape import BuiltIn
 from fem3d.fem.laws import Law
+from fem3d.problem.problem import fin_conductivity, steepest
 from fem3d.results.advice import advice, notes_on
 from fem3d.results.answer import Answer
 from fem3d.results.loads import contact_results, coupling_of, junction_temperature, source_results

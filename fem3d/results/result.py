@@ -11,7 +11,7 @@ from fem3d.case import units
 from fem3d.case.case import Case, outside_message
 from fem3d.case.limits import MAX_ARRAY_POINTS, MAX_POINTS, past_limit
 from fem3d.case.load import RESULT_FORMAT
-from fem3d.case.shape import SLACK, BuiltIn
+from fem3d.case.shapes.shape import SLACK, BuiltIn
 from fem3d.errors import InputError
 from fem3d.files import PathLike
 from fem3d.results.answer import Answer

@@ -11,7 +11,7 @@ from scipy import sparse
 from fem3d.aliases import Floats, Ints, Mask, Progress
 from fem3d.case.keys import Key, lookup
 from fem3d.case.loads import source_boundary
-from fem3d.case.shape import BuiltIn
+from fem3d.case.shapes.shape import BuiltIn
 from fem3d.cells.reference import reference
 from fem3d.fem.field import MeshField
 from fem3d.fem.modal import follow_steps

@@ -5,21 +5,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fem3d.air.problem import Problem
 from fem3d.aliases import Floats, Progress
-from fem3d.analysis.adapt import Assessment, Meshed
 from fem3d.analysis.built_in import PreparedShape
 from fem3d.analysis.estimate import RAISED_SAFETY, RESIDUAL_SAFETY, cells_at
 from fem3d.analysis.files import PreparedFile
+from fem3d.analysis.levels import LevelRefinement
 from fem3d.analysis.prepare import Prepared
-from fem3d.analysis.refine import LevelRefinement
 from fem3d.analysis.refinement import refine
+from fem3d.analysis.remeshing import Assessment, Meshed
 from fem3d.case.case import Case
 from fem3d.case.settings import FAST
 from fem3d.cells.mesh import VolumeMesh
 from fem3d.cells.numbering import raised
 from fem3d.fem.laws import Interior, Law, Spot
 from fem3d.fem.residuals import Indicators, Storage, indicators
+from fem3d.problem.problem import Problem
 from fem3d.unsteady.foster import EARLIEST, MESH
 from fem3d.unsteady.model import capacities
 from fem3d.unsteady.peaks import HOTTEST

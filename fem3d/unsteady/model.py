@@ -13,8 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from fem3d.air.coupling import CoupledSolution, Rounds, State, solve_problem
-from fem3d.air.problem import Problem
 from fem3d.aliases import Floats, Ints
 from fem3d.case.case import Case
 from fem3d.case.loads import STEADY
@@ -24,6 +22,8 @@ from fem3d.fem.laws import Law
 from fem3d.fem.modal import Dynamics, ModalBasis, Modes, Step
 from fem3d.fem.system import System
 from fem3d.fem.tangent import Tangent
+from fem3d.problem.iteration import CoupledSolution, Rounds, State, solve_problem
+from fem3d.problem.problem import Problem
 from fem3d.unsteady.schedule import Schedule
 
 WARM = 30.0  # K above the start, where a nonlinear case is first linearised: natural h has no slope at no excess

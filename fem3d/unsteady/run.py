@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from fem3d.air.problem import Problem
 from fem3d.aliases import Floats, Interim, Progress
 from fem3d.analysis.discrete import assemble
 from fem3d.cells.mesh import VolumeMesh
+from fem3d.problem.problem import Problem
 from fem3d.unsteady.foster import MESH, Foster
 from fem3d.unsteady.history import History, Series, history_of
 from fem3d.unsteady.model import Model

@@ -23,9 +23,9 @@ from fem3d.web import documents, starters
 from fem3d.web.entries import Keys, dotted, file_keys, key_of, keys_of
 from fem3d.web.form import form_of
 from fem3d.web.guard import OwnOrigin
-from fem3d.web.lane import Job, Lane
+from fem3d.web.job_runner import Job, Lane
 from fem3d.web.scene import Solid, packed
-from fem3d.web.shelf import CASES, MAX_UPLOAD, PARTS, Shelf
+from fem3d.web.uploads import CASES, MAX_UPLOAD, PARTS, Shelf
 
 STATIC = Path(__file__).with_name("static")
 MEDIA = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}

@@ -8,7 +8,7 @@ from fem3d.errors import InputError
 from fem3d.files import read_text
 from fem3d.output.document import printable
 from fem3d.web.entries import Keys, file_keys
-from fem3d.web.shelf import Shelf, last_name
+from fem3d.web.uploads import Shelf, last_name
 
 
 def opened(path: Path) -> Keys:

@@ -11,7 +11,7 @@ from pydantic.fields import FieldInfo
 from fem3d.case.case import Case
 from fem3d.case.keys import is_built_in, rivals
 from fem3d.case.model import Model, entry, is_list, named
-from fem3d.case.shape import SHAPES, Shape, shapes_of
+from fem3d.case.shapes.shape import SHAPES, Shape, shapes_of
 from fem3d.web.entries import Keys, Steps, dotted, is_verbatim, key_of, text_of
 
 FIRST_FIELDS = 3  # of each table are always in view, since a model lists its usual keys first

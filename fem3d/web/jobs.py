@@ -12,8 +12,8 @@ from typing import Any
 import fem3d
 from fem3d.aliases import Progress
 from fem3d.case.case import Case
-from fem3d.case.file import File
 from fem3d.case.load import parsed
+from fem3d.case.shapes.file import File
 from fem3d.errors import Fem3dError, InputError
 from fem3d.output.commands.keys import Shown
 from fem3d.output.commands.solve import profile

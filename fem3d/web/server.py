@@ -9,8 +9,8 @@ from importlib.util import find_spec
 from fem3d.case.load import CaseLike
 from fem3d.errors import InputError
 from fem3d.web.documents import first_case
-from fem3d.web.lane import Job, Lane
-from fem3d.web.shelf import Shelf
+from fem3d.web.job_runner import Job, Lane
+from fem3d.web.uploads import Shelf
 
 HOST, USUAL_PORT = "127.0.0.1", 8735
 FIRST_EXAMPLE = "small-sink"

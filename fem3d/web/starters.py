@@ -6,7 +6,7 @@ from fem3d.case.case import Case
 from fem3d.case.keys import Key
 from fem3d.case.load import example, examples, parsed
 from fem3d.case.model import entry
-from fem3d.case.shape import SHAPES, Shape
+from fem3d.case.shapes.shape import SHAPES, Shape
 from fem3d.case.units import LENGTH
 from fem3d.errors import InputError
 from fem3d.web.entries import Keys

@@ -4,7 +4,6 @@ from helpers import AMBIENT, BAR, INSULATED, PIN, PLATES, ROD, SINK, TUBES, case
 from scipy.integrate import solve_bvp
 
 import fem3d
-from fem3d.air import coupling
 from fem3d.fem import newton
 from fem3d.fem.laws import SIGMA
 from fem3d.theory import ExactBar, correlations

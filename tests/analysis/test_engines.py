@@ -11,7 +11,7 @@ from helpers import AMBIENT, BAR, INSULATED, PLATES, ROD, ROOT, SINK, TUBES, cas
 import fem3d
 from fem3d.fem import forms
 from fem3d.results.result import answer_of
-from fem3d.studies.exact import exact_solution
+from fem3d.workflows.exact import exact_solution
 
 SCIKIT = {"engine": "scikit-fem"}
 CURVE = [[290.0, 40.0], [400.0, 70.0]]

@@ -4,12 +4,12 @@ from helpers import AMBIENT, INSULATED, PIN, PLATES, SINK, TUBES, case, solved
 
 import fem3d
 from fem3d import theory
-from fem3d.air.problem import Problem
 from fem3d.analysis.hints import mesh_hints
 from fem3d.fem.fast.assembly import surfaces
 from fem3d.fem.measures import cell_volumes
 from fem3d.meshing.build import hexahedra
 from fem3d.meshing.grading import Spacing
+from fem3d.problem.problem import Problem
 
 SQUARE = {"shape": "square", "side": 0.0025, "length": 0.01}
 POWER = {"power": 2.0}

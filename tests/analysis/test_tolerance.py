@@ -5,7 +5,7 @@ import pytest
 from helpers import AMBIENT, BAR, ROD, case, solved, with_long
 
 import fem3d
-from fem3d.studies.exact import exact_solution
+from fem3d.workflows.exact import exact_solution
 
 
 def true_errors(result):

@@ -8,10 +8,10 @@ from helpers import SINK, case, solved
 
 import fem3d
 from fem3d import theory
-from fem3d.case.fins import Pin
 from fem3d.case.model import Size
-from fem3d.case.profile import Profile
-from fem3d.case.shape import SHAPES
+from fem3d.case.shapes.fins import Pin
+from fem3d.case.shapes.profile import Profile
+from fem3d.case.shapes.shape import SHAPES
 from fem3d.geometry import solids
 from fem3d.geometry.session import gmsh_model
 

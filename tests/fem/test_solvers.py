@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from helpers import BAR, PLATES, ROD, SINK, TUBES, case
 
-from fem3d.air.problem import Problem
 from fem3d.analysis.hints import mesh_hints
 from fem3d.cells.numbering import raised_numbers, ranked_keys, sparse_numbers
 from fem3d.fem import solvers
@@ -18,6 +17,7 @@ from fem3d.linalg.cholesky import Cholesky
 from fem3d.linalg.sparse import sparse_lu
 from fem3d.meshing.build import hexahedra, uniform_mesh
 from fem3d.meshing.grading import Spacing
+from fem3d.problem.problem import Problem
 
 WEDGE = {"shape": "straight", "thickness": 0.01, "length": 0.03, "width": 0.04, "profile": "triangular"}
 

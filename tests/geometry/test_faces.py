@@ -17,7 +17,7 @@ from fem3d.geometry.formats.gmsh_io import model_mesh
 from fem3d.geometry.formats.raw import RawMesh
 from fem3d.geometry.part import part_of
 from fem3d.geometry.session import gmsh_model
-from fem3d.studies.inspection import _likeness
+from fem3d.workflows.inspection import _likeness
 
 HOT = {"temperature": AMBIENT + 100}
 

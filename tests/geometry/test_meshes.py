@@ -10,7 +10,7 @@ import fem3d
 from fem3d.analysis import estimate as given
 from fem3d.geometry import file as source
 from fem3d.geometry.session import gmsh_model
-from fem3d.studies.exact import exact_solution
+from fem3d.workflows.exact import exact_solution
 
 EXACT = exact_solution(case(BAR)).heat_rate
 XMIN = {"temperature": AMBIENT + 1, "select": "xmin"}

@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 import fem3d
-from fem3d.studies.load_table import read_loads
+from fem3d.workflows.load_table import read_loads
 
 CHIP = {"size": ["8 mm", "8 mm"], "power": "3 W"}
 SINK = {

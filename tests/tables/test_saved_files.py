@@ -6,7 +6,7 @@ import pytest
 
 import fem3d
 from fem3d.case.load import load_with_defaults
-from fem3d.studies.readings import read_measurements
+from fem3d.workflows.readings import read_measurements
 
 FILES = Path(__file__).parent / "files"
 PIN = FILES / "pin.toml"

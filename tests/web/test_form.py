@@ -10,7 +10,7 @@ from helpers import ROD, SINK, TUBES, case
 import fem3d
 from fem3d.case.load import case_text, examples
 from fem3d.case.model import Size
-from fem3d.case.shape import SHAPES, BuiltIn
+from fem3d.case.shapes.shape import SHAPES, BuiltIn
 from fem3d.cells.skin import area_vectors
 from fem3d.web import scene, starters
 from fem3d.web.entries import keys_of

@@ -10,7 +10,7 @@ import pytest
 from helpers import BAR, case, cli
 
 import fem3d
-from fem3d.web.shelf import MAX_UPLOAD
+from fem3d.web.uploads import MAX_UPLOAD
 
 PIN = {
     "geometry.shape": "cylinder",

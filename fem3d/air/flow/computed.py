@@ -16,9 +16,9 @@ from fem3d.air.flow.outside import Outside
 from fem3d.air.flow.transfer import Laws, Transfer
 from fem3d.aliases import Floats
 from fem3d.case.case import Case
-from fem3d.case.fins import Fin
-from fem3d.case.shape import BuiltIn
-from fem3d.case.sinks import Array
+from fem3d.case.shapes.fins import Fin
+from fem3d.case.shapes.shape import BuiltIn
+from fem3d.case.shapes.sinks import Array
 from fem3d.cells.mesh import VolumeMesh
 
 NAME = "computed laminar, steady flow"

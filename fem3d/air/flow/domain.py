@@ -11,8 +11,8 @@ from fem3d.air.passage import approach_speed
 from fem3d.aliases import Floats
 from fem3d.case.case import Case, check_duct
 from fem3d.case.model import Fault
-from fem3d.case.shape import BuiltIn
-from fem3d.case.sinks import Array
+from fem3d.case.shapes.shape import BuiltIn
+from fem3d.case.shapes.sinks import Array
 from fem3d.errors import InputError
 from fem3d.theory.fluids import GRAVITY, Fluid
 

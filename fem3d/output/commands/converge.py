@@ -10,7 +10,7 @@ from fem3d.case.load import case_text
 from fem3d.output.document import DASH, Degrees, Document, Table, csv_text, figure
 from fem3d.output.plots import BLUE, GREY, figure_with, literal
 from fem3d.output.report import Report
-from fem3d.studies.convergence import Convergence
+from fem3d.workflows.convergence import Convergence
 
 FILES = ("convergence.csv", "convergence.md", "convergence.tex", "convergence.png")
 

@@ -12,7 +12,7 @@ from fem3d.output.commands.solve import profile
 from fem3d.output.document import DASH, Degrees, Document, Table, csv_text, figure
 from fem3d.output.plots import BLUE, GREY, ORANGE, figure_with, literal
 from fem3d.output.report import Report
-from fem3d.studies.fitting import Fit
+from fem3d.workflows.fitting import Fit
 
 FILES = ("fitted.toml", "residuals.csv", "fit.png")
 

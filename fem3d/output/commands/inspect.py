@@ -13,7 +13,7 @@ from fem3d.geometry.rays import first_hits
 from fem3d.output.document import DASH, Document, Table, figure
 from fem3d.output.plots import figure_with, literal
 from fem3d.output.report import Report
-from fem3d.studies.inspection import Inspection
+from fem3d.workflows.inspection import Inspection
 
 FILES = ("case.toml", "faces.png")
 MAX_ROWS, MAX_LABELS = 25, 40

@@ -15,7 +15,7 @@ from fem3d.output.plots import BLUE, GREY, RED, figure_with, literal
 from fem3d.output.precision import Precision
 from fem3d.output.report import Report
 from fem3d.output.solve_text import answer_table, result_document
-from fem3d.studies.optimization import Optimum
+from fem3d.workflows.optimization import Optimum
 
 FILES = ("best.toml", "history.csv", "search.png")
 

@@ -10,7 +10,7 @@ from fem3d.case.load import case_text
 from fem3d.output.document import Degrees, Document, Table, csv_text, figure, percent
 from fem3d.output.plots import BLUE, ORANGE, figure_with, literal
 from fem3d.output.report import Report
-from fem3d.studies.reduction import Reduction
+from fem3d.workflows.reduction import Reduction
 
 FILES = ("runs.csv", "correlation.png")
 

@@ -12,7 +12,7 @@ from fem3d.output.document import Degrees, Document, Table, csv_text, figure, pe
 from fem3d.output.plots import COLOURS, GREY, figure_with
 from fem3d.output.report import Report
 from fem3d.output.solve_text import result_document
-from fem3d.studies.reproduction import ChapterPin, Reproduction
+from fem3d.workflows.reproduction import ChapterPin, Reproduction
 
 FILES = ("summary.csv", "profiles.csv", "profiles.png", "tips.png")
 _PICTURED = ("temperature.png", "mesh.png", "sections.png")

@@ -6,7 +6,7 @@ from fem3d.aliases import Progress
 from fem3d.files import PathLike
 from fem3d.output.report import Report
 from fem3d.results.record import presenter
-from fem3d.studies.study import Study
+from fem3d.workflows.study import Study
 
 
 def save_study(study: Study, folder: PathLike, progress: Progress) -> list[Path]:

@@ -12,7 +12,7 @@ from fem3d.output.commands.keys import Shown
 from fem3d.output.document import Document, Table, csv_text, figure
 from fem3d.output.plots import BLUE, figure_with, literal
 from fem3d.output.report import Report
-from fem3d.studies.sweeping import Sweep
+from fem3d.workflows.sweeping import Sweep
 
 FILES = ("sweep.csv", "sweep.png")
 MAX_ROWS, MAX_LINES, MAX_SOURCES = 40, 10, 4

@@ -13,8 +13,8 @@ from fem3d.output.plots import GREY, RED, figure_with, literal
 from fem3d.output.report import Report
 from fem3d.output.series import COLLECTION, FRAMES, write_series
 from fem3d.output.spice import subcircuits
-from fem3d.studies.transients import TransientResult, run_of
 from fem3d.unsteady.peaks import HOTTEST
+from fem3d.workflows.transients import TransientResult, run_of
 
 FILES = ("transient.csv", "transient.png", "impedance.csv", "impedance.png", "foster.cir", COLLECTION, *FRAMES)
 MAX_ROWS, MAX_COLUMNS = 21, 6  # of times, and of temperatures, in the terminal

@@ -1,0 +1,1 @@
+"""The shapes. Each is one class in one file."""

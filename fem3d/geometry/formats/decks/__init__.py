@@ -1,0 +1,1 @@
+"""Abaqus and Nastran input decks."""

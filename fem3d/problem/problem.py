@@ -1,0 +1,276 @@
+"""A case's conditions as laws on excess temperature.
+
+A sweep runs these with a column of designs in place of a number, so they never ask for a `float`.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fem3d.air.radiation import array_views, effective_emissivity
+from fem3d.air.views import Views
+from fem3d.case.case import Case
+from fem3d.case.conditions import COMPUTED, Boundary
+from fem3d.case.loads import source_boundary
+from fem3d.case.model import Fault
+from fem3d.case.shapes.shape import BuiltIn
+from fem3d.case.shapes.sinks import Array, Sink
+from fem3d.cells.joints import parted
+from fem3d.cells.mesh import Patch, VolumeMesh
+from fem3d.errors import InputError, SolveError
+from fem3d.fem.laws import Curve, FaceValues, Interior, Law, Spot
+from fem3d.fem.system import Conductivities, System
+
+if TYPE_CHECKING:
+    from fem3d.air.flow.computed import ComputedAir
+    from fem3d.air.flow.transfer import Laws
+
+USUAL_H = {"air": (6.0, 30.0), "water": (500.0, 5000.0)}  # W/(m² K), still and at 1 m/s
+BONDED = 1e12  # W/(m² K): stands for no resistance in a mesh that was parted for one
+# From the boundaries' areas and conditions to the effective emissivity of each that sees part of the part
+Shading = Callable[[Mapping[str, float], Mapping[str, Boundary]], Mapping[str, float | FaceValues]]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What stays the same from mesh to mesh."""
+
+    case: Case
+    conditions: Mapping[str, Boundary]
+    shading: Shading | None = None
+    air: "ComputedAir | None" = None
+    local: "Laws | None" = None  # what the computed air gives each face of one mesh
+    h_factor: float = 1.0  # on every computed or modelled h, to see what its uncertainty does
+    fixed_datum: float | None = None  # for a transient, whose ambient may change
+
+    @classmethod
+    def of(cls, case: Case) -> "Problem":
+        """The problem of a built-in shape."""
+        shape = case.geometry
+        conditions = {name: case.condition(name) for name in shape.boundaries}
+        if not isinstance(shape, Array):
+            return cls(case, conditions)
+        views = cache(lambda: array_views(shape))
+
+        def shading(areas: Mapping[str, float], own: Mapping[str, Boundary]) -> dict[str, float]:
+            return {name: effective_emissivity(own[name].emissivity or 0.0, F) for name, F in views()(areas).items()}
+
+        return cls(case, conditions, shading)
+
+    @classmethod
+    def on_mesh(cls, case: Case, mesh: VolumeMesh) -> "Problem":
+        """The problem of a file, whose boundaries are known only once it is read."""
+        names = [name for name in mesh.boundaries if name not in ("base", *map(source_boundary, case.source))]
+        try:
+            case.check_conditions(names)
+        except Fault as fault:
+            raise InputError(f"{fault.key} {fault}") from None
+        views = cache(lambda: Views.of(mesh))
+        return cls(case, {name: case.condition(name) for name in names}, lambda areas, own: views().emissivities(own))
+
+    def on(self, mesh: VolumeMesh) -> "Problem":
+        """With the computed air's laws for the faces of a mesh. One that has them is solved on that mesh again."""
+        return replace(self, local=self.air.laws_on(mesh)) if self.air and self.local is None else self
+
+    def fitted(self, mesh: VolumeMesh) -> VolumeMesh:
+        """A mesh of the shape, with this case's sources and joints, and without the mirrors that it breaks."""
+        case, mesh = self.case, mesh.unfolded(self.broken_mirrors)
+        if isinstance(case.geometry, Sink) and case.load_keys():
+            outlines = {name: outline for name, source in case.source.items() if (outline := source.outline())}
+            mesh = replace(mesh, patches=tuple(Patch(source_boundary(n), 0, 0.0, o) for n, o in outlines.items()))
+            mesh = mesh if case.has_base else mesh.renamed("base", "underside")
+        is_parted = mesh.stack or {block.name for block in mesh.joints} >= set(self.joints)
+        return mesh if is_parted else parted(mesh, self.joints)
+
+    def require_steady(self) -> None:
+        """Refuse a case that only a transient can take."""
+        try:
+            self.case.check_steady(self.conditions)
+        except Fault as fault:
+            raise InputError(f"{fault.key} {fault}") from None
+
+    def with_case(self, case: Case) -> "Problem":
+        """The same geometry under other materials and conditions."""
+        return replace(self, case=case, conditions={name: case.condition(name) for name in self.conditions})
+
+    @property
+    def datum(self) -> float:
+        """The temperature from which every excess is measured."""
+        if self.fixed_datum is not None:
+            return self.fixed_datum
+        return self.case.ambient.temperature + 0.0  # a plain number, without the scale that it was typed on
+
+    @property
+    def sources(self) -> list[str]:
+        """The sources' boundaries."""
+        return [source_boundary(name) for name in self.case.source]
+
+    @property
+    def joints(self) -> dict[str, tuple[str, str]]:
+        """The regions of each contact that has a resistance. A sink's pins come first."""
+        order = tuple if self.case.geometry.from_file else sorted
+        pairs = {name: order(own.between) for name, own in self.case.contact.items() if own.resistance}
+        return {f"contact.{name}": (first, second) for name, (first, second) in pairs.items()}
+
+    @property
+    def modes(self) -> dict[str, str]:
+        """The boundaries whose h is "natural" or "forced"."""
+        return {name: c.h for name, c in self.conditions.items() if isinstance(c.h, str) and c.h != COMPUTED}
+
+    @property
+    def computed(self) -> list[str]:
+        """The boundaries whose h is "computed"."""
+        return [name for name, c in self.conditions.items() if isinstance(c.h, str) and c.h == COMPUTED]
+
+    @property
+    def guessed_h(self) -> float:
+        """The computed h before there is a flow: a usual one for a sink."""
+        ambient = self.case.ambient
+        still, at_one_metre_a_second = USUAL_H[ambient.fluid]
+        return max(still, at_one_metre_a_second * (ambient.velocity or bool(ambient.flow_key)) ** 0.5)
+
+    @property
+    def broken_mirrors(self) -> list[tuple[float, float]]:
+        """The normals, as (y, z), of the planes across which a computed flow or a sink's sources differ."""
+        ambient, broken = self.case.ambient, self.case.ambient.gravity[1]
+        lopsided = {(1.0, 0.0): broken == "y", (0.0, 1.0): broken == "z" or bool(ambient.flow_key)}
+        places = [source.at or (0.0, 0.0) for source in self.case.source.values()]
+        # A pair of sources may mirror each other, but the coupling matrix needs each one alone.
+        return [
+            plane
+            for axis, (plane, differs) in enumerate(lopsided.items())
+            if (differs and self.computed) or any(at[axis] for at in places)
+        ]
+
+    @property
+    def radiates(self) -> bool:
+        return any(condition.emissivity for condition in self.conditions.values())
+
+    def conductivities(self, regions: Iterable[str]) -> Conductivities:
+        return {name: self.case.material_of(name).axes for name in regions}
+
+    def curves(self, regions: Iterable[str]) -> dict[str, Curve]:
+        """The conductivity of each region in which it varies."""
+        curves = {}
+        for name in regions:
+            material = self.case.material_of(name)
+            if material.curve:
+                temperatures, conductivities = np.array(material.curve).T
+                curves[name] = Curve(temperatures - self.datum, conductivities / material.axes[0])
+        return curves
+
+    def interior(self, system: System) -> Interior:
+        """What happens inside the solid. A power is spread over the meshed volume, so that all of it is made."""
+        generation = {}
+        for name in system.conduction:
+            material = self.case.material_of(name)
+            power = getattr(material, "power", None)
+            if rate := power / system.volumes[name].sum() if power else material.heat_generation:
+                generation[name] = rate
+        resistances = {f"contact.{name}": own.resistance for name, own in self.case.contact.items()}
+        joints = {name: 1 / resistances[name] if resistances[name] else BONDED for name in system.joints}
+        return Interior(self.curves(system.conduction), generation, joints)
+
+    def laws(self, areas: Mapping[str, float]) -> dict[str, Law]:
+        """The law of each boundary but the base. An h that a correlation will give is left at zero."""
+        shaded = self.shading(areas, self.conditions) if self.shading and self.radiates else {}
+        laws = {name: self._law(name, areas[name], shaded.get(name)) for name in self.conditions}
+        return laws | {
+            name: Law(flux=own.power / areas[name]) for name, own in zip(self.sources, self.case.source.values())
+        }
+
+    def _law(self, name: str, area: float, shaded: float | FaceValues | None) -> Law:
+        condition = self.conditions[name]
+        if condition.temperature is not None:
+            return Law(held=condition.temperature - self.datum)
+        if not condition.exchanges:
+            return Law(flux=condition.power / area if condition.power and area else condition.heat_flux or 0.0)
+        fluid = (self.datum if condition.ambient_temperature is None else condition.ambient_temperature) - self.datum
+        surroundings = self.case.ambient.surroundings
+        emissivity = condition.emissivity or 0.0 if shaded is None else shaded
+        law = Law(
+            h=0.0 if isinstance(condition.h, str | tuple | None) else condition.h,
+            fluid=fluid,
+            emissivity=emissivity.mean if isinstance(emissivity, FaceValues) else emissivity,
+            by_face=emissivity if isinstance(emissivity, FaceValues) else None,
+            surroundings=fluid if surroundings is None else surroundings - self.datum,
+            datum=self.datum,
+        )
+        if name in self.computed:
+            if self.local is None or name not in self.local:
+                return replace(law, h=self.air.boundary_h[name] if self.air and self.local is None else self.guessed_h)
+            h, fluids = self.local[name]
+            return replace(law, h=replace(h, values=self.h_factor * h.values), fluid=fluids)
+        if isinstance(condition.h, tuple) and any(row[1] for row in condition.h):
+            x, rows = np.array(condition.h).T
+            return replace(law, h=lambda at: np.asarray(np.interp(at, x, rows)))
+        return law
+
+    def held_base(self, source: float) -> Law:
+        """The base's law when its source is at the excess `source`."""
+        contact = self.case.base.contact_resistance
+        return Law(h=1 / contact, fluid=source) if contact else Law(held=source)
+
+    def power(self, base_area: float) -> float | None:
+        """The heat put in at the base, unless its temperature is given."""
+        base = self.case.base
+        return base.power if base.heat_flux is None else base.heat_flux * base_area
+
+    def source_excess(self, base_mean: float, heat: float, base_area: float) -> float:
+        """The excess behind the contact resistance, when `heat` enters a base whose mean excess is `base_mean`."""
+        base = self.case.base
+        if base.temperature is not None:
+            return base.temperature - self.datum
+        return base_mean + heat * (base.contact_resistance or 0.0) / base_area
+
+    def h_stations(self) -> list[float]:
+        """Where an h table has a row."""
+        return [row[0] for c in self.conditions.values() if isinstance(c.h, tuple) for row in c.h]
+
+
+def isothermal_excess(laws: Mapping[str, Law], areas: Mapping[str, float], power: float, x: float) -> float:
+    """The uniform excess at which boundaries lose `power`. It is their held value if any is held."""
+    held = [law.held for law in laws.values() if law.held is not None]
+    if held:
+        return held[0]
+    theta, spot = 0.0, Spot(x)
+    for _ in range(200):
+        slope = sum(areas[name] * law.slope(spot, theta) for name, law in laws.items())
+        surplus = power - sum(areas[name] * law.loss(spot, theta) for name, law in laws.items())
+        if not slope and not any(law.emissivity for law in laws.values()):
+            break
+        # Radiation to cold space has no slope at the start, so the first steps are kept short.
+        most = 300 + abs(theta) if any(law.emissivity for law in laws.values()) else np.inf
+        step = float(np.clip(surplus / max(slope, 1e-200), -most, most))
+        theta += step
+        if abs(step) <= 1e-13 * abs(theta):
+            break
+    return theta
+
+
+def require_above_absolute_zero(excesses: Mapping[str, float], datum: float, scale: float) -> None:
+    """Refuse an answer in which any of some things, named as in a sentence, is colder than 0 K."""
+    for what, excess in excesses.items():
+        # A mesh may undershoot a little beside a boundary near 0 K, and that is no fault of the case.
+        if datum + excess < -1e-3 * scale:
+            raise SolveError(
+                f"{what} would have to be at {datum + excess:.4g} K, below absolute zero. More heat is drawn out "
+                "than can reach it: check the sign of the power."
+            )
+
+
+def fin_conductivity(problem: Problem, shape: BuiltIn) -> tuple[float, float]:
+    """The fin's conductivity along its length and across it."""
+    view = shape.one_d_view()
+    kx, ky, kz = problem.case.material_of(view.region).axes
+    return ((ky + kz) / 2, kx) if view.fin.radial else (kx, min(ky, kz) if view.fin.is_round else ky)
+
+
+def steepest(law: Law, shape: BuiltIn, theta: float) -> float:
+    """The largest effective h that a law has on a shape, up to an excess of `theta`."""
+    if law.held is not None:
+        return np.inf
+    return float(np.max(law.slope(Spot(np.linspace(*shape.span, 200)), theta)))

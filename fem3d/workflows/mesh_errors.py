@@ -1,0 +1,148 @@
+"""The meshes that a batch is solved on, and from them each design's own mesh error."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+
+from fem3d.aliases import Ints
+from fem3d.analysis.built_in import PreparedShape
+from fem3d.analysis.estimate import RAISE_UP_TO, RAISED_SAFETY
+from fem3d.analysis.levels import Family, by_levels, next_levels
+from fem3d.analysis.prepare import Prepared
+from fem3d.case.settings import FAST
+from fem3d.cells.numbering import raised
+from fem3d.fem.fast.tiled import MANY
+from fem3d.results.answer import ROUND_OFF, Answer
+from fem3d.threads import in_parallel
+from fem3d.workflows.batch import Batch, values_of
+from fem3d.workflows.projection import Declined, Projection
+
+Errors = tuple[Any, Any]  # relative in heat rate, and in kelvin over the temperatures of a row
+
+
+@dataclass(frozen=True)
+class Meshes:
+    """The batch on the mesh that a full solve `checked`, and on the one whose answers are `reported`.
+
+    `errors` takes some designs' reported answer and their positions.
+    """
+
+    checked: Projection
+    reported: Projection
+    errors: Callable[[Answer, Ints], Errors]
+
+
+def meshes_for(batch: Batch, prepared: Prepared, hardest: int, aim: float) -> Meshes:
+    """`prepared` is the design at position `hardest`. Graded meshes are refined to `aim` times its tolerance."""
+    if isinstance(prepared, PreparedShape) and prepared.has_levels and not batch.case.mesh:
+        return _graded(batch, prepared.family(), batch.case.tolerance, aim)
+    solved = prepared.solve()
+    if solved.estimate.heat_rate is None or solved.estimate.temperature is None:
+        raise Declined
+    own = Projection(batch, solved, solved.mesh)
+    if isinstance(prepared, PreparedShape) and prepared.is_fixed:
+        return _against_graded(own, prepared)
+    if solved.unknowns <= RAISE_UP_TO or solved.mesh.order == 1:
+        return _against_raised(own, hardest)
+    return _against_linear(own, hardest)
+
+
+def _changes(other: Answer, answer: Answer) -> Errors:
+    """How far the same designs' answer on another mesh is."""
+
+    def temperatures(own: Answer) -> list[float]:
+        tip = [] if own.tip is None else [own.tip]
+        return [own.solution.source_excess, own.solution.exchanges["base"].mean, *own.extremes, *tip]
+
+    heat = abs(answer.solution.heat_rate - other.solution.heat_rate) / (answer.heat_scale or 1.0)
+    return heat, reduce(np.maximum, [abs(new - old) for old, new in zip(temperatures(other), temperatures(answer))])
+
+
+def _only(column: Any) -> float:
+    """The number in a column of one design."""
+    return float(np.ravel(values_of(column))[0])
+
+
+def _graded(batch: Batch, family: Family, tolerance: float, aim: float) -> Meshes:
+    """Two levels of a family, compared as `by_levels` does."""
+    solved = by_levels(family, aim * tolerance, whole_field=False)
+    if len(solved.levels) < 2:
+        raise Declined
+    coarser, level = solved.levels
+    shortfall = solved.shortfall(tolerance)
+    other = next_levels(level, shortfall)[0] if 1 < shortfall <= aim else coarser
+    meshes = [solved.mesh, family.mesh(other)]
+    small = max(len(mesh.points) for mesh in meshes) < MANY  # a larger mesh uses the cores itself
+    checked, second = in_parallel(partial(Projection, batch, solved), meshes, small)
+    coarse, fine = (second, checked) if other < level else (checked, second)
+    shares, floors = family.shares(*sorted((other, level))), family.floors
+
+    def errors(answer: Answer, picks: Ints) -> Errors:
+        heat, kelvin = _changes(coarse.answer(picks), answer)
+        return shares[0] * heat + floors[0], shares[1] * kelvin + floors[1] * answer.temperature_scale
+
+    return Meshes(checked, fine, errors)
+
+
+def _against_graded(own: Projection, prepared: PreparedShape) -> Meshes:
+    """A shape's fixed mesh: the distance from a graded mesh's answer, plus that one's own error."""
+    tolerance = prepared.shape.default_tolerance
+    graded = _graded(own.batch, replace(prepared, engine=FAST).family(tolerance), tolerance, 0.5)
+
+    def errors(answer: Answer, picks: Ints) -> Errors:
+        better = graded.reported.answer(picks)
+        distance, further = _changes(answer, better), graded.errors(better, picks)
+        return distance[0] + further[0], distance[1] + further[1]
+
+    return Meshes(own, own, errors)
+
+
+def _against_raised(own: Projection, hardest: int) -> Meshes:
+    """The change with elements of one order higher, as a single solve on a small mesh takes it."""
+    solved = own.solved
+    mesh = raised(solved.mesh, solved.mesh.order + 1, solved.solution.theta)[0]
+    higher = Projection(own.batch, solved.updated(engine=FAST), mesh)
+    one = np.array([hardest])
+    # What the change leaves of the full solve's estimate is the mesh's misfit to a solid, which all designs share.
+    explained = RAISED_SAFETY * _only(_changes(higher.answer(one), own.answer(one))[0])
+    floor = max((solved.estimate.heat_rate or 0.0) - explained, ROUND_OFF)
+
+    def errors(answer: Answer, picks: Ints) -> Errors:
+        heat, kelvin = _changes(higher.answer(picks), answer)
+        return RAISED_SAFETY * heat + floor, RAISED_SAFETY * kelvin + floor * answer.temperature_scale
+
+    return Meshes(own, own, errors)
+
+
+def _net_share(answer: Answer) -> Any:
+    """The heat rate as a share of all that crosses the boundaries. Where flows cancel, its relative error grows."""
+    gross = sum(abs(exchange.heat_rate) for exchange in answer.solution.exchanges.values())
+    return answer.heat_scale / gross if gross else 1.0
+
+
+def _against_linear(own: Projection, hardest: int) -> Meshes:
+    """A mesh too large to raise: the full solve's estimate, enlarged for a design that linear elements miss by more.
+
+    The error of quadratic elements grows about as the square of that of linear ones.
+    """
+    solved = own.solved
+    lower = Projection(own.batch, solved.updated(engine=FAST), solved.mesh.linear())
+
+    def misses(answer: Answer, picks: Ints) -> Errors:
+        heat, kelvin = _changes(lower.answer(picks), answer)
+        return heat * _net_share(answer) + ROUND_OFF, kelvin / (answer.temperature_scale or 1.0) + ROUND_OFF
+
+    one = np.array([hardest])
+    known = [_only(miss) for miss in misses(own.answer(one), one)]
+
+    def errors(answer: Answer, picks: Ints) -> Errors:
+        heat, kelvin = (np.maximum(miss / theirs, 1.0) ** 2 for miss, theirs in zip(misses(answer, picks), known))
+        scale = answer.temperature_scale / (solved.temperature_scale or 1.0)
+        return heat * _net_share(solved) / _net_share(
+            answer
+        ) * solved.estimate.heat_rate, kelvin * scale * solved.estimate.temperature
+
+    return Meshes(own, own, errors)
