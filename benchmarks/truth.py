@@ -38,11 +38,11 @@ SAMPLES = {
 
 def better(case: fem3d.Case, answer: Answer, how: str) -> Answer | None:
     if how == "finer":
-        family = replace(prepare(case).family(case.tolerance / 10), limit=LARGEST)
-        return family.solve(family.mesh(2 * answer.levels[-1]), answer)
+        hierarchy = replace(prepare(case).hierarchy(case.tolerance / 10), limit=LARGEST)
+        return hierarchy.solve(hierarchy.mesh(2 * answer.levels[-1]), answer)
     solver = {"engine": how, "tolerance": case.tolerance / 3, "max_unknowns": LARGEST // 4}
     found = prepare(case.replace({"solver": solver})).solve()
-    return found if found.shortfall(case.tolerance / 2) <= 1 else None
+    return found if found.error_over_tolerance(case.tolerance / 2) <= 1 else None
 
 
 def errors(case: fem3d.Case, how: str) -> tuple[float, float] | None:

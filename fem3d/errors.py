@@ -58,7 +58,7 @@ class Interrupted(KeyboardInterrupt):
 
 
 @contextmanager
-def keeping(best: Any) -> Iterator[None]:
+def best_on_interrupt(best: Any) -> Iterator[None]:
     """Let a Ctrl-C carry the best outcome so far."""
     try:
         yield

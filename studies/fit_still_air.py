@@ -12,7 +12,7 @@ from scipy.optimize import least_squares
 
 from fem3d.air.convection import block_of
 from fem3d.theory import crowding_fit
-from fem3d.theory.crowding import Block
+from fem3d.theory.crowding import PorousBlock
 from fem3d.theory.crowding_fit import Fit
 from fem3d.theory.fluids import fluid_at
 
@@ -23,7 +23,7 @@ EXPECTED = Fit(alone=1.0, envelope=1.0, viscous=1.5, shape=0.0, inertial=1.0, bl
 # Under a plate the warm fluid has no chimney. It leaves by the opening that the fresh fluid enters, and slowly.
 TRAPPED = EXPECTED._replace(alone=0.7, inertial=0.15)
 MARK = "# Written by studies/fit_still_air.py from here on."
-Sample = tuple[Block, float]
+Sample = tuple[PorousBlock, float]
 
 
 def sample(run: dict) -> Sample:
@@ -50,7 +50,7 @@ def fitted(samples: list[Sample]) -> Fit:
     return Fit(*(float(f"{value:.3g}") for value in fit_at(found.x)))
 
 
-def ranges(blocks: list[Block]) -> dict[str, tuple[float, float]]:
+def ranges(blocks: list[PorousBlock]) -> dict[str, tuple[float, float]]:
     values = {name: [block.groups[name] for block in blocks] for name in blocks[0].groups}
     return {name: (float(f"{0.95 * min(own):.2g}"), float(f"{1.05 * max(own):.2g}")) for name, own in values.items()}
 

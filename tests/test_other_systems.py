@@ -26,7 +26,7 @@ from fem3d.air.flow import openfoam
 from fem3d.files import Folder
 from fem3d.geometry.formats import gmsh_reader
 from fem3d.geometry.session import load_gmsh
-from fem3d.web.uploads import Shelf
+from fem3d.web.uploads import UploadStore
 from fem3d.workflows import cluster, sweeping, workers
 
 VARY = {"ambient.h": [5.0, 20.0, 50.0]}
@@ -140,7 +140,7 @@ def test_a_folder_that_only_seems_writable_is_refused_at_once(tmp_path, monkeypa
 
 
 def test_an_upload_is_never_a_device():
-    with closing(Shelf()) as shelf:
+    with closing(UploadStore()) as shelf:
         name, path = shelf.upload("Con.1.csv", b"flow,pressure")
     assert (name, path.name) == ("Con.1.csv", "_Con.1.csv")
 

@@ -15,7 +15,7 @@ from fem3d.case.flow import Flow
 from fem3d.case.shapes.shape import BuiltIn
 from fem3d.theory import correlations
 from fem3d.theory.correlations import Nusselt
-from fem3d.theory.crowding import Block
+from fem3d.theory.crowding import PorousBlock
 from fem3d.theory.fluids import Fluid, fluid_of, temperature_range
 
 # h is infinite at a channel's mouth, which no mesh resolves. Its fall is read from this share of the length on.
@@ -28,7 +28,7 @@ _UNREPORTED = ("warnings", "uncertainty", "forcing")
 
 
 @dataclass(frozen=True)
-class Forcing:
+class ChannelStream:
     """The stream between an array's fins: its `capacity` in W/K, and h's `decay` at even steps along it.
 
     `outer_h` is that of the faces in a bypass, if there is one.
@@ -63,7 +63,7 @@ class Convection:
     bypass: float | None = None
     flow: dict[str, float] | None = None  # how a computed flow went
     uncertainty: float = 0.0
-    forcing: Forcing | None = None
+    forcing: ChannelStream | None = None
     warnings: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
@@ -81,12 +81,12 @@ def natural_length(flow: Flow, gravity: str) -> float:
     return flow.size if flow.kind == "channel" else flow.extent[axis]
 
 
-def block_of(flow: Flow, gravity: str, fluid: Fluid, difference: float) -> Block:
+def block_of(flow: Flow, gravity: str, fluid: Fluid, difference: float) -> PorousBlock:
     """An array in still fluid. A cooled one that points up is a heated one that points down."""
     assert flow.crowd is not None
     rises = (gravity[0] == "-") == (fluid.expansion * difference >= 0)
-    lift = fluid.grashof(difference, 1.0) * fluid.prandtl
-    return Block(flow.crowd, "xyz".index(gravity[1]), rises, lift, fluid.prandtl)
+    rayleigh_per_m3 = fluid.grashof(difference, 1.0) * fluid.prandtl
+    return PorousBlock(flow.crowd, "xyz".index(gravity[1]), rises, rayleigh_per_m3, fluid.prandtl)
 
 
 def _lone_fin(flow: Flow, gravity: str, rayleigh: float, prandtl: float) -> Nusselt:
@@ -145,15 +145,15 @@ class Model:
         at = bulk if flow.frontal_area else (wall + bulk) / 2
         fluid, entering = fluid_of(self.ambient, at), fluid_of(self.ambient, inlet)
         passage = Duct(self.shape, flow, self.ambient, entering, fluid).passage(self.fan)
-        swelling = entering.density / fluid.density if flow.frontal_area else 1.0
-        reynolds = passage.speed * swelling / flow.open_share * length / fluid.viscosity
+        density_ratio = entering.density / fluid.density if flow.frontal_area else 1.0
+        reynolds = passage.speed * density_ratio / flow.open_share * length / fluid.viscosity
         nusselt = self._forced_nusselt(reynolds, fluid.prandtl, even_flux)
         nusselt = self._in_lanes(nusselt, reynolds, fluid.prandtl, passage.bypass or 0.0)
         wall_factor = (fluid.prandtl / fluid_of(self.ambient, wall).prandtl) ** WALL_POWERS.get(flow.kind, 0.0)
         nusselt = replace(nusselt, value=wall_factor * nusselt.value)
 
         notes = self.fan.warnings(passage.flow_rate or 0.0) if self.fan else []
-        if (narrowest := passage.speed * swelling / flow.open_share) > FASTEST:
+        if (narrowest := passage.speed * density_ratio / flow.open_share) > FASTEST:
             notes.append(
                 f"The flow reaches {narrowest:,.0f} m/s in the narrowest gap. The models hold to {FASTEST:g} m/s, "
                 f"where air becomes compressible. Check ambient.{self.ambient.flow_key}, and the duct."
@@ -164,7 +164,7 @@ class Model:
         facts: dict[str, Any] = {key: getattr(passage, key) for key in ("pressure_drop", "flow_rate", "bypass")}
         if flow.frontal_area:
             decay = self._decay(reynolds, fluid.prandtl, even_flux)
-            facts["forcing"] = Forcing(self._capacity(passage, entering), decay, self._outer_h(passage, entering))
+            facts["forcing"] = ChannelStream(self._capacity(passage, entering), decay, self._outer_h(passage, entering))
         return self._found(nusselt, length, wall, bulk, at, notes, reynolds=reynolds, **facts)
 
     def _forced_nusselt(self, reynolds: float, prandtl: float, even_flux: float) -> Nusselt:

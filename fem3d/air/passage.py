@@ -107,8 +107,8 @@ class Duct:
 
     def _inner_head(self, speed: float) -> tuple[float, float]:
         """The total pressure lost between the fins, over half the inlet's density; and the speed as it leaves them."""
-        swelling = self.inlet.density / self.warmed.density
-        lost = _fin_loss(self.flow, speed * swelling, self.warmed.viscosity) * swelling * speed**2
+        density_ratio = self.inlet.density / self.warmed.density
+        lost = _fin_loss(self.flow, speed * density_ratio, self.warmed.viscosity) * density_ratio * speed**2
         # A bank's loss already holds the mixing behind its last row.
         return lost, speed if self.flow.kind == "bank" else speed / self.flow.open_share
 

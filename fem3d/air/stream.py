@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fem3d.air.convection import Convection, Forcing
+from fem3d.air.convection import ChannelStream, Convection
 from fem3d.aliases import Floats, Ints
 from fem3d.case.flow import Flow
 from fem3d.fem.laws import Law
@@ -46,7 +46,7 @@ class Stream:
 
     flow: Flow
     found: Convection
-    forcing: Forcing
+    forcing: ChannelStream
     inlet: float
     places: tuple[Floats, Floats]
 

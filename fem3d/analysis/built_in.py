@@ -6,21 +6,21 @@ from typing import TYPE_CHECKING
 from fem3d.aliases import Progress, silent
 from fem3d.analysis.discrete import solve_on
 from fem3d.analysis.hints import can_stack, mesh_hints
-from fem3d.analysis.levels import Family, by_levels
+from fem3d.analysis.levels import MeshHierarchy, by_levels
 from fem3d.analysis.one_d import solve_one_d
 from fem3d.case.case import Case
 from fem3d.case.settings import FAST
 from fem3d.case.shapes.shape import BuiltIn
 from fem3d.case.shapes.sinks import Array
 from fem3d.cells.mesh import VolumeMesh
-from fem3d.errors import Fem3dError, InputError, keeping
+from fem3d.errors import Fem3dError, InputError, best_on_interrupt
 from fem3d.meshing.build import uniform_mesh
 from fem3d.problem.problem import Problem
 from fem3d.results.answer import Answer, Estimate
 
 if TYPE_CHECKING:
     from fem3d.air.flow.computed import ComputedAir
-    from fem3d.analysis.remeshing import Adaptor
+    from fem3d.analysis.remeshing import Remesher
     from fem3d.geometry.formats.cad import Sizing
 
 SECTORS = 32  # the fewest wedges to a round fin. Only one is solved, so more cost nothing.
@@ -58,23 +58,25 @@ class PreparedShape:
             return False
         return self.engine == FAST or not self.shape.is_array
 
-    def family(self, tolerance: float | None = None, sectors: int = SECTORS) -> Family:
+    def hierarchy(self, tolerance: float | None = None, sectors: int = SECTORS) -> MeshHierarchy:
         """The graded meshes that suit a tolerance, by default the case's."""
         case = self.problem.case
         tolerance = tolerance or case.tolerance
         hints = mesh_hints(self.problem, self.shape, self.one_d, tolerance, self.engine, sectors)
-        return Family(self.problem, self.shape, self.engine, hints, case.solver.max_unknowns, self.one_d, tolerance)
+        return MeshHierarchy(
+            self.problem, self.shape, self.engine, hints, case.solver.max_unknowns, self.one_d, tolerance
+        )
 
     def rough(self, quick: bool = False) -> tuple[Problem, VolumeMesh]:
         # Level 2 is good to a few tenths of a percent, and level 1 to a few percent. The flow has no use for more.
-        return self.problem, replace(self, engine=FAST).family(ROUGH).mesh(1 if quick else 2)
+        return self.problem, replace(self, engine=FAST).hierarchy(ROUGH).mesh(1 if quick else 2)
 
     def fixed_mesh(self) -> VolumeMesh:
         case = self.problem.case
         assert case.mesh is not None
         cells = case.mesh.cells or ("hex" if self.has_levels else "tet")
         settings = case.mesh.model_copy(update={"cells": cells})
-        return uniform_mesh(self.shape, settings, self.family().hints, case.solver.max_unknowns)
+        return uniform_mesh(self.shape, settings, self.hierarchy().hints, case.solver.max_unknowns)
 
     def solve_fixed(self, progress: Progress = silent) -> Answer:
         progress("meshing")
@@ -99,27 +101,27 @@ class PreparedShape:
         if self.is_fixed:
             answer = self.solve_fixed(progress)
             progress("estimating the error")
-            with keeping(answer):
+            with best_on_interrupt(answer):
                 answer = answer.updated(estimate=self._distance_from_graded(answer))
         elif self.has_levels:
-            answer = by_levels(self.family(), case.tolerance, progress, whole_field and not self.problem.computed)
+            answer = by_levels(self.hierarchy(), case.tolerance, progress, whole_field and not self.problem.computed)
         else:
-            answer = self.adaptor().solve(progress)
+            answer = self.remesher().solve(progress)
         return answer.updated(one_d=self.one_d).noting(*self.notes)
 
-    def adaptor(self) -> "Adaptor":
+    def remesher(self) -> "Remesher":
         """What meshes an array in tetrahedra."""
-        from fem3d.analysis.remeshing import Adaptor, Meshed
+        from fem3d.analysis.remeshing import Meshed, Remesher
         from fem3d.geometry.solids import MM, symmetric_piece
 
         assert isinstance(self.shape, Array)
-        mirrors = self.family().hints.mirrors_of(self.shape.pattern)
+        mirrors = self.hierarchy().hints.mirrors_of(self.shape.pattern)
 
         def meshed(sizing: "Sizing") -> Meshed:
             mesh, exact = symmetric_piece(self.shape, sizing, mirrors)
             return Meshed(self.problem, self.problem.fitted(mesh), exact)
 
-        return Adaptor(meshed, self.problem.case, self.engine, 1 / MM)
+        return Remesher(meshed, self.problem.case, self.engine, 1 / MM)
 
     def _distance_from_graded(self, answer: Answer) -> Estimate:
         """A fixed mesh's error: how far it is from a much better answer, plus that one's own error."""
@@ -127,8 +129,8 @@ class PreparedShape:
         # A tenth of the tolerance is cheap for one fin. For an array, half is.
         tolerance = min(case.tolerance, self.shape.default_tolerance) / (2 if is_array else 10)
         limit = max(REFERENCE_UNKNOWNS, case.solver.max_unknowns if is_array else answer.unknowns // 2)
-        family = replace(self, engine=FAST).family(tolerance)
-        graded = by_levels(replace(family, limit=limit), tolerance, whole_field=False)
+        hierarchy = replace(self, engine=FAST).hierarchy(tolerance)
+        graded = by_levels(replace(hierarchy, limit=limit), tolerance, whole_field=False)
         own = graded.estimate
         if own.heat_rate is None or own.temperature is None:
             return own

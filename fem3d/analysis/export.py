@@ -7,7 +7,7 @@ from pathlib import Path
 
 from fem3d.aliases import Progress, silent
 from fem3d.analysis.built_in import PreparedShape
-from fem3d.analysis.levels import Family
+from fem3d.analysis.levels import MeshHierarchy
 from fem3d.analysis.prepare import guarded, prepare
 from fem3d.case.case import Case
 from fem3d.case.load import CaseLike, load_case
@@ -49,28 +49,32 @@ def _mesh_of(case: Case, progress: Progress) -> VolumeMesh:
             raise SolveError('These hexahedra fold when they are split into tetrahedra. Set mesh.cells = "tet".')
         return whole
     if prepared.problem.sources:  # the fast engine's mesh round them does not conform
-        return _plain(prepared.adaptor().solve(progress).mesh, limit)
+        return _plain(prepared.remesher().solve(progress).mesh, limit)
     best = prepared.solve(progress, whole_field=False)
     # Splitting into tetrahedra costs some accuracy, which a small mesh makes up with a finer level.
-    family, least = prepared.family(), 2 if best.unknowns > SMALL else 3
-    family = replace(family, hints=replace(family.hints, sectors=min(family.hints.sectors, SECTORS), stacked=False))
-    whole = _plain(family.mesh(max(best.levels[-1], least)), limit)
+    hierarchy, least = prepared.hierarchy(), 2 if best.unknowns > SMALL else 3
+    hierarchy = replace(
+        hierarchy, hints=replace(hierarchy.hints, sectors=min(hierarchy.hints.sectors, SECTORS), stacked=False)
+    )
+    whole = _plain(hierarchy.mesh(max(best.levels[-1], least)), limit)
     # The slivers along a patch's edge are sound as hexahedra, but can turn inside out as tetrahedra.
-    return _plain(_even_tetrahedra(family, best, progress), limit) if is_tangled(whole) else whole
+    return _plain(_even_tetrahedra(hierarchy, best, progress), limit) if is_tangled(whole) else whole
 
 
-def _even_tetrahedra(family: Family, graded: Answer, progress: Progress) -> VolumeMesh:
+def _even_tetrahedra(hierarchy: MeshHierarchy, graded: Answer, progress: Progress) -> VolumeMesh:
     """Uniform tetrahedra, fine enough for the graded answer's source temperature and heat rate."""
-    size = 0.6 * family.shape.one_d_view().fin.outline.base  # about two cells across a pin
+    size = 0.6 * hierarchy.shape.one_d_view().fin.outline.base  # about two cells across a pin
     while True:
         progress(f"meshing with tetrahedra of {size * 1e3:.3g} mm")
-        found = uniform_mesh(family.shape, Mesh(size=size, cells="tet"), family.hints, family.limit)
+        found = uniform_mesh(hierarchy.shape, Mesh(size=size, cells="tet"), hierarchy.hints, hierarchy.limit)
         if len(found.points) > ENOUGH:
             return found
-        answer = family.solve(found, graded)
+        answer = hierarchy.solve(found, graded)
         source = abs(answer.solution.source_excess - graded.solution.source_excess)
         distance = graded.updated(estimate=Estimate(graded.differences(answer)[0], source))
-        if distance.shortfall(graded.problem.case.tolerance) <= 0.7:  # the rest is left for the graded answer's error
+        if (
+            distance.error_over_tolerance(graded.problem.case.tolerance) <= 0.7
+        ):  # the rest is left for the graded answer's error
             return found
         size /= 1.4
 

@@ -9,8 +9,8 @@ import numpy as np
 from fem3d.aliases import Progress, silent
 from fem3d.analysis.discrete import solve_on
 from fem3d.analysis.file_loads import check_joints, check_patches
-from fem3d.analysis.hp_refinement import Ladder, can_climb
-from fem3d.analysis.remeshing import SHAPE_SHARE, Adaptor, Meshed, estimated_on
+from fem3d.analysis.hp_refinement import HpRefinement, fits_cubic
+from fem3d.analysis.remeshing import SHAPE_SHARE, Meshed, Remesher, estimated_on
 from fem3d.case.case import Case
 from fem3d.case.settings import FAST
 from fem3d.case.shapes.file import File
@@ -69,10 +69,10 @@ class PreparedFile:
     def fixed(self, progress: Progress) -> Meshed:
         size = self.case.mesh and self.case.mesh.size
         progress("meshing" if size else "reading the mesh")
-        return self._meshed(replace(Sizing.uniform(size / self.geometry.scale), lean=True) if size else None)
+        return self._meshed(replace(Sizing.uniform(size / self.geometry.scale), anisotropic=True) if size else None)
 
     def rough(self, quick: bool = False) -> tuple[Problem, VolumeMesh]:
-        meshed = self.fixed(silent) if self.is_fixed else self._meshed(Sizing(lean=True))
+        meshed = self.fixed(silent) if self.is_fixed else self._meshed(Sizing(anisotropic=True))
         return meshed.problem, meshed.mesh
 
     def solve_fixed(self, progress: Progress = silent) -> Answer:
@@ -84,32 +84,36 @@ class PreparedFile:
             return estimated_on(self.fixed(progress), self.engine, progress)[0]
         progress("meshing")
         meshed, misfit = self._coarse()
-        if not can_climb(meshed.mesh):
-            again = replace(self.adaptor(), mesher=lambda own: meshed if own.field is None else self._meshed(own))
+        if not fits_cubic(meshed.mesh):
+            again = replace(self.remesher(), mesher=lambda own: meshed if own.field is None else self._meshed(own))
             return again.solve(progress)
         if self.engine == FAST and not self.air:
             try:
-                return Ladder(meshed, misfit, self.engine, may_raise=True, progress=progress).solve()
+                return HpRefinement(meshed, misfit, self.engine, may_raise=True, progress=progress).solve()
             except TangledError:  # a long cell folds between the points at which it was checked
-                return self.adaptor().solve(progress)
+                return self.remesher().solve(progress)
         # scikit-fem's elements, and the walls of a computed flow, are quadratic. Those do better on a new mesh.
         if not meshed.mesh.patches:  # which a coarse mesh can miss
-            first = Ladder(meshed, misfit, self.engine, may_raise=False, progress=progress).round(meshed.mesh).answer
-            if first.shortfall(self.case.tolerance) <= 1:
+            first = (
+                HpRefinement(meshed, misfit, self.engine, may_raise=False, progress=progress).round(meshed.mesh).answer
+            )
+            if first.error_over_tolerance(self.case.tolerance) <= 1:
                 return first
-        return self.adaptor().solve(progress)
+        return self.remesher().solve(progress)
 
     def _coarse(self) -> tuple[Meshed, float]:
         """A lean mesh that follows the solid closely enough, and its relative error in area or volume."""
-        around, allowed = self.adaptor().around, SHAPE_SHARE * self.case.tolerance
-        meshed = self._meshed(Sizing(around, lean=True))
+        cells_per_circle, allowed = self.remesher().cells_per_circle, SHAPE_SHARE * self.case.tolerance
+        meshed = self._meshed(Sizing(cells_per_circle, anisotropic=True))
         misfit = meshed.misfit(meshed.mesh)
         for _ in range(RESHAPINGS):
             if misfit <= allowed:
                 break
-            around = math.ceil(around * min(1.2 * (misfit / allowed) ** 0.25, 2))  # it falls as the fourth power
+            cells_per_circle = math.ceil(
+                cells_per_circle * min(1.2 * (misfit / allowed) ** 0.25, 2)
+            )  # it falls as the fourth power
             try:
-                finer = self._meshed(Sizing(around, lean=True))
+                finer = self._meshed(Sizing(cells_per_circle, anisotropic=True))
             except TooLargeError:
                 break
             if (own := finer.misfit(finer.mesh)) >= misfit:  # the fault is not in the number of cells
@@ -117,8 +121,8 @@ class PreparedFile:
             meshed, misfit = finer, own
         return meshed, misfit
 
-    def adaptor(self) -> Adaptor:
-        return Adaptor(self._meshed, self.case, self.engine, self.geometry.scale)
+    def remesher(self) -> Remesher:
+        return Remesher(self._meshed, self.case, self.engine, self.geometry.scale)
 
 
 def _check_settings(case: Case, file: GeometryFile) -> None:

@@ -50,7 +50,7 @@ def _solved(case: Case) -> Answer:
     if prepared.is_fixed:
         return prepared.solve_fixed()
     if isinstance(prepared, PreparedShape) and prepared.has_levels and not case.mesh:
-        return by_levels(prepared.family(sectors=FEWEST_SECTORS), case.tolerance, whole_field=False)
+        return by_levels(prepared.hierarchy(sectors=FEWEST_SECTORS), case.tolerance, whole_field=False)
     return prepared.solve()
 
 

@@ -40,7 +40,7 @@ MARKED = 0.4, 0.88  # the least and the most of the error's energy whose cells a
 POINT_SHARE = 0.25  # of the tolerance, for the change across a cell where a temperature is read
 
 
-def can_climb(mesh: VolumeMesh) -> bool:
+def fits_cubic(mesh: VolumeMesh) -> bool:
     """Whether a mesh is small enough to be solved with cubic elements."""
     return CUBIC_GROWTH * len(mesh.points) <= LARGEST
 
@@ -96,7 +96,7 @@ class Round:
     def finer(self, enough: float) -> VolumeMesh:
         """The mesh cut where the answer is least sure, so that its shortfall may fall to `enough`."""
         mesh, theta, tolerance = self.higher.mesh, self.higher.solution.theta, self.answer.problem.case.tolerance
-        share = float(np.clip((1 - AIM * enough / self.answer.shortfall(tolerance)) / REMOVED, *MARKED))
+        share = float(np.clip((1 - AIM * enough / self.answer.error_over_tolerance(tolerance)) / REMOVED, *MARKED))
         change = _change(self.lower, self.higher, self.lower.solution.theta, theta)
         unsure = self.spreads > POINT_SHARE * tolerance * self.answer.temperature_scale
         found = [cuts(self.mesh, mesh, theta, self._worst(change, share) | unsure)]
@@ -106,7 +106,7 @@ class Round:
 
 
 @dataclass
-class Ladder:
+class HpRefinement:
     """Takes a meshed solid to its case's tolerance. Unless `may_raise`, the answer's own elements are quadratic."""
 
     meshed: Meshed
@@ -157,7 +157,7 @@ class Ladder:
         reach = WITHIN_REACH if self.count == 1 else GRADED_REACH
         # Studies raise the order of a small mesh once more, and there is none above the fourth.
         fits = 2 * last.higher.unknowns > RAISE_UP_TO and self._fits(len(last.mesh.points))
-        return last.answer.mesh.order == 2 and fits and self._shortfall(last.answer) <= reach
+        return last.answer.mesh.order == 2 and fits and self._error_over_tolerance(last.answer) <= reach
 
     def _cut(self, last: Round) -> Round:
         if self.count == MAX_ROUNDS:
@@ -170,20 +170,20 @@ class Ladder:
         require_size(len(mesh.points), self.meshed.problem.case.solver.max_unknowns)
         return self.round(mesh)
 
-    def _shortfall(self, answer: Answer) -> float:
-        return answer.shortfall(self.meshed.problem.case.tolerance)
+    def _error_over_tolerance(self, answer: Answer) -> float:
+        return answer.error_over_tolerance(self.meshed.problem.case.tolerance)
 
     def first(self) -> Answer:
         self.last = self.round(around_patches(self.meshed.mesh, self.meshed.problem.case.solver.max_unknowns))
         return self.last.answer
 
     def is_enough(self, best: Answer) -> bool:
-        return self._shortfall(best) <= 1
+        return self._error_over_tolerance(best) <= 1
 
     def finer(self, best: Answer) -> Answer:
         # No cut mends the shape. If that alone is past the tolerance, only the rest of the error is brought within it.
         of_shape = self.misfit / self.meshed.problem.case.tolerance
-        if of_shape >= 1 and self._shortfall(best) <= 1 + of_shape:
+        if of_shape >= 1 and self._error_over_tolerance(best) <= 1 + of_shape:
             raise Stalled(
                 f"The mesh misses the solid's shape by {self.misfit:.2g} of its area or volume, and finer cells did "
                 f"not mend that. Repair the solid in CAD, or give a solver.tolerance of {2.2 * self.misfit:.2g}."
@@ -193,7 +193,7 @@ class Ladder:
             with suppress(TooLargeError, TangledError):
                 raised_order = self._quartic(self.last)
         self.last = raised_order or self._cut(self.last)
-        return min(best, self.last.answer, key=self._shortfall)
+        return min(best, self.last.answer, key=self._error_over_tolerance)
 
     def solve(self) -> Answer:
         return refine(self, self.progress)

@@ -38,7 +38,7 @@ MAX_TANGLED = 3  # levels that may fold before the family is given up
 
 
 @dataclass(frozen=True)
-class Family:
+class MeshHierarchy:
     """The graded meshes of one problem. Level n has n times as many cells each way as level 1."""
 
     problem: Problem
@@ -99,29 +99,29 @@ def _is_bulky(mesh: VolumeMesh) -> bool:
     return not (mesh.tiles or mesh.stack or len(mesh.symmetry.planes) > 2 or (mesh.lattice and mesh.lattice.is_box))
 
 
-def next_levels(level: int, shortfall: float) -> list[int]:
+def next_levels(level: int, error_over_tolerance: float) -> list[int]:
     """The level that should meet the tolerance, then smaller ones in case that is too large."""
     least = math.ceil(1.25 * level)  # closer levels differ by too little to tell the error
     # Errors fall about as level⁻³. Aim 8% beyond that, but never more than double.
-    ratio = min(1.08 * min(shortfall, 1e9) ** (1 / 3), 2.0)
+    ratio = min(1.08 * min(error_over_tolerance, 1e9) ** (1 / 3), 2.0)
     return list(range(max(math.ceil(ratio * level - 0.3), least), least - 1, -1))
 
 
-def _spread_shortfall(coarse: Answer, fine: Answer, share: float) -> float:
+def _spread_over_allowed(coarse: Answer, fine: Answer, share: float) -> float:
     old, new = (np.array([s[1] - s[0] for s in answer.sections if s] or [0.0]) for answer in (coarse, fine))
     allowed = SPREAD * new + NO_SPREAD * fine.temperature_scale + 1e-300
     return float((share * np.abs(new - old) / allowed).max())
 
 
-def _estimated(family: Family, coarse: Answer, fine: Answer, tolerance: float) -> tuple[Answer, float]:
+def _estimated(hierarchy: MeshHierarchy, coarse: Answer, fine: Answer, tolerance: float) -> tuple[Answer, float]:
     """The finer answer with its estimate, and its shortfall in what is refined for only while that is cheap."""
-    heat_share, share = family.shares(*fine.levels)
-    heat_floor, floor = family.floors
+    heat_share, share = hierarchy.shares(*fine.levels)
+    heat_floor, floor = hierarchy.floors
     heat, temperature = fine.differences(coarse)
     scale = fine.temperature_scale
     heat, temperature = heat_share * heat + heat_floor, share * temperature + floor * scale
 
-    extra = 0.0 if family.shape.is_array else _spread_shortfall(coarse, fine, share)
+    extra = 0.0 if hierarchy.shape.is_array else _spread_over_allowed(coarse, fine, share)
     field = fine.mesh_field.change_from(coarse.mesh_field)
     if field is not None:
         field = max(share * field + floor * scale, temperature)
@@ -134,7 +134,7 @@ def _estimated(family: Family, coarse: Answer, fine: Answer, tolerance: float) -
 class LevelRefinement(ABC, Generic[Outcome]):
     """Goes up the levels of a family, by steps that should just meet the tolerance."""
 
-    family: Family
+    hierarchy: MeshHierarchy
     progress: Progress
     level: int = 0  # of the last outcome
 
@@ -149,9 +149,9 @@ class LevelRefinement(ABC, Generic[Outcome]):
     def _on_first_fitting(self, levels: list[int], coarser: Outcome | None, tangled: int = 0) -> Outcome:
         level, *smaller = levels
         try:
-            mesh = self.family.mesh(level)
+            mesh = self.hierarchy.mesh(level)
             if coarser:
-                require_size(len(mesh.points), self.family.limit, *self.fixed_limit(mesh))
+                require_size(len(mesh.points), self.hierarchy.limit, *self.fixed_limit(mesh))
             outcome = self.solve(mesh, (self.level, level) if coarser else (level,), coarser)
         except TooLargeError:
             if not smaller:
@@ -167,18 +167,18 @@ class LevelRefinement(ABC, Generic[Outcome]):
 
     def first(self) -> Outcome:
         """On the coarsest useful level: 2 for a single fin, unless that is too large, and 1 for an array."""
-        levels = [1] if self.family.shape.is_array or self.family.limit < 5000 else [2, 1]
+        levels = [1] if self.hierarchy.shape.is_array or self.hierarchy.limit < 5000 else [2, 1]
         try:
             return self._on_first_fitting(levels, None)
         except TangledError as error:
             raise SolveError(f'{error} Try [mesh] with a size and cells = "tet".') from None
 
-    def require_in_reach(self, shortfall: float, mesh: VolumeMesh) -> None:
+    def require_in_reach(self, error_over_tolerance: float, mesh: VolumeMesh) -> None:
         """Errors fall no faster than unknowns⁻², so a tolerance far out of reach is given up early."""
         fixed, why = self.fixed_limit(mesh)
-        needed = len(mesh.points) * math.sqrt(shortfall)
-        if self.level >= 4 and needed > 4 * min(self.family.limit, fixed):
-            require_size(needed, self.family.limit, fixed, why)
+        needed = len(mesh.points) * math.sqrt(error_over_tolerance)
+        if self.level >= 4 and needed > 4 * min(self.hierarchy.limit, fixed):
+            require_size(needed, self.hierarchy.limit, fixed, why)
 
     def step(self, best: Outcome, gain: float) -> Outcome:
         """The outcome on the level whose error should be `gain` times smaller."""
@@ -191,44 +191,46 @@ class SteadyLevels(LevelRefinement[Answer]):
 
     tolerance: float
     whole_field: bool
-    field_shortfall: float = 0.0
+    field_over_tolerance: float = 0.0
 
     def fixed_limit(self, mesh: VolumeMesh) -> tuple[float, str]:
         return LARGEST_DIRECT if _is_bulky(mesh) else math.inf, "the direct solver can hold in memory"
 
     def solve(self, mesh: VolumeMesh, levels: tuple[int, ...], coarser: Answer | None) -> Answer:
         self.progress(f"solving mesh level {levels[-1]}, {len(mesh.points):,} unknowns")
-        answer = self.family.solve(mesh, coarser).updated(levels=levels)
+        answer = self.hierarchy.solve(mesh, coarser).updated(levels=levels)
         if coarser is None:
             return answer
-        if self.family.engine == FAST and answer.solution.convection:
+        if self.hierarchy.engine == FAST and answer.solution.convection:
             answer = answer.updated(coarsest=coarser.coarsest or coarser)
-        answer, self.field_shortfall = _estimated(self.family, coarser, answer, self.tolerance)
+        answer, self.field_over_tolerance = _estimated(self.hierarchy, coarser, answer, self.tolerance)
         return answer
 
     def _cheap_gain(self, best: Answer) -> float:
         """By how much the whole field's error should still fall; or 0, if that is not wanted or not quick."""
-        affordable = self.whole_field * self.family.quick_unknowns(best.mesh) / best.unknowns
-        return min(self.field_shortfall, affordable) if self.field_shortfall > 1 and affordable >= 2 else 0.0
+        affordable = self.whole_field * self.hierarchy.quick_unknowns(best.mesh) / best.unknowns
+        return min(self.field_over_tolerance, affordable) if self.field_over_tolerance > 1 and affordable >= 2 else 0.0
 
     def is_enough(self, best: Answer) -> bool:
-        return best.shortfall(self.tolerance) <= 1 and not self._cheap_gain(best)
+        return best.error_over_tolerance(self.tolerance) <= 1 and not self._cheap_gain(best)
 
     def finer(self, best: Answer) -> Answer:
         if len(best.levels) == 1:  # with no estimate yet: a small step, or double where that is cheap
-            return self.step(best, 2.0 if _is_bulky(best.mesh) or self.family.shape.is_array else 8.0)
-        heat_floor, floor = self.family.floors
+            return self.step(best, 2.0 if _is_bulky(best.mesh) or self.hierarchy.shape.is_array else 8.0)
+        heat_floor, floor = self.hierarchy.floors
         reachable = max(self.tolerance, 3 * floor, 1.5 * heat_floor)
-        shortfall = best.shortfall(reachable)
-        if shortfall <= 1 and not self._cheap_gain(best):
+        error_over_tolerance = best.error_over_tolerance(reachable)
+        if error_over_tolerance <= 1 and not self._cheap_gain(best):
             raise Stalled(
                 "What is left comes from rounding, or from the smallest cell at a sharp edge, and no finer mesh "
                 f"removes it. Give a solver.tolerance of {1.1 * reachable:.2g} or more."
             )
-        self.require_in_reach(shortfall, best.mesh)
-        return self.step(best, max(shortfall, self._cheap_gain(best)))
+        self.require_in_reach(error_over_tolerance, best.mesh)
+        return self.step(best, max(error_over_tolerance, self._cheap_gain(best)))
 
 
-def by_levels(family: Family, tolerance: float, progress: Progress = silent, whole_field: bool = True) -> Answer:
+def by_levels(
+    hierarchy: MeshHierarchy, tolerance: float, progress: Progress = silent, whole_field: bool = True
+) -> Answer:
     """The steady answer on a level that meets a tolerance, or else on the last that could be solved."""
-    return refine(SteadyLevels(family, progress, tolerance=tolerance, whole_field=whole_field), progress)
+    return refine(SteadyLevels(hierarchy, progress, tolerance=tolerance, whole_field=whole_field), progress)

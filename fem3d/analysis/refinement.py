@@ -7,7 +7,7 @@ import math
 from typing import Protocol, Self, TypeVar
 
 from fem3d.aliases import Interim, Progress
-from fem3d.errors import Fem3dError, SolveError, TooLargeError, keeping
+from fem3d.errors import Fem3dError, SolveError, TooLargeError, best_on_interrupt
 
 LOOSEN = "Loosen solver.tolerance."
 
@@ -66,7 +66,7 @@ def refine(refinement: Refinement[Outcome], progress: Progress) -> Outcome:
     best = refinement.first()
     while not refinement.is_enough(best):
         try:
-            with keeping(best):
+            with best_on_interrupt(best):
                 progress(best.interim())
                 best = refinement.finer(best)
         except Fem3dError as error:

@@ -17,7 +17,7 @@ from fem3d.fem.field import MeshField
 from fem3d.fem.measures import curved_cells
 from fem3d.fem.residuals import Indicators
 from fem3d.geometry.formats.cad import Sizing
-from fem3d.geometry.part import Exact
+from fem3d.geometry.part import SolidMeasures
 from fem3d.problem.problem import Problem
 from fem3d.results.answer import Answer
 
@@ -35,7 +35,7 @@ class Meshed:
 
     problem: Problem
     mesh: VolumeMesh
-    exact: Exact | None = None
+    exact: SolidMeasures | None = None
     notes: tuple[str, ...] = ()
 
     def misfit(self, mesh: VolumeMesh) -> float:
@@ -47,13 +47,12 @@ class Meshed:
 class Assessment(Generic[Outcome]):
     """What was found on a mesh, and what the next one needs to know of its errors.
 
-    `shortfall` is the error over that allowed, `scale` the kelvin that the tolerance is a share of, and `read` the
-    cells where single temperatures are read.
+    `scale` is the kelvin that the tolerance is a share of, and `read` the cells where single temperatures are read.
     """
 
     outcome: Outcome
     mesh: VolumeMesh
-    shortfall: float
+    error_over_tolerance: float
     scale: float
     local: Indicators
     read: Mask
@@ -75,7 +74,7 @@ def _shrinkage(found: Assessment[Any], corners: Floats, tolerance: float) -> Flo
     mesh, local, misfit = found.mesh, found.local, found.misfit
     bent = np.concatenate([curved_cells(mesh, block, block.nodes) for block in mesh.cells])
     energy, shrink = local.energy + 1e-300, np.ones(len(corners))
-    goal = max(AIM / found.shortfall, LEAST_LEFT) * energy.sum()
+    goal = max(AIM / found.error_over_tolerance, LEAST_LEFT) * energy.sum()
     # A cell's error falls between h^(4/3), on a singular edge, and h⁴. The square is taken for both, so the
     # error of each of its pieces goes as h⁵. Lower the level that all should reach until the sum meets the goal.
     for level in energy.max() * 0.8 ** np.arange(120):
@@ -105,7 +104,7 @@ def _finer(found: Assessment[Any], tolerance: float) -> tuple[Floats, float]:
 
 
 @dataclass(frozen=True)
-class Adaptor:
+class Remesher:
     """Meshes a solid to a case's tolerance. The mesher's sizes are in `unit` metres."""
 
     mesher: Callable[[Sizing], Meshed]
@@ -114,7 +113,7 @@ class Adaptor:
     unit: float
 
     @property
-    def around(self) -> int:
+    def cells_per_circle(self) -> int:
         """The cells round a circle. Parabolas miss (2π/n)⁴/960 of its area, which may be a third of the tolerance."""
         return int(np.clip(math.ceil(2 * math.pi / (320 * self.case.tolerance) ** 0.25), 8, 48))
 
@@ -125,8 +124,8 @@ class Adaptor:
     def solve(self, progress: Progress) -> Answer:
         def steady(meshed: Meshed) -> Assessment[Answer]:
             answer, local, misfit = estimated_on(meshed, self.engine, progress)
-            shortfall, scale = answer.shortfall(self.case.tolerance), answer.temperature_scale
-            return Assessment(answer, answer.mesh, shortfall, scale, local, read_cells(answer), misfit)
+            error_over_tolerance, scale = answer.error_over_tolerance(self.case.tolerance), answer.temperature_scale
+            return Assessment(answer, answer.mesh, error_over_tolerance, scale, local, read_cells(answer), misfit)
 
         return self.run(steady, progress)
 
@@ -135,14 +134,14 @@ class Adaptor:
 class _Remeshing(Generic[Outcome]):
     """Each mesh is made anew, to a field of sizes that the last one's local errors give."""
 
-    adaptor: Adaptor
+    remesher: Remesher
     assess: Callable[[Meshed], Assessment[Outcome]]
     progress: Progress
     count: int = 0
 
     def _on(self, field: Floats | None) -> Outcome:
         self.progress("meshing")
-        self.last = self.assess(self.adaptor.mesher(Sizing(self.adaptor.around, field=field)))
+        self.last = self.assess(self.remesher.mesher(Sizing(self.remesher.cells_per_circle, field=field)))
         self.count += 1
         return self.last.outcome
 
@@ -150,13 +149,13 @@ class _Remeshing(Generic[Outcome]):
         return self._on(None)
 
     def is_enough(self, best: Outcome) -> bool:
-        return self.last.shortfall <= 1
+        return self.last.error_over_tolerance <= 1
 
     def finer(self, best: Outcome) -> Outcome:
         if self.count == MAX_ROUNDS:
             raise out_of_steps(MAX_ROUNDS)
-        case = self.adaptor.case
+        case = self.remesher.case
         field, growth = _finer(self.last, case.tolerance)
         expected = 0.7 * growth * len(self.last.mesh.points)  # the growth errs high
         require_size(expected, case.solver.max_unknowns, LARGEST, "gmsh can mesh in a reasonable time")
-        return self._on(field / self.adaptor.unit)
+        return self._on(field / self.remesher.unit)

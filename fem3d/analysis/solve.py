@@ -8,7 +8,7 @@ from fem3d.analysis.one_d import solve_one_d
 from fem3d.analysis.prepare import Prepared, air_of, guarded, prepare
 from fem3d.case.load import CaseLike, load_case
 from fem3d.case.shapes.shape import BuiltIn
-from fem3d.errors import INTERRUPTED, InputError, Interrupted, keeping
+from fem3d.errors import INTERRUPTED, InputError, Interrupted, best_on_interrupt
 from fem3d.problem.problem import Problem
 from fem3d.results.answer import Answer
 from fem3d.results.figures import result_of
@@ -38,7 +38,7 @@ def solve(case: CaseLike, model: str = "3d", *, progress: Progress = silent) -> 
         try:
             answer = prepared.solve(progress)
             if not air:
-                with keeping(answer):
+                with best_on_interrupt(answer):
                     answer = _with_rough_band(answer, prepared)
         except Interrupted as stop:
             best = stop.best.updated(one_d=getattr(prepared, "one_d", None))
@@ -66,7 +66,7 @@ def judged(answer: Answer, fixed: bool) -> Result:
     On a `fixed` mesh, which is the user's choice, only a tolerance that the user set can fail.
     """
     case, estimate = answer.problem.case, answer.estimate
-    met = answer.shortfall(case.tolerance) <= 1
+    met = answer.error_over_tolerance(case.tolerance) <= 1
     if not met:
         if estimate.heat_rate is None or estimate.temperature is None:
             found = "The error could not be estimated without a second mesh"

@@ -103,7 +103,7 @@ class Base(Model):
     noun: ClassVar[str] = "the base"
     table: ClassVar[str] = "base"
     synonyms: ClassVar[dict[str, str]] = {"t": "temperature", "temp": "temperature", "heat_rate": "power"}
-    mends: ClassVar[dict[str, str]] = {
+    hints: ClassVar[dict[str, str]] = {
         **dict.fromkeys(("ambient_temperature", "fluid_temperature", "h", "htc"), _HEATED_BY_FLUID),
         **dict.fromkeys(("contact_conductance", "conductance"), "Give its inverse, as contact_resistance."),
         **dict.fromkeys(("resistance", "thermal_resistance"), _PER_AREA),

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
-class Crowd:
+class ArrayGeometry:
     """An array as still fluid sees it: "pins" or "fins" on a `plate`, or a "stack" of fins on tubes.
 
     A member is `size` thick, `height` long and `breadth` wide, and adds `member_area` to the wetted area, which
@@ -68,7 +68,7 @@ class Crowd:
         """The gap that leaves two members along a side, in the space that all of them have now."""
         return min(self.count[n] * self.pitch[n] for n in self._spaced) / 2 - self.size
 
-    def with_gap(self, gap: float) -> "Crowd":
+    def with_gap(self, gap: float) -> "ArrayGeometry":
         """The same space filled at another gap, with counts that need not be whole."""
         count, pitch = list(self.count), list(self.pitch)
         for n in self._spaced:
@@ -97,7 +97,7 @@ class Flow:
     pitch: tuple[float, float] = (1.0, 1.0)
     columns: int = 1
     tubes: "Flow | None" = None
-    crowd: Crowd | None = None
+    crowd: ArrayGeometry | None = None
 
     @property
     def _depth(self) -> float:

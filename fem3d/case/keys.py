@@ -202,7 +202,7 @@ def lookup(document: Any, key: str) -> Any:
     return document
 
 
-def rivals(key: Key, value: Any) -> tuple[str, ...]:
+def exclusive_keys(key: Key, value: Any) -> tuple[str, ...]:
     """The keys of the same table that setting this one replaces."""
     if key.table in ("material", "region") and key.leaf == "name":
         return PROPERTIES
@@ -224,7 +224,7 @@ def rivals(key: Key, value: Any) -> tuple[str, ...]:
 def is_given(document: Mapping[str, Any], key: Key) -> bool:
     """Whether a case has a key, or another that stands in its place."""
     table = lookup(document, _made(key, **vars(key) | {"path": key.path[:-1]}))
-    others = ("name",) if key.leaf == "conductivity" else rivals(key, True)
+    others = ("name",) if key.leaf == "conductivity" else exclusive_keys(key, True)
     return lookup(document, key) is not None or any(entry(table, other) is not None for other in others)
 
 
@@ -243,7 +243,7 @@ def assign(document: Mapping[str, Any], changes: Mapping[Any, Any]) -> dict[str,
         name = _find(table, key, last)
         if key.path and key.path[-1].isdigit() and table == {}:
             raise UnknownKeyError(f"{key} is an item of a list that the case does not have. Give the whole list.")
-        for rival in rivals(key, value) if isinstance(table, dict) else ():
+        for rival in exclusive_keys(key, value) if isinstance(table, dict) else ():
             if (*key.steps[:-1], rival) not in changed:
                 table.pop(named(table, rival), None)
         if isinstance(table, dict) and _is_pair(key.leaf, table.get(name)) and isinstance(value, str | Real):

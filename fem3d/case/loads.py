@@ -88,7 +88,7 @@ class Source(Model):
         **dict.fromkeys(("rth_jc", "rthjc", "r_jc", "theta_jc"), "junction_resistance"),
         **dict.fromkeys(("max_temperature", "tj_max"), "limit"),
     }
-    mends: ClassVar[dict[str, str]] = {
+    hints: ClassVar[dict[str, str]] = {
         "heat_flux": "Give power: the flux times the source's area.",
         "temperature": "A source is given a power. To hold a face at a temperature, use [base].",
     }
@@ -148,7 +148,7 @@ class Contact(Model):
     noun: ClassVar[str] = "a contact"
     table: ClassVar[str] = "contact"
     synonyms: ClassVar[dict[str, str]] = {"contact_resistance": "resistance", "regions": "between"}
-    mends: ClassVar[dict[str, str]] = dict.fromkeys(("conductance", "h"), "Give its inverse, as resistance.")
+    hints: ClassVar[dict[str, str]] = dict.fromkeys(("conductance", "h"), "Give its inverse, as resistance.")
 
     between: Annotated[tuple[str, str], PlainValidator(_between)]
     resistance: AreaResistance
@@ -179,7 +179,7 @@ class Transient(Model):
     noun: ClassVar[str] = "a transient"
     table: ClassVar[str] = "transient"
     synonyms: ClassVar[dict[str, str]] = {"initial_temperature": "initial", "start": "initial"}
-    mends: ClassVar[dict[str, str]] = {
+    hints: ClassVar[dict[str, str]] = {
         **{key: f"Give it to the command, as --{key}." for key in ("until", "times", "repeat")},
         **dict.fromkeys(("step", "time_step", "dt"), "Leave it out: the steps are chosen to meet the tolerance."),
     }

@@ -65,7 +65,7 @@ class Material(Model):
     synonyms: ClassVar[dict[str, str]] = {"k": "conductivity", "thermal_conductivity": "conductivity", "rho": "density"}
     synonyms |= dict.fromkeys(("c", "cp", "c_p", "specific_heat_capacity"), "specific_heat")
     synonyms |= {"generation": "heat_generation"}
-    mends: ClassVar[dict[str, str]] = {
+    hints: ClassVar[dict[str, str]] = {
         "power": "Give heat_generation, in W/m³, or put the power under [region.NAME]. A single fin is region.solid."
     }
 

@@ -88,7 +88,7 @@ class Model(BaseModel):
     noun: ClassVar[str] = "this table"
     table: ClassVar[str] = ""
     synonyms: ClassVar[dict[str, str]] = {}  # other names for the very same value
-    mends: ClassVar[dict[str, str]] = {}  # advice for names whose value cannot just move to another key
+    hints: ClassVar[dict[str, str]] = {}  # advice for names whose value cannot just move to another key
 
     def __init__(self, /, **keys: Any) -> None:
         try:
@@ -113,11 +113,11 @@ class Model(BaseModel):
         return keys
 
     @classmethod
-    def _mend(cls, name: str) -> str:
+    def _hint(cls, name: str) -> str:
         """What to write in place of an unknown key."""
         fields = cls.model_fields
-        if name in cls.mends:
-            return cls.mends[name]
+        if name in cls.hints:
+            return cls.hints[name]
         if name in cls.synonyms:
             return f"Did you mean {cls.synonyms[name]}?"
         if (diameter := name.replace("radius", "diameter")) in fields:
@@ -141,7 +141,7 @@ class Model(BaseModel):
         for key, value in given.items():
             name = plain_name(key)
             if name not in fields:
-                raise UnknownKey(str(key), f"is not a key of {cls.noun}. {cls._mend(name)}")
+                raise UnknownKey(str(key), f"is not a key of {cls.noun}. {cls._hint(name)}")
             if fault := too_long(name, value):
                 raise Fault(name, fault)
             if name in keys:

@@ -25,7 +25,7 @@ Weld = Literal["nothing", "pieces", "seams"]  # what to join at coincident nodes
 
 
 @dataclass(frozen=True)
-class Exact:
+class SolidMeasures:
     """The true measures of the solid that a mesh was made from."""
 
     area: float
@@ -51,7 +51,7 @@ class Part:
     behind: Ints
     numbered: set[str] = field(default_factory=set)
     notes: tuple[str, ...] = ()
-    exact: Exact | None = None
+    exact: SolidMeasures | None = None
     last_face: int = 0
     whole: Callable[[], "Part | None"] = lambda: None
 
@@ -282,7 +282,7 @@ def part_of(raw: RawMesh, scale: float, name: str, weld: Weld = "pieces") -> Par
                     welded, notes=(*welded.notes, "Pieces that touch were joined at their coincident nodes.")
                 )
         if raw.exact:
-            part = replace(part, exact=Exact(raw.exact[2, ""] * scale**2, raw.exact[3, ""] * scale**3))
+            part = replace(part, exact=SolidMeasures(raw.exact[2, ""] * scale**2, raw.exact[3, ""] * scale**3))
         return _check_whole(raw, part) if raw.open_ended else part
     except InputError as error:
         raise InputError(f"{name} {error}.") from None

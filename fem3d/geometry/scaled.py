@@ -92,17 +92,17 @@ class ScaledFile:
 
     def sound(self, sizing: Sizing | None, raw: RawMesh) -> tuple[RawMesh, Part, Unjoined | None]:
         """As `joined`, with the mesh. A plain one replaces a lean one whose long cells fold, or seem to touch."""
-        if sizing and sizing.lean:
+        if sizing and sizing.anisotropic:
             with suppress(InputError):
                 part, contact = self.joined(raw)
                 if not (contact and contact.touching):
                     return raw, part, contact
-            raw = self.read(replace(sizing, lean=False))
+            raw = self.read(replace(sizing, anisotropic=False))
         return raw, *self.joined(raw)
 
     def part(self, sizing: Sizing | None = None) -> Part:
         """The file's mesh, repaired; or a mesh of its solids. Faces that touch without being joined are refused."""
-        sizing = sizing or Sizing(lean=self.file.is_cad)
+        sizing = sizing or Sizing(anisotropic=self.file.is_cad)
         _, part, contact = self.sound(sizing, self.read(sizing))
         if contact and contact.touching:
             raise InputError(contact.message)

@@ -21,7 +21,7 @@ from fem3d.geometry.formats.gmsh_io import model_mesh
 from fem3d.geometry.formats.measures import true_measures
 from fem3d.geometry.formats.raw import RawMesh, vtk_order
 from fem3d.geometry.formats.step_names import item_names
-from fem3d.geometry.part import Exact, part_of
+from fem3d.geometry.part import SolidMeasures, part_of
 from fem3d.geometry.session import gmsh_model
 
 MM = 1e3  # OpenCASCADE's tolerances suit millimetres, and gmsh labels every STEP file so
@@ -235,7 +235,7 @@ def untangled(raw: RawMesh) -> RawMesh:
     return replace(raw, points=unfolded(eased(raw.points, solids), np.vstack(solids)))
 
 
-def _piece(shape: BuiltIn, sizing: cad.Sizing, mirrors: Symmetry) -> tuple[VolumeMesh, Exact | None]:
+def _piece(shape: BuiltIn, sizing: cad.Sizing, mirrors: Symmetry) -> tuple[VolumeMesh, SolidMeasures | None]:
     from fem3d.geometry.selection import grouped_mesh
 
     piece = (
@@ -248,7 +248,9 @@ def _piece(shape: BuiltIn, sizing: cad.Sizing, mirrors: Symmetry) -> tuple[Volum
     return replace(mesh, points=points, faces=faces, symmetry=piece, radial=shape.radial), part.exact
 
 
-def symmetric_piece(shape: BuiltIn, sizing: cad.Sizing, mirrors: tuple[bool, bool]) -> tuple[VolumeMesh, Exact | None]:
+def symmetric_piece(
+    shape: BuiltIn, sizing: cad.Sizing, mirrors: tuple[bool, bool]
+) -> tuple[VolumeMesh, SolidMeasures | None]:
     """Tetrahedra in a quarter, a half or all of an array, and the true measures of the whole."""
     return _piece(shape, sizing, Symmetry.mirrors(*mirrors))
 

@@ -88,18 +88,23 @@ def solve_problem(
 ) -> CoupledSolution:
     """Solve on a system. `start` is a solution on another system, and `guess` a field on this one.
 
-    With `slack`, a share of the excess, the equations are solved only so far. `near` is as in `Rounds`.
+    With `slack`, a share of the excess, the equations are solved only so far. `near` is as in `ConvectionIteration`.
     """
     if problem.case.transient:
         problem.require_steady()
-    rounds = Rounds(problem, system, near)
-    if slack and start and not rounds.outside and (found := rounds.run_roughly(start, slack, with_coupling, guess)):
+    iteration = ConvectionIteration(problem, system, near)
+    if (
+        slack
+        and start
+        and not iteration.outside
+        and (found := iteration.run_roughly(start, slack, with_coupling, guess))
+    ):
         return found
-    return rounds.run(start, guess, agreement, with_coupling)
+    return iteration.run(start, guess, agreement, with_coupling)
 
 
 @dataclass
-class Rounds:
+class ConvectionIteration:
     """A problem on one system: the laws that follow from a state, and the state that follows from a field."""
 
     problem: Problem

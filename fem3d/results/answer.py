@@ -191,7 +191,7 @@ class Answer:
         judged = "no estimate yet" if error is None else f"estimated error {error:.2g}{unit}"
         return Interim(f"{self.unknowns:,} unknowns: {found}, {judged}")
 
-    def shortfall(self, tolerance: float) -> float:
+    def error_over_tolerance(self, tolerance: float) -> float:
         """The estimated error over the error allowed."""
         estimate = self.estimate
         if estimate.heat_rate is None or estimate.temperature is None:

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fem3d.case.flow import Crowd
+from fem3d.case.flow import ArrayGeometry
 from fem3d.theory import correlations
 from fem3d.theory.correlations import Nusselt
 from fem3d.theory.crowding_fit import FITS, RANGES, SCATTER, Fit
@@ -20,13 +20,13 @@ from fem3d.theory.friction import slit_length
 
 
 @dataclass(frozen=True)
-class Block:
-    """An array in still fluid. Its plume goes along `axis`, away from the plate if `rises`. `lift` is Ra / length³."""
+class PorousBlock:
+    """An array in still fluid. Its plume goes along `axis`, away from the plate if `rises`."""
 
-    crowd: Crowd
+    crowd: ArrayGeometry
     axis: int
     rises: bool
-    lift: float
+    rayleigh_per_m3: float
     prandtl: float
 
     @property
@@ -45,7 +45,7 @@ class Block:
     def _body(self, area: float) -> float:
         """h / k of any compact body with some area: Yovanovich's conduction limit, plus a laminar layer."""
         size, layer = math.sqrt(area), 0.67 / (1 + (0.5 / self.prandtl) ** (9 / 16)) ** (4 / 9)
-        return float(3.5 + layer * (self.lift * size**3) ** 0.25) / size
+        return float(3.5 + layer * (self.rayleigh_per_m3 * size**3) ** 0.25) / size
 
     def _alone(self) -> float:
         """h / k of one fin with no neighbours."""
@@ -53,10 +53,10 @@ class Block:
         if self._is_level:
             return self._body(crowd.member_area)
         if crowd.kind != "pins":
-            return correlations.vertical_plate(self.lift * size**3, self.prandtl).value / size
+            return correlations.vertical_plate(self.rayleigh_per_m3 * size**3, self.prandtl).value / size
         # A pin that points up is also swept from the side, by the fluid that the array draws in.
         diameter = crowd.size * (1 if crowd.is_round else 4 / math.pi)  # of the circle with its perimeter
-        return correlations.horizontal_cylinder(self.lift * diameter**3, self.prandtl).value / diameter
+        return correlations.horizontal_cylinder(self.rayleigh_per_m3 * diameter**3, self.prandtl).value / diameter
 
     def _permeability(self) -> float:
         """Darcy's K, in m². A row of pins is a slit."""
@@ -96,9 +96,9 @@ class Block:
         open_limit = fit.alone * self._alone() * fins + fit.envelope * outside * (crowd.area - crowd.bare_area - fins)
 
         area, height, shape = self._chimney()
-        viscous = fit.viscous * shape**fit.shape * self.lift * self._permeability()
-        inertial = fit.inertial * crowd.gap / crowd.pitch[0] * math.sqrt(self.lift * self.prandtl * height)
-        drawn = area * viscous * inertial / (viscous + inertial) if self.lift else 0.0
+        viscous = fit.viscous * shape**fit.shape * self.rayleigh_per_m3 * self._permeability()
+        inertial = fit.inertial * crowd.gap / crowd.pitch[0] * math.sqrt(self.rayleigh_per_m3 * self.prandtl * height)
+        drawn = area * viscous * inertial / (viscous + inertial) if self.rayleigh_per_m3 else 0.0
         # What is drawn in comes first from the envelope's own warm layer, so the two do not simply add.
         dense_limit = ((fit.envelope * outside * envelope) ** fit.merge + drawn**fit.merge) ** (1 / fit.merge)
 
@@ -111,8 +111,8 @@ class Block:
         crowd = self.crowd
         span = math.sqrt(crowd.box[1] * crowd.box[2])
         return {
-            "Ra on the array's width": self.lift * span**3,
-            "Ra on the gap": self.lift * crowd.gap**3,
+            "Ra on the array's width": self.rayleigh_per_m3 * span**3,
+            "Ra on the gap": self.rayleigh_per_m3 * crowd.gap**3,
             "height / width": crowd.box[0] / span,
             "gap / width": crowd.gap / span,
         }
@@ -139,9 +139,9 @@ class Block:
             return None
         found = minimize_scalar(lambda at: -conductance(at), bounds=np.log([1e-3 * widest, widest]))
         gap = math.exp(found.x)
-        return gap if self.lift and 1.1e-3 * widest < gap < 0.99 * widest else None
+        return gap if self.rayleigh_per_m3 and 1.1e-3 * widest < gap < 0.99 * widest else None
 
 
-def _through_pins(crowd: Crowd, across: float, along: float) -> float:
+def _through_pins(crowd: ArrayGeometry, across: float, along: float) -> float:
     gap = max(across - crowd.size, 0.02 * across)  # staggered pins can hide one another from the side
     return gap**3 / (12 * slit_length(crowd.size, gap, crowd.is_round)) * along / across

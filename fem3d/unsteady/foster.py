@@ -10,7 +10,7 @@ import numpy as np
 
 from fem3d.aliases import Floats
 from fem3d.fem.modal import ModalBasis, Step, phi
-from fem3d.unsteady.model import Model
+from fem3d.unsteady.model import ModalModel
 
 EARLIEST = 0.01  # s, from which the terms are good to ACCURACY
 ACCURACY = 0.01
@@ -79,7 +79,7 @@ class Foster:
         return best
 
 
-def heated_boundaries(model: Model) -> dict[str, str]:
+def heated_boundaries(model: ModalModel) -> dict[str, str]:
     """The boundaries that have an impedance, by the names that it goes under. Only a linear case has any."""
     case = model.first_problem.case
     if not (model.is_linear and model.has_steady_state):
@@ -89,7 +89,7 @@ def heated_boundaries(model: Model) -> dict[str, str]:
     return {name: own for name, own in names.items() if model.dynamics.tangent.free[model.system.nodes(own)].any()}
 
 
-def unit_load(model: Model, boundary: str) -> Floats:
+def unit_load(model: ModalModel, boundary: str) -> Floats:
     """A watt, spread evenly."""
     surfaces, area = model.system.surfaces[boundary], model.system.area(boundary)
     return np.asarray(sum(surface.load(1 / area) for surface in surfaces) * model.dynamics.tangent.free)
@@ -103,7 +103,7 @@ class Heating:
     load: Floats
     basis: ModalBasis
 
-    def step(self, model: Model) -> Step:
+    def step(self, model: ModalModel) -> Step:
         return Step(self.load, None, max(model.settling, EARLIEST), EARLIEST, BASIS, at_load=True)
 
     @cached_property
@@ -121,7 +121,7 @@ class Heating:
         return modes.field(shares * modes.loads(self.load))
 
 
-def heatings(model: Model) -> dict[str, Heating]:
+def heatings(model: ModalModel) -> dict[str, Heating]:
     """A lone one shares the history's basis. Several are quicker with a small one each."""
     names = heated_boundaries(model)
     return {

@@ -19,7 +19,7 @@ from fem3d.fem.slices import Slicer, mean_of
 from fem3d.threads import chunks
 from fem3d.unsteady.foster import Heating, heatings
 from fem3d.unsteady.march import Path, SteppedPath, Stepper, linear_path
-from fem3d.unsteady.model import Fields, Model
+from fem3d.unsteady.model import ModalFields, ModalModel
 
 BASIS_SHARE, STEP_SHARE = 0.25, 0.1  # of the tolerance. The rest is left to the mesh.
 ROUGH_STEPS = 20  # the first march of a nonlinear case only shows what the basis lacks, so it may bend so much more
@@ -35,14 +35,14 @@ Series = Callable[[Floats], Floats]
 class History:
     """`shortest` is the least age that is resolved, and `basis_error` the basis's error as a share of the response."""
 
-    fields: Fields
+    fields: ModalFields
     path: Path | SteppedPath
     shortest: float
     basis_error: float = 0.0
     heatings: dict[str, Heating] = field(default_factory=dict)
 
     @property
-    def model(self) -> Model:
+    def model(self) -> ModalModel:
         return self.fields.model
 
     def amounts(self, times: Floats) -> Floats:
@@ -214,8 +214,8 @@ class History:
         model, area = self.model, self.model.system.area("base")
         if not area:
             return sum((self.power(name, times) for name in model.problem.case.source), np.zeros(len(times)))
-        rounds = model.first_rounds
-        base = rounds.problem.case.base
+        iteration = model.first_iteration
+        base = iteration.problem.case.base
         if base.temperature is None:
             found = (
                 self.given("base.power", times)
@@ -224,13 +224,13 @@ class History:
             )
         else:
             found = self._through_held_base(times, base.contact_resistance)
-            found += [self._beside(time) for time in times] if rounds.outside else 0.0
+            found += [self._beside(time) for time in times] if iteration.outside else 0.0
         return np.where(times > 0, found, model.heat_before)
 
     def _beside(self, time: float) -> float:
         """What a finned tube's bare tubes lose."""
         values = self.model.schedule.values(np.array([time]))[0]
-        return self.model.rounds(tuple(values.tolist())).outside_loss(self.theta(np.array([time]))[0])
+        return self.model.iteration(tuple(values.tolist())).outside_loss(self.theta(np.array([time]))[0])
 
     def _through_held_base(self, times: Floats, contact: float | None) -> Floats:
         model, mean = self.model, self.mean("base")
@@ -295,7 +295,7 @@ def _mend(history: History, allowed: float) -> float:
 
 
 def history_of(
-    model: Model, shortest: float, times: Floats, progress: Progress, earlier: History | None = None
+    model: ModalModel, shortest: float, times: Floats, progress: Progress, earlier: History | None = None
 ) -> History:
     """Find the basis and march it, to the case's tolerance at some times. The impedances of an `earlier` one stand."""
     tolerance = model.problem.case.tolerance
@@ -305,7 +305,7 @@ def history_of(
         [*((model.basis, own) for own in steps), *((own.basis, own.step(model)) for own in heated.values())]
     )
     left = max((max(own, step.goal) for own, step in zip(lefts, steps)), default=0.0)
-    fields = Fields.of(model)
+    fields = ModalFields.of(model)
     if model.is_linear:
         return History(fields, linear_path(fields), shortest, left, earlier.heatings if earlier else heated)
     # Until there is a march, the linear one gives the scale. It can be far too high, and so is checked below.
@@ -314,7 +314,7 @@ def history_of(
     is_held = not model.dynamics.tangent.free[model.system.nodes("base")].all()
     stops = times.tolist() if is_held and len(times) <= MAX_STOPS else []
     for march in range(MAX_MARCHES):
-        fields, allowed = Fields.of(model), STEP_SHARE * tolerance * scale * (1 if march else ROUGH_STEPS) + 1e-12
+        fields, allowed = ModalFields.of(model), STEP_SHARE * tolerance * scale * (1 if march else ROUGH_STEPS) + 1e-12
         history = History(fields, Stepper(fields, allowed, progress, stops if march else ()).path(shortest), shortest)
         is_fine, scale = march and history.scale > scale / 1.5, history.scale
         left = _mend(history, BASIS_SHARE * tolerance * scale + 1e-12)

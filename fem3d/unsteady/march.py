@@ -17,7 +17,7 @@ from fem3d.aliases import Floats, Progress
 from fem3d.errors import SolveError
 from fem3d.fem.modal import phi
 from fem3d.linalg.mixing import Anderson
-from fem3d.unsteady.model import Fields
+from fem3d.unsteady.model import ModalFields
 
 MAX_STEPS = 20_000  # besides two for each stretch
 MAX_PERIODS = 40  # in the search for a periodic state, where half a dozen are usual
@@ -56,7 +56,7 @@ class Path:
         return self.starts[1:]
 
 
-def linear_path(fields: Fields) -> Path:
+def linear_path(fields: ModalFields) -> Path:
     model = fields.model
     schedule, rates, spans = model.schedule, fields.modes.rates, np.diff(model.schedule.edges)[:, None]
     pushes = fields.modes.loads(model.inputs[0]) + rates * fields.lags
@@ -91,7 +91,7 @@ class SteppedPath:
 class Stepper:
     """Steps a nonlinear case to `allowed` kelvin. A step ends at each of `stops`, where the rates are then exact."""
 
-    fields: Fields
+    fields: ModalFields
     allowed: float
     progress: Progress
     stops: Sequence[float] = ()

@@ -52,44 +52,44 @@ class _TransientLevels(LevelRefinement[Run]):
         return LARGEST, "a transient can hold in memory"
 
     def solve(self, mesh: VolumeMesh, levels: tuple[int, ...], coarser: Run | None) -> Run:
-        run = Run.on(self.family.problem, mesh, self.family.engine, self.request, self.progress)
+        run = Run.on(self.hierarchy.problem, mesh, self.hierarchy.engine, self.request, self.progress)
         self.request = run.request
         if coarser is None:
             return run
-        (heat, kelvin), (heat_floor, floor) = self.family.shares(*levels), self.family.floors
+        (heat, kelvin), (heat_floor, floor) = self.hierarchy.shares(*levels), self.hierarchy.floors
         errors = run.distance(coarser).scaled(kelvin, heat)
         errors = Errors(errors.temperature + floor * run.history.scale, errors.heat_rate + heat_floor, errors.impedance)
         return run.updated(errors=errors, coarsest=coarser.coarsest or coarser)
 
     def first(self) -> Run:
         """An early peak shows only on a mesh. If it lies in a layer much thinner than that mesh's, it is made again."""
-        problem, regions = self.family.problem, list(self.family.shape.regions)
+        problem, regions = self.hierarchy.problem, list(self.hierarchy.shape.regions)
         while True:
             depth = _depth(problem, regions, self.request)
-            self.family = replace(self.family, hints=replace(self.family.hints, depth=depth))
+            self.hierarchy = replace(self.hierarchy, hints=replace(self.hierarchy.hints, depth=depth))
             run = super().first()
             if _depth(problem, regions, run.request) >= depth / 1.5:
                 return run
 
     def is_enough(self, best: Run) -> bool:
-        return best.shortfall() <= 1
+        return best.error_over_tolerance() <= 1
 
     def finer(self, best: Run) -> Run:
         if best.errors is None:
-            return self.step(best, 8.0 if self.family.shape.is_array else 3.0)
-        self.require_in_reach(best.shortfall(), best.model.mesh)
-        return self.step(best, best.shortfall())
+            return self.step(best, 8.0 if self.hierarchy.shape.is_array else 3.0)
+        self.require_in_reach(best.error_over_tolerance(), best.model.mesh)
+        return self.step(best, best.error_over_tolerance())
 
 
 def _at_time(run: Run, time: float) -> tuple[Indicators, float]:
     """The local errors at one time, and the heat that is then flowing."""
     model, history, at = run.model, run.history, np.array([time])
     theta, warming = history.theta(at)[0], history.warming(at)[0]
-    rounds, laws = model.laws(theta, model.schedule.values(at)[0])
+    iteration, laws = model.laws(theta, model.schedule.values(at)[0])
     storage = Storage(model.dynamics.capacities, warming, max(float(model.schedule.ages(at)[0]), history.shortest))
     k = model.problem.conductivities(model.mesh.regions)
-    local = indicators(model.mesh, theta, laws, k, rounds.newton.interior, storage)
-    return local, float(np.abs(model.dynamics.stored(warming)).sum() / 2 + rounds.newton.throughput(laws, theta))
+    local = indicators(model.mesh, theta, laws, k, iteration.newton.interior, storage)
+    return local, float(np.abs(model.dynamics.stored(warming)).sum() / 2 + iteration.newton.throughput(laws, theta))
 
 
 def _of_impedances(run: Run) -> tuple[Floats, float]:
@@ -97,10 +97,10 @@ def _of_impedances(run: Run) -> tuple[Floats, float]:
     model, heated = run.model, run.history.heatings.values()
     powers = {own.boundary: 1 / float(own.foster.curve[0]) for own in heated}
     theta, warming = np.sum([powers[own.boundary] * own.at(EARLIEST) for own in heated], axis=0)
-    rounds, laws = model.laws(theta, model.schedule.first[0])
+    iteration, laws = model.laws(theta, model.schedule.first[0])
     laws = {name: Law(h=float(law.slope(Spot(), 0.0)), held=law.held) for name, law in laws.items()}
     laws |= {name: Law(flux=power / model.system.area(name)) for name, power in powers.items()}
-    k, joints = model.problem.conductivities(model.mesh.regions), Interior(joints=rounds.newton.interior.joints)
+    k, joints = model.problem.conductivities(model.mesh.regions), Interior(joints=iteration.newton.interior.joints)
     local = indicators(model.mesh, theta, laws, k, joints, Storage(model.dynamics.capacities, warming, EARLIEST))
     shares = model.mesh.symmetry.copies * local.energy / sum(powers.values())
     return shares, RESIDUAL_SAFETY * float(shares.sum())
@@ -132,7 +132,9 @@ def _assessed(meshed: Meshed, engine: str, request: Request, progress: Progress)
     tolerance, for_impedance = meshed.problem.case.tolerance, len(mesh.points) < FOR_IMPEDANCE
     # Each measure counts as a share of what is allowed of it.
     energy = energy / (tolerance * scale) + for_impedance * shares / MESH
-    return Assessment(run, mesh, run.shortfall(for_impedance), scale, Indicators(energy, correction), read, misfit)
+    return Assessment(
+        run, mesh, run.error_over_tolerance(for_impedance), scale, Indicators(energy, correction), read, misfit
+    )
 
 
 def solved(prepared: Prepared, case: Case, request: Request, progress: Progress) -> Run:
@@ -143,16 +145,16 @@ def solved(prepared: Prepared, case: Case, request: Request, progress: Progress)
 
     if isinstance(prepared, PreparedFile):
         return (
-            assess(prepared.fixed(progress)).outcome if prepared.is_fixed else prepared.adaptor().run(assess, progress)
+            assess(prepared.fixed(progress)).outcome if prepared.is_fixed else prepared.remesher().run(assess, progress)
         )
     assert isinstance(prepared, PreparedShape)
     prepared.check_mesh_keys()
     if prepared.is_fixed:
         return assess(Meshed(prepared.problem, prepared.fixed_mesh())).outcome
     if not prepared.has_levels:
-        return prepared.adaptor().run(assess, progress)
-    family = prepared.family()
+        return prepared.remesher().run(assess, progress)
+    hierarchy = prepared.hierarchy()
     share = 0.5 if case.geometry.is_array and not case.source else 1.0
-    hints = replace(family.hints, skin_weight=share * SKIN_WEIGHT / case.tolerance ** (1 / 3))
-    family = replace(family, problem=prepared.problem.with_case(case), hints=hints)
-    return refine(_TransientLevels(family, progress, request=request), progress)
+    hints = replace(hierarchy.hints, skin_weight=share * SKIN_WEIGHT / case.tolerance ** (1 / 3))
+    hierarchy = replace(hierarchy, problem=prepared.problem.with_case(case), hints=hints)
+    return refine(_TransientLevels(hierarchy, progress, request=request), progress)

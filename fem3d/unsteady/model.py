@@ -22,7 +22,7 @@ from fem3d.fem.laws import Law
 from fem3d.fem.modal import Dynamics, ModalBasis, Modes, Step
 from fem3d.fem.system import System
 from fem3d.fem.tangent import Tangent
-from fem3d.problem.iteration import CoupledSolution, Rounds, State, solve_problem
+from fem3d.problem.iteration import ConvectionIteration, CoupledSolution, State, solve_problem
 from fem3d.problem.problem import Problem
 from fem3d.unsteady.schedule import Schedule
 
@@ -47,7 +47,7 @@ def capacities(problem: Problem, regions: list[str]) -> dict[str, float]:
 
 
 @dataclass
-class Model:
+class ModalModel:
     """`problem` has the case's own loads, which the `schedule` replaces from time 0."""
 
     problem: Problem
@@ -57,22 +57,22 @@ class Model:
     _state: State | None = None
 
     def __post_init__(self) -> None:
-        self.rounds = lru_cache(maxsize=4)(self._rounds)
+        self.iteration = lru_cache(maxsize=4)(self._iteration)
         self.changing = np.flatnonzero(self.schedule.farthest != self.schedule.first[0])
 
-    def _rounds(self, values: tuple[float, ...]) -> Rounds:
+    def _iteration(self, values: tuple[float, ...]) -> ConvectionIteration:
         """The problem while the schedule's keys have some values."""
         case = self.problem.case.replace(dict(zip(self.schedule.keys, values))) if values else self.problem.case
-        return Rounds(replace(self.problem.with_case(case), fixed_datum=self.problem.datum), self.system)
+        return ConvectionIteration(replace(self.problem.with_case(case), fixed_datum=self.problem.datum), self.system)
 
     @property
-    def first_rounds(self) -> Rounds:
+    def first_iteration(self) -> ConvectionIteration:
         """Under the first loads of the schedule."""
-        return self.rounds(tuple(self.schedule.first[0].tolist()))
+        return self.iteration(tuple(self.schedule.first[0].tolist()))
 
     @property
     def first_problem(self) -> Problem:
-        return self.first_rounds.problem
+        return self.first_iteration.problem
 
     @property
     def heaviest_case(self) -> Case:
@@ -89,22 +89,22 @@ class Model:
             products.append(capacity * min([k for _, k in material.curve] if material.curve else material.axes))
         return float(np.sqrt(min(products)))
 
-    def with_h_times(self, factor: float) -> "Model":
+    def with_h_times(self, factor: float) -> "ModalModel":
         """The same model and basis, with every modelled h scaled."""
-        other = Model(replace(self.problem, h_factor=factor), self.mesh, self.system, self.schedule)
+        other = ModalModel(replace(self.problem, h_factor=factor), self.mesh, self.system, self.schedule)
         vars(other).update(dynamics=self.dynamics, longest=self.longest, inputs=self.inputs)
         return other
 
-    def laws(self, theta: Floats, values: Floats) -> tuple[Rounds, dict[str, Law]]:
-        rounds = self.rounds(tuple(values.tolist()))
+    def laws(self, theta: Floats, values: Floats) -> tuple[ConvectionIteration, dict[str, Law]]:
+        iteration = self.iteration(tuple(values.tolist()))
         allowed = SETTLED * self.problem.case.tolerance * float(np.abs(theta).max())
-        laws, self._state = rounds.laws_at(theta, self._state, allowed)
-        return rounds, laws
+        laws, self._state = iteration.laws_at(theta, self._state, allowed)
+        return iteration, laws
 
     def residual(self, theta: Floats, values: Floats) -> Floats:
         """The heat that each node loses."""
-        rounds, laws = self.laws(theta, values)
-        return rounds.newton.residual(laws, theta)
+        iteration, laws = self.laws(theta, values)
+        return iteration.newton.residual(laws, theta)
 
     @cached_property
     def is_linear(self) -> bool:
@@ -112,7 +112,7 @@ class Model:
 
     @cached_property
     def has_steady_state(self) -> bool:
-        own = self.rounds(tuple(self.schedule.mean.tolist())).problem
+        own = self.iteration(tuple(self.schedule.mean.tolist())).problem
         return own.case.loses_heat(own.conditions)
 
     @property
@@ -132,15 +132,15 @@ class Model:
     def start(self) -> Floats:
         """The field before time 0. For a repeating load it is only one to measure from: that of the mean load."""
         if self.schedule.repeats:
-            return solve_problem(self.rounds(tuple(self.schedule.mean.tolist())).problem, self.system).theta
+            return solve_problem(self.iteration(tuple(self.schedule.mean.tolist())).problem, self.system).theta
         if self.starts_steady:
             return self._steady.theta
         initial = self.problem.case.transient.initial if self.problem.case.transient else None
         return np.full(self.system.size, float(initial) - self.problem.datum if initial is not None else 0.0)
 
     def tangent(self, theta: Floats, values: Floats) -> Tangent:
-        rounds, laws = self.laws(theta, values)
-        return Tangent.at(self.system, rounds.newton.interior, laws, theta, rounds.newton.free(laws))
+        iteration, laws = self.laws(theta, values)
+        return Tangent.at(self.system, iteration.newton.interior, laws, theta, iteration.newton.free(laws))
 
     @cached_property
     def dynamics(self) -> Dynamics:
@@ -170,9 +170,9 @@ class Model:
         schedule, loads, helds = self.schedule, [], []
         for column in (None, *self.changing):
             values = np.where(np.arange(len(schedule.keys)) == column, schedule.farthest, schedule.first[0])
-            rounds, laws = self.laws(self.start, values)
-            loads.append(-rounds.newton.residual(laws, self.start))
-            helds.append((rounds.newton.held(laws) - self.start) * ~self.dynamics.tangent.free)
+            iteration, laws = self.laws(self.start, values)
+            loads.append(-iteration.newton.residual(laws, self.start))
+            helds.append((iteration.newton.held(laws) - self.start) * ~self.dynamics.tangent.free)
         changes = [helds[0], *(held - helds[0] for held in helds[1:])]
         lifts = {n: self.lifted(held) for n, held in enumerate(changes) if np.abs(held).max() > 1e-12}
         return np.array([loads[0], *(load - loads[0] for load in loads[1:])]), lifts
@@ -215,17 +215,17 @@ class Model:
 
 
 @dataclass(frozen=True)
-class Fields:
+class ModalFields:
     """The fields of which θ is a sum at any time, for the basis as it now stands."""
 
-    model: Model
+    model: ModalModel
     modes: Modes
     lifted: Ints
     lifts: Floats
     lags: Floats  # (inputs, modes)
 
     @classmethod
-    def of(cls, model: Model) -> "Fields":
+    def of(cls, model: ModalModel) -> "ModalFields":
         (loads, lifts), modes = model.inputs, model.basis.modes
         lags = np.zeros((len(loads), len(modes.rates)))
         for n, lift in lifts.items():

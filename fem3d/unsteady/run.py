@@ -11,7 +11,7 @@ from fem3d.cells.mesh import VolumeMesh
 from fem3d.problem.problem import Problem
 from fem3d.unsteady.foster import MESH, Foster
 from fem3d.unsteady.history import History, Series, history_of
-from fem3d.unsteady.model import Model
+from fem3d.unsteady.model import ModalModel
 from fem3d.unsteady.peaks import HOTTEST, Peak, Reading, hidden_rise, peaks_of
 from fem3d.unsteady.schedule import Schedule
 
@@ -56,7 +56,7 @@ class Run:
     @classmethod
     def on(cls, problem: Problem, mesh: VolumeMesh, engine: str, request: Request, progress: Progress) -> "Run":
         progress(f"finding the modes of {len(mesh.points):,} unknowns")
-        model = Model(problem, *assemble(problem, mesh, engine), request.schedule)
+        model = ModalModel(problem, *assemble(problem, mesh, engine), request.schedule)
         run = cls(history_of(model, request.shortest, request.times, progress), request, engine)
         while not run.sees_peaks and request.shortest > max(SOONEST, 1e-9 * request.schedule.until):
             request = replace(request, shortest=run._safer_age())
@@ -89,7 +89,7 @@ class Run:
         return self.history.time_error + self.hidden
 
     @property
-    def model(self) -> Model:
+    def model(self) -> ModalModel:
         return self.history.model
 
     def updated(self, **changes: object) -> "Run":
@@ -146,7 +146,7 @@ class Run:
         peak = self.model.problem.datum + self.peaks[HOTTEST].excess
         return Interim(f"{self.model.system.size:,} unknowns: peak {peak:.3f} K, {judged}")
 
-    def shortfall(self, with_impedance: bool = True) -> float:
+    def error_over_tolerance(self, with_impedance: bool = True) -> float:
         """The mesh's estimated error over what the errors in time leave it."""
         if self.errors is None:
             return np.inf

@@ -23,9 +23,9 @@ from fem3d.web import documents, starters
 from fem3d.web.entries import Keys, dotted, file_keys, key_of, keys_of
 from fem3d.web.form import form_of
 from fem3d.web.guard import OwnOrigin
-from fem3d.web.job_runner import Job, Lane
+from fem3d.web.job_runner import Job, JobRunner
 from fem3d.web.scene import Solid, packed
-from fem3d.web.uploads import CASES, MAX_UPLOAD, PARTS, Shelf
+from fem3d.web.uploads import CASES, MAX_UPLOAD, PARTS, UploadStore
 
 STATIC = Path(__file__).with_name("static")
 MEDIA = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
@@ -81,8 +81,8 @@ def _form(keys: Keys, **more: Any) -> Response:
 class Page:
     """The server's side of the page, which opens on the case `first`."""
 
-    def __init__(self, first: Keys, shelf: Shelf, lane: Lane) -> None:
-        self._first, self._shelf, self._lane = first, shelf, lane
+    def __init__(self, first: Keys, uploads: UploadStore, runner: JobRunner) -> None:
+        self._first, self._shelf, self._lane = first, uploads, runner
         self._solids: dict[int, Solid] = {}
         self._numbers = count(1)
 

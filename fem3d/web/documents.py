@@ -8,7 +8,7 @@ from fem3d.errors import InputError
 from fem3d.files import read_text
 from fem3d.output.document import printable
 from fem3d.web.entries import Keys, file_keys
-from fem3d.web.uploads import Shelf, last_name
+from fem3d.web.uploads import UploadStore, last_name
 
 
 def opened(path: Path) -> Keys:
@@ -27,17 +27,17 @@ def opened(path: Path) -> Keys:
     return keys
 
 
-def first_case(source: CaseLike, shelf: Shelf) -> Keys:
+def first_case(source: CaseLike, uploads: UploadStore) -> Keys:
     """The case that the command line named. Its files go on the shelf."""
     resolved = parsed(case_text(load_case(source)))[0]
     for table, name, _ in file_keys(resolved):
-        table[name] = shelf.give(Path(table[name]))
+        table[name] = uploads.give(Path(table[name]))
     return resolved if isinstance(source, Case) else opened(locate(source))
 
 
-def saved(keys: Keys, shelf: Shelf) -> str:
+def saved(keys: Keys, uploads: UploadStore) -> str:
     """The text of a case file that the command line solves to the same answer."""
     import tomli_w
 
-    keys, beside = shelf.for_saving(keys)
+    keys, beside = uploads.for_saving(keys)
     return "".join(f"# Keep {printable(name)} beside this file.\n" for name in beside) + tomli_w.dumps(keys)

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Union, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from fem3d.case.case import Case
-from fem3d.case.keys import is_built_in, rivals
+from fem3d.case.keys import exclusive_keys, is_built_in
 from fem3d.case.model import Model, entry, is_list, named
 from fem3d.case.shapes.shape import SHAPES, Shape, shapes_of
 from fem3d.web.entries import Keys, Steps, dotted, is_verbatim, key_of, text_of
@@ -21,7 +21,8 @@ FIRST_FIELDS = 3  # of each table are always in view, since a model lists its us
 class Field:
     """One key. It has several `texts` if it is a list of a fixed length, with one box for each of its `parts`.
 
-    `offers` are the names that it knows, and may be all that it takes, `alone`. A value in it clears its `rivals`.
+    `offers` are the names that it knows, and may be all that it takes, `alone`.
+    A value in it clears its `exclusive_keys`.
     """
 
     steps: Steps
@@ -31,7 +32,7 @@ class Field:
     hint: str = ""
     offers: tuple[str, ...] = ()
     alone: bool = False
-    rivals: tuple[str, ...] = ()
+    exclusive_keys: tuple[str, ...] = ()
     in_view: bool = True
     has_kind: bool = False  # whether it holds a quantity, and so can be varied
 
@@ -88,7 +89,7 @@ def _field(steps: Steps, info: FieldInfo, value: Any, is_file: bool) -> Field:
     example = key.kind.example.split(" or ")[0].strip('"') if key.kind and key.kind.unit else ""
     default = info.default if isinstance(info.default, str | int | float) else None
     hint = f"e.g. {example}" * bool(example) if default is None else f"{default}, by default"
-    others = tuple(name for name in rivals(key, True) if name != key.leaf)
+    others = tuple(name for name in exclusive_keys(key, True) if name != key.leaf)
     return Field(steps, dotted(steps), texts, parts, hint, offers, alone, others, has_kind=bool(key.kind))
 
 

@@ -23,7 +23,7 @@ class Job:
     is_cancelled: bool = False
 
 
-class Lane:
+class JobRunner:
     def __init__(self) -> None:
         self._worker = Worker(python_calling("fem3d.web.jobs"), thread_count())
         self._changed = threading.Condition(threading.RLock())

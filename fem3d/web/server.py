@@ -9,8 +9,8 @@ from importlib.util import find_spec
 from fem3d.case.load import CaseLike
 from fem3d.errors import InputError
 from fem3d.web.documents import first_case
-from fem3d.web.job_runner import Job, Lane
-from fem3d.web.uploads import Shelf
+from fem3d.web.job_runner import Job, JobRunner
+from fem3d.web.uploads import UploadStore
 
 HOST, USUAL_PORT = "127.0.0.1", 8735
 FIRST_EXAMPLE = "small-sink"
@@ -35,16 +35,18 @@ def serve(case: CaseLike | None = None, port: int | None = None, browser: bool =
     """
     if not (find_spec("starlette") and find_spec("uvicorn")):
         raise InputError('The page needs the extra `web`. In fem3d\'s folder, run: pip install ".[web]"')
-    with closing(Shelf()) as shelf, closing(Lane()) as lane:
-        first = first_case(FIRST_EXAMPLE if case is None else case, shelf)
+    with closing(UploadStore()) as uploads, closing(JobRunner()) as runner:
+        first = first_case(FIRST_EXAMPLE if case is None else case, uploads)
         with _listening(port) as listener, suppress(KeyboardInterrupt):
-            lane.start(Job("solve", (shelf.with_paths(first),), lambda kind, content: None))  # while a browser starts
+            runner.start(
+                Job("solve", (uploads.with_paths(first),), lambda kind, content: None)
+            )  # while a browser starts
             import uvicorn
 
             from fem3d.web.app import Page, application
 
             port = int(listener.getsockname()[1])
-            app, address = application(Page(first, shelf, lane)), f"http://{HOST}:{port}/"
+            app, address = application(Page(first, uploads, runner)), f"http://{HOST}:{port}/"
             print(f"fem3d is at {address}  Ctrl-C stops it.", flush=True)
             if browser:
                 threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()

@@ -26,7 +26,7 @@ def last_name(path: str) -> str:
     return re.split(r"[/\\]", path)[-1]
 
 
-class Shelf:
+class UploadStore:
     def __init__(self) -> None:
         self._folder = Path(tempfile.mkdtemp(prefix="fem3d-page-"))
         self._given: dict[str, Path] = {}

@@ -1,6 +1,6 @@
 """Running code that was written for one case on many designs at once.
 
-A `Column` stands where a number would, and holds that number for every design. Arithmetic acts on
+A `DesignColumn` stands where a number would, and holds that number for every design. Arithmetic acts on
 all of them together. Where the code takes a branch or prints a value, and the designs do not agree,
 `by_branch` runs it again on each group that does. So each design gets what it would get alone.
 """
@@ -33,7 +33,7 @@ def _agreed(values: Any) -> Any:
     return values[0]
 
 
-class Column(NDArrayOperatorsMixin):
+class DesignColumn(NDArrayOperatorsMixin):
     """A number for each design. It is no array, so that code cannot take it for a list or sum over it."""
 
     __hash__ = object.__hash__
@@ -43,7 +43,7 @@ class Column(NDArrayOperatorsMixin):
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, out: Any = None) -> Any:
         # `out` is ignored: as with a float, += makes a new value.
-        return Column(ufunc(*map(values_of, inputs))) if method == "__call__" else NotImplemented
+        return DesignColumn(ufunc(*map(values_of, inputs))) if method == "__call__" else NotImplemented
 
     def __bool__(self) -> bool:
         return bool(_agreed(self.values != 0))
@@ -54,7 +54,7 @@ class Column(NDArrayOperatorsMixin):
 
 def values_of(value: Any) -> Any:
     """A column's array. Anything else is the same for all designs, and stays as it is."""
-    return value.values if isinstance(value, Column) else value
+    return value.values if isinstance(value, DesignColumn) else value
 
 
 def groups(labels: Any) -> list[Ints]:
@@ -90,7 +90,7 @@ class Batch:
         """A case with a column at each place."""
         case = self.case
         for place, values in self.columns.items():
-            case = _with(case, place, Column(values))
+            case = _with(case, place, DesignColumn(values))
         return case
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from fem3d.aliases import Progress, silent
 from fem3d.analysis.built_in import PreparedShape
 from fem3d.analysis.files import PreparedFile
-from fem3d.analysis.levels import Family
+from fem3d.analysis.levels import MeshHierarchy
 from fem3d.analysis.prepare import Prepared, air_of, guarded, prepare
 from fem3d.case import units
 from fem3d.case.case import Case
@@ -80,17 +80,17 @@ def _sizes(given: Sequence[float | str]) -> list[float]:
     return sorted(found, reverse=True)
 
 
-def _graded(family: Family, progress: Progress) -> Iterator[tuple[float, float, Answer]]:
+def _graded(hierarchy: MeshHierarchy, progress: Progress) -> Iterator[tuple[float, float, Answer]]:
     """Three levels of the family that `solve` uses, as fine as is quick."""
-    first, second = family.mesh(1), family.mesh(2)
+    first, second = hierarchy.mesh(1), hierarchy.mesh(2)
     axes = 2 if second.cell_count < 6 * first.cell_count else 3  # a thin wedge is not refined around
-    most = min(3 * family.quick_unknowns(second), family.limit)
+    most = min(3 * hierarchy.quick_unknowns(second), hierarchy.limit)
     options = ((2, 4, 8), (2, 3, 5), (2, 3, 4))
     levels = next((own for own in options if len(second.points) * (own[-1] / 2) ** axes <= most), (1, 2, 3))
-    size = _mean_size(sum(family.shape.volumes().values()), first)
+    size = _mean_size(sum(hierarchy.shape.volumes().values()), first)
     for done, level in enumerate(levels):
         progress(f"{done} of {len(levels)} meshes")
-        yield size / level, size / level, family.solve(family.mesh(level))
+        yield size / level, size / level, hierarchy.solve(hierarchy.mesh(level))
 
 
 def _is_wedge(mesh: VolumeMesh) -> bool:
@@ -186,7 +186,7 @@ def converge(case: CaseLike, sizes: Sequence[float | str] | None = None, *, prog
             runs = list(_uniform(case, chosen, given is not None, air, progress))
         else:
             assert isinstance(prepared, PreparedShape)
-            runs = list(_graded(prepared.family(1e-9), progress))
+            runs = list(_graded(prepared.hierarchy(1e-9), progress))
     for (coarse, _, first), (fine, _, second) in pairwise(runs):
         if second.cells <= first.cells:
             raise InputError(

@@ -167,7 +167,7 @@ def inspect(file: PathLike, unit: str | None = None, leave_out: Sequence[str] = 
     # With no unit, messages take the numbers for millimetres, and the sizes below are scaled back.
     geometry = ScaledFile.of(shape) if known else ScaledFile(source, 1e-3, (), shape.leave_out or ())
     back = 1.0 if known else 1e3
-    sizing = Sizing(around=8, lean=source.is_cad)
+    sizing = Sizing(cells_per_circle=8, anisotropic=source.is_cad)
     raw = geometry.read(sizing, may_overlap=True)
     overlap = raw.overlap if isinstance(raw, CadMesh) else None
     if overlap:  # the picture and the case show what the spare solids would hide

@@ -10,7 +10,7 @@ import numpy as np
 from fem3d.aliases import Ints
 from fem3d.analysis.built_in import PreparedShape
 from fem3d.analysis.estimate import RAISE_UP_TO, RAISED_SAFETY
-from fem3d.analysis.levels import Family, by_levels, next_levels
+from fem3d.analysis.levels import MeshHierarchy, by_levels, next_levels
 from fem3d.analysis.prepare import Prepared
 from fem3d.case.settings import FAST
 from fem3d.cells.numbering import raised
@@ -38,7 +38,7 @@ class Meshes:
 def meshes_for(batch: Batch, prepared: Prepared, hardest: int, aim: float) -> Meshes:
     """`prepared` is the design at position `hardest`. Graded meshes are refined to `aim` times its tolerance."""
     if isinstance(prepared, PreparedShape) and prepared.has_levels and not batch.case.mesh:
-        return _graded(batch, prepared.family(), batch.case.tolerance, aim)
+        return _graded(batch, prepared.hierarchy(), batch.case.tolerance, aim)
     solved = prepared.solve()
     if solved.estimate.heat_rate is None or solved.estimate.temperature is None:
         raise Declined
@@ -66,19 +66,19 @@ def _only(column: Any) -> float:
     return float(np.ravel(values_of(column))[0])
 
 
-def _graded(batch: Batch, family: Family, tolerance: float, aim: float) -> Meshes:
+def _graded(batch: Batch, hierarchy: MeshHierarchy, tolerance: float, aim: float) -> Meshes:
     """Two levels of a family, compared as `by_levels` does."""
-    solved = by_levels(family, aim * tolerance, whole_field=False)
+    solved = by_levels(hierarchy, aim * tolerance, whole_field=False)
     if len(solved.levels) < 2:
         raise Declined
     coarser, level = solved.levels
-    shortfall = solved.shortfall(tolerance)
-    other = next_levels(level, shortfall)[0] if 1 < shortfall <= aim else coarser
-    meshes = [solved.mesh, family.mesh(other)]
+    error_over_tolerance = solved.error_over_tolerance(tolerance)
+    other = next_levels(level, error_over_tolerance)[0] if 1 < error_over_tolerance <= aim else coarser
+    meshes = [solved.mesh, hierarchy.mesh(other)]
     small = max(len(mesh.points) for mesh in meshes) < MANY  # a larger mesh uses the cores itself
     checked, second = in_parallel(partial(Projection, batch, solved), meshes, small)
     coarse, fine = (second, checked) if other < level else (checked, second)
-    shares, floors = family.shares(*sorted((other, level))), family.floors
+    shares, floors = hierarchy.shares(*sorted((other, level))), hierarchy.floors
 
     def errors(answer: Answer, picks: Ints) -> Errors:
         heat, kelvin = _changes(coarse.answer(picks), answer)
@@ -90,7 +90,7 @@ def _graded(batch: Batch, family: Family, tolerance: float, aim: float) -> Meshe
 def _against_graded(own: Projection, prepared: PreparedShape) -> Meshes:
     """A shape's fixed mesh: the distance from a graded mesh's answer, plus that one's own error."""
     tolerance = prepared.shape.default_tolerance
-    graded = _graded(own.batch, replace(prepared, engine=FAST).family(tolerance), tolerance, 0.5)
+    graded = _graded(own.batch, replace(prepared, engine=FAST).hierarchy(tolerance), tolerance, 0.5)
 
     def errors(answer: Answer, picks: Ints) -> Errors:
         better = graded.reported.answer(picks)

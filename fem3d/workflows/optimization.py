@@ -103,7 +103,7 @@ class _Limit:
 
 
 @dataclass(frozen=True)
-class _Trial:
+class _Candidate:
     values: tuple[float, ...]
     cost: float = math.inf
     excesses: tuple[float, ...] = ()
@@ -125,8 +125,8 @@ class _Search:
     model: str
     progress: Progress
     shifts: Floats | float = 0.0  # added to each limit's excess
-    trials: dict[tuple[float, ...], _Trial] = field(default_factory=dict)
-    leader: tuple[_Trial, Result] | None = None
+    trials: dict[tuple[float, ...], _Candidate] = field(default_factory=dict)
+    leader: tuple[_Candidate, Result] | None = None
     failed: bool = False  # whether the computation failed on a valid design
 
     def __post_init__(self) -> None:
@@ -145,14 +145,14 @@ class _Search:
         mixed = np.where(self.logs, np.log(np.where(self.logs, values, 1)), values)
         return np.asarray((mixed - self.ends[0]) / (self.ends[1] - self.ends[0]))
 
-    def trial(self, u: Floats) -> _Trial:
+    def trial(self, u: Floats) -> _Candidate:
         values = self.design(u)
         if values not in self.trials:
             self.progress(f"{self.model.upper()} design {len(self.trials) + 1}")
             self.trials[values] = self._evaluate(values)
         return self.trials[values]
 
-    def _evaluate(self, values: tuple[float, ...]) -> _Trial:
+    def _evaluate(self, values: tuple[float, ...]) -> _Candidate:
         record: dict[str, Any] = {"model": self.model} | dict(zip(map(str, self.bounds), values))
         try:
             result = solve(self.case.replace(dict(zip(self.bounds, values))), self.model)
@@ -160,7 +160,7 @@ class _Search:
             raise
         except Fem3dError as error:
             self.failed |= isinstance(error, SolveError) and not isinstance(error, TooLargeError)
-            return _Trial(values, record=record | {"feasible": False, "reason": str(error)})
+            return _Candidate(values, record=record | {"feasible": False, "reason": str(error)})
         # One datum for every design: each design's own would hide the effect of a varied ambient or held face.
         document, ambient = result.to_dict(), self.case.ambient.temperature
         found = {str(key): _value(result, document, key) for key in (self.goal, *(limit.key for limit in self.limits))}
@@ -171,12 +171,14 @@ class _Search:
             for e, limit in zip(excesses, self.limits)
         )
         cost = self.sign * (found[self.goal] - ambient * (self.goal.kind is units.TEMPERATURE))
-        trial = _Trial(values, cost, excesses, violation, record | found | {"feasible": violation == 0, "reason": None})
+        trial = _Candidate(
+            values, cost, excesses, violation, record | found | {"feasible": violation == 0, "reason": None}
+        )
         if self.leader is None or trial.rank < self.leader[0].rank:
             self.leader = trial, result
         return trial
 
-    def screen(self, count: int) -> _Trial:
+    def screen(self, count: int) -> _Candidate:
         """The best of the middle of the box, two of its corners, and evenly spread designs."""
         from scipy.stats import qmc
 
@@ -185,7 +187,7 @@ class _Search:
         )
         return min(map(self.trial, points), key=lambda trial: trial.rank)
 
-    def polish(self, start: _Trial, radius: float) -> _Trial:
+    def polish(self, start: _Candidate, radius: float) -> _Candidate:
         """The best design found by moving the continuous keys."""
         from scipy.optimize import NonlinearConstraint, minimize
 
@@ -194,7 +196,7 @@ class _Search:
             return start
         scale = abs(start.cost) or 1.0
 
-        def at(x: Floats) -> _Trial:
+        def at(x: Floats) -> _Candidate:
             u = origin.copy()
             u[free] = x
             seen.append(self.trial(u))
@@ -227,7 +229,7 @@ class _Search:
         )
         return min(seen, key=lambda trial: trial.rank)
 
-    def climb(self, start: _Trial, radius: float) -> _Trial:
+    def climb(self, start: _Candidate, radius: float) -> _Candidate:
         """Step each whole-number key, further while that pays, until no neighbour is better."""
         best, tried = self.polish(start, radius), {tuple(np.array(start.values)[self.whole])}
         moves = [np.eye(len(self.low))[n] for n in np.flatnonzero(self.whole)]
@@ -246,7 +248,7 @@ class _Search:
                     best, stride, improved = other, 2 * stride, True
         return best
 
-    def _valid_near(self, values: Floats) -> _Trial:
+    def _valid_near(self, values: Floats) -> _Candidate:
         """A design with these counts. More pins may need smaller sizes before they fit."""
         u = self.place(values.tolist())
         for shrink in (1, 0.7, 0.3) if not self.whole.all() else (1,):

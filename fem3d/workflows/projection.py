@@ -16,7 +16,7 @@ from fem3d.fem.slices import Slicer, mean_of
 from fem3d.problem.iteration import wetted_nodes
 from fem3d.problem.problem import Problem
 from fem3d.results.answer import Answer
-from fem3d.workflows.batch import Batch, Column, values_of
+from fem3d.workflows.batch import Batch, DesignColumn, values_of
 
 GOAL = 0.05  # the basis's share of the tolerance, which leaves nearly all of it to the mesh
 LEAST_GOAL = 3e-7  # the bound is the root of a difference of squares, and is lost in rounding below this
@@ -106,13 +106,13 @@ class Projection:
 
     @staticmethod
     def _range(ends: tuple[Floats, Floats], picks: Ints) -> tuple[Any, Any]:
-        return Column(ends[0][picks]), Column(ends[1][picks])
+        return DesignColumn(ends[0][picks]), DesignColumn(ends[1][picks])
 
     def answer(self, picks: Ints) -> Answer:
         """Some designs' answer, with columns for numbers. It has no field, sections or 1D model."""
         problem = self.solved.problem.with_case(self.batch.only(picks).as_one())
         laws, areas = _laws(problem, self.areas), self.areas
-        means: dict[str, Any] = {name: Column(own[picks]) for name, own in self.means.items()}
+        means: dict[str, Any] = {name: DesignColumn(own[picks]) for name, own in self.means.items()}
         exchanges = {}
         for name in problem.conditions:
             law, area, mean = laws[name], areas[name], means[name]
@@ -137,7 +137,7 @@ class Projection:
         return replace(self.solved, problem=problem, solution=solution, positions=(), one_d=None).updated(
             field=None,
             points=(),
-            tip=None if self.tip is None else Column(self.tip[picks]),
+            tip=None if self.tip is None else DesignColumn(self.tip[picks]),
             extremes=self._range(self.extremes, picks),
         )
 

@@ -19,7 +19,7 @@ from fem3d.case.shapes.shape import BuiltIn
 from fem3d.cells.mesh import TangledError
 from fem3d.errors import InputError, TooLargeError
 from fem3d.results.answer import Estimate
-from fem3d.workflows.batch import Batch, Column, Disagreement, Place, by_branch, differences, groups, values_of
+from fem3d.workflows.batch import Batch, DesignColumn, Disagreement, Place, by_branch, differences, groups, values_of
 from fem3d.workflows.designs import Designs
 from fem3d.workflows.mesh_errors import meshes_for
 from fem3d.workflows.projection import Declined, terms_of
@@ -137,11 +137,13 @@ def _settled(batch: Batch, case: Case, hardest: int, aim: float) -> Rows:
     meshes.checked.require_agreement(hardest)
 
     def outcome(picks: Ints) -> Outcome | None:
-        answer, bound = meshes.reported.answer(picks), Column(meshes.reported.reduced.bound[picks])
+        answer, bound = meshes.reported.answer(picks), DesignColumn(meshes.reported.reduced.bound[picks])
         heat, kelvin = meshes.errors(answer, picks)
         # The heat rate is an energy, so the basis's error in it is the square of that in the field.
         answer = answer.updated(estimate=Estimate(heat + bound**2, kelvin + bound * answer.temperature_scale))
-        if not (bound <= case.tolerance / 2 and (prepared.is_fixed or answer.shortfall(case.tolerance) <= 1)):
+        if not (
+            bound <= case.tolerance / 2 and (prepared.is_fixed or answer.error_over_tolerance(case.tolerance) <= 1)
+        ):
             return None
         result = judged(answer, prepared.is_fixed)
         # Below absolute zero there is no steady state, and the full solve says so.
@@ -156,5 +158,5 @@ def _settled(batch: Batch, case: Case, hardest: int, aim: float) -> Rows:
 
 def _each(outcome: Outcome) -> list[Outcome]:
     """Each design's outcome, from one that holds columns."""
-    columns = {key: values_of(value).tolist() for key, value in outcome.items() if isinstance(value, Column)}
+    columns = {key: values_of(value).tolist() for key, value in outcome.items() if isinstance(value, DesignColumn)}
     return [outcome | dict(zip(columns, row)) for row in zip(*columns.values())]

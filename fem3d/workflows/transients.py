@@ -228,8 +228,8 @@ def _outcome(run: Run, shown: Floats, is_fixed: bool, notes: Sequence[str], prog
         return (datum + run.excesses[what, name]).T.tolist() if (what, name) in run.excesses else None
 
     at = np.array([peak["time"] or schedule.until])
-    rounds = model.rounds(tuple(schedule.values(at)[0].tolist()))
-    found = list(rounds.convection_at(history.theta(at)[0]).values())
+    iteration = model.iteration(tuple(schedule.values(at)[0].tolist()))
+    found = list(iteration.convection_at(history.theta(at)[0]).values())
     share = min(max((own.uncertainty for own in found), default=0.0), WIDEST)
     foster = {name: own.shortened for name, own in run.impedances.items()}
     merging = max((run.impedances[name].distance(own) for name, own in foster.items()), default=0.0)
@@ -242,7 +242,7 @@ def _outcome(run: Run, shown: Floats, is_fixed: bool, notes: Sequence[str], prog
         "time": run.time_error,
         "foster": errors.impedance + merging + BASIS if errors and foster else None,
     }
-    is_space_met = run.shortfall(with_impedance=False) <= 1
+    is_space_met = run.error_over_tolerance(with_impedance=False) <= 1
     met = is_space_met and run.sees_peaks and history.time_error <= case.tolerance * history.scale / 2 + 1e-9
     warnings = [*notes, *run.notes, *_advice(run, peak, found)]
     if (error["foster"] or 0) > ACCURACY:

@@ -200,7 +200,7 @@ def test_boiling_water_warns():
 
 @pytest.mark.parametrize(
     ("module", "limit", "keys"),
-    [(newton, "MAX_STEPS", {"ambient": {"emissivity": 1}}), (coupling, "MAX_ROUNDS", {"h": "natural"})],
+    [(newton, "MAX_STEPS", {"ambient": {"emissivity": 1}}), (iteration, "MAX_ROUNDS", {"h": "natural"})],
 )
 def test_an_iteration_that_does_not_converge_is_an_error(module, limit, keys, monkeypatch):
     monkeypatch.setattr(module, limit, 2)

@@ -19,10 +19,10 @@ HELD = {"temperature": AMBIENT + 50}
 @pytest.mark.parametrize("base", [HELD, {"power": 10}], ids=["held", "powered"])
 def test_a_rough_solve_is_within_its_slack_at_every_node(geometry, base, level):
     own = case(geometry, h=200, base=base, region={"pins": {"conductivity": 15}}).replace({"material": CURVE})
-    family = prepare(own).family()
-    mesh = family.mesh(level)
-    rough, careful = family.solve(mesh), solve_on(family.problem, mesh, family.engine)
-    allowed = family.slack * np.abs(careful.solution.theta).max()
+    hierarchy = prepare(own).hierarchy()
+    mesh = hierarchy.mesh(level)
+    rough, careful = hierarchy.solve(mesh), solve_on(hierarchy.problem, mesh, hierarchy.engine)
+    allowed = hierarchy.slack * np.abs(careful.solution.theta).max()
     assert 0 < np.abs(rough.solution.theta - careful.solution.theta).max() < allowed
     assert rough.solution.imbalance < 1e-8
 
@@ -30,7 +30,7 @@ def test_a_rough_solve_is_within_its_slack_at_every_node(geometry, base, level):
 def test_the_chill_at_the_ends_of_long_fins_is_within_the_estimate():
     fins = PLATES | {"plate": [0.0026, 0.0092, 0.1186], "fin": {"thickness": 0.00076, "length": 0.0178}}
     prepared = prepare(case(fins, h=84, base={"temperature": AMBIENT + 40}, ambient={"emissivity": 0.9}))
-    answer, family = prepared.solve(), prepared.family(1e-4)
-    heat, kelvin = answer.differences(family.solve(family.mesh(6)))
+    answer, hierarchy = prepared.solve(), prepared.hierarchy(1e-4)
+    heat, kelvin = answer.differences(hierarchy.solve(hierarchy.mesh(6)))
     assert heat <= answer.estimate.heat_rate <= 1e-3
     assert kelvin <= answer.estimate.temperature <= 40e-3

@@ -45,7 +45,7 @@ def drawn(tmp_path_factory):
 
 
 def meshed(path, **sizes):
-    raw = cad.read(str(path), 1e-3, 1.0, cad.Solids(), cad.Sizing(lean=True, **sizes))
+    raw = cad.read(str(path), 1e-3, 1.0, cad.Solids(), cad.Sizing(anisotropic=True, **sizes))
     return part_of(untangled(raw), 1e-3, path.name)
 
 
@@ -55,7 +55,7 @@ def measures(mesh):
 
 @pytest.fixture(scope="module")
 def part(drawn):
-    return meshed(drawn, around=9)
+    return meshed(drawn, cells_per_circle=9)
 
 
 def test_small_fillets_take_few_cells_and_keep_the_shape(part):
@@ -69,7 +69,7 @@ def test_a_slender_elliptical_rib_takes_few_cells(tmp_path):
         occ.extrude([(2, occ.addDisk(0, 0, 0, 15, 1.2))], 0, 0, 30)
         occ.synchronize()
         gmsh.write(str(tmp_path / "rib.brep"))
-    mesh = meshed(tmp_path / "rib.brep", around=9).mesh
+    mesh = meshed(tmp_path / "rib.brep", cells_per_circle=9).mesh
     assert mesh.cell_count < 1000
     assert measures(mesh)[1] == pytest.approx(np.pi * 15 * 1.2 * 30e-9, rel=1e-3)
 
@@ -90,14 +90,14 @@ def test_a_cell_under_a_hollow_is_unfolded_without_moving_the_surface():
 
 
 def test_a_size_gives_cells_of_about_that_size(drawn):
-    mesh = meshed(drawn, around=6, size=3.0).mesh
+    mesh = meshed(drawn, cells_per_circle=6, size=3.0).mesh
     ends = mesh.points[corners_of(mesh)[:, EDGES["tet"]]]
     assert np.median(np.linalg.norm(ends[:, :, 0] - ends[:, :, 1], axis=2).max(axis=1)) == pytest.approx(
         3.5e-3, rel=0.3
     )
 
 
-@pytest.mark.parametrize("sizes", [{"size": 0.05, "lean": True}, {"around": 48}])
+@pytest.mark.parametrize("sizes", [{"size": 0.05, "anisotropic": True}, {"cells_per_circle": 48}])
 def test_too_many_unknowns_are_refused_before_meshing(drawn, monkeypatch, sizes):
     monkeypatch.setattr(gmsh.model.mesh, "generate", pytest.fail)
     with pytest.raises(TooLargeError, match="max_unknowns"):

@@ -181,7 +181,7 @@ def test_a_lone_centred_source_is_the_base_on_a_patch():
 
 def test_mirrors_are_used_only_where_each_source_has_them():
     for at, planes in (([0, 0], 2), ([0.003, 0], 1), ([0.003, 0.001], 0)):
-        mesh = prepare(sink({"a": {"size": 0.004, "at": at, "power": 1}})).family().mesh(1)
+        mesh = prepare(sink({"a": {"size": 0.004, "at": at, "power": 1}})).hierarchy().mesh(1)
         assert len(mesh.symmetry.planes) == planes
 
 
@@ -217,7 +217,7 @@ def test_the_engines_agree(name):
 @pytest.mark.parametrize("name", ["held patch", "glued cones that make heat", "short tapered fins"])
 def test_a_stack_has_the_plain_assembly_s_terms(name):
     prepared = prepare(sink(PAIR, **CROSSINGS[name]))
-    mesh, system = assemble(prepared.problem, prepared.family().mesh(1), "fast")
+    mesh, system = assemble(prepared.problem, prepared.hierarchy().mesh(1), "fast")
     field = np.random.default_rng(0).random(system.size)
     for region, k in prepared.problem.conductivities(mesh.regions).items():
         plain = conduction(mesh, region, k) @ field
@@ -227,7 +227,7 @@ def test_a_stack_has_the_plain_assembly_s_terms(name):
     roots = np.diff(mesh.stack.tie.indptr) > 0
     # Straight cells are followed exactly. In curved ones, a piece's place is known to the square of the arc.
     gap = np.abs(mesh.stack.tie @ mesh.points - mesh.points)[roots].max()
-    finer = prepared.family().mesh(2)
+    finer = prepared.hierarchy().mesh(2)
     finer_gap = np.abs(finer.stack.tie @ finer.points - finer.points)[np.diff(finer.stack.tie.indptr) > 0].max()
     assert finer_gap < max(gap / 3, 1e-14)
 

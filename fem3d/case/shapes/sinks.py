@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import PlainValidator, ValidationInfo, model_validator
 
 from fem3d.aliases import Floats, Mask
-from fem3d.case.flow import Crowd, Flow
+from fem3d.case.flow import ArrayGeometry, Flow
 from fem3d.case.model import Count, Fault, Size, is_list, one_of, several, size, whole
 from fem3d.case.shapes.fins import Annular, Pin, Straight, Swept
 from fem3d.case.shapes.pattern import Pattern
@@ -128,14 +128,16 @@ class Sink(Array):
             crowd=self._crowd("pins" if kind == "bank" else "fins"),
         )
 
-    def _crowd(self, kind: str) -> Crowd:
+    def _crowd(self, kind: str) -> ArrayGeometry:
         fin, pattern, (x, y, z) = self.member, self.pattern, self.plate
         height, size = fin.outline.length, fin.mean_size
         at = (np.arange(200) + 0.5) / 200 * height
         flanks = height * sum(float(own.mean()) for own in fin.perimeters(at).values())
         added = flanks + float(fin.section_area(np.array([height]))[0]) - fin.root_area
         breadth, bare = size if kind == "pins" else fin.breadth, y * z + 2 * x * (y + z)
-        return Crowd(kind, size, height, breadth, pattern.count, pattern.pitch, added, bare, self.plate, fin.is_round)
+        return ArrayGeometry(
+            kind, size, height, breadth, pattern.count, pattern.pitch, added, bare, self.plate, fin.is_round
+        )
 
 
 class PinArray(Sink):
@@ -319,5 +321,5 @@ class FinnedTube(Array):
             open_share=gap / self.fin_pitch,
             columns=self.fin_count,
             tubes=tubes,
-            crowd=Crowd("stack", thickness, y, z, *spacing, added, girth * self.tube_length),
+            crowd=ArrayGeometry("stack", thickness, y, z, *spacing, added, girth * self.tube_length),
         )

@@ -63,28 +63,32 @@ class CadMesh(RawMesh):
 class Sizing:
     """How fine to mesh, in the model's unit.
 
-    `size` makes the cells uniform. Otherwise they follow thin walls, and curvature with `around`
+    `size` makes the cells uniform. Otherwise they follow thin walls, and curvature with `cells_per_circle`
     cells to a circle. `field` is (tetrahedra, 4, 4): x, y, z and the size wanted at each corner.
-    A `lean` mesh has long cells on fillets, holes and pins. `limit` is the most nodes that are allowed.
+    A `anisotropic` mesh has long cells on fillets, holes and pins. `limit` is the most nodes that are allowed.
     """
 
-    around: int = 12
+    cells_per_circle: int = 12
     size: float | None = None
     field: Floats | None = None
     limit: float = np.inf
     algorithm: int = 6  # gmsh's number for the surface mesher
-    lean: bool = False
+    anisotropic: bool = False
 
     @classmethod
     def uniform(cls, size: float, limit: float = np.inf) -> "Sizing":
-        return cls(around=6, size=size, limit=limit)  # fewer than six curved cells to a circle can fold
+        return cls(cells_per_circle=6, size=size, limit=limit)  # fewer than six curved cells to a circle can fold
 
 
 def with_fallback(attempt: Callable[[Sizing], RawMesh], sizing: Sizing) -> RawMesh:
     """Mesh as asked, and if that fails in ever slower and sturdier ways. The last surface mesher is MeshAdapt."""
-    plain = replace(sizing, lean=False)
+    plain = replace(sizing, anisotropic=False)
     # The chords of a lean mesh can cut through a thin, curved wall. Shorter ones may not.
-    tries = [sizing, replace(sizing, around=2 * sizing.around, algorithm=1), plain] if sizing.lean else [plain]
+    tries = (
+        [sizing, replace(sizing, cells_per_circle=2 * sizing.cells_per_circle, algorithm=1), plain]
+        if sizing.anisotropic
+        else [plain]
+    )
     for own in tries:
         with suppress(ChildError):
             return attempt(own)
@@ -116,7 +120,7 @@ def _check_count(nodes: float, sizing: Sizing) -> None:
 
 def _curved_nodes(faces: list[CurvedFace], sizing: Sizing, smallest: float) -> float:
     """About how many nodes gmsh puts on some faces to follow their curvature."""
-    step = 2 * np.pi / sizing.around
+    step = 2 * np.pi / sizing.cells_per_circle
     return sum(NODES_A_SQUARE * face.area / max(step * face.radius, smallest) ** 2 for face in faces)
 
 
@@ -128,8 +132,8 @@ def mesh_model(gmsh: Any, sizing: Sizing) -> None:
     walls = 2 * volumes / areas  # a plate's thickness, or a rod's radius
     extent = np.ptp(np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3)), axis=0).max()
     # Quadratic cells cope with being a few walls wide, and quartic ones with more. But a foil must not swamp the mesh.
-    wide = (5 if sizing.lean else 3) * walls
-    sizes = np.minimum(np.maximum(wide, np.sqrt(areas.sum() / (4_000 if sizing.lean else 30_000))), extent / 6)
+    wide = (5 if sizing.anisotropic else 3) * walls
+    sizes = np.minimum(np.maximum(wide, np.sqrt(areas.sum() / (4_000 if sizing.anisotropic else 30_000))), extent / 6)
     largest = sizing.size or sizes.max()
     smallest = min(largest, 0.7 * walls.min()) if sizing.size else walls.min() / (8 if sizing.field is None else 1000)
     _check_count(max(5 * volumes.sum() / largest**3, NODES_A_SQUARE * areas.sum() / largest**2), sizing)
@@ -138,15 +142,15 @@ def mesh_model(gmsh: Any, sizing: Sizing) -> None:
         "MeshSizeMax": largest,
         "MeshSizeMin": smallest,
         "MeshSizeFromPoints": 0,
-        "MeshSizeFromCurvature": sizing.around if sizing.field is None else 0,
-        "MeshSizeExtendFromBoundary": int(sizing.field is None and not sizing.lean),
+        "MeshSizeFromCurvature": sizing.cells_per_circle if sizing.field is None else 0,
+        "MeshSizeExtendFromBoundary": int(sizing.field is None and not sizing.anisotropic),
     }
     for name, value in options.items():
         gmsh.option.setNumber(f"Mesh.{name}", value)
     _follow(gmsh, sizing, {solid: size for (_, solid), size in zip(solids, sizes)})
-    curved = curved_faces(gmsh) if sizing.lean or (sizing.field is None and sizing.limit < np.inf) else []
-    if sizing.lean:
-        strips = Strips.of(gmsh, curved, sizing.size or sizes.min(), sizing.around)
+    curved = curved_faces(gmsh) if sizing.anisotropic or (sizing.field is None and sizing.limit < np.inf) else []
+    if sizing.anisotropic:
+        strips = Strips.of(gmsh, curved, sizing.size or sizes.min(), sizing.cells_per_circle)
         _check_count(_curved_nodes([face for face in curved if not strips.holds(face)], sizing, smallest), sizing)
         strips.mesh_faces(gmsh)
         _check_count(2 * len(gmsh.model.mesh.getElementsByType(TRIANGLE)[0]), sizing)  # those on the faces alone
@@ -156,7 +160,7 @@ def mesh_model(gmsh: Any, sizing: Sizing) -> None:
     for solid in solids:
         if not len(gmsh.model.mesh.getElementTypes(*solid)):
             raise RuntimeError(f"it could not fill solid {solid[1]} with tetrahedra")
-    if sizing.lean:
+    if sizing.anisotropic:
         cut_flaps(gmsh, [face.tag for face in curved])
     gmsh.model.mesh.setOrder(2)
 

@@ -126,10 +126,10 @@ class Strips:
     angle: float
 
     @classmethod
-    def of(cls, gmsh: Any, faces: list[CurvedFace], size: float, around: int) -> "Strips":
-        """Cells up to `size` long, and `around` to a circle."""
+    def of(cls, gmsh: Any, faces: list[CurvedFace], size: float, cells_per_circle: int) -> "Strips":
+        """Cells up to `size` long, and `cells_per_circle` to a circle."""
         lengths = {curve: gmsh.model.occ.getMass(1, curve) for face in faces for curve in face.curves}
-        grids, unrolled, spanned, counts, angle = {}, {}, set(), {}, 2 * math.pi / around
+        grids, unrolled, spanned, counts, angle = {}, {}, set(), {}, 2 * math.pi / cells_per_circle
         for face in (face for face in faces if not gmsh.model.mesh.getEmbedded(2, face.tag)):
             is_narrow = 4 * face.area < size * sum(lengths[curve] for curve in face.curves)  # under half a cell wide
             if (face.is_regular or face.is_ruled or is_narrow) and (pairs := _opposite_sides(gmsh, face, lengths)):

@@ -162,8 +162,8 @@ export class CaseForm {
   #edited(field, input, isFinal) {
     this.last = input;
     if (field.steps.at(-1) === "shape") return this.on.reshape(field.steps, input.value);
-    const rivals = input.value.trim() && input.value !== "false" ? field.rivals : [];
-    for (const name of rivals) {
+    const exclusive_keys = input.value.trim() && input.value !== "false" ? field.exclusive_keys : [];
+    for (const name of exclusive_keys) {
       for (const own of this.boxes) if (same(own.field.steps, [...field.steps.slice(0, -1), name])) own.input.value = "";
     }
     this.on.edit(isFinal);
