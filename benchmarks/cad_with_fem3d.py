@@ -29,7 +29,7 @@ IMPORTS = (
     "skfem.models",
     "threadpoolctl",
 )
-OTHER_MESH = Sizing(around=12, size=6.0, anisotropic=True)  # not the one that a solve uses
+OTHER_MESH = Sizing(cells_per_circle=12, size=6.0, anisotropic=True)  # not the one that a solve uses
 
 
 def solve(case: fem3d.Case) -> list[float]:

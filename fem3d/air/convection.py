@@ -12,7 +12,7 @@ from fem3d.air.passage import Duct, Passage
 from fem3d.aliases import Floats
 from fem3d.case.conditions import FASTEST, Ambient
 from fem3d.case.flow import Flow
-from fem3d.case.shapes.shape import BuiltIn
+from fem3d.case.shapes.shape import FinnedShape
 from fem3d.theory import correlations
 from fem3d.theory.correlations import Nusselt
 from fem3d.theory.crowding import PorousBlock
@@ -103,7 +103,7 @@ def _lone_fin(flow: Flow, gravity: str, rayleigh: float, prandtl: float) -> Nuss
 class Model:
     """The quick models of a shape in its ambient. `factor` is on all that they give, to see what their doubt does."""
 
-    shape: BuiltIn
+    shape: FinnedShape
     ambient: Ambient
     factor: float = 1.0
 

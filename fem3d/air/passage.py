@@ -9,7 +9,7 @@ import numpy as np
 from fem3d.air.fan import Fan
 from fem3d.case.conditions import FASTEST, Ambient
 from fem3d.case.flow import Flow
-from fem3d.case.shapes.shape import BuiltIn
+from fem3d.case.shapes.shape import FinnedShape
 from fem3d.errors import InputError
 from fem3d.theory import friction
 from fem3d.theory.fluids import Fluid
@@ -63,7 +63,7 @@ def _fin_loss(flow: Flow, speed: float, viscosity: float) -> float:
 class Duct:
     """A shape in its duct. `inlet` is the fluid that comes in, and `warmed` that between the fins."""
 
-    shape: BuiltIn
+    shape: FinnedShape
     flow: Flow
     ambient: Ambient
     inlet: Fluid

@@ -8,7 +8,7 @@ from fem3d.aliases import Floats
 from fem3d.analysis.discrete import assemble
 from fem3d.analysis.one_d import solve_one_d
 from fem3d.case.settings import FAST
-from fem3d.case.shapes.shape import BuiltIn
+from fem3d.case.shapes.shape import FinnedShape
 from fem3d.cells.mesh import VolumeMesh
 from fem3d.fem.newton import Newton
 from fem3d.problem.iteration import CoupledSolution, solve_problem
@@ -44,7 +44,7 @@ class _Neighbours:
         coupled: bool = False,
     ) -> CoupledSolution:
         if self.newton is None:
-            assert isinstance(problem.case.geometry, BuiltIn)
+            assert isinstance(problem.case.geometry, FinnedShape)
             return solve_one_d(problem, problem.case.geometry).solution
         agreement, slack = (FINE_AGREEMENT, 0.0) if finely else (AGREEMENT, SLACK)
         return solve_problem(problem, self.newton.system, start, guess, agreement, coupled, slack, self.newton)

@@ -10,7 +10,7 @@ from fem3d.analysis.levels import MeshHierarchy, by_levels
 from fem3d.analysis.one_d import solve_one_d
 from fem3d.case.case import Case
 from fem3d.case.settings import FAST
-from fem3d.case.shapes.shape import BuiltIn
+from fem3d.case.shapes.shape import FinnedShape
 from fem3d.case.shapes.sinks import Array
 from fem3d.cells.mesh import VolumeMesh
 from fem3d.errors import Fem3dError, InputError, best_on_interrupt
@@ -33,13 +33,13 @@ class PreparedShape:
     """`one_d` is None where that model cannot take the conditions, and then `notes` says why."""
 
     problem: Problem
-    shape: BuiltIn
+    shape: FinnedShape
     engine: str
     one_d: Answer | None
     notes: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, case: Case, shape: BuiltIn, engine: str, air: "ComputedAir | None" = None) -> "PreparedShape":
+    def of(cls, case: Case, shape: FinnedShape, engine: str, air: "ComputedAir | None" = None) -> "PreparedShape":
         problem = replace(Problem.of(case), air=air)
         try:
             return cls(problem, shape, engine, solve_one_d(problem, shape))

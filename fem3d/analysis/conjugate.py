@@ -19,7 +19,7 @@ from fem3d.aliases import Floats, Progress
 from fem3d.analysis.discrete import assemble, solve_on
 from fem3d.case.case import Case
 from fem3d.case.settings import FAST
-from fem3d.case.shapes.shape import BuiltIn
+from fem3d.case.shapes.shape import FinnedShape
 from fem3d.case.shapes.sinks import Array
 from fem3d.cells.mesh import VolumeMesh
 from fem3d.errors import SolveError
@@ -120,7 +120,7 @@ def _on_fan(plan: FlowPlan, fan: Fan, progress: Progress) -> ComputedAir:
 def _first_fan_flow(case: Case, part: Outside) -> float:
     """The quick model's working point; or for a file, that of a sink that takes five velocity heads."""
     fan, fluid = Fan.of(case.ambient), fluid_of(case.ambient, case.ambient.temperature)
-    if isinstance(case.geometry, BuiltIn):
+    if isinstance(case.geometry, FinnedShape):
         return Duct(case.geometry, case.geometry.flow(), case.ambient, fluid, fluid).passage(fan).flow_rate or 0.0
     return fan.working_flow(lambda flow: 5 * fluid.density / 2 * (flow / duct_area(case, part)) ** 2)
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fem3d.case.settings import FAST
-from fem3d.case.shapes.shape import BuiltIn, quarters
+from fem3d.case.shapes.shape import FinnedShape, quarters
 from fem3d.case.units import millimetres
 from fem3d.cells.mesh import VolumeMesh
 from fem3d.errors import InputError
@@ -41,7 +41,7 @@ def solve_on(
     """
     shape, mesh = problem.case.geometry, problem.fitted(mesh)
     problem = problem.on(mesh)
-    if isinstance(shape, BuiltIn):
+    if isinstance(shape, FinnedShape):
         positions, volumes = section_positions(problem, shape), shape.volumes()
     else:
         positions, volumes = _file_sections(problem, mesh), _volumes(mesh)
@@ -54,7 +54,7 @@ def solve_on(
 
 def field_of(problem: Problem, mesh: VolumeMesh, solution: CoupledSolution) -> MeshField:
     shape = problem.case.geometry
-    cusp = cusp_excess(shape, solution) if isinstance(shape, BuiltIn) else None
+    cusp = cusp_excess(shape, solution) if isinstance(shape, FinnedShape) else None
     return MeshField(
         mesh, solution.theta, _limits(problem, solution), cusp, not shape.from_file, problem.case.generates
     )

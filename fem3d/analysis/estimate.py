@@ -13,7 +13,7 @@ import numpy as np
 from fem3d.aliases import Floats, Ints, Mask
 from fem3d.analysis.discrete import assemble, field_of
 from fem3d.case.settings import FAST
-from fem3d.case.shapes.shape import BuiltIn
+from fem3d.case.shapes.shape import FinnedShape
 from fem3d.cells.mesh import VolumeMesh
 from fem3d.cells.numbering import raised
 from fem3d.fem.laws import Interior, Law, Spot
@@ -133,6 +133,6 @@ def assess(answer: Answer) -> tuple[Answer, Indicators]:
         if answer.unknowns > RAISE_UP_TO:
             estimate = replace(estimate, temperature=max(estimate.temperature or 0.0, kelvin))
     shape = problem.case.geometry
-    if isinstance(shape, BuiltIn) and shape.one_d_view().fin.outline.cusped:
+    if isinstance(shape, FinnedShape) and shape.one_d_view().fin.outline.cusped:
         estimate = Estimate(*(CUSP_SAFETY * (own or 0.0) for own in (estimate.heat_rate, estimate.temperature)))
     return answer.updated(estimate=estimate).widened(ROUND_OFF), local

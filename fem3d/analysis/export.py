@@ -13,7 +13,7 @@ from fem3d.case.case import Case
 from fem3d.case.load import CaseLike, load_case
 from fem3d.case.materials import Material
 from fem3d.case.settings import FAST, Mesh
-from fem3d.case.shapes.shape import BuiltIn
+from fem3d.case.shapes.shape import FinnedShape
 from fem3d.cells.mesh import VolumeMesh
 from fem3d.cells.quality import right_way_out, unfolded
 from fem3d.cells.split import without_collapsed_cells
@@ -90,7 +90,7 @@ def _plain(mesh: VolumeMesh, limit: int) -> VolumeMesh:
     return right_way_out(whole)
 
 
-def _is_one_piece(case: Case, shape: BuiltIn) -> bool:
+def _is_one_piece(case: Case, shape: FinnedShape) -> bool:
     """Whether a shape has several regions that nothing tells apart: no material, no heating and no joint."""
     materials = [case.material_of(region) for region in shape.regions]
     kinds = {tuple(getattr(material, key) for key in Material.model_fields) for material in materials}
@@ -108,12 +108,12 @@ def mesh(case: CaseLike, file: PathLike, *, progress: Progress = silent) -> Path
     suffix = path.suffix.lower()
     if suffix not in (*MESHES, *SOLIDS):
         raise InputError(f"{path.name} has no suffix that fem3d writes. Use one of: {listing([*MESHES, *SOLIDS])}.")
-    if suffix in SOLIDS and not isinstance(case.geometry, BuiltIn):
+    if suffix in SOLIDS and not isinstance(case.geometry, FinnedShape):
         raise InputError(f'shape = "file" cannot be written as a solid. Use one of: {listing(MESHES)}.')
     folder = Folder(path.parent, [path.name])
     with guarded(case), tempfile.TemporaryDirectory(prefix="fem3d-", ignore_cleanup_errors=True) as scratch:
         staged = Path(scratch) / f"part{SOLIDS.get(suffix, suffix)}"  # gmsh needs a plain name
-        if isinstance(case.geometry, BuiltIn) and suffix in SOLIDS:
+        if isinstance(case.geometry, FinnedShape) and suffix in SOLIDS:
             from fem3d.geometry.solids import in_occ
 
             in_occ("write_solid", case.geometry, str(staged), _is_one_piece(case, case.geometry))

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from fem3d.analysis.one_d import decay_rate
 from fem3d.case.settings import FAST
-from fem3d.case.shapes.shape import BuiltIn
+from fem3d.case.shapes.shape import FinnedShape
 from fem3d.case.shapes.sinks import Sink
 from fem3d.fem.laws import Law
 from fem3d.meshing.grading import Hints
@@ -23,7 +23,7 @@ MANY_PINS = 1000  # past which rows of tiles, being nearly all alike, are quicke
 WEDGE_SHARE = 20  # the wedge may use one part in so many of the tolerance: a narrower one costs no nodes
 
 
-def wedge_error(hints: Hints, shape: BuiltIn) -> float:
+def wedge_error(hints: Hints, shape: FinnedShape) -> float:
     """The error from following a circle with parabolas, as a share of the excess."""
     # A parabola's middle node lies span⁴/1280 radii off the circle (see `bulge`). The Biot number turns that into an
     # excess; its bounds keep the estimate finite at a held flank, and above zero at an insulated one.
@@ -31,7 +31,7 @@ def wedge_error(hints: Hints, shape: BuiltIn) -> float:
     return (2 * math.pi / hints.sectors) ** 4 / 1280 * max(biot, 0.01)
 
 
-def _cusp_powers(shape: BuiltIn, decay: float) -> tuple[float, float]:
+def _cusp_powers(shape: FinnedShape, decay: float) -> tuple[float, float]:
     """At a distance s from a cusp the excess goes as s^a, and the last cell's error as s^b. Returns a and b."""
     fin = shape.one_d_view().fin
     n = 3 if getattr(fin, "is_round", False) else 1
@@ -39,14 +39,14 @@ def _cusp_powers(shape: BuiltIn, decay: float) -> tuple[float, float]:
     return a, n + 2 * a
 
 
-def _cusp_share(shape: BuiltIn, decay: float, engine: str) -> float:
+def _cusp_share(shape: FinnedShape, decay: float, engine: str) -> float:
     """The last cell: no shorter than accuracy needs, nor too thin for its coordinates to hold."""
     share = CUSP_ERROR ** (1 / _cusp_powers(shape, decay)[1])
     least = SHORTEST_FOR_SCIKIT if engine != FAST else SHORTEST_IN_ARRAY if shape.is_array else SHORTEST
     return min(max(share, least), LONGEST) * shape.one_d_view().fin.outline.cusped
 
 
-def cusp_error(hints: Hints, shape: BuiltIn) -> float:
+def cusp_error(hints: Hints, shape: FinnedShape) -> float:
     """The heat rate's relative error from the last cell at a cusp, which no level refines."""
     a, b = _cusp_powers(shape, hints.decay)
     return float(0.5 * a * hints.cusp**b)
@@ -58,7 +58,7 @@ def can_stack(problem: Problem) -> bool:
     return isinstance(problem.case.geometry, Sink) and not held & {"side", "ends", "floor"}
 
 
-def _is_stacked(problem: Problem, shape: BuiltIn) -> bool:
+def _is_stacked(problem: Problem, shape: FinnedShape) -> bool:
     """Tiles are the quicker while they are small and all alike, and are solved with only a few times."""
     if not (isinstance(shape, Sink) and can_stack(problem)):
         return False
@@ -69,7 +69,7 @@ def _is_stacked(problem: Problem, shape: BuiltIn) -> bool:
     return bool(problem.case.load_keys() or is_patched or is_interlocked or is_long or is_tapered)
 
 
-def _patch_share(problem: Problem, shape: BuiltIn, one_d: Answer | None) -> float:
+def _patch_share(problem: Problem, shape: FinnedShape, one_d: Answer | None) -> float:
     """A small patch has a resistance of about 1 / (2 k √A), which the 1D model leaves out."""
     if not (one_d and isinstance(shape, Sink)) or problem.case.transient:
         return Hints.patch_share
@@ -80,7 +80,7 @@ def _patch_share(problem: Problem, shape: BuiltIn, one_d: Answer | None) -> floa
 
 
 def mesh_hints(
-    problem: Problem, shape: BuiltIn, one_d: Answer | None, tolerance: float, engine: str = FAST, sectors: int = 32
+    problem: Problem, shape: FinnedShape, one_d: Answer | None, tolerance: float, engine: str = FAST, sectors: int = 32
 ) -> Hints:
     """Without a 1D answer, the hints come from the conditions alone."""
     case, fin = problem.case, shape.one_d_view().fin

@@ -17,7 +17,7 @@ from fem3d.analysis.discrete import solve_on
 from fem3d.analysis.hints import cusp_error, wedge_error
 from fem3d.analysis.refinement import Outcome, Stalled, refine, require_size
 from fem3d.case.settings import FAST
-from fem3d.case.shapes.shape import BuiltIn
+from fem3d.case.shapes.shape import FinnedShape
 from fem3d.case.shapes.sinks import Sink
 from fem3d.cells.mesh import TangledError, VolumeMesh
 from fem3d.errors import SolveError, TooLargeError
@@ -42,7 +42,7 @@ class MeshHierarchy:
     """The graded meshes of one problem. Level n has n times as many cells each way as level 1."""
 
     problem: Problem
-    shape: BuiltIn
+    shape: FinnedShape
     engine: str
     hints: Hints
     limit: int

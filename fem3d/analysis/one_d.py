@@ -8,7 +8,7 @@ import numpy as np
 
 from fem3d.aliases import Floats
 from fem3d.case.loads import source_boundary
-from fem3d.case.shapes.shape import BuiltIn
+from fem3d.case.shapes.shape import FinnedShape
 from fem3d.fem.laws import Law
 from fem3d.fem.line import Line, Wall
 from fem3d.problem.iteration import solve_problem
@@ -20,7 +20,7 @@ from fem3d.results.answer import Answer, cusp_excess, section_positions
 class LineField:
     """The 1D excess. A plate under the fins is at the `wall`'s, which is the root's unless a joint parts them."""
 
-    shape: BuiltIn
+    shape: FinnedShape
     line: Line
     theta: Floats
     wall: float
@@ -59,7 +59,7 @@ class LineField:
         return self.extremes() if region == self.shape.one_d_view().region else (self.wall, self.wall)
 
 
-def decay_rate(problem: Problem, shape: BuiltIn, laws: Mapping[str, Law], theta: float) -> float:
+def decay_rate(problem: Problem, shape: FinnedShape, laws: Mapping[str, Law], theta: float) -> float:
     """The fin parameter m at the root, taken high where the conditions vary."""
     fin, curve = shape.one_d_view().fin, problem.case.material_of(shape.one_d_view().region).curve
     k = min(row[1] for row in curve) if curve else fin_conductivity(problem, shape)[0]
@@ -67,7 +67,7 @@ def decay_rate(problem: Problem, shape: BuiltIn, laws: Mapping[str, Law], theta:
     return math.sqrt(min(loss / (k * fin.root_area), 1e16 / fin.outline.length**2))
 
 
-def _at_root(problem: Problem, shape: BuiltIn) -> dict[str, float]:
+def _at_root(problem: Problem, shape: FinnedShape) -> dict[str, float]:
     """The areas of the boundaries that are at the wall's temperature."""
     case, view = problem.case, shape.one_d_view()
     areas = {"base": view.base_area, **view.wall}
@@ -79,13 +79,13 @@ def _at_root(problem: Problem, shape: BuiltIn) -> dict[str, float]:
     return areas | patches
 
 
-def _wall(problem: Problem, shape: BuiltIn) -> Wall:
+def _wall(problem: Problem, shape: FinnedShape) -> Wall:
     view = shape.one_d_view()
     volumes = {name: own for name, own in shape.volumes().items() if name != view.region and problem.case.generates}
     return Wall(volumes, dict.fromkeys(problem.joints, view.count * view.fin.root_area))
 
 
-def solve_one_d(problem: Problem, shape: BuiltIn) -> Answer:
+def solve_one_d(problem: Problem, shape: FinnedShape) -> Answer:
     """Solve the 1D model. For an array this is the textbook formula: equal fins on an isothermal wall."""
     view = shape.one_d_view()
     fin, length = view.fin, view.fin.outline.length

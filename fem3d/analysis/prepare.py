@@ -9,7 +9,7 @@ from fem3d.case.case import Case
 from fem3d.case.settings import FAST, MAX_UNKNOWNS, SCIKIT_FEM
 from fem3d.case.shapes.file import File
 from fem3d.case.shapes.fins import Fin
-from fem3d.case.shapes.shape import BuiltIn
+from fem3d.case.shapes.shape import FinnedShape
 from fem3d.cells.mesh import VolumeMesh
 from fem3d.errors import InputError, SolveError, TooLargeError
 from fem3d.problem.problem import Problem
@@ -47,7 +47,7 @@ def prepare(case: Case, sized: bool = False, air: "ComputedAir | None" = None) -
     A case with h = "computed" needs its `air`, from `air_of`. Without that it has only a guess at h.
     """
     shape, engine = case.geometry, case.solver.engine or _default_engine(case, sized)
-    if isinstance(shape, BuiltIn):
+    if isinstance(shape, FinnedShape):
         from fem3d.analysis.built_in import PreparedShape
 
         return PreparedShape.of(case, shape, engine, air)

@@ -7,7 +7,7 @@ from fem3d.analysis.band import with_band
 from fem3d.analysis.one_d import solve_one_d
 from fem3d.analysis.prepare import Prepared, air_of, guarded, prepare
 from fem3d.case.load import CaseLike, load_case
-from fem3d.case.shapes.shape import BuiltIn
+from fem3d.case.shapes.shape import FinnedShape
 from fem3d.errors import INTERRUPTED, InputError, Interrupted, best_on_interrupt
 from fem3d.problem.problem import Problem
 from fem3d.results.answer import Answer
@@ -26,7 +26,7 @@ def solve(case: CaseLike, model: str = "3d", *, progress: Progress = silent) -> 
     if str(model).lower() not in ("3d", "1d"):
         raise InputError(f'model = {model!r} is not known. Use "3d" or "1d".')
     if model.lower() == "1d":
-        if not isinstance(case.geometry, BuiltIn):
+        if not isinstance(case.geometry, FinnedShape):
             raise InputError('shape = "file" has no 1D model. Solve it in 3D, or use a built-in shape.')
         if case.computes_air:
             raise InputError('h = "computed" needs the 3D model, which has the 1D answer beside it. Leave out model.')

@@ -18,7 +18,7 @@ from fem3d.case.materials import HEATING, Material, Region
 from fem3d.case.model import Fault, Model, Text, UnknownKey, entry, is_list, plain_name
 from fem3d.case.settings import Mesh, Output, Solver
 from fem3d.case.shapes import file, sinks  # noqa: F401  (importing a shape registers it)
-from fem3d.case.shapes.shape import SLACK, BuiltIn, Shape, shape_field
+from fem3d.case.shapes.shape import SLACK, FinnedShape, Shape, shape_field
 from fem3d.case.units import millimetres
 from fem3d.errors import listing, suggestion
 
@@ -78,7 +78,7 @@ class Case(Model):
             raise Fault(f"geometry.{fault.key}", str(fault)) from None
         check_sources(self.geometry, self.source, self.base if self.has_base else None, self.condition("underside"))
         check_contacts(self.geometry, self.contact)
-        if isinstance(self.geometry, BuiltIn):
+        if isinstance(self.geometry, FinnedShape):
             self._check_names(self.geometry)
             self._check_tip(self.geometry)
             self._check_output(self.geometry)
@@ -138,7 +138,7 @@ class Case(Model):
         """Whether the datum is the temperature that the heat flows to, so that a resistance to it has a meaning."""
         return self.has_ambient or len(self._sink_temperatures()) == 1
 
-    def _check_names(self, shape: BuiltIn) -> None:
+    def _check_names(self, shape: FinnedShape) -> None:
         for name in self.boundary:
             if name not in shape.boundaries:
                 mend = "Set it under [base]." if name == "base" else suggestion(name, shape.boundaries)
@@ -156,7 +156,7 @@ class Case(Model):
             if table.select is not None:
                 raise Fault(f"{key}.select", 'applies only to shape = "file". Leave it out.')
 
-    def _check_tip(self, shape: BuiltIn) -> None:
+    def _check_tip(self, shape: FinnedShape) -> None:
         view = shape.one_d_view()
         absent = {name: "it has no area" for name in view.wall if not self._has_area(name)}
         absent |= dict.fromkeys(shape.outside_areas(), "it is at the temperature of the base")
@@ -166,7 +166,7 @@ class Case(Model):
                 if getattr(self.boundary.get(name), key, None) is not None:
                     raise Fault(f"boundary.{name}.{key}", f"cannot be set: {reason}. Leave it out.")
 
-    def _check_output(self, shape: BuiltIn) -> None:
+    def _check_output(self, shape: FinnedShape) -> None:
         for x in self.output.sections or ():
             if not shape.has_section(x):
                 low, high = map(millimetres, shape.span)
@@ -245,13 +245,13 @@ class Case(Model):
                 f"= {self.ambient.velocity:g} m/s is past the limit of {FASTEST:g}, where air becomes compressible. "
                 f'A bare number is in m/s: give its unit, as in "{self.ambient.velocity:g} LFM".',
             )
-        is_lone = isinstance(shape, BuiltIn) and not shape.flow().frontal_area
+        is_lone = isinstance(shape, FinnedShape) and not shape.flow().frontal_area
         if key in ("flow_rate", "fan") and (duct == "open" or (is_lone and not duct)):
             raise Fault(
                 f"ambient.{key}",
                 "has no area to pass through in a free stream. Give duct = [height, width], or a velocity.",
             )
-        if isinstance(shape, BuiltIn) and isinstance(duct, tuple):
+        if isinstance(shape, FinnedShape) and isinstance(duct, tuple):
             check_duct(duct, np.ptp(shape.bounds[:, :2], axis=0))
 
     @property
@@ -262,7 +262,7 @@ class Case(Model):
         return any(isinstance(h, str) and h == COMPUTED for h in (*shared, *(self.condition(name).h for name in names)))
 
     def _has_area(self, name: str) -> bool:
-        if not isinstance(self.geometry, BuiltIn):
+        if not isinstance(self.geometry, FinnedShape):
             return True
         if name == "underside" and not self.has_base:
             return True

@@ -6,7 +6,7 @@ from itertools import combinations
 from fem3d.case.conditions import Base, Boundary
 from fem3d.case.loads import TOUCHING, Contact, Outline, Source
 from fem3d.case.model import Fault, plain_name, quoted
-from fem3d.case.shapes.shape import BuiltIn, Shape
+from fem3d.case.shapes.shape import FinnedShape, Shape
 from fem3d.case.shapes.sinks import Sink
 from fem3d.case.units import millimetres
 from fem3d.errors import suggestion
@@ -71,7 +71,7 @@ def check_contacts(shape: Shape, contacts: Mapping[str, Contact]) -> None:
     seen: dict[frozenset[str], str] = {}
     for name, contact in contacts.items():
         key = f"contact.{name}.between"
-        if isinstance(shape, BuiltIn):
+        if isinstance(shape, FinnedShape):
             if len(shape.regions) == 1:
                 raise Fault(key, f"needs two regions, and {shape.noun} is one. Use base.contact_resistance.")
             for region in (region for region in contact.between if region not in shape.regions):

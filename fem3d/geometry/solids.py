@@ -11,7 +11,7 @@ import numpy as np
 
 from fem3d.case.shapes.fins import Annular, Swept
 from fem3d.case.shapes.profile import POWERS
-from fem3d.case.shapes.shape import BuiltIn
+from fem3d.case.shapes.shape import FinnedShape
 from fem3d.case.shapes.sinks import FinnedTube, Sink
 from fem3d.cells.mesh import Symmetry, VolumeMesh
 from fem3d.child import ChildError, in_child
@@ -34,7 +34,7 @@ Solids = list[tuple[int, int]]
 
 
 @singledispatch
-def _build(shape: BuiltIn, geometry: Any, piece: Symmetry) -> Solids:
+def _build(shape: FinnedShape, geometry: Any, piece: Symmetry) -> Solids:
     """Add a shape to a pygmsh geometry, and return its solids. What the `piece`'s symmetry repeats may be left out."""
     raise NotImplementedError(f"{shape.noun} has no solid")
 
@@ -135,7 +135,7 @@ def _tube(shape: FinnedTube, geometry: Any, piece: Symmetry) -> Solids:
     return _copies(geometry.env, [fin.dim_tag], [(start, 0, 0) for start in starts])
 
 
-def _model(gmsh: Any, shape: BuiltIn, piece: Symmetry) -> None:
+def _model(gmsh: Any, shape: FinnedShape, piece: Symmetry) -> None:
     """Put the solids of one symmetric piece of a shape, and nothing else, in the current model."""
     import pygmsh
 
@@ -153,7 +153,7 @@ def _model(gmsh: Any, shape: BuiltIn, piece: Symmetry) -> None:
         gmsh.model.occ.synchronize()
 
 
-def _name(gmsh: Any, shape: BuiltIn, piece: Symmetry, dimension: int, tag: int) -> str:
+def _name(gmsh: Any, shape: FinnedShape, piece: Symmetry, dimension: int, tag: int) -> str:
     """The region of a solid or the boundary of a face, from where it lies."""
     if dimension == 3:
         return shape.regions[-1 if gmsh.model.occ.getCenterOfMass(3, tag)[0] / MM > shape.one_d_view().start else 0]
@@ -168,7 +168,7 @@ def _name(gmsh: Any, shape: BuiltIn, piece: Symmetry, dimension: int, tag: int) 
     return "side" if name == "tip" and shape.one_d_view().fin.outline.sharp else name
 
 
-def mesh_solid(shape: BuiltIn, piece: Symmetry, sizing: cad.Sizing) -> RawMesh:
+def mesh_solid(shape: FinnedShape, piece: Symmetry, sizing: cad.Sizing) -> RawMesh:
     """Tetrahedra, in millimetres. This runs in the child process."""
     with gmsh_model() as gmsh:
         _model(gmsh, shape, piece)
@@ -183,7 +183,7 @@ def mesh_solid(shape: BuiltIn, piece: Symmetry, sizing: cad.Sizing) -> RawMesh:
         return raw
 
 
-def write_solid(shape: BuiltIn, path: str, united: bool = False) -> None:
+def write_solid(shape: FinnedShape, path: str, united: bool = False) -> None:
     """Write BREP, or STEP with its solids and faces named. This runs in the child process.
 
     If `united`, a sink's plate and pins become one solid. Its faces stay apart, since each is one boundary's.
@@ -214,7 +214,7 @@ def write_solid(shape: BuiltIn, path: str, united: bool = False) -> None:
     Path(path).write_text(re.sub(r"'(item\d+)'", lambda m: f"'{names.get(m[1], '')}'", text), "utf-8")
 
 
-def in_occ(function: str, shape: BuiltIn, *arguments: Any) -> Any:
+def in_occ(function: str, shape: FinnedShape, *arguments: Any) -> Any:
     """Run one of this module's functions in the child process."""
     try:
         job = partial(in_child, f"{__name__}:{function}", shape, *arguments[:-1])
@@ -235,7 +235,7 @@ def untangled(raw: RawMesh) -> RawMesh:
     return replace(raw, points=unfolded(eased(raw.points, solids), np.vstack(solids)))
 
 
-def _piece(shape: BuiltIn, sizing: cad.Sizing, mirrors: Symmetry) -> tuple[VolumeMesh, SolidMeasures | None]:
+def _piece(shape: FinnedShape, sizing: cad.Sizing, mirrors: Symmetry) -> tuple[VolumeMesh, SolidMeasures | None]:
     from fem3d.geometry.selection import grouped_mesh
 
     piece = (
@@ -249,13 +249,13 @@ def _piece(shape: BuiltIn, sizing: cad.Sizing, mirrors: Symmetry) -> tuple[Volum
 
 
 def symmetric_piece(
-    shape: BuiltIn, sizing: cad.Sizing, mirrors: tuple[bool, bool]
+    shape: FinnedShape, sizing: cad.Sizing, mirrors: tuple[bool, bool]
 ) -> tuple[VolumeMesh, SolidMeasures | None]:
     """Tetrahedra in a quarter, a half or all of an array, and the true measures of the whole."""
     return _piece(shape, sizing, Symmetry.mirrors(*mirrors))
 
 
-def tetrahedra(shape: BuiltIn, size: float, order: int) -> VolumeMesh:
+def tetrahedra(shape: FinnedShape, size: float, order: int) -> VolumeMesh:
     """A uniform tetrahedral mesh of the whole shape, or of one of its repeats."""
     mesh, _ = _piece(shape, cad.Sizing.uniform(MM * size), Symmetry())
     return mesh.linear() if order == 1 else mesh

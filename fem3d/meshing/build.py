@@ -7,7 +7,7 @@ import numpy as np
 
 from fem3d.case.settings import Mesh
 from fem3d.case.shapes.fins import Annular, Swept
-from fem3d.case.shapes.shape import BuiltIn
+from fem3d.case.shapes.shape import FinnedShape
 from fem3d.cells.mesh import Symmetry, VolumeMesh
 from fem3d.geometry.fins import Across, annular_sector, graded_fin, uniform_fin
 from fem3d.meshing.fins import annular_cuts, annular_mesh, swept_cuts, swept_mesh
@@ -16,7 +16,7 @@ from fem3d.meshing.sinks import sink_mesh, tube_mesh
 
 
 @singledispatch
-def hexahedra(shape: BuiltIn, spacing: Spacing, hints: Hints) -> VolumeMesh:
+def hexahedra(shape: FinnedShape, spacing: Spacing, hints: Hints) -> VolumeMesh:
     """The fast engine's mesh: quadratic hexahedra on one symmetric piece. Each family of shapes registers here."""
     raise NotImplementedError(f"{shape.noun} has no mesher")
 
@@ -25,7 +25,7 @@ for _mesher in (swept_mesh, annular_mesh, sink_mesh, tube_mesh):
     hexahedra.register(_mesher)
 
 
-def pygmsh_piece(fin: BuiltIn, spacing: Spacing, hints: Hints) -> VolumeMesh:
+def pygmsh_piece(fin: FinnedShape, spacing: Spacing, hints: Hints) -> VolumeMesh:
     """The scikit-fem engine's mesh of a single fin: one symmetric piece, graded as the fast engine's is."""
     if isinstance(fin, Annular):
         radii, x, angles, symmetry = annular_cuts(fin, spacing, hints)
@@ -40,7 +40,7 @@ def pygmsh_piece(fin: BuiltIn, spacing: Spacing, hints: Hints) -> VolumeMesh:
     return replace(mesh, symmetry=symmetry, graded=True)
 
 
-def estimated_nodes(shape: BuiltIn, settings: Mesh) -> float:
+def estimated_nodes(shape: FinnedShape, settings: Mesh) -> float:
     """Roughly the nodes of a uniform mesh, erring low, before anything is built."""
     size, outline = settings.size or shape.size, shape.one_d_view().fin.outline
     volume = sum(shape.volumes().values()) / getattr(shape, "fin_count", 1)
@@ -48,7 +48,7 @@ def estimated_nodes(shape: BuiltIn, settings: Mesh) -> float:
     return float(0.8 * cells * settings.order**3)
 
 
-def _uniform_piece(shape: BuiltIn, spacing: Spacing, order: int, hints: Hints) -> VolumeMesh:
+def _uniform_piece(shape: FinnedShape, spacing: Spacing, order: int, hints: Hints) -> VolumeMesh:
     """Uniform hexahedra: a single fin's by pygmsh, and an array's in tiles."""
     if isinstance(shape, Annular):
         angles = np.linspace(0, np.pi / 2, max(2, spacing.count(np.pi * sum(shape.span) / 4, 1)) + 1)
@@ -68,7 +68,7 @@ def _uniform_piece(shape: BuiltIn, spacing: Spacing, order: int, hints: Hints) -
     return piece.linear() if order == 1 else piece
 
 
-def uniform_mesh(shape: BuiltIn, settings: Mesh, hints: Hints, limit: int) -> VolumeMesh:
+def uniform_mesh(shape: FinnedShape, settings: Mesh, hints: Hints, limit: int) -> VolumeMesh:
     """The fixed mesh that a [mesh] table asks for. Of a finned tube's equal fins, it holds one."""
     assert settings.size is not None
     spacing = Spacing(size=settings.size, limit=limit)

@@ -7,7 +7,7 @@ import numpy as np
 from fem3d.air.fan import Fan
 from fem3d.air.passage import Duct
 from fem3d.case.case import Case
-from fem3d.case.shapes.shape import BuiltIn
+from fem3d.case.shapes.shape import FinnedShape
 from fem3d.output.plots import BLUE, ORANGE, RED, figure_with, literal
 from fem3d.theory.fluids import fluid_of
 
@@ -19,7 +19,7 @@ def fan_figure(case: Case, found: dict[str, Any]) -> Any:
     fan, shape, ambient = Fan.of(case.ambient), case.geometry, case.ambient
     figure, (axis,) = figure_with()
     axis.plot(PER_HOUR * fan.flows, fan.pressures, color=BLUE, linewidth=2.2, label="fan")
-    if isinstance(shape, BuiltIn) and not found["flow"]:
+    if isinstance(shape, FinnedShape) and not found["flow"]:
         fluids = (fluid_of(ambient, at) for at in (ambient.temperature, found["reference_temperature"]))
         duct, flows = Duct(shape, shape.flow(), ambient, *fluids), np.linspace(1e-4, 1, 100) * fan.flows[-1]
         drops = [duct.at(flow / (duct.area or 1.0)).pressure_drop for flow in flows]

@@ -16,7 +16,7 @@ from fem3d.air.stream import NOT_WARMED, Samples, Stream, Warming
 from fem3d.aliases import Floats, Ints
 from fem3d.case.conditions import COMPUTED
 from fem3d.case.loads import source_boundary
-from fem3d.case.shapes.shape import BuiltIn
+from fem3d.case.shapes.shape import FinnedShape
 from fem3d.errors import SolveError
 from fem3d.fem.laws import Interior, Law, Spot
 from fem3d.fem.newton import Exchange, Newton, Responses, Solution
@@ -113,7 +113,7 @@ class ConvectionIteration:
 
     def __post_init__(self) -> None:
         shape = self.problem.case.geometry
-        self.outside = shape.outside_areas() if isinstance(shape, BuiltIn) else {}
+        self.outside = shape.outside_areas() if isinstance(shape, FinnedShape) else {}
         self.areas = {name: self.system.area(name) for name in (*self.problem.conditions, *self.problem.sources)}
         self.areas |= self.outside
         self.fixed = self.problem.laws(self.areas)
@@ -125,7 +125,7 @@ class ConvectionIteration:
     @cached_property
     def model(self) -> Model:
         shape = self.problem.case.geometry
-        assert isinstance(shape, BuiltIn)  # a case refuses correlations for any other
+        assert isinstance(shape, FinnedShape)  # a case refuses correlations for any other
         return Model(shape, self.problem.case.ambient, self.problem.h_factor)
 
     def _wetted(self, mode: str) -> list[str]:

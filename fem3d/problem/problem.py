@@ -16,7 +16,7 @@ from fem3d.case.case import Case
 from fem3d.case.conditions import COMPUTED, Boundary
 from fem3d.case.loads import source_boundary
 from fem3d.case.model import Fault
-from fem3d.case.shapes.shape import BuiltIn
+from fem3d.case.shapes.shape import FinnedShape
 from fem3d.case.shapes.sinks import Array, Sink
 from fem3d.cells.joints import parted
 from fem3d.cells.mesh import Patch, VolumeMesh
@@ -262,14 +262,14 @@ def require_above_absolute_zero(excesses: Mapping[str, float], datum: float, sca
             )
 
 
-def fin_conductivity(problem: Problem, shape: BuiltIn) -> tuple[float, float]:
+def fin_conductivity(problem: Problem, shape: FinnedShape) -> tuple[float, float]:
     """The fin's conductivity along its length and across it."""
     view = shape.one_d_view()
     kx, ky, kz = problem.case.material_of(view.region).axes
     return ((ky + kz) / 2, kx) if view.fin.radial else (kx, min(ky, kz) if view.fin.is_round else ky)
 
 
-def steepest(law: Law, shape: BuiltIn, theta: float) -> float:
+def steepest(law: Law, shape: FinnedShape, theta: float) -> float:
     """The largest effective h that a law has on a shape, up to an excess of `theta`."""
     if law.held is not None:
         return np.inf

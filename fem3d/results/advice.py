@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from fem3d.case.case import Case
 from fem3d.case.conditions import COMPUTED, FLOWS, PRESSURES, Ambient
 from fem3d.case.materials import Material
-from fem3d.case.shapes.shape import BuiltIn
+from fem3d.case.shapes.shape import FinnedShape
 from fem3d.case.units import millimetres
 from fem3d.results.answer import Answer
 from fem3d.results.loads import source_results
@@ -19,7 +19,7 @@ ADEQUATE = 0.01  # the 1D model's error up to which it is called so
 def input_warnings(case: Case) -> Iterator[str]:
     """Of values that suggest a slip, and of keys that have no effect."""
     yield from cold_warnings(case)
-    if isinstance(case.geometry, BuiltIn):
+    if isinstance(case.geometry, FinnedShape):
         yield from size_warnings(case, case.geometry.size)
     modes = {case.ambient.h, *(boundary.h for boundary in case.boundary.values())}
     for key in () if modes & {"forced", COMPUTED} else (*FLOWS, "duct"):

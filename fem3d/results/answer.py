@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from fem3d.aliases import Floats, Interim
-from fem3d.case.shapes.shape import BuiltIn
+from fem3d.case.shapes.shape import FinnedShape
 from fem3d.case.units import from_kelvin
 from fem3d.cells.mesh import VolumeMesh
 from fem3d.fem.field import MeshField
@@ -199,12 +199,12 @@ class Answer:
         return max(estimate.heat_rate, estimate.temperature / (self.temperature_scale or 1.0)) / tolerance
 
 
-def section_positions(problem: Problem, shape: BuiltIn) -> Sequence[float]:
+def section_positions(problem: Problem, shape: FinnedShape) -> Sequence[float]:
     asked = problem.case.output.sections
     return shape.default_sections() if asked is None else asked
 
 
-def cusp_excess(shape: BuiltIn, solution: CoupledSolution) -> float | None:
+def cusp_excess(shape: FinnedShape, solution: CoupledSolution) -> float | None:
     """The excess at the very edge of a cusp, which no mesh resolves: the one at which its flank loses nothing."""
     law = solution.laws["side"]
     if not (shape.one_d_view().fin.outline.cusped and law.loses):

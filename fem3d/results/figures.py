@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fem3d.case.loads import source_boundary
-from fem3d.case.shapes.shape import BuiltIn
+from fem3d.case.shapes.shape import FinnedShape
 from fem3d.fem.laws import Law
 from fem3d.problem.problem import fin_conductivity, steepest
 from fem3d.results.advice import advice, notes_on
@@ -86,7 +86,7 @@ def _base_temperatures(answer: Answer) -> tuple[float | None, float | None]:
 def _biot(one_d: Answer) -> float | None:
     """h D / k, on the diameter or thickness at the root."""
     shape = one_d.problem.case.geometry
-    assert isinstance(shape, BuiltIn)
+    assert isinstance(shape, FinnedShape)
     h = steepest(one_d.solution.laws["side"], shape, _root_excess(one_d))
     biot = h * shape.one_d_view().fin.outline.base / fin_conductivity(one_d.problem, shape)[1]
     return float(biot) if np.isfinite(biot) else None

@@ -11,7 +11,7 @@ from fem3d.case import units
 from fem3d.case.case import Case, outside_message
 from fem3d.case.limits import MAX_ARRAY_POINTS, MAX_POINTS, past_limit
 from fem3d.case.load import RESULT_FORMAT
-from fem3d.case.shapes.shape import SLACK, BuiltIn
+from fem3d.case.shapes.shape import SLACK, FinnedShape
 from fem3d.errors import InputError
 from fem3d.files import PathLike
 from fem3d.results.answer import Answer
@@ -165,7 +165,7 @@ class Result(Record):
         if not given.size:
             return np.zeros(0)
         xyz, shape = given.reshape(-1, 3).astype(float), self.case.geometry
-        for point in xyz[~shape.contains(xyz, SLACK * shape.size)] if isinstance(shape, BuiltIn) else ():
+        for point in xyz[~shape.contains(xyz, SLACK * shape.size)] if isinstance(shape, FinnedShape) else ():
             raise InputError(f"points holds {outside_message(point, shape.bounds)}")  # type: ignore[attr-defined]
         return (self._answer.problem.datum + self._answer.field.at(xyz)).reshape(given.shape[:-1])
 

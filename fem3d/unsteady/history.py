@@ -11,7 +11,7 @@ from scipy import sparse
 from fem3d.aliases import Floats, Ints, Mask, Progress
 from fem3d.case.keys import Key, lookup
 from fem3d.case.loads import source_boundary
-from fem3d.case.shapes.shape import BuiltIn
+from fem3d.case.shapes.shape import FinnedShape
 from fem3d.cells.reference import reference
 from fem3d.fem.field import MeshField
 from fem3d.fem.modal import follow_steps
@@ -94,7 +94,7 @@ class History:
         """The mean over the tip face, or the value at a sharp tip. No mesh resolves a cusp's."""
         shape = self.model.problem.case.geometry
         found = self.mean(shape.tip_name)
-        if found or not isinstance(shape, BuiltIn) or shape.one_d_view().fin.outline.cusped:
+        if found or not isinstance(shape, FinnedShape) or shape.one_d_view().fin.outline.cusped:
             return found
         read = self.series(_Apex(Slicer(self.model.mesh)))
         return lambda times: read(times)[:, 0]

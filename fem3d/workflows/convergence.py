@@ -19,7 +19,7 @@ from fem3d.case.limits import MAX_SIZES, past_limit
 from fem3d.case.load import CaseLike, load_case
 from fem3d.case.model import quoted
 from fem3d.case.settings import Mesh
-from fem3d.case.shapes.shape import BuiltIn
+from fem3d.case.shapes.shape import FinnedShape
 from fem3d.cells.mesh import VolumeMesh
 from fem3d.errors import InputError
 from fem3d.fem.elements import rule
@@ -116,7 +116,7 @@ def _uniform(
 ) -> Iterator[tuple[float, float, Answer]]:
     """Uniform meshes. Cells rarely divide a part evenly, so the order is taken on their mean size."""
     cases = [case.replace({"mesh.size": size}) for size in sizes]
-    if isinstance(case.geometry, BuiltIn) and cases[-1].mesh:
+    if isinstance(case.geometry, FinnedShape) and cases[-1].mesh:
         Spacing(limit=case.solver.max_unknowns).check(estimated_nodes(case.geometry, cases[-1].mesh))
     for done, (size, own) in enumerate(zip(sizes, cases)):
         progress(f"{done} of {len(sizes)} meshes")

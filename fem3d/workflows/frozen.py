@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fem3d.analysis.discrete import solve_on
 from fem3d.analysis.one_d import solve_one_d
 from fem3d.case.case import Case
-from fem3d.case.shapes.shape import BuiltIn
+from fem3d.case.shapes.shape import FinnedShape
 from fem3d.results.answer import Answer
 from fem3d.results.result import Result, answer_of
 
@@ -22,5 +22,5 @@ class Frozen:
         problem = first.problem.with_case(case)
         if first.engine:
             return solve_on(problem, first.mesh, first.engine)
-        assert isinstance(case.geometry, BuiltIn)
+        assert isinstance(case.geometry, FinnedShape)
         return solve_one_d(problem, case.geometry)

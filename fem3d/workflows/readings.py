@@ -7,7 +7,7 @@ import numpy as np
 from fem3d.aliases import Floats
 from fem3d.case import units
 from fem3d.case.case import Case
-from fem3d.case.shapes.shape import BuiltIn
+from fem3d.case.shapes.shape import FinnedShape
 from fem3d.errors import InputError
 from fem3d.fem.field import MeshField
 from fem3d.fem.slices import mean_of
@@ -72,8 +72,8 @@ def read_measurements(source: TableLike, sheet: str | None, case: Case) -> Readi
         if sigma is not None and (sigma <= 0).any():
             raise InputError(f"row {table.rows[np.argmin(sigma)]}: the uncertainty must be greater than zero.")
         shape = case.geometry
-        for index, row in enumerate(table.rows) if isinstance(shape, BuiltIn) else ():
-            assert isinstance(shape, BuiltIn)
+        for index, row in enumerate(table.rows) if isinstance(shape, FinnedShape) else ():
+            assert isinstance(shape, FinnedShape)
             if not (
                 shape.has_section(x[index]) if points is None else shape.contains(points[[index]], 1e-6 * shape.size)[0]
             ):

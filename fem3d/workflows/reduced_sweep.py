@@ -15,7 +15,7 @@ from fem3d.aliases import Floats, Ints, Mask, Progress
 from fem3d.analysis.prepare import prepare
 from fem3d.analysis.solve import judged
 from fem3d.case.case import Case
-from fem3d.case.shapes.shape import BuiltIn
+from fem3d.case.shapes.shape import FinnedShape
 from fem3d.cells.mesh import TangledError
 from fem3d.errors import InputError, TooLargeError
 from fem3d.results.answer import Estimate
@@ -88,7 +88,7 @@ def _number(cell: Any) -> float:
 def _is_linear(case: Case) -> bool:
     """Whether a case may be a weighted sum of terms on one mesh. Its laws have the last word."""
     shape = case.geometry
-    if isinstance(shape, BuiltIn) and (shape.outside_areas() or shape.one_d_view().fin.outline.cusped):
+    if isinstance(shape, FinnedShape) and (shape.outside_areas() or shape.one_d_view().fin.outline.cusped):
         return False
     # With no ambient, the datum moves with the design.
     return case.has_ambient and not case.nonlinear_keys() and not case.load_keys()

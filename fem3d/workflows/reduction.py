@@ -14,7 +14,7 @@ from fem3d.analysis.solve import solve
 from fem3d.case import units
 from fem3d.case.case import Case
 from fem3d.case.load import CaseLike, load_with_defaults
-from fem3d.case.shapes.shape import BuiltIn
+from fem3d.case.shapes.shape import FinnedShape
 from fem3d.errors import InputError, SolveError
 from fem3d.results.advice import verdicts
 from fem3d.results.answer import Answer
@@ -70,7 +70,7 @@ def _positive(name: str, value: Any, kind: units.Kind) -> float:
 
 def _length(case: Case) -> float:
     """A horizontal pin's diameter, and otherwise the height along gravity."""
-    if not isinstance(case.geometry, BuiltIn):
+    if not isinstance(case.geometry, FinnedShape):
         raise InputError(
             'length is missing. shape = "file" has no natural length for Nu and Gr: give one, as in --length 65mm.'
         )
@@ -198,7 +198,7 @@ def reduce(
 def _fin_efficiency(answer: Answer) -> float | None:
     """The efficiency of the fins alone, without the bare wall or tube between them."""
     solution, shape = answer.solution, answer.problem.case.geometry
-    bare = {*shape.one_d_view().wall, *shape.outside_areas()} if isinstance(shape, BuiltIn) else set()
+    bare = {*shape.one_d_view().wall, *shape.outside_areas()} if isinstance(shape, FinnedShape) else set()
     names = [name for name in solution.ideal if name not in bare and solution.laws[name].loses]
     ideal = sum(solution.ideal[name] for name in names)
     return sum(solution.exchanges[name].heat_rate for name in names) / ideal if ideal else None

@@ -6,6 +6,7 @@ from scipy.integrate import solve_bvp
 import fem3d
 from fem3d.fem import newton
 from fem3d.fem.laws import SIGMA
+from fem3d.problem import iteration
 from fem3d.theory import ExactBar, correlations
 from fem3d.theory.fluids import fluid_at
 

@@ -10,7 +10,7 @@ from helpers import ROD, SINK, TUBES, case
 import fem3d
 from fem3d.case.load import case_text, examples
 from fem3d.case.model import Size
-from fem3d.case.shapes.shape import SHAPES, BuiltIn
+from fem3d.case.shapes.shape import SHAPES, FinnedShape
 from fem3d.cells.skin import area_vectors
 from fem3d.web import scene, starters
 from fem3d.web.entries import keys_of
@@ -93,7 +93,7 @@ def test_each_shape_that_is_picked_makes_a_whole_case():
         "finned_tube",
     ):
         own = through_the_form(starters.reshaped(keys, ("geometry", "shape"), shape))
-        assert isinstance(own.geometry, BuiltIn)
+        assert isinstance(own.geometry, FinnedShape)
         assert (own.geometry.shape, own.material.name) == (shape, "6063")
     for shape in ("square", "cone", "spine", "cylinder"):
         keys = starters.reshaped(keys, ("geometry", "pin", "shape"), shape)

@@ -17,7 +17,7 @@ from fem3d.air.flow.transfer import Laws, Transfer
 from fem3d.aliases import Floats
 from fem3d.case.case import Case
 from fem3d.case.shapes.fins import Fin
-from fem3d.case.shapes.shape import BuiltIn
+from fem3d.case.shapes.shape import FinnedShape
 from fem3d.case.shapes.sinks import Array
 from fem3d.cells.mesh import VolumeMesh
 
@@ -99,7 +99,7 @@ class ComputedAir:
     def _length(self) -> float:
         """The length in Nu, Ra and Re: the one that the shape's correlation uses, or else the part's own."""
         shape = self.case.geometry
-        if not isinstance(shape, BuiltIn):
+        if not isinstance(shape, FinnedShape):
             return float(self._extent[2]) if self.domain.speed else self._height
         return (
             shape.flow().forced_length if self.domain.speed else natural_length(shape.flow(), self.case.ambient.gravity)
@@ -112,7 +112,7 @@ class ComputedAir:
             yield f"Ra = {rayleigh:.2g} on the height"
         if not self.domain.speed:
             return
-        is_pin = isinstance(shape, BuiltIn) and shape.flow().kind in ("pin", "bank")
+        is_pin = isinstance(shape, FinnedShape) and shape.flow().kind in ("pin", "bank")
         speed = max(self.domain.speed, self._between_fins()[1])
         if is_pin and (reynolds := speed * self._length / viscosity) > SHEDDING:
             yield f"Re = {reynolds:,.0f} on a pin, which then sheds vortices"

@@ -11,7 +11,7 @@ from fem3d.air.passage import approach_speed
 from fem3d.aliases import Floats
 from fem3d.case.case import Case, check_duct
 from fem3d.case.model import Fault
-from fem3d.case.shapes.shape import BuiltIn
+from fem3d.case.shapes.shape import FinnedShape
 from fem3d.case.shapes.sinks import Array
 from fem3d.errors import InputError
 from fem3d.theory.fluids import GRAVITY, Fluid
@@ -73,7 +73,7 @@ def _duct(case: Case, part: Outside) -> Floats | None:
         except Fault as fault:
             raise InputError(f"{fault.key} {fault}") from None
         return np.array([[low[0], middle - duct[1] / 2], [low[0] + duct[0], middle + duct[1] / 2]])
-    if duct or (isinstance(shape, BuiltIn) and not shape.flow().frontal_area):
+    if duct or (isinstance(shape, FinnedShape) and not shape.flow().frontal_area):
         return None
     if isinstance(shape, Array):  # all the flow goes between the fins
         half = shape.flow().extent[1] / 2

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fem3d.aliases import Floats, Ints, Mask
-from fem3d.case.shapes.shape import BuiltIn, Shape
+from fem3d.case.shapes.shape import FinnedShape, Shape
 from fem3d.case.shapes.sinks import FinnedTube
 from fem3d.cells.mesh import VolumeMesh
 from fem3d.cells.quality import right_way_out
@@ -74,7 +74,7 @@ class Outside:
 
     @cached_property
     def bounds(self) -> Floats:
-        if isinstance(self.shape, BuiltIn):
+        if isinstance(self.shape, FinnedShape):
             return self.shape.bounds
         return np.array([self.triangles.min(axis=(0, 1)), self.triangles.max(axis=(0, 1))])
 
@@ -85,7 +85,7 @@ class Outside:
     def contains(self, points: Floats) -> Mask:
         inside = ((points >= self.bounds[0]) & (points <= self.bounds[1])).all(axis=1)
         near = points[inside]
-        if isinstance(self.shape, BuiltIn):
+        if isinstance(self.shape, FinnedShape):
             inside[inside] = self.shape.obstructs(near)
             return np.asarray(inside)
         # From inside, a ray first strikes the back of a face. Two of three rays must agree, as one can slip by an edge.

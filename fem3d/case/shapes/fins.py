@@ -11,11 +11,11 @@ from fem3d.aliases import Floats, Mask
 from fem3d.case.flow import Flow
 from fem3d.case.model import Fault, Size, Table, TipSize
 from fem3d.case.shapes.profile import POWERS, Profile, profile_field, required, tabulated
-from fem3d.case.shapes.shape import BuiltIn, OneDView
+from fem3d.case.shapes.shape import FinnedShape, OneDView
 from fem3d.case.units import millimetres
 
 
-class Fin(BuiltIn):
+class Fin(FinnedShape):
     """One fin. `x` in its methods is the distance from the root."""
 
     boundaries: ClassVar[tuple[str, ...]] = ("side", "tip")

@@ -58,7 +58,7 @@ class Shape(Model):
         """Raise Fault if the shape lacks a key that only an enclosing array could supply."""
 
 
-class BuiltIn(Shape):
+class FinnedShape(Shape):
     """A shape given by its dimensions."""
 
     @property

@@ -13,7 +13,7 @@ from fem3d.case.flow import ArrayGeometry, Flow
 from fem3d.case.model import Count, Fault, Size, is_list, one_of, several, size, whole
 from fem3d.case.shapes.fins import Annular, Pin, Straight, Swept
 from fem3d.case.shapes.pattern import Pattern
-from fem3d.case.shapes.shape import SLACK, BuiltIn, OneDView, shape_field
+from fem3d.case.shapes.shape import SLACK, FinnedShape, OneDView, shape_field
 from fem3d.case.units import millimetres
 
 
@@ -27,7 +27,7 @@ Counts = Annotated[tuple[int, int], PlainValidator(several(whole, 2, "[10, 10]")
 Layout = Annotated[str, one_of("inline", "staggered")]
 
 
-class Array(BuiltIn):
+class Array(FinnedShape):
     """Many fins, whose faces mostly see one another and share one stream of fluid."""
 
     is_array: ClassVar[bool] = True
