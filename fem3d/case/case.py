@@ -17,7 +17,7 @@ from fem3d.case.loads import Contact, Source, Transient, source_boundary
 from fem3d.case.materials import HEATING, Material, Region
 from fem3d.case.model import Fault, Model, Text, UnknownKey, entry, is_list, plain_name
 from fem3d.case.settings import Mesh, Output, Solver
-from fem3d.case.shapes import file, sinks  # noqa: F401  (importing a shape registers it)
+from fem3d.case.shapes import annular, cone, cylinder, file, finned_tube, pin_array, plate_fin, spine, square, straight  # noqa: F401  (importing a shape registers it)
 from fem3d.case.shapes.shape import SLACK, FinnedShape, Shape, shape_field
 from fem3d.case.units import millimetres
 from fem3d.errors import listing, suggestion

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from fem3d.aliases import Floats
-from fem3d.case.shapes.fins import Annular, Swept
+from fem3d.case.shapes.annular import Annular
+from fem3d.case.shapes.fins import Swept
 from fem3d.cells.mesh import VolumeMesh
 from fem3d.cells.reference import bulge
 from fem3d.geometry.formats.gmsh_io import physical_mesh

@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from fem3d.case.shapes.fins import Annular, Swept
+from fem3d.case.shapes.annular import Annular
+from fem3d.case.shapes.finned_tube import FinnedTube
+from fem3d.case.shapes.fins import Swept
 from fem3d.case.shapes.profile import POWERS
 from fem3d.case.shapes.shape import FinnedShape
-from fem3d.case.shapes.sinks import FinnedTube, Sink
+from fem3d.case.shapes.sinks import Sink
 from fem3d.cells.mesh import Symmetry, VolumeMesh
 from fem3d.child import ChildError, in_child
 from fem3d.errors import SolveError

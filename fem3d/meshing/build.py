@@ -6,7 +6,8 @@ from functools import singledispatch
 import numpy as np
 
 from fem3d.case.settings import Mesh
-from fem3d.case.shapes.fins import Annular, Swept
+from fem3d.case.shapes.annular import Annular
+from fem3d.case.shapes.fins import Swept
 from fem3d.case.shapes.shape import FinnedShape
 from fem3d.cells.mesh import Symmetry, VolumeMesh
 from fem3d.geometry.fins import Across, annular_sector, graded_fin, uniform_fin

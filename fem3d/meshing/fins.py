@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from fem3d.aliases import Floats, Ints
-from fem3d.case.shapes.fins import Annular, Fin, Swept
+from fem3d.case.shapes.annular import Annular
+from fem3d.case.shapes.fins import Fin, Swept
 from fem3d.cells.mesh import Block, Lattice, Symmetry, VolumeMesh, merged
 from fem3d.meshing.grading import Feature, Hints, Spacing, distinct
 from fem3d.meshing.sections import Section, arc, grid, numbered, outline, swept, with_middles

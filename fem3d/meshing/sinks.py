@@ -8,8 +8,9 @@ import numpy as np
 
 from fem3d.aliases import Floats, Ints
 from fem3d.case.loads import Outline
+from fem3d.case.shapes.finned_tube import FinnedTube
 from fem3d.case.shapes.fins import Swept
-from fem3d.case.shapes.sinks import FinnedTube, Sink
+from fem3d.case.shapes.sinks import Sink
 from fem3d.cells.mesh import Block, Symmetry, Tile, VolumeMesh, coincident, merged
 from fem3d.meshing.fins import along_fin, strength
 from fem3d.meshing.footprint import Footprint

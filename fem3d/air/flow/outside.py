@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from fem3d.aliases import Floats, Ints, Mask
+from fem3d.case.shapes.finned_tube import FinnedTube
 from fem3d.case.shapes.shape import FinnedShape, Shape
-from fem3d.case.shapes.sinks import FinnedTube
 from fem3d.cells.mesh import VolumeMesh
 from fem3d.cells.quality import right_way_out
 from fem3d.cells.skin import area_vectors, flat_faces

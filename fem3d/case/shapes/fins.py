@@ -1,18 +1,15 @@
-"""Single fins: pins, straight fins and the annular fin."""
+"""What single fins have in common."""
 
 import math
 from abc import abstractmethod
-from typing import Annotated, ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
-from pydantic import model_validator
 
 from fem3d.aliases import Floats, Mask
 from fem3d.case.flow import Flow
-from fem3d.case.model import Fault, Size, Table, TipSize
-from fem3d.case.shapes.profile import POWERS, Profile, profile_field, required, tabulated
+from fem3d.case.shapes.profile import Profile
 from fem3d.case.shapes.shape import FinnedShape, OneDView
-from fem3d.case.units import millimetres
 
 
 class Fin(FinnedShape):
@@ -109,175 +106,3 @@ class Pin(Swept):
 
     def flow(self) -> Flow:
         return Flow("pin", self.mean_size, (self.outline.length, self.mean_size, self.mean_size))
-
-
-class Square(Pin):
-    """A pin of square section."""
-
-    shape: ClassVar[str] = "square"
-    noun: ClassVar[str] = "a square pin"
-    synonyms: ClassVar[dict[str, str]] = {"width": "side", "height": "length"}
-
-    side: Size
-    length: Size
-
-    @property
-    def outline(self) -> Profile:
-        return Profile.between(self.length, self.side, self.side)
-
-
-class Cylinder(Pin):
-    """A round pin."""
-
-    shape: ClassVar[str] = "cylinder"
-    noun: ClassVar[str] = "a cylinder"
-    synonyms: ClassVar[dict[str, str]] = {"height": "length"}
-    is_round: ClassVar[bool] = True
-
-    diameter: Size
-    length: Size
-
-    @property
-    def outline(self) -> Profile:
-        return Profile.between(self.length, self.diameter, self.diameter)
-
-
-class Cone(Cylinder):
-    """A conical pin: sharp, truncated or flared."""
-
-    shape: ClassVar[str] = "cone"
-    noun: ClassVar[str] = "a cone"
-
-    tip_diameter: TipSize = 0.0
-
-    @property
-    def outline(self) -> Profile:
-        return Profile.between(self.length, self.diameter, self.tip_diameter)
-
-
-class Spine(Pin):
-    """A round pin whose `profile` is "concave", "convex" or rows of [x, diameter]."""
-
-    shape: ClassVar[str] = "spine"
-    noun: ClassVar[str] = "a spine"
-    is_round: ClassVar[bool] = True
-
-    diameter: Size | None = None
-    length: Size | None = None
-    profile: Annotated[str | Table, profile_field(*POWERS)]
-
-    @model_validator(mode="after")
-    def _has_outline(self) -> Self:
-        _ = self.outline
-        return self
-
-    @property
-    def outline(self) -> Profile:
-        if not isinstance(self.profile, str):
-            return tabulated(self.profile, "diameter", self.diameter, self.length)
-        length, diameter = required(length=self.length, diameter=self.diameter)
-        return Profile.between(length, diameter, 0.0, POWERS[self.profile])
-
-
-class Straight(Swept):
-    """A plate fin, `thickness` along y and `width` along z, with a named or tabulated profile."""
-
-    shape: ClassVar[str] = "straight"
-    noun: ClassVar[str] = "a straight fin"
-    synonyms: ClassVar[dict[str, str]] = {"height": "length"}
-    boundaries: ClassVar[tuple[str, ...]] = ("side", "tip", "ends")
-    tapers_both_ways: ClassVar[bool] = False
-
-    thickness: Size | None = None
-    width: Size | None = None
-    length: Size | None = None
-    profile: Annotated[str | Table, profile_field("rectangular", "triangular", "trapezoidal", *POWERS)] = "rectangular"
-    tip_thickness: TipSize | None = None
-
-    @model_validator(mode="after")
-    def _has_outline(self) -> Self:
-        if self.tip_thickness is not None and self.profile != "trapezoidal":
-            raise Fault("tip_thickness", 'belongs to profile = "trapezoidal". Set that, or leave it out.')
-        _ = self.outline
-        return self
-
-    def check_alone(self) -> None:
-        required(width=self.width)
-
-    @property
-    def outline(self) -> Profile:
-        if not isinstance(self.profile, str):
-            return tabulated(self.profile, "thickness", self.thickness, self.length)
-        length, thickness = required(length=self.length, thickness=self.thickness)
-        tip = thickness if self.profile == "rectangular" else 0.0
-        if self.profile == "trapezoidal":
-            (tip,) = required(tip_thickness=self.tip_thickness)
-        return Profile.between(length, thickness, tip, POWERS.get(self.profile, 1.0))
-
-    @property
-    def breadth(self) -> float:
-        return required(width=self.width)[0]
-
-    def perimeters(self, x: Floats) -> dict[str, Floats]:
-        return {"side": np.full(np.shape(x), 2 * self.breadth), "ends": 2 * self.outline(x)}
-
-    def flow(self) -> Flow:
-        return Flow("plate", self.mean_size, (self.outline.length, self.mean_size, self.breadth))
-
-
-class Annular(Fin):
-    """A disc on a tube. Its axis is x, its base is the bore and its sections are radii."""
-
-    shape: ClassVar[str] = "annular"
-    noun: ClassVar[str] = "an annular fin"
-    radial: ClassVar[bool] = True
-
-    inner_diameter: Size
-    outer_diameter: Size
-    thickness: Size
-
-    @model_validator(mode="after")
-    def _has_a_ring(self) -> Self:
-        if self.outer_diameter <= self.inner_diameter:
-            raise Fault(
-                "outer_diameter",
-                f"= {millimetres(self.outer_diameter)} must exceed inner_diameter, "
-                f"which is {millimetres(self.inner_diameter)}.",
-            )
-        return self
-
-    @property
-    def span(self) -> tuple[float, float]:
-        return self.inner_diameter / 2, self.outer_diameter / 2
-
-    @property
-    def outline(self) -> Profile:
-        return Profile.between(self.span[1] - self.span[0], self.thickness, self.thickness)
-
-    @property
-    def bounds(self) -> Floats:
-        radius = self.span[1]
-        return np.array([[0, -radius, -radius], [self.thickness, radius, radius]])
-
-    def section_area(self, x: Floats) -> Floats:
-        return 2 * math.pi * (self.span[0] + x) * self.thickness
-
-    def perimeters(self, x: Floats) -> dict[str, Floats]:
-        return {"side": 4 * math.pi * (self.span[0] + x)}
-
-    def volumes(self) -> dict[str, float]:
-        return {"solid": math.pi * (self.span[1] ** 2 - self.span[0] ** 2) * self.thickness}
-
-    def contains(self, points: Floats, slack: float = 0.0) -> Mask:
-        radius = np.hypot(points[:, 1], points[:, 2])
-        within = np.abs(points[:, 0] - self.thickness / 2) <= self.thickness / 2 + slack
-        return within & (radius >= self.span[0] - slack) & (radius <= self.span[1] + slack)
-
-    def face_name(self, points: Floats) -> str:
-        if self.flat_at(points[:, 0], points[0, 0]):
-            return "side"
-        return "base" if np.hypot(*points[0, 1:]) < sum(self.span) / 2 else "tip"
-
-    def flow(self) -> Flow:
-        side = math.sqrt(math.pi) * self.span[1]  # of the square with the disc's area
-        return Flow("plate", self.thickness, (self.thickness, side, side), normal="x")
