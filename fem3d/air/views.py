@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from fem3d.air.radiation import diffuse, evenly_spread
-from fem3d.aliases import Floats
+from fem3d.aliases import Floats, Ints
 from fem3d.case.conditions import Boundary
 from fem3d.cells.mesh import VolumeMesh
 from fem3d.cells.skin import area_vectors, skin
@@ -30,7 +30,11 @@ REFLECTIONS = 2000  # the most to follow. In a deep, polished cavity a few hundr
 
 @dataclass(frozen=True)
 class Views:
-    """For each face: its boundary, centre and area, and the shares F_i and F_ij."""
+    """Each face's boundary, centre and area; and the shares F_i and F_ij.
+
+    Mirror images see alike, so one face stands for them all. Copies along a row do not, since the outermost see
+    more: F has a row for each face of each copy in turn.
+    """
 
     names: Floats
     centres: Floats
@@ -40,20 +44,15 @@ class Views:
 
     @classmethod
     def of(cls, mesh: VolumeMesh) -> "Views":
+        """For the faces of a mesh, which may be one symmetric piece of the part."""
         names = np.concatenate([np.full(len(block.nodes), block.name, object) for block in mesh.faces])
-        triangles, face = skin(mesh, mesh.order * (2 if len(names) < FEW_FACES else 1))
-        vectors = area_vectors(triangles)
-        sizes = np.linalg.norm(vectors, axis=1) + 1e-300
+        symmetry = mesh.symmetry
+        triangles, face = skin(mesh, mesh.order * (2 if len(names) * symmetry.copies < FEW_FACES else 1))
+        sizes = np.linalg.norm(area_vectors(triangles), axis=1) + 1e-300
         areas = np.bincount(face, sizes)
         centres = np.column_stack([np.bincount(face, sizes * at) for at in triangles.mean(axis=1).T]) / areas[:, None]
-
-        counts = np.ceil(RAYS * sizes / sizes.sum()).astype(int)
-        start = np.repeat(np.arange(len(triangles)), counts)
-        hits = first_hits(triangles, *_rays(triangles[start], (vectors / sizes[:, None])[start]))
-        shares, struck = (sizes / counts / areas[face])[start], hits >= 0
-        escaping = np.bincount(face[start], shares * ~struck, len(areas))
-        striking = sparse.csr_array((shares[struck], (face[start[struck]], face[hits[struck]])), (len(areas),) * 2)
-        return cls(names, centres, areas, escaping, striking)
+        rows = np.tile(face, 2 ** len(symmetry.planes)) + len(areas) * np.arange(symmetry.repeats)[:, None]
+        return cls(names, centres, areas, *view_factors(symmetry.images(triangles), rows.ravel()))
 
     def emissivities(self, conditions: Mapping[str, Boundary]) -> dict[str, FaceValues]:
         """ε e on each radiating boundary. An insulated face gives back all that strikes it, and a driven one none."""
@@ -62,16 +61,30 @@ class Views:
             reflectance[self.names == name] = (
                 1 - (condition.emissivity or 0) if condition.exchanges else bool(condition.insulated)
             )
-        escape = self.escaping
+        escape, reflectance = self.escaping, np.resize(reflectance, len(self.escaping))
         for _ in range(REFLECTIONS):
             before, escape = escape, self.escaping + self.striking @ (reflectance * escape)
             if (escape - before).max() < 1e-9:
                 break
-        radiating = {name: (self.names == name, own.emissivity) for name, own in conditions.items() if own.emissivity}
+        escape = escape.reshape(-1, len(self.areas)).mean(axis=0)
         return {
-            name: FaceValues(self.centres[faces], self.areas[faces], emissivity * escape[faces])
-            for name, (faces, emissivity) in radiating.items()
+            name: FaceValues(self.centres[faces], self.areas[faces], condition.emissivity * escape[faces])
+            for name, condition in conditions.items()
+            if condition.emissivity and (faces := self.names == name).any()
         }
+
+
+def view_factors(triangles: Floats, face: Ints) -> tuple[Floats, sparse.csr_array]:
+    """F_i and F_ij by quasi-Monte Carlo ray casting, for outward triangles that each belong to some `face`."""
+    vectors = area_vectors(triangles)
+    sizes = np.linalg.norm(vectors, axis=1) + 1e-300
+    areas = np.bincount(face, sizes)
+    counts = np.ceil(RAYS * sizes / sizes.sum()).astype(int)
+    start = np.repeat(np.arange(len(triangles)), counts)
+    hits = first_hits(triangles, *_rays(triangles[start], (vectors / sizes[:, None])[start]))
+    shares, struck = (sizes / counts / areas[face])[start], hits >= 0
+    escaping = np.bincount(face[start], shares * ~struck, len(areas))
+    return escaping, sparse.csr_array((shares[struck], (face[start[struck]], face[hits[struck]])), (len(areas),) * 2)
 
 
 def _rays(triangles: Floats, normals: Floats) -> tuple[Floats, Floats]:

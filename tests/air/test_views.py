@@ -3,11 +3,14 @@
 import gmsh
 import numpy as np
 import pytest
-from helpers import AMBIENT, INSULATED, on_file, solved
+from helpers import AMBIENT, INSULATED, PLATES, TUBES, on_file, solved
 
+from fem3d.air.views import Views
+from fem3d.case.conditions import Boundary
 from fem3d.fem.laws import SIGMA
 from fem3d.geometry import rays
 from fem3d.geometry.session import gmsh_model
+from fem3d.results.result import answer_of
 
 BLACK = SIGMA * (400.0**4 - AMBIENT**4) * 1e-6  # W/mm²
 
@@ -84,6 +87,19 @@ def test_rays_pass_through_an_open_frame(tmp_path):
     result = radiated(written(tmp_path / "a.msh", build, 3), 1, "xmin")
     # What the two inner faces of the posts and the bar between them exchange is under 3% of the whole.
     assert 0.97 * BLACK * 1e6 * result.area < result.heat_rate < 0.995 * BLACK * 1e6 * result.area
+
+
+@pytest.mark.parametrize("geometry", [PLATES, TUBES])
+def test_a_symmetric_piece_sees_what_the_whole_part_sees(geometry):
+    """The reference is the same mesh, unfolded."""
+    piece = answer_of(solved(geometry, solver={"tolerance": 1e-2})).mesh
+    assert piece.symmetry.copies >= 4
+    grey = dict.fromkeys(piece.boundaries, Boundary(emissivity=0.6))
+    of_piece, of_whole = (Views.of(mesh).emissivities(grey) for mesh in (piece, piece.whole()[0]))
+    for name in grey:
+        assert of_piece[name].mean == pytest.approx(of_whole[name].mean, rel=0.01)
+    assert of_piece["side"].mean < 0.5
+    assert piece.symmetry.fold(of_piece["side"].centres) == pytest.approx(of_piece["side"].centres)
 
 
 def test_both_ray_casters_agree():
