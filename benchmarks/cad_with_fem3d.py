@@ -17,7 +17,7 @@ import fem3d
 from fem3d.case.load import load_case
 from fem3d.case.shapes.file import File
 from fem3d.cells.bisection import EDGES
-from fem3d.geometry.formats.cad import Sizing
+from fem3d.geometry.formats.cad.mesher import Sizing
 from fem3d.geometry.scaled import ScaledFile
 from fem3d.results.result import answer_of
 

@@ -21,7 +21,7 @@ from fem3d.results.answer import Answer, Estimate
 if TYPE_CHECKING:
     from fem3d.air.flow.computed import ComputedAir
     from fem3d.analysis.remeshing import Remesher
-    from fem3d.geometry.formats.cad import Sizing
+    from fem3d.geometry.formats.cad.mesher import Sizing
 
 SECTORS = 32  # the fewest wedges to a round fin. Only one is solved, so more cost nothing.
 ROUGH = 1e-2  # the tolerance of the mesh that a flow is iterated with

@@ -17,7 +17,7 @@ from fem3d.case.shapes.file import File
 from fem3d.cells.mesh import TangledError, VolumeMesh
 from fem3d.errors import InputError, TooLargeError
 from fem3d.geometry.file import GeometryFile
-from fem3d.geometry.formats.cad import Sizing
+from fem3d.geometry.formats.cad.mesher import Sizing
 from fem3d.geometry.part import Part
 from fem3d.geometry.scaled import ScaledFile
 from fem3d.geometry.selection import named_mesh

@@ -16,7 +16,7 @@ from fem3d.cells.mesh import VolumeMesh
 from fem3d.fem.field import MeshField
 from fem3d.fem.measures import curved_cells
 from fem3d.fem.residuals import Indicators
-from fem3d.geometry.formats.cad import Sizing
+from fem3d.geometry.formats.cad.mesher import Sizing
 from fem3d.geometry.part import SolidMeasures
 from fem3d.problem.problem import Problem
 from fem3d.results.answer import Answer

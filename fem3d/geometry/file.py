@@ -13,11 +13,11 @@ from fem3d.case.shapes.file import unit_length
 from fem3d.child import ChildError, in_child
 from fem3d.errors import FileError, InputError
 from fem3d.files import read_text, require_file
-from fem3d.geometry.formats.cad import Sizing, Solids, with_fallback
+from fem3d.geometry.formats.cad.mesher import Sizing, Solids, with_fallback
 from fem3d.geometry.formats.includes import Includes
 from fem3d.geometry.formats.raw import RawMesh
-from fem3d.geometry.formats.step_links import LinkedStep
-from fem3d.geometry.formats.step_syntax import END
+from fem3d.geometry.formats.step.links import LinkedStep
+from fem3d.geometry.formats.step.syntax import END
 
 MAX_BYTES = 1_000_000_000
 FORMATS = {
@@ -184,6 +184,6 @@ class GeometryFile:
             staged = self._stage(folder, notes)
             if not self.is_cad:
                 return in_child("fem3d.geometry.formats.gmsh_reader:read", staged)
-            job = "fem3d.geometry.formats.cad:read", staged, scale, self.declared_millimetres(), solids
+            job = "fem3d.geometry.formats.cad.mesher:read", staged, scale, self.declared_millimetres(), solids
             raw = with_fallback(partial(in_child, *job), sizing)
             return replace(raw, notes=notes + raw.notes)

@@ -12,7 +12,7 @@ from fem3d.errors import InputError
 from fem3d.geometry.contact import describe_contact, find_contact
 from fem3d.geometry.faces import with_numbered_faces
 from fem3d.geometry.file import GeometryFile
-from fem3d.geometry.formats.cad import Sizing, Solids
+from fem3d.geometry.formats.cad.mesher import Sizing, Solids
 from fem3d.geometry.formats.raw import RawMesh
 from fem3d.geometry.leave_out import without
 from fem3d.geometry.part import Part, Weld, part_of

@@ -18,11 +18,11 @@ from fem3d.case.shapes.sinks import Sink
 from fem3d.cells.mesh import Symmetry, VolumeMesh
 from fem3d.child import ChildError, in_child
 from fem3d.errors import SolveError
-from fem3d.geometry.formats import cad
+from fem3d.geometry.formats.cad import mesher
+from fem3d.geometry.formats.cad.measures import true_measures
 from fem3d.geometry.formats.gmsh_io import model_mesh
-from fem3d.geometry.formats.measures import true_measures
 from fem3d.geometry.formats.raw import RawMesh, vtk_order
-from fem3d.geometry.formats.step_names import item_names
+from fem3d.geometry.formats.step.names import item_names
 from fem3d.geometry.part import SolidMeasures, part_of
 from fem3d.geometry.session import gmsh_model
 
@@ -170,12 +170,12 @@ def _name(gmsh: Any, shape: FinnedShape, piece: Symmetry, dimension: int, tag: i
     return "side" if name == "tip" and shape.one_d_view().fin.outline.sharp else name
 
 
-def mesh_solid(shape: FinnedShape, piece: Symmetry, sizing: cad.Sizing) -> RawMesh:
+def mesh_solid(shape: FinnedShape, piece: Symmetry, sizing: mesher.Sizing) -> RawMesh:
     """Tetrahedra, in millimetres. This runs in the child process."""
     with gmsh_model() as gmsh:
         _model(gmsh, shape, piece)
-        cad.split_cones(gmsh, gmsh.model.getEntities(3))
-        cad.mesh_model(gmsh, sizing)
+        mesher.split_cones(gmsh, gmsh.model.getEntities(3))
+        mesher.mesh_model(gmsh, sizing)
         names = {entity: _name(gmsh, shape, piece, *entity) for n in (2, 3) for entity in gmsh.model.getEntities(n)}
         raw = model_mesh(gmsh, lambda *entity: [names[entity]])
         solids, measures = gmsh.model.getEntities(3), true_measures(gmsh)
@@ -208,7 +208,7 @@ def write_solid(shape: FinnedShape, path: str, united: bool = False) -> None:
     )
     Path(path).write_text(text, "utf-8")
     with gmsh_model() as gmsh:
-        cad.load(gmsh, path)
+        mesher.load(gmsh, path)
         names = {
             item: UNITED if united and entity[0] == 3 else _name(gmsh, shape, Symmetry(), *entity)
             for entity, item in item_names(gmsh, text, 1.0).items()
@@ -221,7 +221,7 @@ def in_occ(function: str, shape: FinnedShape, *arguments: Any) -> Any:
     try:
         job = partial(in_child, f"{__name__}:{function}", shape, *arguments[:-1])
         last = arguments[-1]
-        return cad.with_fallback(job, last) if isinstance(last, cad.Sizing) else job(last)
+        return mesher.with_fallback(job, last) if isinstance(last, mesher.Sizing) else job(last)
     except ChildError as error:
         raise SolveError(
             f"OpenCASCADE and gmsh failed on {shape.noun} of these sizes: {error}. Use the fast engine, or hexahedra."
@@ -237,7 +237,7 @@ def untangled(raw: RawMesh) -> RawMesh:
     return replace(raw, points=unfolded(eased(raw.points, solids), np.vstack(solids)))
 
 
-def _piece(shape: FinnedShape, sizing: cad.Sizing, mirrors: Symmetry) -> tuple[VolumeMesh, SolidMeasures | None]:
+def _piece(shape: FinnedShape, sizing: mesher.Sizing, mirrors: Symmetry) -> tuple[VolumeMesh, SolidMeasures | None]:
     from fem3d.geometry.selection import grouped_mesh
 
     piece = (
@@ -251,7 +251,7 @@ def _piece(shape: FinnedShape, sizing: cad.Sizing, mirrors: Symmetry) -> tuple[V
 
 
 def symmetric_piece(
-    shape: FinnedShape, sizing: cad.Sizing, mirrors: tuple[bool, bool]
+    shape: FinnedShape, sizing: mesher.Sizing, mirrors: tuple[bool, bool]
 ) -> tuple[VolumeMesh, SolidMeasures | None]:
     """Tetrahedra in a quarter, a half or all of an array, and the true measures of the whole."""
     return _piece(shape, sizing, Symmetry.mirrors(*mirrors))
@@ -259,5 +259,5 @@ def symmetric_piece(
 
 def tetrahedra(shape: FinnedShape, size: float, order: int) -> VolumeMesh:
     """A uniform tetrahedral mesh of the whole shape, or of one of its repeats."""
-    mesh, _ = _piece(shape, cad.Sizing.uniform(MM * size), Symmetry())
+    mesh, _ = _piece(shape, mesher.Sizing.uniform(MM * size), Symmetry())
     return mesh.linear() if order == 1 else mesh

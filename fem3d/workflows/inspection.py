@@ -19,7 +19,7 @@ from fem3d.fem.measures import cell_volumes, face_weights
 from fem3d.files import PathLike
 from fem3d.geometry.faces import facet_measures, with_numbered_faces
 from fem3d.geometry.file import GeometryFile
-from fem3d.geometry.formats.cad import CadMesh, Overlap, Sizing
+from fem3d.geometry.formats.cad.mesher import CadMesh, Overlap, Sizing
 from fem3d.geometry.leave_out import without
 from fem3d.geometry.part import Part, part_of
 from fem3d.geometry.scaled import ScaledFile, Unjoined

@@ -17,7 +17,7 @@ from fem3d.fem import solvers
 from fem3d.fem.fast.assembly import conduction
 from fem3d.fem.field import MeshField
 from fem3d.geometry.easing import eased
-from fem3d.geometry.formats import cad
+from fem3d.geometry.formats.cad import mesher
 from fem3d.geometry.part import is_tangled, part_of
 from fem3d.geometry.session import gmsh_model
 from fem3d.geometry.solids import untangled
@@ -45,7 +45,7 @@ def drawn(tmp_path_factory):
 
 
 def meshed(path, **sizes):
-    raw = cad.read(str(path), 1e-3, 1.0, cad.Solids(), cad.Sizing(anisotropic=True, **sizes))
+    raw = mesher.read(str(path), 1e-3, 1.0, mesher.Solids(), mesher.Sizing(anisotropic=True, **sizes))
     return part_of(untangled(raw), 1e-3, path.name)
 
 
@@ -101,7 +101,7 @@ def test_a_size_gives_cells_of_about_that_size(drawn):
 def test_too_many_unknowns_are_refused_before_meshing(drawn, monkeypatch, sizes):
     monkeypatch.setattr(gmsh.model.mesh, "generate", pytest.fail)
     with pytest.raises(TooLargeError, match="max_unknowns"):
-        cad.read(str(drawn), 1e-3, 1.0, cad.Solids(), cad.Sizing(limit=5000, **sizes))
+        mesher.read(str(drawn), 1e-3, 1.0, mesher.Solids(), mesher.Sizing(limit=5000, **sizes))
 
 
 def test_cut_edges_leave_a_conforming_mesh_of_the_same_shape(part):

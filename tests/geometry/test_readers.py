@@ -20,8 +20,9 @@ from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
 import fem3d
 from fem3d.cells.mesh import Block, VolumeMesh
 from fem3d.cells.reference import reference
-from fem3d.geometry.formats import cad, gmsh_io, gmsh_reader, vtk_io, vtk_reader
-from fem3d.geometry.formats.step_names import item_names
+from fem3d.geometry.formats import gmsh_io, gmsh_reader, vtk_io, vtk_reader
+from fem3d.geometry.formats.cad import mesher
+from fem3d.geometry.formats.step.names import item_names
 from fem3d.geometry.part import part_of
 from fem3d.geometry.session import gmsh_model
 from fem3d.output.grids import volume_grid
@@ -375,7 +376,7 @@ def named(tmp_path, text):
     """Each name's entities by their centres, and the warnings."""
     notes, centres = [], {}
     with gmsh_model():
-        cad.load(gmsh, str(written(tmp_path / "a.step", text)))
+        mesher.load(gmsh, str(written(tmp_path / "a.step", text)))
         for entity, name in item_names(gmsh, text, 1.0, notes).items():
             centres.setdefault(name, set()).add(tuple(np.round(gmsh.model.occ.getCenterOfMass(*entity), 6).tolist()))
     return centres, notes

@@ -6,7 +6,7 @@ import pytest
 from helpers import PIN, PLATES, SINK, TUBES, case, on_file, solved
 
 import fem3d
-from fem3d.geometry.formats.measures import true_measures
+from fem3d.geometry.formats.cad.measures import true_measures
 from fem3d.geometry.session import gmsh_model
 
 

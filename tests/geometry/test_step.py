@@ -8,11 +8,11 @@ from helpers import AMBIENT, on_file, solved
 
 import fem3d
 from fem3d.geometry.file import GeometryFile
-from fem3d.geometry.formats import cad
-from fem3d.geometry.formats.step_links import LinkedStep
-from fem3d.geometry.formats.step_names import item_names
-from fem3d.geometry.formats.step_syntax import Sections, decoded
-from fem3d.geometry.formats.step_text import StepText
+from fem3d.geometry.formats.cad import mesher
+from fem3d.geometry.formats.step.links import LinkedStep
+from fem3d.geometry.formats.step.names import item_names
+from fem3d.geometry.formats.step.syntax import Sections, decoded
+from fem3d.geometry.formats.step.text import StepText
 from fem3d.geometry.session import gmsh_model
 
 
@@ -82,7 +82,7 @@ def loaded(folder, files):
     linked = LinkedStep(written(folder, files), 10**8)
     text = linked.text()
     with gmsh_model():
-        cad.load(gmsh, str(written(folder, {"whole.step": text})))
+        mesher.load(gmsh, str(written(folder, {"whole.step": text})))
         names = sorted(filter(None, item_names(gmsh, text, 1.0, linked.notes).values()))
         ends = sorted(round(gmsh.model.getBoundingBox(*solid)[3], 3) for solid in gmsh.model.getEntities(3))
     return ends, names, " ".join(linked.notes)
@@ -193,7 +193,7 @@ def test_a_body_that_is_not_loaded_is_named(tmp_path, texts):
 def test_every_escape_is_read_in_the_names_of_parts_and_faces(tmp_path, texts, string, name):
     text = re.sub(r"PRODUCT\('[^']*','[^']*'", lambda _: f"PRODUCT('{string}','{string}'", texts[0])
     text = text.replace("ADVANCED_FACE(''", f"ADVANCED_FACE('{string}'", 1)
-    raw = cad.read(str(written(tmp_path, {"a.step": text})), 1e-3, 1.0, cad.Solids(), cad.Sizing(size=20))
+    raw = mesher.read(str(written(tmp_path, {"a.step": text})), 1e-3, 1.0, mesher.Solids(), mesher.Sizing(size=20))
     assert set(raw.volumes) - raw.numbered == set(raw.surfaces) - raw.numbered == {name}
 
 

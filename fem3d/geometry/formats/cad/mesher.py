@@ -16,13 +16,13 @@ import numpy as np
 from fem3d.aliases import Floats
 from fem3d.child import ChildError
 from fem3d.errors import InputError, TooLargeError
-from fem3d.geometry.formats.flaps import TRIANGLE, cut_flaps
+from fem3d.geometry.formats.cad.flaps import TRIANGLE, cut_flaps
+from fem3d.geometry.formats.cad.measures import true_measures
+from fem3d.geometry.formats.cad.strips import CurvedFace, Strips, curved_faces
 from fem3d.geometry.formats.gmsh_io import model_mesh
-from fem3d.geometry.formats.measures import true_measures
 from fem3d.geometry.formats.raw import RawMesh
-from fem3d.geometry.formats.step_names import item_names
-from fem3d.geometry.formats.step_syntax import Sections, percent_encoded
-from fem3d.geometry.formats.strips import CurvedFace, Strips, curved_faces
+from fem3d.geometry.formats.step.names import item_names
+from fem3d.geometry.formats.step.syntax import Sections, percent_encoded
 from fem3d.geometry.leave_out import NOTHING_LEFT, meant
 from fem3d.geometry.session import gmsh_model
 

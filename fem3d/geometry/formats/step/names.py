@@ -11,8 +11,8 @@ import numpy as np
 
 from fem3d.aliases import Floats
 from fem3d.errors import listing
-from fem3d.geometry.formats.step_products import BREPS, FACETS, RECIPES, products
-from fem3d.geometry.formats.step_text import StepText, placed_items
+from fem3d.geometry.formats.step.products import BREPS, FACETS, RECIPES, products
+from fem3d.geometry.formats.step.text import StepText, placed_items
 
 Entity = tuple[int, int]
 Name = tuple[int, str]  # with the dimension of what it names

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from fem3d.geometry.formats.step_text import StepText
+from fem3d.geometry.formats.step.text import StepText
 
 BREPS = "MANIFOLD_SOLID_BREP|BREP_WITH_VOIDS|FACETED_BREP"
 FACETS = r"TESSELLATED_(?:SOLID|SHELL)|\w*TRIANGULATED_\w+"

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from fem3d.aliases import Floats
-from fem3d.geometry.formats.unrolling import lay_sleeve, lay_unrolled
+from fem3d.geometry.formats.cad.unrolling import lay_sleeve, lay_unrolled
 
 REGULAR = ("Cylinder", "Cone", "Torus")  # surfaces that bend inside just as their edges do
 GENTLE = math.radians(100)  # a narrow face that bends less than this can be spanned by one curved cell

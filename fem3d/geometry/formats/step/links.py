@@ -15,9 +15,9 @@ from urllib.parse import unquote
 from fem3d.errors import FileError, InputError, listing
 from fem3d.files import read_text
 from fem3d.geometry.formats.includes import any_case
-from fem3d.geometry.formats.step_products import Product, products
-from fem3d.geometry.formats.step_syntax import STRING, Sections
-from fem3d.geometry.formats.step_text import StepText
+from fem3d.geometry.formats.step.products import Product, products
+from fem3d.geometry.formats.step.syntax import STRING, Sections
+from fem3d.geometry.formats.step.text import StepText
 
 _LINKING = re.compile("DOCUMENT_FILE|EXTERNAL_IDENTIFICATION_ASSIGNMENT|WITH_ASSOCIATED_DOCUMENTS", re.IGNORECASE)
 _STEP = (".step", ".stp", ".p21", ".stpz", ".stpx")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fem3d.aliases import Floats, Ints, Mask
-from fem3d.geometry.formats.flaps import TRIANGLE
+from fem3d.geometry.formats.cad.flaps import TRIANGLE
 
 CLEARANCE = 0.55  # of a cell, between an inner node and the face's outline, so that no side of that is crossed
 NO_AREA = 1e-9  # of a cell: three nodes along a straight side enclose only rounding

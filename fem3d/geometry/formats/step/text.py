@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem3d.aliases import Floats
-from fem3d.geometry.formats.step_syntax import STRING, decoded, strict
+from fem3d.geometry.formats.step.syntax import STRING, decoded, strict
 
 _TOPOLOGY = re.compile(r"SHELL|BREP|FACE$|BOUND$|LOOP$|EDGE|VERTEX_POINT")
 _MILLIMETRES = {"$": 1e3, ".KILO.": 1e6, ".DECI.": 100.0, ".CENTI.": 10.0, ".MILLI.": 1.0, ".MICRO.": 1e-3}

@@ -1,0 +1,1 @@
+"""Meshing CAD solids with OpenCASCADE and gmsh."""
