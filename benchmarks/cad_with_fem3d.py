@@ -23,7 +23,7 @@ from fem3d.results.result import answer_of
 
 # What the work would otherwise import on first use
 IMPORTS = (
-    "fem3d.analysis.files",
+    "fem3d.analysis.unstructured",
     "fem3d.fem.fast.engine",
     "fem3d.workflows.inspection",
     "skfem.models",

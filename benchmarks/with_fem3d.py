@@ -13,7 +13,7 @@ import fem3d
 from fem3d import solve
 
 # What a solve would otherwise import on first use
-IMPORTS = ("fem3d.analysis.built_in", "fem3d.fem.fast.engine", "skfem.models", "threadpoolctl")
+IMPORTS = ("fem3d.analysis.graded", "fem3d.fem.fast.engine", "skfem.models", "threadpoolctl")
 Work = Callable[[], list[float]]
 
 

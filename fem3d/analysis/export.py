@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from fem3d.aliases import Progress, silent
-from fem3d.analysis.built_in import PreparedShape
+from fem3d.analysis.graded import GradedCase
 from fem3d.analysis.levels import MeshHierarchy
 from fem3d.analysis.prepare import guarded, prepare
 from fem3d.case.case import Case
@@ -41,7 +41,7 @@ def _mesh_of(case: Case, progress: Progress) -> VolumeMesh:
     """
     bonded = {f'contact."{name}".resistance': 0.0 for name in case.contact}  # a file's mesh has no joints
     prepared, limit = prepare(case.replace({"solver.engine": FAST} | bonded)), case.solver.max_unknowns
-    if not isinstance(prepared, PreparedShape):
+    if not isinstance(prepared, GradedCase):
         return _plain(prepared.solve(progress).mesh, limit)
     if prepared.is_fixed:
         whole = _plain(prepared.fixed_mesh().welded(), limit)

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from fem3d.aliases import Floats, Ints
-from fem3d.analysis.built_in import PreparedShape
 from fem3d.analysis.discrete import assemble
+from fem3d.analysis.graded import GradedCase
 from fem3d.analysis.levels import by_levels
 from fem3d.analysis.prepare import guarded, prepare
 from fem3d.case.case import Case
@@ -49,7 +49,7 @@ def _solved(case: Case) -> Answer:
     prepared = prepare(case)
     if prepared.is_fixed:
         return prepared.solve_fixed()
-    if isinstance(prepared, PreparedShape) and prepared.has_levels and not case.mesh:
+    if isinstance(prepared, GradedCase) and prepared.has_levels and not case.mesh:
         return by_levels(prepared.hierarchy(sectors=FEWEST_SECTORS), case.tolerance, whole_field=False)
     return prepared.solve()
 

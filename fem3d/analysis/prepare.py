@@ -48,13 +48,13 @@ def prepare(case: Case, sized: bool = False, air: "ComputedAir | None" = None) -
     """
     shape, engine = case.geometry, case.solver.engine or _default_engine(case, sized)
     if isinstance(shape, FinnedShape):
-        from fem3d.analysis.built_in import PreparedShape
+        from fem3d.analysis.graded import GradedCase
 
-        return PreparedShape.of(case, shape, engine, air)
-    from fem3d.analysis.files import PreparedFile
+        return GradedCase.of(case, shape, engine, air)
+    from fem3d.analysis.unstructured import UnstructuredCase
 
     assert isinstance(shape, File)
-    return PreparedFile.of(case, shape, engine, air)
+    return UnstructuredCase.of(case, shape, engine, air)
 
 
 def flow_plan(case: Case) -> "FlowPlan | None":

@@ -8,10 +8,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fem3d.aliases import Progress, silent
-from fem3d.analysis.built_in import PreparedShape
-from fem3d.analysis.files import PreparedFile
+from fem3d.analysis.graded import GradedCase
 from fem3d.analysis.levels import MeshHierarchy
 from fem3d.analysis.prepare import Prepared, air_of, guarded, prepare
+from fem3d.analysis.unstructured import UnstructuredCase
 from fem3d.case import units
 from fem3d.case.case import Case
 from fem3d.case.keys import require_alike
@@ -126,19 +126,19 @@ def _uniform(
 
 def _default_sizes(case: Case, prepared: Prepared) -> list[float] | None:
     """From the case's own [mesh] size down, or for CAD from its volume. None leaves it to the graded family."""
-    if isinstance(prepared, PreparedFile) and not prepared.geometry.file.is_cad:
+    if isinstance(prepared, UnstructuredCase) and not prepared.geometry.file.is_cad:
         raise InputError(
             f"geometry.path = {prepared.geometry.file.path.name} is one mesh, and a convergence study needs three. "
             "Give the STEP or BREP file."
         )
     if case.mesh and case.mesh.size:
         return [case.mesh.size / ratio for ratio in (1, 1.5, 2.25)]
-    if isinstance(prepared, PreparedFile):
+    if isinstance(prepared, UnstructuredCase):
         exact = prepared.geometry.part().exact
         assert exact is not None
         size = (exact.volume / 500) ** (1 / 3)  # the coarsest mesh then has a few thousand tetrahedra
         return [size, size / 1.6, size / 1.6**2]
-    assert isinstance(prepared, PreparedShape)
+    assert isinstance(prepared, GradedCase)
     if prepared.has_levels and not (case.mesh and case.mesh.lacks_size):
         return None
     size = prepared.shape.one_d_view().fin.outline.base / (1 if prepared.shape.is_array else 2)
@@ -185,7 +185,7 @@ def converge(case: CaseLike, sizes: Sequence[float | str] | None = None, *, prog
         if chosen := given or automatic:
             runs = list(_uniform(case, chosen, given is not None, air, progress))
         else:
-            assert isinstance(prepared, PreparedShape)
+            assert isinstance(prepared, GradedCase)
             runs = list(_graded(prepared.hierarchy(1e-9), progress))
     for (coarse, _, first), (fine, _, second) in pairwise(runs):
         if second.cells <= first.cells:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from fem3d.aliases import Ints
-from fem3d.analysis.built_in import PreparedShape
 from fem3d.analysis.estimate import RAISE_UP_TO, RAISED_SAFETY
+from fem3d.analysis.graded import GradedCase
 from fem3d.analysis.levels import MeshHierarchy, by_levels, next_levels
 from fem3d.analysis.prepare import Prepared
 from fem3d.case.settings import FAST
@@ -37,13 +37,13 @@ class Meshes:
 
 def meshes_for(batch: Batch, prepared: Prepared, hardest: int, aim: float) -> Meshes:
     """`prepared` is the design at position `hardest`. Graded meshes are refined to `aim` times its tolerance."""
-    if isinstance(prepared, PreparedShape) and prepared.has_levels and not batch.case.mesh:
+    if isinstance(prepared, GradedCase) and prepared.has_levels and not batch.case.mesh:
         return _graded(batch, prepared.hierarchy(), batch.case.tolerance, aim)
     solved = prepared.solve()
     if solved.estimate.heat_rate is None or solved.estimate.temperature is None:
         raise Declined
     own = Projection(batch, solved, solved.mesh)
-    if isinstance(prepared, PreparedShape) and prepared.is_fixed:
+    if isinstance(prepared, GradedCase) and prepared.is_fixed:
         return _against_graded(own, prepared)
     if solved.unknowns <= RAISE_UP_TO or solved.mesh.order == 1:
         return _against_raised(own, hardest)
@@ -87,7 +87,7 @@ def _graded(batch: Batch, hierarchy: MeshHierarchy, tolerance: float, aim: float
     return Meshes(checked, fine, errors)
 
 
-def _against_graded(own: Projection, prepared: PreparedShape) -> Meshes:
+def _against_graded(own: Projection, prepared: GradedCase) -> Meshes:
     """A shape's fixed mesh: the distance from a graded mesh's answer, plus that one's own error."""
     tolerance = prepared.shape.default_tolerance
     graded = _graded(own.batch, replace(prepared, engine=FAST).hierarchy(tolerance), tolerance, 0.5)

@@ -29,7 +29,7 @@ REFERENCE_UNKNOWNS = 80_000  # what may always be spent on the graded answer tha
 
 
 @dataclass(frozen=True)
-class PreparedShape:
+class GradedCase:
     """`one_d` is None where that model cannot take the conditions, and then `notes` says why."""
 
     problem: Problem
@@ -39,7 +39,7 @@ class PreparedShape:
     notes: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, case: Case, shape: FinnedShape, engine: str, air: "ComputedAir | None" = None) -> "PreparedShape":
+    def of(cls, case: Case, shape: FinnedShape, engine: str, air: "ComputedAir | None" = None) -> "GradedCase":
         problem = replace(Problem.of(case), air=air)
         try:
             return cls(problem, shape, engine, solve_one_d(problem, shape))

@@ -8,8 +8,8 @@ import numpy as np
 
 from fem3d.aliases import Progress, silent
 from fem3d.analysis.discrete import solve_on
-from fem3d.analysis.file_loads import check_joints, check_patches
 from fem3d.analysis.hp_refinement import HpRefinement, fits_cubic
+from fem3d.analysis.mesh_checks import check_joints, check_patches
 from fem3d.analysis.remeshing import SHAPE_SHARE, Meshed, Remesher, estimated_on
 from fem3d.case.case import Case
 from fem3d.case.settings import FAST
@@ -33,14 +33,14 @@ RESHAPINGS = 2  # further meshes for the sake of the shape alone: more would not
 
 
 @dataclass(frozen=True)
-class PreparedFile:
+class UnstructuredCase:
     case: Case
     geometry: ScaledFile
     engine: str
     air: "ComputedAir | None" = None
 
     @classmethod
-    def of(cls, case: Case, shape: File, engine: str, air: "ComputedAir | None" = None) -> "PreparedFile":
+    def of(cls, case: Case, shape: File, engine: str, air: "ComputedAir | None" = None) -> "UnstructuredCase":
         geometry = ScaledFile.of(shape)
         _check_settings(case, geometry.file)
         return cls(case, geometry, engine, air)
