@@ -3,41 +3,20 @@
 import numpy as np
 import pytest
 from helpers import AMBIENT, BAR, ROD, case, solved, with_long
+from seeded_pins import error_ratios, solved_pins, true_errors
 
 import fem3d
 from fem3d.workflows.exact import exact_solution
 
 
-def true_errors(result):
-    """The relative error of the heat rate, and the largest of any reported temperature."""
-    exact = exact_solution(result.case)
-    misses = [result.tip_temperature - exact.tip_temperature]
-    for section in result.sections:
-        low, high = AMBIENT + exact.series.excess([[section.x, *exact.corner], [section.x, 0, 0]])
-        misses += [section.min - low, section.max - high, section.mean - AMBIENT - exact.series.mean_excess(section.x)]
-    misses += [point.temperature - AMBIENT - exact.series.excess(point.at)[0] for point in result.points]
-    return abs(result.heat_rate / exact.heat_rate - 1), np.abs(misses).max()
-
-
 @pytest.mark.parametrize("seed", with_long([1, 2], 1))
 def test_bars_and_cylinders_against_the_exact_series(seed):
-    rng, covered = np.random.default_rng(seed), 0
     corners = [(slenderness, biot) for slenderness in (0.5, 200) for biot in (1e-5, 10)] * 2
-    drawn = np.exp(rng.uniform(np.log([0.5, 1e-5]), np.log([200, 10]), (100 - len(corners), 2)))
-    for index, (slenderness, biot) in enumerate([*corners, *drawn]):
-        size, tolerance = 10 ** rng.uniform(-4, 0), rng.choice([1e-3, 1e-4, 1e-4, 1e-5])
-        shape = {"shape": "square", "side": size} if index // 4 % 2 else {"shape": "cylinder", "diameter": size}
-        point = [size * slenderness * rng.uniform(0.05, 1), size / 2, 0]
-        result = solved(
-            shape | {"length": size * slenderness},
-            100,
-            100 * biot / size,
-            solver={"tolerance": tolerance},
-            output={"points": [point]},
-        )
-        heat, temperature = true_errors(result)
-        assert max(heat, temperature) <= tolerance, (shape, slenderness, biot)
-        covered += heat <= result.error.heat_rate and temperature <= result.error.temperature
+    covered = 0
+    for result in solved_pins(seed, corners):
+        over_tolerance, over_estimate = error_ratios(result)
+        assert over_tolerance <= 1, result.case
+        covered += over_estimate <= 1
     assert covered >= 95
 
 
