@@ -3,7 +3,7 @@
 # and otherwise print the command. Any arguments are further Debian packages to install the same way.
 set -u
 if [ $# -gt 0 ] && ! command -v apt-get >/dev/null; then
-    echo "This is not Debian or Ubuntu, so install these yourself: $*. For OpenFOAM, see docs/computed-air.md." >&2
+    echo "This is not Debian or Ubuntu, so install these yourself: $*. For OpenFOAM, see docs/guides/computed-air.md." >&2
 fi
 [ "$(uname)" = Linux ] || exit 0
 

@@ -1,4 +1,4 @@
-"""The cases that the computed flow is held to, each with its reference. docs/validation.md credits them."""
+"""The cases that the computed flow is held to, each with its reference. docs/theory/validation.md credits them."""
 
 import math
 from collections.abc import Callable

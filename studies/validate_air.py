@@ -1,4 +1,4 @@
-"""Hold h = "computed" to its references, with the quick models beside it. It prints a table of docs/validation.md.
+"""Hold h = "computed" to its references, with the quick models beside it. See docs/theory/validation.md.
 
 Usage: python studies/validate_air.py [WORDS]    Only the cases whose names hold the words are run.
 """

@@ -1,6 +1,6 @@
 """Hold h = "natural" and "forced" to measurements, and to simulations that no constant was fitted to.
 
-Usage: python studies/validate_quick.py    It prints the tables of the quick models in docs/validation.md.
+Usage: python studies/validate_quick.py    It prints the tables of the quick models in docs/theory/validation.md.
 """
 
 from collections import defaultdict

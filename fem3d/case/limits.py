@@ -1,4 +1,4 @@
-"""How long each list, table and text of a case may be. docs/case-file.md states them."""
+"""How long each list, table and text of a case may be. docs/reference/case-file.md states them."""
 
 import re
 from collections.abc import Mapping, Sized

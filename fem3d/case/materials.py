@@ -24,7 +24,7 @@ from fem3d.case.model import (
 
 PROPERTIES = ("conductivity", "density", "specific_heat")
 HEATING = ("heat_generation", "power")
-# Those properties in SI, near 300 K. docs/materials.md gives the source of each row.
+# Those properties in SI, near 300 K. docs/reference/materials.md gives the source of each row.
 MATERIALS = {
     "aluminium": (202.4, 2700.0, 903.0),
     "copper": (401.0, 8933.0, 385.0),

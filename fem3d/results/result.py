@@ -93,7 +93,7 @@ class ErrorEstimate(Record):
 
 @dataclass(frozen=True, repr=False)
 class Result(Record):
-    """The answer to a case, in SI. docs/results.md describes each value."""
+    """The answer to a case, in SI. docs/reference/results.md describes each value."""
 
     case: Case
     model: str

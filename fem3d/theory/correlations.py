@@ -17,7 +17,7 @@ EXTRAPOLATED = 0.35  # the relative uncertainty of an h from outside its correla
 class Nusselt:
     """A correlation's answer, and (symbol, value, low, high) for each limit on its use.
 
-    `scatter` is the relative uncertainty of h within those limits. docs/validation.md gives the evidence.
+    `scatter` is the relative uncertainty of h within those limits. docs/theory/validation.md gives the evidence.
     """
 
     name: str

@@ -61,7 +61,7 @@ def test_a_huge_number_from_python_is_an_input_error(key):
 
 
 def test_the_manual_states_each_limit():
-    page = (Path(__file__).parents[2] / "docs" / "case-file.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs/reference/case-file.md").read_text("utf-8")
     for name, most in vars(limits).items():
         assert not name.startswith("MAX_") or f"| {most:,} |" in page
 
