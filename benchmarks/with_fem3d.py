@@ -75,7 +75,7 @@ def given(path: str) -> Work:
 
     def work() -> list[float]:
         with guarded(own):
-            answer, *_ = estimated_on(prepared.named(part), prepared.engine, lambda message: None)
+            answer, *_ = estimated_on(prepared.mesher.named(part), prepared.engine, lambda message: None)
             result = checked(judged(answer, fixed=True))
         return [result.heat_rate, result.unknowns]
 

@@ -1,13 +1,17 @@
 """Solving on one 3D mesh, with either engine."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fem3d.case.loads import source_boundary
 from fem3d.case.settings import FAST
 from fem3d.case.shapes.shape import FinnedShape, quarters
 from fem3d.case.units import millimetres
-from fem3d.cells.mesh import VolumeMesh
+from fem3d.cells.joints import parted
+from fem3d.cells.mesh import Patch, Symmetry, VolumeMesh
 from fem3d.errors import InputError
 from fem3d.fem.field import MeshField
 from fem3d.fem.measures import cell_volumes
@@ -17,10 +21,39 @@ from fem3d.problem.iteration import CoupledSolution, solve_problem
 from fem3d.problem.problem import Problem
 from fem3d.results.answer import Answer, cusp_excess, section_positions
 
+if TYPE_CHECKING:
+    from fem3d.geometry.part import SolidMeasures
+
+
+@dataclass(frozen=True)
+class Meshed:
+    """A problem and a mesh of its part. `exact` is known if gmsh made the mesh from a solid."""
+
+    problem: Problem
+    mesh: VolumeMesh
+    exact: "SolidMeasures | None" = None
+    notes: tuple[str, ...] = ()
+
+    def misfit(self, mesh: VolumeMesh) -> float:
+        """The relative error in area or volume of the mesh, as it was solved."""
+        return self.exact.misfit(*MeshField(mesh, np.zeros(0)).measures()) if self.exact else 0.0
+
+
+def fitted(problem: Problem, mesh: VolumeMesh) -> VolumeMesh:
+    """A mesh of the shape, with a problem's sources and joints, and with no mirror that the problem lacks."""
+    case, kept = problem.case, Symmetry.mirrors(*problem.mirrors).planes
+    mesh = mesh.unfolded([plane for plane in Symmetry.mirrors(True, True).planes if plane not in kept])
+    if case.geometry.mounting_face and case.load_keys():
+        outlines = {name: outline for name, source in case.source.items() if (outline := source.outline())}
+        mesh = replace(mesh, patches=tuple(Patch(source_boundary(n), 0, 0.0, o) for n, o in outlines.items()))
+        mesh = mesh if case.has_base else mesh.renamed("base", case.geometry.mounting_face)
+    is_parted = mesh.stack or {block.name for block in mesh.joints} >= set(problem.joints)
+    return mesh if is_parted else parted(mesh, problem.joints)
+
 
 def assemble(problem: Problem, mesh: VolumeMesh, engine: str) -> tuple[VolumeMesh, System]:
     """The mesh with its nodes numbered as the engine's unknowns, and the system on it."""
-    mesh, conductivities = problem.fitted(mesh), problem.conductivities(mesh.regions)
+    mesh, conductivities = fitted(problem, mesh), problem.conductivities(mesh.regions)
     if engine == FAST:
         from fem3d.fem.fast.engine import fast_system
 
@@ -39,12 +72,12 @@ def solve_on(
 
     The equations may be left unsolved by `slack`, as a share of the excess.
     """
-    shape, mesh = problem.case.geometry, problem.fitted(mesh)
+    shape, mesh = problem.case.geometry, fitted(problem, mesh)
     problem = problem.on(mesh)
     if isinstance(shape, FinnedShape):
         positions, volumes = section_positions(problem, shape), shape.volumes()
     else:
-        positions, volumes = _file_sections(problem, mesh), _volumes(mesh)
+        positions, volumes = _mesh_sections(problem, mesh), _volumes(mesh)
         if points := problem.case.output.points:  # one that is outside is refused before the solve, not after it
             MeshField(mesh, np.zeros(len(mesh.points)), trusted=False).at(np.array(points))
     mesh, system = assemble(problem, mesh, engine)
@@ -56,7 +89,7 @@ def field_of(problem: Problem, mesh: VolumeMesh, solution: CoupledSolution) -> M
     shape = problem.case.geometry
     cusp = cusp_excess(shape, solution) if isinstance(shape, FinnedShape) else None
     return MeshField(
-        mesh, solution.theta, _limits(problem, solution), cusp, not shape.from_file, problem.case.generates
+        mesh, solution.theta, _limits(problem, solution), cusp, isinstance(shape, FinnedShape), problem.case.generates
     )
 
 
@@ -78,7 +111,7 @@ def _volumes(mesh: VolumeMesh) -> dict[str, float]:
     return volumes
 
 
-def _file_sections(problem: Problem, mesh: VolumeMesh) -> Sequence[float]:
+def _mesh_sections(problem: Problem, mesh: VolumeMesh) -> Sequence[float]:
     low, high = float(mesh.along.min()), float(mesh.along.max())
     asked, slack = problem.case.output.sections, 1e-6 * (high - low)
     for x in asked or ():

@@ -6,14 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from fem3d.aliases import Progress, silent
-from fem3d.analysis.graded import GradedCase
 from fem3d.analysis.levels import MeshHierarchy
 from fem3d.analysis.prepare import guarded, prepare
 from fem3d.case.case import Case
 from fem3d.case.load import CaseLike, load_case
 from fem3d.case.materials import Material
 from fem3d.case.settings import FAST, Mesh
-from fem3d.case.shapes.shape import FinnedShape
+from fem3d.case.shapes.shape import BuiltIn
 from fem3d.cells.mesh import VolumeMesh
 from fem3d.cells.quality import right_way_out, unfolded
 from fem3d.cells.split import without_collapsed_cells
@@ -41,18 +40,19 @@ def _mesh_of(case: Case, progress: Progress) -> VolumeMesh:
     """
     bonded = {f'contact."{name}".resistance': 0.0 for name in case.contact}  # a file's mesh has no joints
     prepared, limit = prepare(case.replace({"solver.engine": FAST} | bonded)), case.solver.max_unknowns
-    if not isinstance(prepared, GradedCase):
-        return _plain(prepared.solve(progress).mesh, limit)
     if prepared.is_fixed:
-        whole = _plain(prepared.fixed_mesh().welded(), limit)
+        fixed = prepared.fixed(progress).mesh
+        whole = _plain(fixed if case.geometry.from_file else fixed.welded(), limit)
         if whole.order == 2 and is_tangled(whole):
             raise SolveError('These hexahedra fold when they are split into tetrahedra. Set mesh.cells = "tet".')
         return whole
-    if prepared.problem.sources:  # the fast engine's mesh round them does not conform
+    if not (hierarchy := prepared.hierarchy()):
+        return _plain(prepared.solve(progress).mesh, limit)
+    if case.source:  # the fast engine's mesh round them does not conform
         return _plain(prepared.remesher().solve(progress).mesh, limit)
     best = prepared.solve(progress, whole_field=False)
     # Splitting into tetrahedra costs some accuracy, which a small mesh makes up with a finer level.
-    hierarchy, least = prepared.hierarchy(), 2 if best.unknowns > SMALL else 3
+    least = 2 if best.unknowns > SMALL else 3
     hierarchy = replace(
         hierarchy, hints=replace(hierarchy.hints, sectors=min(hierarchy.hints.sectors, SECTORS), stacked=False)
     )
@@ -90,7 +90,7 @@ def _plain(mesh: VolumeMesh, limit: int) -> VolumeMesh:
     return right_way_out(whole)
 
 
-def _is_one_piece(case: Case, shape: FinnedShape) -> bool:
+def _is_one_piece(case: Case, shape: BuiltIn) -> bool:
     """Whether a shape has several regions that nothing tells apart: no material, no heating and no joint."""
     materials = [case.material_of(region) for region in shape.regions]
     kinds = {tuple(getattr(material, key) for key in Material.model_fields) for material in materials}
@@ -108,12 +108,12 @@ def mesh(case: CaseLike, file: PathLike, *, progress: Progress = silent) -> Path
     suffix = path.suffix.lower()
     if suffix not in (*MESHES, *SOLIDS):
         raise InputError(f"{path.name} has no suffix that fem3d writes. Use one of: {listing([*MESHES, *SOLIDS])}.")
-    if suffix in SOLIDS and not isinstance(case.geometry, FinnedShape):
+    if suffix in SOLIDS and not isinstance(case.geometry, BuiltIn):
         raise InputError(f'shape = "file" cannot be written as a solid. Use one of: {listing(MESHES)}.')
     folder = Folder(path.parent, [path.name])
     with guarded(case), tempfile.TemporaryDirectory(prefix="fem3d-", ignore_cleanup_errors=True) as scratch:
         staged = Path(scratch) / f"part{SOLIDS.get(suffix, suffix)}"  # gmsh needs a plain name
-        if isinstance(case.geometry, FinnedShape) and suffix in SOLIDS:
+        if isinstance(case.geometry, BuiltIn) and suffix in SOLIDS:
             from fem3d.geometry.solids import in_occ
 
             in_occ("write_solid", case.geometry, str(staged), _is_one_piece(case, case.geometry))

@@ -8,7 +8,6 @@ from scipy import sparse
 
 from fem3d.aliases import Floats, Ints
 from fem3d.analysis.discrete import assemble
-from fem3d.analysis.graded import GradedCase
 from fem3d.analysis.levels import by_levels
 from fem3d.analysis.prepare import guarded, prepare
 from fem3d.case.case import Case
@@ -49,8 +48,8 @@ def _solved(case: Case) -> Answer:
     prepared = prepare(case)
     if prepared.is_fixed:
         return prepared.solve_fixed()
-    if isinstance(prepared, GradedCase) and prepared.has_levels and not case.mesh:
-        return by_levels(prepared.hierarchy(sectors=FEWEST_SECTORS), case.tolerance, whole_field=False)
+    if not case.mesh and (hierarchy := prepared.hierarchy(sectors=FEWEST_SECTORS)):
+        return by_levels(hierarchy, case.tolerance, whole_field=False)
     return prepared.solve()
 
 

@@ -10,11 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fem3d.aliases import Floats, Ints, Mask, Progress
-from fem3d.analysis.discrete import solve_on
+from fem3d.analysis.discrete import Meshed, solve_on
 from fem3d.analysis.estimate import RAISE_UP_TO, at_next_order, cells_at, read_cells
 from fem3d.analysis.marking import around_patches, cuts, energies, largest
 from fem3d.analysis.refinement import LOOSEN, Stalled, out_of_steps, refine, require_size
-from fem3d.analysis.remeshing import Meshed
 from fem3d.cells.bisection import bisected
 from fem3d.cells.mesh import TangledError, VolumeMesh
 from fem3d.cells.numbering import raised

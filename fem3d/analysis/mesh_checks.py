@@ -1,4 +1,4 @@
-"""The checks of a file's sources and contacts, which need its mesh."""
+"""The checks of sources and contacts that need the part's mesh."""
 
 import numpy as np
 
@@ -39,7 +39,7 @@ def _placement(mesh: VolumeMesh, patch: Patch) -> str:
     ends = zip("xyz".replace("xyz"[patch.axis], ""), patch.flat(mesh.points[level]).T, patch.outline.centre)
     spans = [f"{a} = {millimetres(c)} in {millimetres(v.min())} to {millimetres(v.max())}" for a, v, c in ends]
     return (
-        f"Its centre is at {', and '.join(spans)}. Move it with at, in the file's own coordinates, or change its size."
+        f"Its centre is at {', and '.join(spans)}. Move it with at, in the part's own coordinates, or change its size."
     )
 
 

@@ -2,16 +2,20 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Protocol
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from fem3d.aliases import Progress, silent
+from fem3d.analysis.graded import GradedCase
+from fem3d.analysis.one_d import solve_one_d
+from fem3d.analysis.prepared import Prepared
 from fem3d.case.case import Case
 from fem3d.case.settings import FAST, MAX_UNKNOWNS, SCIKIT_FEM
 from fem3d.case.shapes.file import File
 from fem3d.case.shapes.fins import Fin
-from fem3d.case.shapes.shape import FinnedShape
-from fem3d.cells.mesh import VolumeMesh
-from fem3d.errors import InputError, SolveError, TooLargeError
+from fem3d.case.shapes.shape import BuiltIn, FinnedShape
+from fem3d.errors import Fem3dError, InputError, SolveError, TooLargeError
+from fem3d.meshing.build import has_hexahedra
 from fem3d.problem.problem import Problem
 from fem3d.results.answer import Answer
 from fem3d.threads import serial_blas
@@ -21,40 +25,36 @@ if TYPE_CHECKING:
     from fem3d.analysis.conjugate import FlowPlan
 
 
-class Prepared(Protocol):
-    """A case with its engine chosen, and its geometry and conditions checked."""
-
-    @property
-    def engine(self) -> str: ...
-
-    @property
-    def is_fixed(self) -> bool:
-        """Whether the mesh is the user's choice, and so is not refined."""
-
-    def solve(self, progress: Progress = silent) -> Answer:
-        """The 3D answer with its estimate: on the fixed mesh, or refined to the tolerance."""
-
-    def rough(self, quick: bool = False) -> tuple[Problem, VolumeMesh]:
-        """A mesh that is quick to solve again and again, and the problem on it. A `quick` one may be coarser."""
-
-    def solve_fixed(self, progress: Progress = silent) -> Answer:
-        """The answer on the fixed mesh, with no estimate."""
-
-
 def prepare(case: Case, sized: bool = False, air: "ComputedAir | None" = None) -> Prepared:
     """Prepare a case. `sized` says that it is one of a convergence study's given sizes.
 
     A case with h = "computed" needs its `air`, from `air_of`. Without that it has only a guess at h.
     """
     shape, engine = case.geometry, case.solver.engine or _default_engine(case, sized)
-    if isinstance(shape, FinnedShape):
-        from fem3d.analysis.graded import GradedCase
+    if isinstance(shape, File):
+        from fem3d.analysis.meshers import FileMesher
+        from fem3d.analysis.unstructured import UnstructuredCase
 
-        return GradedCase.of(case, shape, engine, air)
+        return UnstructuredCase(case, engine, None, (), FileMesher.of(case, shape), air)
+    problem = replace(Problem.of(case), air=air)
+    one_d, notes = _one_d_beside(problem)
+    if isinstance(shape, FinnedShape) and has_hexahedra(shape):
+        return GradedCase(case, engine, one_d, notes, problem, shape)
+    from fem3d.analysis.meshers import ShapeMesher
     from fem3d.analysis.unstructured import UnstructuredCase
 
-    assert isinstance(shape, File)
-    return UnstructuredCase.of(case, shape, engine, air)
+    assert isinstance(shape, BuiltIn)
+    return UnstructuredCase(case, engine, one_d, notes, ShapeMesher(problem, shape), air)
+
+
+def _one_d_beside(problem: Problem) -> tuple[Answer | None, tuple[str, ...]]:
+    """The 1D answer, if the shape has one; or a note on why the conditions rule it out."""
+    if not isinstance(shape := problem.case.geometry, FinnedShape):
+        return None, ()
+    try:
+        return solve_one_d(problem, shape), ()
+    except Fem3dError as error:
+        return None, (f"There is no 1D answer beside this one. In the 1D model: {error}",)
 
 
 def flow_plan(case: Case) -> "FlowPlan | None":
@@ -64,8 +64,8 @@ def flow_plan(case: Case) -> "FlowPlan | None":
     from fem3d.analysis.conjugate import FlowPlan, require_flow_possible
 
     require_flow_possible(case)
-    problem, mesh = prepare(case).rough()
-    return FlowPlan.of(problem, mesh) if problem.computed else None
+    rough = prepare(case).rough()
+    return FlowPlan.of(rough.problem, rough.mesh) if rough.problem.computed else None
 
 
 def air_of(case: Case, progress: Progress = silent) -> "ComputedAir | None":

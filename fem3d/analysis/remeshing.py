@@ -8,17 +8,14 @@ from typing import Any, Generic
 import numpy as np
 
 from fem3d.aliases import Floats, Mask, Progress
-from fem3d.analysis.discrete import solve_on
+from fem3d.analysis.discrete import Meshed, solve_on
 from fem3d.analysis.estimate import assess, read_cells
 from fem3d.analysis.refinement import Outcome, out_of_steps, refine, require_size
 from fem3d.case.case import Case
 from fem3d.cells.mesh import VolumeMesh
-from fem3d.fem.field import MeshField
 from fem3d.fem.measures import curved_cells
 from fem3d.fem.residuals import Indicators
 from fem3d.geometry.formats.cad.mesher import Sizing
-from fem3d.geometry.part import SolidMeasures
-from fem3d.problem.problem import Problem
 from fem3d.results.answer import Answer
 
 MAX_ROUNDS = 9
@@ -27,20 +24,6 @@ AIM = 0.55  # of the tolerance, since a new mesh only roughly follows the sizes 
 LEAST_LEFT = 0.15  # of the error's energy after one round: a coarse mesh cannot tell where more should go
 POINT_SHARE = 0.15  # of the tolerance, for the local error where a temperature is read
 SHAPE_SHARE = 0.4  # of the tolerance, for the error in area or volume, past which curved cells are refined
-
-
-@dataclass(frozen=True)
-class Meshed:
-    """A problem on an unstructured mesh. `exact` is known if the mesh was made from a solid."""
-
-    problem: Problem
-    mesh: VolumeMesh
-    exact: SolidMeasures | None = None
-    notes: tuple[str, ...] = ()
-
-    def misfit(self, mesh: VolumeMesh) -> float:
-        """The relative error in area or volume of the mesh, as it was solved."""
-        return self.exact.misfit(*MeshField(mesh, np.zeros(0)).measures()) if self.exact else 0.0
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,8 @@ from contextlib import suppress
 from fem3d.aliases import Progress, silent
 from fem3d.analysis.band import with_band
 from fem3d.analysis.one_d import solve_one_d
-from fem3d.analysis.prepare import Prepared, air_of, guarded, prepare
+from fem3d.analysis.prepare import air_of, guarded, prepare
+from fem3d.analysis.prepared import Prepared
 from fem3d.case.load import CaseLike, load_case
 from fem3d.case.shapes.shape import FinnedShape
 from fem3d.errors import INTERRUPTED, InputError, Interrupted, best_on_interrupt
@@ -27,7 +28,7 @@ def solve(case: CaseLike, model: str = "3d", *, progress: Progress = silent) -> 
         raise InputError(f'model = {model!r} is not known. Use "3d" or "1d".')
     if model.lower() == "1d":
         if not isinstance(case.geometry, FinnedShape):
-            raise InputError('shape = "file" has no 1D model. Solve it in 3D, or use a built-in shape.')
+            raise InputError(f'shape = "{case.geometry.shape}" has no 1D model. Solve it in 3D.')
         if case.computes_air:
             raise InputError('h = "computed" needs the 3D model, which has the 1D answer beside it. Leave out model.')
         answer = solve_one_d(Problem.of(case), case.geometry)
@@ -41,7 +42,7 @@ def solve(case: CaseLike, model: str = "3d", *, progress: Progress = silent) -> 
                 with best_on_interrupt(answer):
                     answer = _with_rough_band(answer, prepared)
         except Interrupted as stop:
-            best = stop.best.updated(one_d=getattr(prepared, "one_d", None))
+            best = stop.best.updated(one_d=prepared.one_d)
             with suppress(KeyboardInterrupt):  # a second Ctrl-C does without the band
                 best = with_band(best, best.problem, best.mesh) if air else _with_rough_band(best, prepared)
             raise Interrupted(result_of(best.updated(notes=(INTERRUPTED, *best.notes)), converged=False)) from None
@@ -55,9 +56,8 @@ def solve(case: CaseLike, model: str = "3d", *, progress: Progress = silent) -> 
 def _with_rough_band(answer: Answer, prepared: Prepared) -> Answer:
     if not answer.solution.convection:
         return answer
-    first = answer.coarsest
-    problem, mesh = (first.problem, first.mesh) if first else prepared.rough(quick=True)
-    return with_band(answer, problem, mesh).updated(coarsest=None)
+    rough = answer.coarsest or prepared.rough(quick=True)
+    return with_band(answer, rough.problem, rough.mesh).updated(coarsest=None)
 
 
 def judged(answer: Answer, fixed: bool) -> Result:

@@ -18,7 +18,7 @@ from fem3d.case.materials import HEATING, Material, Region
 from fem3d.case.model import Fault, Model, Text, UnknownKey, entry, is_list, plain_name
 from fem3d.case.settings import Mesh, Output, Solver
 from fem3d.case.shapes import annular, cone, cylinder, file, finned_tube, pin_array, plate_fin, spine, square, straight  # noqa: F401  (importing a shape registers it)
-from fem3d.case.shapes.shape import SLACK, FinnedShape, Shape, shape_field
+from fem3d.case.shapes.shape import SLACK, BuiltIn, FinnedShape, Shape, shape_field
 from fem3d.case.units import millimetres
 from fem3d.errors import listing, suggestion
 
@@ -78,10 +78,11 @@ class Case(Model):
             raise Fault(f"geometry.{fault.key}", str(fault)) from None
         check_sources(self.geometry, self.source, self.base if self.has_base else None, self.condition("underside"))
         check_contacts(self.geometry, self.contact)
-        if isinstance(self.geometry, FinnedShape):
+        if isinstance(self.geometry, BuiltIn):
             self._check_names(self.geometry)
-            self._check_tip(self.geometry)
-            self._check_output(self.geometry)
+            self._check_areas(self.geometry)
+            if isinstance(self.geometry, FinnedShape):
+                self._check_output(self.geometry)
             self.check_conditions(self.geometry.boundaries)
         elif self.material is None and not (self.region and all(own.conductivity for own in self.region.values())):
             raise Fault("material", "is missing. Add a [material] table with a name or a conductivity.")
@@ -138,7 +139,7 @@ class Case(Model):
         """Whether the datum is the temperature that the heat flows to, so that a resistance to it has a meaning."""
         return self.has_ambient or len(self._sink_temperatures()) == 1
 
-    def _check_names(self, shape: FinnedShape) -> None:
+    def _check_names(self, shape: BuiltIn) -> None:
         for name in self.boundary:
             if name not in shape.boundaries:
                 mend = "Set it under [base]." if name == "base" else suggestion(name, shape.boundaries)
@@ -156,11 +157,10 @@ class Case(Model):
             if table.select is not None:
                 raise Fault(f"{key}.select", 'applies only to shape = "file". Leave it out.')
 
-    def _check_tip(self, shape: FinnedShape) -> None:
-        view = shape.one_d_view()
-        absent = {name: "it has no area" for name in view.wall if not self._has_area(name)}
+    def _check_areas(self, shape: BuiltIn) -> None:
+        absent = {name: "it has no area" for name in shape.boundaries if not self._has_area(name)}
+        absent |= {"tip": "a sharp tip has no area"} if "tip" in absent else {}
         absent |= dict.fromkeys(shape.outside_areas(), "it is at the temperature of the base")
-        absent |= {"tip": "a sharp tip has no area"} if view.fin.outline.sharp else {}
         for name, reason in absent.items():
             for key in ("temperature", "power", "heat_flux"):
                 if getattr(self.boundary.get(name), key, None) is not None:
@@ -198,10 +198,11 @@ class Case(Model):
                 self._check_flow(str(boundary.h))
             if boundary.h == COMPUTED:
                 self._check_computed(name, boundary)
-            elif isinstance(boundary.h, str) and self.geometry.from_file:
+            elif isinstance(boundary.h, str) and not isinstance(self.geometry, FinnedShape):
                 raise Fault(
                     "ambient.h",
-                    f'= "{boundary.h}" needs a built-in shape to choose its correlation. Use "computed", or a number.',
+                    f'= "{boundary.h}" needs a built-in shape with fins to choose its correlation. '
+                    'Use "computed", or a number.',
                 )
             if isinstance(boundary.h, tuple) and "tube" in self.geometry.boundaries:
                 raise Fault("ambient.h", "cannot be a table for a finned tube, whose fins are alike. Give a number.")
@@ -262,18 +263,13 @@ class Case(Model):
         return any(isinstance(h, str) and h == COMPUTED for h in (*shared, *(self.condition(name).h for name in names)))
 
     def _has_area(self, name: str) -> bool:
-        if not isinstance(self.geometry, FinnedShape):
-            return True
-        if name == "underside" and not self.has_base:
-            return True
-        view = self.geometry.one_d_view()
-        return view.wall.get(name) != 0 and not (name == "tip" and view.fin.outline.sharp)
+        return (name == self.geometry.mounting_face and not self.has_base) or self.geometry.has_area(name)
 
     def condition(self, name: str) -> Boundary:
         """The condition on a boundary, with the ambient filled in."""
         own = self.boundary.get(name)
         if own is None:
-            own = Boundary.model_construct(insulated=name == "underside" and not self.geometry.from_file)
+            own = Boundary.model_construct(insulated=name == self.geometry.mounting_face)
         if not own.exchanges or not self.has_ambient:
             return own
         ambient = self.ambient

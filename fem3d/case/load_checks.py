@@ -6,7 +6,7 @@ from itertools import combinations
 from fem3d.case.conditions import Base, Boundary
 from fem3d.case.loads import TOUCHING, Contact, Outline, Source
 from fem3d.case.model import Fault, plain_name, quoted
-from fem3d.case.shapes.shape import FinnedShape, Shape
+from fem3d.case.shapes.shape import BuiltIn, Shape
 from fem3d.case.shapes.sinks import Sink
 from fem3d.case.units import millimetres
 from fem3d.errors import suggestion
@@ -28,7 +28,7 @@ def check_sources(shape: Shape, sources: Mapping[str, Source], base: Base | None
                 raise Fault(f"{key}.select", "is missing. Name the face that it heats, as `fem3d inspect` lists it.")
             if source.at and not source.outline():
                 raise Fault(f"{key}.at", "needs a size or a diameter. Without one the source is the whole face.")
-        elif not isinstance(shape, Sink):
+        elif not shape.mounting_face:
             raise Fault(key, f"needs a sink's underside or a face of a file, and {shape.noun} has none. Use [base].")
         elif source.select is not None:
             raise Fault(f"{key}.select", 'applies only to shape = "file". Leave it out.')
@@ -36,6 +36,8 @@ def check_sources(shape: Shape, sources: Mapping[str, Source], base: Base | None
             raise Fault(f"{key}.size", 'is missing. Give it, as in ["12 mm", "12 mm"], or a diameter.')
     if isinstance(shape, Sink):
         _check_on_sink(shape, sources, base, underside)
+    if shape.mounting_face:
+        check_apart({name: outline for name, source in sources.items() if (outline := source.outline())})
 
 
 def _check_on_sink(sink: Sink, sources: Mapping[str, Source], base: Base | None, underside: Boundary) -> None:
@@ -63,7 +65,6 @@ def _check_on_sink(sink: Sink, sources: Mapping[str, Source], base: Base | None,
                 )
         if underside.temperature is not None:
             raise Fault(key, "lies on the underside, which is held. Give boundary.underside an h instead.")
-    check_apart(outlines)
 
 
 def check_contacts(shape: Shape, contacts: Mapping[str, Contact]) -> None:
@@ -71,7 +72,7 @@ def check_contacts(shape: Shape, contacts: Mapping[str, Contact]) -> None:
     seen: dict[frozenset[str], str] = {}
     for name, contact in contacts.items():
         key = f"contact.{name}.between"
-        if isinstance(shape, FinnedShape):
+        if isinstance(shape, BuiltIn):
             if len(shape.regions) == 1:
                 raise Fault(key, f"needs two regions, and {shape.noun} is one. Use base.contact_resistance.")
             for region in (region for region in contact.between if region not in shape.regions):

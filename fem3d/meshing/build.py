@@ -26,6 +26,11 @@ for _mesher in (swept_mesh, annular_mesh, sink_mesh, tube_mesh):
     hexahedra.register(_mesher)
 
 
+def has_hexahedra(shape: FinnedShape) -> bool:
+    """Whether a mesher is registered for a shape. Any other is meshed in tetrahedra, as CAD is."""
+    return hexahedra.dispatch(type(shape)) is not hexahedra.dispatch(object)
+
+
 def pygmsh_piece(fin: FinnedShape, spacing: Spacing, hints: Hints) -> VolumeMesh:
     """The scikit-fem engine's mesh of a single fin: one symmetric piece, graded as the fast engine's is."""
     if isinstance(fin, Annular):
@@ -44,7 +49,7 @@ def pygmsh_piece(fin: FinnedShape, spacing: Spacing, hints: Hints) -> VolumeMesh
 def estimated_nodes(shape: FinnedShape, settings: Mesh) -> float:
     """Roughly the nodes of a uniform mesh, erring low, before anything is built."""
     size, outline = settings.size or shape.size, shape.one_d_view().fin.outline
-    volume = sum(shape.volumes().values()) / getattr(shape, "fin_count", 1)
+    volume = sum(shape.volumes().values()) / shape.repeats[0]
     cells = max(volume / size**3, volume / outline.widest / size**2, outline.length / size)
     return float(0.8 * cells * settings.order**3)
 

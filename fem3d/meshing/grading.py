@@ -16,7 +16,7 @@ import numpy as np
 
 from fem3d.aliases import Floats
 from fem3d.case.loads import Outline
-from fem3d.case.shapes.pattern import Pattern
+from fem3d.case.shapes.shape import Mirrors
 from fem3d.errors import TooLargeError
 
 # Where a stretch's cell density is sampled. The sixth power reaches within 1e-12 of each end, past the finest cell.
@@ -63,8 +63,7 @@ class Hints:
     stations: tuple[float, ...] = ()
     driven: frozenset[str] = frozenset()
     axisymmetric: bool = True
-    mirror_y: bool = True
-    mirror_z: bool = True
+    mirrors: Mirrors = True, True
     sectors: int = 32
     cusp: float = 0.0
     sources: tuple[Outline, ...] = ()
@@ -73,10 +72,6 @@ class Hints:
     patch_share: float = 0.2
     depth: float = math.inf
     skin_weight: float = 1.0
-
-    def mirrors_of(self, pattern: Pattern) -> tuple[bool, bool]:
-        """Whether the planes y = 0 and z = 0 mirror both an array and its conditions."""
-        return pattern.mirrors[0] and self.mirror_y, pattern.mirrors[1] and self.mirror_z
 
     def skin(self, at: float) -> list[Feature]:
         """The grading under a face that is suddenly heated or cooled."""

@@ -200,7 +200,7 @@ class SinkLayout:
         further = _toward_sources(sink, hints, 0), along_z
         plan = Plan(
             sink.pattern,
-            hints.mirrors_of(sink.pattern),
+            hints.mirrors,
             np.array(sink.patch) / 2,
             root,
             _patch_edge(sink, hints),
@@ -209,7 +209,7 @@ class SinkLayout:
         depths = [replace(root, at=thickness), *([plan.patch_edge] if plan.patch_edge else []), *hints.skin(0.0)]
         depths += [Feature(0, min(own.half) * min(hints.stretch), 2, 1.2) for own in hints.sources]
         # A stream warms along z, which takes away the mirror and wants shorter cells that way.
-        longest = sink.plate[2] / (2 if hints.mirror_z else 3)
+        longest = sink.plate[2] / (2 if hints.mirrors[1] else 3)
         grid = replace(plan, patch=plan.high, patch_edge=None) if cuts_later else plan
         tiles = (
             round_tiles(plan, half[0], spacing, True, cuts_later)
@@ -251,7 +251,7 @@ def tube_mesh(tube: FinnedTube, spacing: Spacing, hints: Hints) -> VolumeMesh:
     corner = strength(hints.h_over_k["side"] * thickness)
     # At a low Biot number the rings grow geometrically, for a logarithm. At a high one they crowd as at a pin's foot.
     root = Feature(0, min(hints.reach(radius), 2 * hints.depth), 1 + 1.5 * corner, 1.2)
-    mirrors = hints.mirrors_of(tube.pattern)
+    mirrors = hints.mirrors
     plan = Plan(tube.pattern, mirrors, np.array(tube.fin[1:]), root, None)
     faces = [Feature(at, thickness / 2, 2.5, 0.6 * corner) for at in (0, thickness)]
     x = (tube.fin_pitch - thickness) / 2 + with_middles(spacing.ends([0, thickness], faces, thickness))

@@ -72,7 +72,7 @@ def viewpoint(result: Result, mesh: VolumeMesh) -> tuple[Direction, Direction, F
         axis = int(np.ptp(base, axis=0).argmin())
         up = np.eye(3)[axis] * (1 if base[:, axis].mean() <= mesh.points[:, axis].mean() else -1)
         return tuple(0.75 * up + np.roll([0, 0.55, 1], axis)), tuple(up), -up
-    if "underside" in shape.boundaries:
+    if shape.mounting_face:
         return (0.75, 0.55, 1), (1, 0, 0), np.array([-1.0, 0, 0])
     return ((0.9, 0.5, 0.8) if shape.radial or shape.is_array else (0.5, 0.45, 1)), (0, 1, 0), np.array([-1.0, 0, 0])
 
@@ -104,7 +104,7 @@ def _part_scenes(result: Result, mesh: VolumeMesh, temperature: Floats) -> dict[
         FIRST: whole,
         "mesh.png": replace(whole, skins=[replace(s, values=None) for s in skins], edges=True, size=(2000, 1400)),
     }
-    if result.case.geometry.is_array or result.case.geometry.from_file:
+    if result.case.geometry.is_array or not result.case.geometry.has_one_d:
         scenes["cut.png"] = replace(whole, cut=_cut(result, mesh, temperature), eye=(0.3 * eye[0], 0.4 * eye[1], 1.0))
         scenes["underside.png"] = replace(whole, eye=tuple(np.array(eye) + 2.4 * below))
     return scenes

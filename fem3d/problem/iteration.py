@@ -112,8 +112,7 @@ class ConvectionIteration:
     near: Newton | None = None  # that of a problem with the same interior, whose factorisation may serve
 
     def __post_init__(self) -> None:
-        shape = self.problem.case.geometry
-        self.outside = shape.outside_areas() if isinstance(shape, FinnedShape) else {}
+        self.outside = self.problem.case.geometry.outside_areas()
         self.areas = {name: self.system.area(name) for name in (*self.problem.conditions, *self.problem.sources)}
         self.areas |= self.outside
         self.fixed = self.problem.laws(self.areas)

@@ -16,10 +16,9 @@ from fem3d.case.case import Case
 from fem3d.case.conditions import COMPUTED, Boundary
 from fem3d.case.loads import source_boundary
 from fem3d.case.model import Fault
-from fem3d.case.shapes.shape import FinnedShape
+from fem3d.case.shapes.shape import FinnedShape, Mirrors
 from fem3d.case.shapes.sinks import Array, Sink
-from fem3d.cells.joints import parted
-from fem3d.cells.mesh import Patch, VolumeMesh
+from fem3d.cells.mesh import VolumeMesh
 from fem3d.errors import InputError, SolveError
 from fem3d.fem.laws import Curve, FaceValues, Interior, Law, Spot
 from fem3d.fem.system import Conductivities, System
@@ -62,8 +61,11 @@ class Problem:
 
     @classmethod
     def on_mesh(cls, case: Case, mesh: VolumeMesh) -> "Problem":
-        """The problem of a file, whose boundaries are known only once it is read."""
-        names = [name for name in mesh.boundaries if name not in ("base", *map(source_boundary, case.source))]
+        """The problem of any solid, whose faces see what its mesh shows. A file's are known only once it is read."""
+        if isinstance(case.geometry, FinnedShape):
+            return cls.of(case)
+        heated = ("base", *map(source_boundary, case.source))
+        names = case.geometry.boundaries or [name for name in mesh.boundaries if name not in heated]
         try:
             case.check_conditions(names)
         except Fault as fault:
@@ -74,16 +76,6 @@ class Problem:
     def on(self, mesh: VolumeMesh) -> "Problem":
         """With the computed air's laws for the faces of a mesh. One that has them is solved on that mesh again."""
         return replace(self, local=self.air.laws_on(mesh)) if self.air and self.local is None else self
-
-    def fitted(self, mesh: VolumeMesh) -> VolumeMesh:
-        """A mesh of the shape, with this case's sources and joints, and without the mirrors that it breaks."""
-        case, mesh = self.case, mesh.unfolded(self.broken_mirrors)
-        if isinstance(case.geometry, Sink) and case.load_keys():
-            outlines = {name: outline for name, source in case.source.items() if (outline := source.outline())}
-            mesh = replace(mesh, patches=tuple(Patch(source_boundary(n), 0, 0.0, o) for n, o in outlines.items()))
-            mesh = mesh if case.has_base else mesh.renamed("base", "underside")
-        is_parted = mesh.stack or {block.name for block in mesh.joints} >= set(self.joints)
-        return mesh if is_parted else parted(mesh, self.joints)
 
     def require_steady(self) -> None:
         """Refuse a case that only a transient can take."""
@@ -111,7 +103,7 @@ class Problem:
     @property
     def joints(self) -> dict[str, tuple[str, str]]:
         """The regions of each contact that has a resistance. A sink's pins come first."""
-        order = tuple if self.case.geometry.from_file else sorted
+        order = sorted if isinstance(self.case.geometry, Sink) else tuple
         pairs = {name: order(own.between) for name, own in self.case.contact.items() if own.resistance}
         return {f"contact.{name}": (first, second) for name, (first, second) in pairs.items()}
 
@@ -133,17 +125,20 @@ class Problem:
         return max(still, at_one_metre_a_second * (ambient.velocity or bool(ambient.flow_key)) ** 0.5)
 
     @property
-    def broken_mirrors(self) -> list[tuple[float, float]]:
-        """The normals, as (y, z), of the planes across which a computed flow or a sink's sources differ."""
-        ambient, broken = self.case.ambient, self.case.ambient.gravity[1]
-        lopsided = {(1.0, 0.0): broken == "y", (0.0, 1.0): broken == "z" or bool(ambient.flow_key)}
+    def mirrors(self) -> Mirrors:
+        """The planes of symmetry of the whole problem: those that the solid, the sources and the air all have."""
         places = [source.at or (0.0, 0.0) for source in self.case.source.values()]
         # A pair of sources may mirror each other, but the coupling matrix needs each one alone.
-        return [
-            plane
-            for axis, (plane, differs) in enumerate(lopsided.items())
-            if (differs and self.computed) or any(at[axis] for at in places)
-        ]
+        of_sources = [not any(at[axis] for at in places) for axis in (0, 1)]
+        y, z = (all(has) for has in zip(self.case.geometry.mirrors, of_sources, self._air_mirrors))
+        return y, z
+
+    @property
+    def _air_mirrors(self) -> Mirrors:
+        ambient = self.case.ambient
+        if self.computed:
+            return ambient.gravity[1] != "y", not (ambient.gravity[1] == "z" or ambient.flow_key)
+        return True, not (self.case.geometry.is_array and "forced" in self.modes.values())
 
     @property
     def radiates(self) -> bool:

@@ -112,7 +112,7 @@ def notes_on(case: Case, one_d: OneD | None) -> list[str]:
 def verdicts(case: Case, one_d: OneD | None, effectiveness: float | None) -> Iterator[str]:
     """The warnings that judge the design or the 1D model, and cast no doubt on the answer."""
     # The rule is for one fin on a wall that could be left bare. A sink or a file may be that wall, as a cold plate is.
-    is_fin = not (case.geometry.is_array or case.geometry.from_file)
+    is_fin = case.geometry.has_one_d and not case.geometry.is_array
     if is_fin and effectiveness is not None and 0 < effectiveness < 2:
         verdict = "it insulates the base" if effectiveness < 1 else "it is seldom worth adding"
         yield f"The effectiveness is {effectiveness:.3g}, below 2: {verdict}."

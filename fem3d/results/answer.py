@@ -1,8 +1,7 @@
 """What a model hands over to be reported."""
 
 from collections.abc import Sequence
-from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -17,6 +16,7 @@ from fem3d.problem.iteration import CoupledSolution
 from fem3d.problem.problem import Problem, isothermal_excess
 
 ROUND_OFF = 1e-9  # no estimate is smaller than this share
+_READINGS = "sections", "points", "extremes"  # the cached properties of an answer that are slow to find
 
 
 class Field(Protocol):
@@ -85,9 +85,10 @@ class Answer:
     stop: str = ""  # why the mesh was refined no further, if that fell short of the tolerance
 
     def updated(self, **changes: Any) -> "Answer":
-        """The same solution with more said about it. Unlike `replace`, this keeps the readings."""
-        other = copy(self)
-        vars(other).update(changes)
+        """As `dataclasses.replace`, but the readings that have been taken of the same field are kept."""
+        other = replace(self, **changes)
+        if other.field is self.field and other.positions is self.positions:
+            vars(other).update({name: value for name, value in vars(self).items() if name in _READINGS})
         return other
 
     def noting(self, *notes: str) -> "Answer":
@@ -135,7 +136,7 @@ class Answer:
         face = self.solution.exchanges.get(shape.tip_name)
         if face and face.area:
             return face.mean
-        section = None if shape.from_file else self.field.section(self.field.span[1])
+        section = self.field.section(self.field.span[1]) if shape.has_one_d else None
         return section[2] if section else None
 
     @cached_property

@@ -101,7 +101,7 @@ class History:
 
     def points(self) -> Series:
         case = self.model.problem.case
-        start = MeshField(self.model.mesh, self.model.start, trusted=not case.geometry.from_file)
+        start = MeshField(self.model.mesh, self.model.start, trusted=isinstance(case.geometry, FinnedShape))
         return self.series(start.reader(np.array(case.output.points).reshape(-1, 3)))
 
     @cached_property

@@ -6,13 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fem3d.aliases import Floats, Progress
+from fem3d.analysis.discrete import Meshed
 from fem3d.analysis.estimate import RAISED_SAFETY, RESIDUAL_SAFETY, cells_at
-from fem3d.analysis.graded import GradedCase
 from fem3d.analysis.levels import LevelRefinement
-from fem3d.analysis.prepare import Prepared
+from fem3d.analysis.prepared import Prepared
 from fem3d.analysis.refinement import refine
-from fem3d.analysis.remeshing import Assessment, Meshed
-from fem3d.analysis.unstructured import UnstructuredCase
+from fem3d.analysis.remeshing import Assessment
 from fem3d.case.case import Case
 from fem3d.case.settings import FAST
 from fem3d.cells.mesh import VolumeMesh
@@ -143,18 +142,12 @@ def solved(prepared: Prepared, case: Case, request: Request, progress: Progress)
     def assess(meshed: Meshed) -> Assessment[Run]:
         return _assessed(replace(meshed, problem=meshed.problem.with_case(case)), prepared.engine, request, progress)
 
-    if isinstance(prepared, UnstructuredCase):
-        return (
-            assess(prepared.fixed(progress)).outcome if prepared.is_fixed else prepared.remesher().run(assess, progress)
-        )
-    assert isinstance(prepared, GradedCase)
     prepared.check_mesh_keys()
     if prepared.is_fixed:
-        return assess(Meshed(prepared.problem, prepared.fixed_mesh())).outcome
-    if not prepared.has_levels:
+        return assess(prepared.fixed(progress)).outcome
+    if not (hierarchy := prepared.hierarchy()):
         return prepared.remesher().run(assess, progress)
-    hierarchy = prepared.hierarchy()
     share = 0.5 if case.geometry.is_array and not case.source else 1.0
     hints = replace(hierarchy.hints, skin_weight=share * SKIN_WEIGHT / case.tolerance ** (1 / 3))
-    hierarchy = replace(hierarchy, problem=prepared.problem.with_case(case), hints=hints)
+    hierarchy = replace(hierarchy, problem=hierarchy.problem.with_case(case), hints=hints)
     return refine(_TransientLevels(hierarchy, progress, request=request), progress)

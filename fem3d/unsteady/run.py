@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -92,10 +93,11 @@ class Run:
     def model(self) -> ModalModel:
         return self.history.model
 
-    def updated(self, **changes: object) -> "Run":
-        """The same run with more said about it, and with the readings that it has made."""
-        other = replace(self)
-        vars(other).update(vars(self) | changes)
+    def updated(self, **changes: Any) -> "Run":
+        """As `dataclasses.replace`, but the readings that have been taken of the same history are kept."""
+        other = replace(self, **changes)
+        if other.history is self.history and other.request is self.request:
+            vars(other).update({name: value for name, value in vars(self).items() if name not in vars(other)})
         return other
 
     def stopped_by(self, cause: str) -> "Run":

@@ -8,10 +8,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fem3d.aliases import Progress, silent
-from fem3d.analysis.graded import GradedCase
 from fem3d.analysis.levels import MeshHierarchy
-from fem3d.analysis.prepare import Prepared, air_of, guarded, prepare
-from fem3d.analysis.unstructured import UnstructuredCase
+from fem3d.analysis.prepare import air_of, guarded, prepare
+from fem3d.analysis.prepared import Prepared
 from fem3d.case import units
 from fem3d.case.case import Case
 from fem3d.case.keys import require_alike
@@ -124,25 +123,10 @@ def _uniform(
         yield size, _mean_size(sum(answer.volumes.values()), answer.mesh), answer
 
 
-def _default_sizes(case: Case, prepared: Prepared) -> list[float] | None:
-    """From the case's own [mesh] size down, or for CAD from its volume. None leaves it to the graded family."""
-    if isinstance(prepared, UnstructuredCase) and not prepared.geometry.file.is_cad:
-        raise InputError(
-            f"geometry.path = {prepared.geometry.file.path.name} is one mesh, and a convergence study needs three. "
-            "Give the STEP or BREP file."
-        )
-    if case.mesh and case.mesh.size:
-        return [case.mesh.size / ratio for ratio in (1, 1.5, 2.25)]
-    if isinstance(prepared, UnstructuredCase):
-        exact = prepared.geometry.part().exact
-        assert exact is not None
-        size = (exact.volume / 500) ** (1 / 3)  # the coarsest mesh then has a few thousand tetrahedra
-        return [size, size / 1.6, size / 1.6**2]
-    assert isinstance(prepared, GradedCase)
-    if prepared.has_levels and not (case.mesh and case.mesh.lacks_size):
-        return None
-    size = prepared.shape.one_d_view().fin.outline.base / (1 if prepared.shape.is_array else 2)
-    return [size, size / 2, size / 3]
+def _default_sizes(prepared: Prepared) -> list[float]:
+    """From the case's own [mesh] size down, or else from the part's measures."""
+    size = prepared.case.mesh and prepared.case.mesh.size
+    return [size / ratio for ratio in (1, 1.5, 2.25)] if size else prepared.study_sizes()
 
 
 def _summary(
@@ -181,12 +165,16 @@ def converge(case: CaseLike, sizes: Sequence[float | str] | None = None, *, prog
     with guarded(case):
         air = air_of(case, progress)  # one flow serves every mesh
         prepared = prepare(case, air=air)
-        automatic = _default_sizes(case, prepared) if given is None or case.geometry.from_file else None
-        if chosen := given or automatic:
-            runs = list(_uniform(case, chosen, given is not None, air, progress))
+        if prepared.is_fixed and not (case.mesh and case.mesh.size):
+            raise InputError(
+                "geometry.path is one mesh, and a convergence study needs three. Give the STEP or BREP file."
+            )
+        is_uniform = given or prepared.is_fixed or (case.mesh and case.mesh.lacks_size)
+        hierarchy = None if is_uniform else prepared.hierarchy(1e-9)
+        if hierarchy:
+            runs = list(_graded(hierarchy, progress))
         else:
-            assert isinstance(prepared, GradedCase)
-            runs = list(_graded(prepared.hierarchy(1e-9), progress))
+            runs = list(_uniform(case, given or _default_sizes(prepared), given is not None, air, progress))
     for (coarse, _, first), (fine, _, second) in pairwise(runs):
         if second.cells <= first.cells:
             raise InputError(
@@ -236,7 +224,7 @@ def converge(case: CaseLike, sizes: Sequence[float | str] | None = None, *, prog
     warnings = list(finest.notes)
     if min(a / b for a, b in pairwise(steps)) < 1.2:
         warnings.append("Two meshes differ by less than 1.2 in cell size, so the order is sensitive to noise.")
-    kind = "uniform" if chosen else "graded"
+    kind = "graded" if hierarchy else "uniform"
     return Convergence(
         case,
         finest.engine,

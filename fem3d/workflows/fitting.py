@@ -145,7 +145,7 @@ def fit(
         )
     values = np.array([_start(case, name, measured) for name in names])
     # The 1D model finds the neighbourhood. The 3D one is meshed there, and again if it moves far.
-    stages = ["1d"] if model.lower() == "1d" else [model] * 2 if case.geometry.from_file else ["1d", model, model]
+    stages = ["1d"] if model.lower() == "1d" else ["1d", model, model] if case.geometry.has_one_d else [model] * 2
     far = 0.3
     if model.lower() != "1d" and case.replace(dict(zip(names, values.tolist()))).computes_air:
         # A stage keeps one flow, so it must end nearer to where it began.

@@ -1,7 +1,7 @@
 """The meshes that a batch is solved on, and from them each design's own mesh error."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial, reduce
 from typing import Any
 
@@ -9,9 +9,8 @@ import numpy as np
 
 from fem3d.aliases import Ints
 from fem3d.analysis.estimate import RAISE_UP_TO, RAISED_SAFETY
-from fem3d.analysis.graded import GradedCase
 from fem3d.analysis.levels import MeshHierarchy, by_levels, next_levels
-from fem3d.analysis.prepare import Prepared
+from fem3d.analysis.prepared import Prepared
 from fem3d.case.settings import FAST
 from fem3d.cells.numbering import raised
 from fem3d.fem.fast.tiled import MANY
@@ -37,14 +36,14 @@ class Meshes:
 
 def meshes_for(batch: Batch, prepared: Prepared, hardest: int, aim: float) -> Meshes:
     """`prepared` is the design at position `hardest`. Graded meshes are refined to `aim` times its tolerance."""
-    if isinstance(prepared, GradedCase) and prepared.has_levels and not batch.case.mesh:
-        return _graded(batch, prepared.hierarchy(), batch.case.tolerance, aim)
+    if not batch.case.mesh and (hierarchy := prepared.hierarchy()):
+        return _graded(batch, hierarchy, batch.case.tolerance, aim)
     solved = prepared.solve()
     if solved.estimate.heat_rate is None or solved.estimate.temperature is None:
         raise Declined
     own = Projection(batch, solved, solved.mesh)
-    if isinstance(prepared, GradedCase) and prepared.is_fixed:
-        return _against_graded(own, prepared)
+    if prepared.is_fixed and (hierarchy := prepared.hierarchy(batch.case.geometry.default_tolerance, FAST)):
+        return _against_graded(own, hierarchy)
     if solved.unknowns <= RAISE_UP_TO or solved.mesh.order == 1:
         return _against_raised(own, hardest)
     return _against_linear(own, hardest)
@@ -87,10 +86,9 @@ def _graded(batch: Batch, hierarchy: MeshHierarchy, tolerance: float, aim: float
     return Meshes(checked, fine, errors)
 
 
-def _against_graded(own: Projection, prepared: GradedCase) -> Meshes:
+def _against_graded(own: Projection, hierarchy: MeshHierarchy) -> Meshes:
     """A shape's fixed mesh: the distance from a graded mesh's answer, plus that one's own error."""
-    tolerance = prepared.shape.default_tolerance
-    graded = _graded(own.batch, replace(prepared, engine=FAST).hierarchy(tolerance), tolerance, 0.5)
+    graded = _graded(own.batch, hierarchy, hierarchy.tolerance, 0.5)
 
     def errors(answer: Answer, picks: Ints) -> Errors:
         better = graded.reported.answer(picks)

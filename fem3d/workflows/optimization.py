@@ -324,7 +324,7 @@ def optimize(
     if case.computes_air and model.lower() != "1d":
         corners = [dict(zip(bounds, search.design(np.full(len(bounds), at)))) for at in (0.5, 0)]
         announce_flows(case, corners, DESIGNS_A_KEY * len(bounds), 1, progress)
-    elif model.lower() != "1d" and not case.geometry.from_file and not placing:
+    elif model.lower() != "1d" and case.geometry.has_one_d and not placing:
         try:
             start = search.trial(thin.place(thin.climb(thin.screen(20 * len(bounds)), 0.2).values))
         except InputError:  # a figure that only the 3D model has; a true fault is met again below

@@ -1,6 +1,6 @@
 """A batch of designs solved on one mesh: from their laws to a reduced basis, and from that to their answers."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,15 @@ ANYWHERE = Spot()
 
 class Declined(Exception):
     """The designs are more than a reduced basis understands."""
+
+
+@dataclass(frozen=True)
+class _ColumnAnswer(Answer):
+    """Many designs' answer, whose readings are given. Its `field` is just one design's, and is not read."""
+
+    tip: Any = None
+    extremes: Any = None
+    points: Any = ()
 
 
 def _laws(problem: Problem, areas: dict[str, float]) -> dict[str, Law]:
@@ -134,10 +143,17 @@ class Projection:
             wetted=self._range(self.wetted, picks) if self.wetted else None,
             ideal={name: areas[name] * laws[name].loss(ANYWHERE, source) for name in problem.conditions},
         )
-        return replace(self.solved, problem=problem, solution=solution, positions=(), one_d=None).updated(
-            field=None,
-            points=(),
-            tip=None if self.tip is None else DesignColumn(self.tip[picks]),
+        solved, tip = self.solved, None if self.tip is None else DesignColumn(self.tip[picks])
+        return _ColumnAnswer(
+            problem,
+            solution,
+            solved.field,
+            (),
+            solved.cells,
+            solved.volumes,
+            solved.engine,
+            notes=solved.notes,
+            tip=tip,
             extremes=self._range(self.extremes, picks),
         )
 

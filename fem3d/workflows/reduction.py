@@ -72,7 +72,8 @@ def _length(case: Case) -> float:
     """A horizontal pin's diameter, and otherwise the height along gravity."""
     if not isinstance(case.geometry, FinnedShape):
         raise InputError(
-            'length is missing. shape = "file" has no natural length for Nu and Gr: give one, as in --length 65mm.'
+            f'length is missing. shape = "{case.geometry.shape}" has no natural length for Nu and Gr: give one, as in '
+            "--length 65mm."
         )
     flow, gravity = case.geometry.flow(), case.ambient.gravity
     upright = flow.kind == "channel" and gravity[1] != flow.normal
@@ -166,7 +167,7 @@ def reduce(
         progress(f"{len(found)} of {len(table.rows)} runs")
         own, h = case.replace({"base.temperature": base, "ambient.temperature": ambient}), 10.0
         # The 1D model finds the neighbourhood. The 3D one is meshed there, and again if it moves far.
-        for stage in ["1d"] if model.lower() == "1d" else ["1d"] * (not case.geometry.from_file) + [model] * 2:
+        for stage in ["1d"] if model.lower() == "1d" else ["1d"] * case.geometry.has_one_d + [model] * 2:
             meshed = solve(own.replace({"ambient.h": h}), stage)
             with guarded(case), naming(runs):
                 before, (h, answer) = h, _matching(Frozen(meshed), own, abs(power), h, row)

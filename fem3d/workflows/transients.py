@@ -17,7 +17,6 @@ from fem3d.case.limits import past_limit
 from fem3d.case.load import CaseLike, load_with_defaults
 from fem3d.case.loads import Transient
 from fem3d.case.model import is_list, quoted
-from fem3d.case.shapes.shape import FinnedShape
 from fem3d.errors import INTERRUPTED, InputError, Interrupted
 from fem3d.problem.iteration import wetted_nodes
 from fem3d.problem.problem import require_above_absolute_zero
@@ -153,7 +152,7 @@ def _check_case(case: Case) -> None:
             'h = "computed" is a steady flow, which a transient cannot follow. Solve the case once, and give the h '
             'that it reports as a number; or use "natural" or "forced".'
         )
-    if isinstance(case.geometry, FinnedShape) and case.geometry.outside_areas() and case.base.temperature is None:
+    if case.geometry.outside_areas() and case.base.temperature is None:
         raise InputError(
             f"base.{'power' if case.base.heat_flux is None else 'heat_flux'} cannot go with a finned tube in a "
             "transient: the tubes and their contents store heat that fem3d does not know. Give base.temperature."

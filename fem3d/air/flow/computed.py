@@ -180,7 +180,7 @@ class ComputedAir:
         notes += range_warnings(ambient, wall, ambient.temperature) if ambient.fluid == "air" else []
         if ambient.fluid == "water" and not self.domain.speed and min(wall, ambient.temperature) < 279.15:
             notes.append("Water is densest at 4 °C, but the computed flow takes its density as linear in temperature.")
-        if self.domain.is_ducted and self.case.geometry.from_file and not ambient.duct:
+        if self.domain.is_ducted and not isinstance(self.case.geometry, FinnedShape) and not ambient.duct:
             notes.append('With no ambient.duct, a duct hugs the part\'s bounding box. Give one, or duct = "open".')
         notes += self.fan.warnings(self._flow_rate) if self.fan else []
         found = Convection(

@@ -1,7 +1,7 @@
 """The annular fin."""
 
 import math
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -11,6 +11,7 @@ from fem3d.case.flow import Flow
 from fem3d.case.model import Fault, Size
 from fem3d.case.shapes.fins import Fin
 from fem3d.case.shapes.profile import Profile
+from fem3d.case.shapes.shape import MM, Face, Mirrors, Solids
 from fem3d.case.units import millimetres
 
 
@@ -62,10 +63,14 @@ class Annular(Fin):
         within = np.abs(points[:, 0] - self.thickness / 2) <= self.thickness / 2 + slack
         return within & (radius >= self.span[0] - slack) & (radius <= self.span[1] + slack)
 
-    def face_name(self, points: Floats) -> str:
-        if self.flat_at(points[:, 0], points[0, 0]):
+    def solid(self, geometry: Any, mirrors: Mirrors) -> dict[str, Solids]:
+        bore, disc = (geometry.add_cylinder([0, 0, 0], [MM * self.thickness, 0, 0], MM * r) for r in self.span)
+        return {"solid": [ring.dim_tag for ring in geometry.boolean_difference(disc, bore)]}
+
+    def face_name(self, face: Face) -> str:
+        if face.is_across("x"):
             return "side"
-        return "base" if np.hypot(*points[0, 1:]) < sum(self.span) / 2 else "tip"
+        return "base" if np.hypot(*face.points[0, 1:]) < sum(self.span) / 2 else "tip"
 
     def flow(self) -> Flow:
         side = math.sqrt(math.pi) * self.span[1]  # of the square with the disc's area

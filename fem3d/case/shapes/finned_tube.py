@@ -11,7 +11,7 @@ from fem3d.case.flow import ArrayGeometry, Flow
 from fem3d.case.model import Count, Fault, Size
 from fem3d.case.shapes.annular import Annular
 from fem3d.case.shapes.pattern import Pattern
-from fem3d.case.shapes.shape import SLACK, OneDView
+from fem3d.case.shapes.shape import MM, SLACK, Face, Mirrors, OneDView, Solids
 from fem3d.case.shapes.sinks import Array, Box, Counts, Layout
 from fem3d.case.units import millimetres
 
@@ -110,10 +110,21 @@ class FinnedTube(Array):
         rim = self.fin_count * 2 * (y + z) * thickness
         return OneDView(ring, count * ring.root_area, count, ring.span[0], tip_area=rim)
 
-    def face_name(self, points: Floats) -> str:
-        if self.flat_at(points[:, 0], points[0, 0]):
+    @property
+    def repeats(self) -> tuple[int, float]:
+        return self.fin_count, self.fin_pitch
+
+    def solid(self, geometry: Any, mirrors: Mirrors) -> dict[str, Solids]:
+        (x, y, z), start = MM * np.array(self.fin), MM * (self.fin_pitch - self.fin[0]) / 2
+        centres, radius = MM * self.pattern.centres().reshape(-1, 2), MM * self.tube_diameter / 2
+        holes = [geometry.add_cylinder([start, *centre], [x, 0, 0], radius) for centre in centres]
+        (fin,) = geometry.boolean_difference(geometry.add_box([start, -y / 2, -z / 2], [x, y, z]), holes)
+        return {"solid": [fin.dim_tag]}
+
+    def face_name(self, face: Face) -> str:
+        if face.is_across("x"):
             return "side"
-        return "rim" if any(self.flat_at(points[:, axis], points[0, axis]) for axis in (1, 2)) else "base"
+        return "rim" if face.is_across("y") or face.is_across("z") else "base"
 
     def flow(self) -> Flow:
         thickness, y, z = self.fin

@@ -2,14 +2,15 @@
 
 import math
 from abc import abstractmethod
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from fem3d.aliases import Floats, Mask
 from fem3d.case.flow import Flow
 from fem3d.case.shapes.profile import Profile
-from fem3d.case.shapes.shape import FinnedShape, OneDView
+from fem3d.case.shapes.shape import Face, FinnedShape, Mirrors, OneDView, Solids
+from fem3d.case.shapes.swept_solid import extruded, revolved
 
 
 class Fin(FinnedShape):
@@ -30,6 +31,10 @@ class Fin(FinnedShape):
     @abstractmethod
     def perimeters(self, x: Floats) -> dict[str, Floats]:
         """The surface per unit length of each boundary along the fin, its slope ignored."""
+
+    @property
+    def mirrors(self) -> Mirrors:
+        return True, True
 
     @property
     def root_area(self) -> float:
@@ -88,12 +93,17 @@ class Swept(Fin):
             return np.hypot(y, z) <= reach
         return (np.abs(y) <= reach) & (np.abs(z) <= (reach if self.tapers_both_ways else self.breadth / 2 + slack))
 
-    def face_name(self, points: Floats) -> str:
-        if self.flat_at(points[:, 0], 0):
+    def solid(self, geometry: Any, mirrors: Mirrors) -> dict[str, Solids]:
+        if self.is_round:
+            return {"solid": revolved(geometry, self.outline)}
+        return {"solid": extruded(geometry, self.outline, self.breadth, self.tapers_both_ways)}
+
+    def face_name(self, face: Face) -> str:
+        if face.lies_at("x", 0):
             return "base"
-        if self.flat_at(points[:, 0], self.outline.length):
-            return "tip"
-        return "ends" if "ends" in self.boundaries and self.flat_at(points[:, 2], points[0, 2]) else "side"
+        if face.lies_at("x", self.outline.length):
+            return "side" if self.outline.sharp else "tip"  # a cusp's solid ends in a tiny face
+        return "ends" if "ends" in self.boundaries and face.is_across("z") else "side"
 
     @property
     def mean_size(self) -> float:

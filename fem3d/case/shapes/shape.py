@@ -1,4 +1,9 @@
-"""What every shape can say about itself. Meshers and models ask; they do not look at the class."""
+"""What every shape can say about itself.
+
+A new shape is a `BuiltIn`: its keys, a solid, and the names of its faces. It is then solved as CAD is. A
+`FinnedShape` adds a 1D view and a view for the correlations. Graded hexahedra are a further extra, which
+`meshing.build` registers.
+"""
 
 from abc import abstractmethod
 from collections.abc import Mapping
@@ -15,6 +20,28 @@ from fem3d.errors import listing
 
 SHAPES: dict[str, type["Shape"]] = {}
 SLACK = 1e-7  # share of the part's size by which a point may miss the solid through rounding
+MM = 1e3  # solids are built in millimetres, which suit OpenCASCADE's tolerances and are every STEP file's label
+Solids = list[tuple[int, int]]  # gmsh's dimension and tag of each: the `dim_tag` of a pygmsh solid
+Mirrors = tuple[bool, bool]  # whether the planes y = 0 and z = 0 are planes of symmetry
+
+
+@dataclass(frozen=True)
+class Face:
+    """One smooth face of a solid, by `points` all along its edges, in metres. They are exact to `slack`."""
+
+    points: Floats
+    slack: float
+
+    def along(self, axis: str) -> Floats:
+        return self.points[:, "xyz".index(axis)]
+
+    def lies_at(self, axis: str, level: float) -> bool:
+        """Whether it lies in a plane such as x = 0."""
+        return bool(np.abs(self.along(axis) - level).max() < self.slack)
+
+    def is_across(self, axis: str) -> bool:
+        """Whether it lies in any plane at right angles to an axis."""
+        return self.lies_at(axis, self.along(axis)[0])
 
 
 @dataclass(frozen=True)
@@ -43,6 +70,9 @@ class Shape(Model):
     default_tolerance: ClassVar[float] = 1e-3
     is_array: ClassVar[bool] = False
     from_file: ClassVar[bool] = False
+    has_one_d: ClassVar[bool] = False
+    # A shape whose base lies in the plane x = 0 can take sources there. This boundary is then what [base] leaves of it.
+    mounting_face: ClassVar[str | None] = None
     radial: ClassVar[bool] = False  # sections are radii about the x axis
     tip_name: ClassVar[str] = "tip"
 
@@ -54,12 +84,48 @@ class Shape(Model):
     def to_dict(self) -> dict[str, Any]:
         return {"shape": self.shape} | super().to_dict()
 
+    @property
+    def mirrors(self) -> Mirrors:
+        """The solid's planes of symmetry. Only one side of each is solved, if the loads and the air allow it."""
+        return False, False
+
     def check_alone(self) -> None:
         """Raise Fault if the shape lacks a key that only an enclosing array could supply."""
 
+    def has_area(self, boundary: str) -> bool:
+        """Whether a boundary has any area, when the case has a [base]."""
+        return boundary != self.mounting_face
 
-class FinnedShape(Shape):
+    def outside_areas(self) -> dict[str, float]:
+        """Boundaries that are no face of the solid and stay at the source's temperature."""
+        return {}
+
+
+class BuiltIn(Shape):
     """A shape given by its dimensions."""
+
+    @abstractmethod
+    def solid(self, geometry: Any, mirrors: Mirrors) -> dict[str, Solids]:
+        """Add the solids of each region to a `pygmsh.occ.Geometry`, in millimetres.
+
+        Solids may touch or overlap, and what two regions share goes to the later one. Anything that lies wholly on
+        the negative side of one of the `mirrors` will be cut off, and may be left out.
+        """
+
+    @abstractmethod
+    def face_name(self, face: Face) -> str:
+        """The boundary to which a face belongs: "base", or one of `boundaries`."""
+
+    @property
+    def repeats(self) -> tuple[int, float]:
+        """How many equal copies of the solid follow one another along x, and at what pitch."""
+        return 1, 0.0
+
+
+class FinnedShape(BuiltIn):
+    """A shape that 1D fin theory and the correlations describe, and whose measures have closed forms."""
+
+    has_one_d: ClassVar[bool] = True
 
     @property
     @abstractmethod
@@ -77,10 +143,6 @@ class FinnedShape(Shape):
     @abstractmethod
     def flow(self) -> Flow:
         """The correlations' view."""
-
-    @abstractmethod
-    def face_name(self, points: Floats) -> str:
-        """The boundary to which a smooth face of the solid belongs, from points spread over it."""
 
     @abstractmethod
     def volumes(self) -> dict[str, float]:
@@ -113,13 +175,19 @@ class FinnedShape(Shape):
         """Which points within the bounds lie in something that stops radiation and flow."""
         return self.contains(points)
 
-    def outside_areas(self) -> dict[str, float]:
-        """Boundaries that are no face of the solid and stay at the source's temperature."""
-        return {}
+    def has_area(self, boundary: str) -> bool:
+        view = self.one_d_view()
+        return view.wall.get(boundary) != 0 and not (boundary == "tip" and view.fin.outline.sharp)
 
-    def flat_at(self, values: Floats, level: float) -> bool:
-        """Whether all the coordinates equal `level`."""
-        return bool(np.abs(values - level).max() < 10 * SLACK * self.size)
+
+def copies(geometry: Any, solids: Solids, moves: Any) -> Solids:
+    """The solids at each of some offsets in metres. The originals are removed."""
+    made = []
+    for move in moves:
+        made += (copy := geometry.env.copy(solids))
+        geometry.env.translate(copy, *(MM * np.asarray(move)))
+    geometry.env.remove(solids, recursive=True)
+    return made
 
 
 def quarters(low: float, high: float) -> tuple[float, ...]:

@@ -2,7 +2,8 @@
 
 import math
 from abc import abstractmethod
-from typing import Annotated, ClassVar, Self
+from dataclasses import replace
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import PlainValidator, model_validator
@@ -12,7 +13,7 @@ from fem3d.case.flow import ArrayGeometry, Flow
 from fem3d.case.model import Fault, one_of, several, size, whole
 from fem3d.case.shapes.fins import Swept
 from fem3d.case.shapes.pattern import Pattern
-from fem3d.case.shapes.shape import SLACK, FinnedShape, OneDView
+from fem3d.case.shapes.shape import MM, Face, FinnedShape, Mirrors, OneDView, Solids, copies
 from fem3d.case.units import millimetres
 
 Box = Annotated[tuple[float, float, float], PlainValidator(several(size, 3, '["5 mm", "60 mm", "60 mm"]'))]
@@ -32,6 +33,10 @@ class Array(FinnedShape):
         """Where the pins, fins or tubes stand."""
 
     @property
+    def mirrors(self) -> Mirrors:
+        return self.pattern.mirrors
+
+    @property
     @abstractmethod
     def finned_zone(self) -> Floats:
         """The corners of the box that holds the fins, (2, 3)."""
@@ -45,6 +50,7 @@ class Sink(Array):
     """Fins on a plate that is heated from below, over `source` or all over."""
 
     regions: ClassVar[tuple[str, ...]] = ("plate", "pins")
+    mounting_face: ClassVar[str | None] = "underside"
 
     plate: Box
     source: Patch | None = None
@@ -100,13 +106,27 @@ class Sink(Array):
         wall = {"floor": y * z - count * self.member.root_area, "rim": 2 * x * (y + z)}
         return OneDView(self.member, heated, count, x, wall | {"underside": max(y * z - heated, 0)}, "pins")
 
-    def face_name(self, points: Floats) -> str:
-        x, slack = points[:, 0], 10 * SLACK * self.size
-        if self.flat_at(x, 0):
-            return "base" if (np.abs(points[:, 1:]) <= np.array(self.patch) / 2 + slack).all() else "underside"
-        if self.flat_at(x, self.plate[0]):
+    def solid(self, geometry: Any, mirrors: Mirrors) -> dict[str, Solids]:
+        (x, y, z), (a, b) = MM * np.array(self.plate), MM * np.array(self.patch) / 2
+        plate = [geometry.add_box([0, -y / 2, -z / 2], [x, y, z]).dim_tag]
+        if self.source:  # the base's patch becomes a face of its own
+            patch = geometry.add_polygon([[0, -a, -b], [0, a, -b], [0, a, b], [0, -a, b]]).surface.dim_tag
+            plate = geometry.env.fragment(plate, [patch])[1][0]
+        centres = self.pattern.centres().reshape(-1, 2)
+        centres = centres[(centres[:, list(mirrors)] > -self.member.breadth / 2).all(axis=1)]
+        member = self.member.solid(geometry, (False, False))["solid"]
+        return {"plate": plate, "pins": copies(geometry, member, [(self.plate[0], *centre) for centre in centres])}
+
+    def face_name(self, face: Face) -> str:
+        if face.lies_at("x", 0):
+            return (
+                "base" if (np.abs(face.points[:, 1:]) <= np.array(self.patch) / 2 + face.slack).all() else "underside"
+            )
+        if face.lies_at("x", self.plate[0]):
             return "floor"
-        return "rim" if x.max() < self.plate[0] + slack else self.member.face_name(points - [self.plate[0], 0, 0])
+        if face.along("x").max() < self.plate[0] + face.slack:
+            return "rim"
+        return self.member.face_name(replace(face, points=face.points - [self.plate[0], 0, 0]))
 
     def _flow(self, kind: str, size: float) -> Flow:
         fin, pattern = self.member, self.pattern
