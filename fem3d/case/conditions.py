@@ -62,6 +62,7 @@ def _within(kind: units.Kind, low: float, high: float, mend: str) -> PlainValida
             raise ValueError(f"is outside the range that fem3d takes, {low:,.0f} to {high:,.0f} {kind.unit}. {mend}")
         return float(number)
 
+    vars(read)["kind"] = kind
     return PlainValidator(read)
 
 
@@ -81,7 +82,7 @@ def _sheet_name(value: Any) -> str:
 
 
 SheetName = Annotated[str, PlainValidator(_sheet_name)]
-Coefficient = Annotated[float | Table | str, PlainValidator(_h)]
+Coefficient = Annotated[float | Table | str, PlainValidator(_h), units.COEFFICIENT]
 Power = Annotated[float, measured(units.POWER)]
 HeatFlux = Annotated[float, measured(units.HEAT_FLUX)]
 # From 1 kPa air is still a continuum in a narrow gap, and water can still be liquid.
@@ -151,7 +152,7 @@ class Ambient(Model):
     velocity: Annotated[float, measured(units.VELOCITY, "positive")] | None = None
     fluid: Annotated[str, one_of("air", "water")] = "air"
     gravity: Annotated[str, BeforeValidator(_direction)] = "-z"
-    duct: Annotated[tuple[float, float] | str, PlainValidator(_duct)] | None = None
+    duct: Annotated[tuple[float, float] | str, PlainValidator(_duct), units.LENGTH] | None = None
     flow_rate: Annotated[float, measured(units.VOLUME_FLOW, "positive")] | None = None
     fan: Annotated[Table | str, PlainValidator(_fan)] | None = None
     fan_sheet: SheetName | None = None

@@ -11,53 +11,34 @@ from numbers import Real
 from typing import Any
 
 from fem3d.case import units
-from fem3d.case.conditions import DRIVES, EXCHANGE, FLOWS, PRESSURES
-from fem3d.case.loads import is_whole_resistance
-from fem3d.case.materials import HEATING, PROPERTIES
+from fem3d.case.conditions import DRIVES, EXCHANGE, FLOWS, PRESSURES, Ambient, Base, Boundary
+from fem3d.case.fields import Declared, field_at
+from fem3d.case.loads import Contact, Source, Transient, is_whole_resistance
+from fem3d.case.materials import HEATING, PROPERTIES, Material, Region
 from fem3d.case.model import entry, named, plain_name
+from fem3d.case.settings import Mesh, Output, Solver
+from fem3d.case.shapes.shape import Shape
 from fem3d.errors import InputError, UnknownKeyError
 
-_KINDS = {
-    name: kind
-    for kind, names in {
-        units.TEMPERATURE: "temperature ambient_temperature surroundings limit initial",
-        units.DIFFERENCE: "margin temperature_drop",
-        units.POWER: "power heat_rate convected radiated generated",
-        units.GENERATION: "heat_generation",
-        units.SPECIFIC_HEAT: "specific_heat",
-        units.HEAT_FLUX: "heat_flux",
-        units.CONTACT: "contact_resistance",
-        units.RESISTANCE: "resistance",
-        units.CONDUCTIVITY: "conductivity",
-        units.COEFFICIENT: "h",
-        units.DENSITY: "density",
-        units.VELOCITY: "velocity",
-        units.PRESSURE: "pressure pressure_drop",
-        units.VOLUME_FLOW: "flow_rate",
-        units.MASS: "mass",
-        units.AREA: "area",
-        units.VOLUME: "volume",
-        units.NUMBER: "emissivity tolerance efficiency effectiveness biot bypass",
-        units.LENGTH: "length side diameter thickness width plate source pitch fin size x gap near duct altitude at",
-    }.items()
-    for name in names.split()
+TABLES: dict[str, Any] = {  # as in `Case`, which itself needs this module
+    "name": str,
+    "geometry": Shape,
+    "material": Material,
+    "base": Base,
+    "ambient": Ambient,
+    "transient": Transient,
+    "solver": Solver,
+    "mesh": Mesh,
+    "output": Output,
+    "region": Region,
+    "boundary": Boundary,
+    "source": Source,
+    "contact": Contact,
 }
-# The numbers of a result whose last name does not give their kind, by a pattern of their steps
-_RESULT_KINDS = {
-    r"error\.(temperature|field)|sections\.\d+\.spread": units.DIFFERENCE,
-    r"error\.heat_rate|one_d\.error|uncertainty\.h|radiation\..+|unknowns|cells|energy_imbalance": units.NUMBER,
-    r"convection(\.other)?\.(nusselt|prandtl|rayleigh|reynolds)": units.NUMBER,
-    r"convection\.flow\.carried_off": units.POWER,
-    r"convection\.flow\.(?!heat_rate).+": units.NUMBER,
-    r"sections\.\d+\.(min|max|mean|one_d)|uncertainty\.junction_temperatures\..+": units.TEMPERATURE,
-}
-_WHOLE = {"count", "fin_count", "tubes", "order", "max_unknowns"}
 GROUP_TABLES = ("region", "boundary")  # these hold one table for each group of the part, as in boundary.NAME.h
 NAMED_TABLES = (*GROUP_TABLES, "source", "contact")  # and in the other two the user makes up the names
-TABLES = ("name", "geometry", "material", "base", "ambient", "transient", "solver", "mesh", "output", *NAMED_TABLES)
 _RESULT_GROUPS = ("regions", "boundaries")
 _OWN_NAMES = ("source", "contact", "sources", "contacts", "coupling")
-_TABLE_KINDS = {"contact": units.CONTACT, "coupling": units.RESISTANCE}  # of every number in these
 _ALTERNATIVES = (("size", "diameter"), ("contact_resistance", "patch_resistance"))  # of a source
 # A group's name may hold dots, so it reaches up to the last step that is no index.
 _GROUP = re.compile(r"""\s*(".+"|'.+'|.+?)\s*(\.\s*[^\W\d][^.\[]*(?:\.\s*\d+\s*|\[\d+\])*)?\s*""", re.DOTALL)
@@ -74,8 +55,7 @@ class Key(str):
     exact: bool  # whether the group was in quotes, and so stands for no other spelling
     path: tuple[str, ...]  # the steps below the table and the group, with any index
     leaf: str  # the last step that is no index or group
-    kind: units.Kind | None  # None for names and choices
-    whole: bool  # whether it holds a count
+    geometry: Any = None  # the table of the shape that it is a key of, where that is known
 
     def __new__(cls, text: str) -> "Key":
         return text if isinstance(text, Key) else _parse(text)
@@ -93,6 +73,25 @@ class Key(str):
     @property
     def of_case(self) -> bool:
         return self.table in TABLES
+
+    @property
+    def field(self) -> Declared:
+        """What the case's field declares. Where shapes use one name differently, that takes `for_shape_of`."""
+        return field_at(TABLES.get(self.table), self.path, self.geometry)
+
+    @property
+    def kind(self) -> units.Kind | None:
+        """None for names and choices, and for the keys of a result."""
+        return self.field.kind
+
+    @property
+    def whole(self) -> bool:
+        """Whether it holds a count."""
+        return self.field.is_count
+
+    def for_shape_of(self, case: Any) -> "Key":
+        """The same key, with the meaning that it has for the shape of a case, or of a case's dictionaries."""
+        return _made(self, **vars(self) | {"geometry": entry(case, "geometry")}) if self.table == "geometry" else self
 
     def dotted(self) -> "Key":
         """The same key, shown with `.0` for `[0]`."""
@@ -150,12 +149,8 @@ def _parse(text: str) -> Key:
         raise UnknownKeyError(f"{text!r} is not a key. Write it like geometry.length.")
     tail = "".join(f"[{step}]" if step.isdigit() and "[" in below else f".{step}" for step in path)
     leaf = next((step for step in reversed(path) if not step.isdigit()), table if group is None else "")
-    kind = units.NUMBER if leaf in _WHOLE else _KINDS.get(leaf) or _KINDS.get(leaf.rpartition("_")[2])
-    kind = kind if leaf == "between" else _TABLE_KINDS.get(table, kind)
-    steps = ".".join([table, *path])
-    kind = next((meant for pattern, meant in _RESULT_KINDS.items() if re.fullmatch(pattern, steps)), kind)
     parts = {"table": table, "group": group, "exact": exact, "path": tuple(path), "leaf": leaf}
-    return _made(".".join([table, *head]) + tail, **parts, kind=kind, whole=leaf in _WHOLE)
+    return _made(".".join([table, *head]) + tail, **parts)
 
 
 def is_built_in(case: Mapping[str, Any]) -> bool:
@@ -246,8 +241,8 @@ def assign(document: Mapping[str, Any], changes: Mapping[Any, Any]) -> dict[str,
         for rival in exclusive_keys(key, value) if isinstance(table, dict) else ():
             if (*key.steps[:-1], rival) not in changed:
                 table.pop(named(table, rival), None)
-        if isinstance(table, dict) and _is_pair(key.leaf, table.get(name)) and isinstance(value, str | Real):
-            value = [value, value]
+        if key.table == "geometry" and isinstance(value, str | Real) and len(key.for_shape_of(root).field.items) == 2:
+            value = [value, value]  # one value sets both y and z
         table[name] = deepcopy(value) if isinstance(value, dict | list) else value
     return root
 
@@ -255,11 +250,6 @@ def assign(document: Mapping[str, Any], changes: Mapping[Any, Any]) -> dict[str,
 def _default(case: Mapping[str, Any], key: Key, depth: int) -> Any:
     """What a step of a key starts as. A source that a sink does not place is in the middle."""
     return [0.0, 0.0] if (key.table, depth, key.steps[depth]) == ("source", 2, "at") and is_built_in(case) else {}
-
-
-def _is_pair(leaf: str, present: Any) -> bool:
-    """Whether one value sets both y and z. The count of a plate-fin sink is a single number."""
-    return leaf in ("tubes", "source") or (leaf == "count" and isinstance(present, list | tuple))
 
 
 def require_alike(values: Iterable[Any], where: str) -> None:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from fem3d.case.case import Case
+from fem3d.case.fields import field_at
 from fem3d.case.keys import Key, assign, is_given, lookup
 from fem3d.case.limits import MAX_QUANTITY_LENGTH, check_file_length, check_lengths
 from fem3d.case.model import Kelvin, plain_name
@@ -127,9 +128,9 @@ def load_with_defaults(source: CaseLike, changes: Mapping[str, Any] | None, defa
             ):
                 beside = path.parent / file
                 keys = assign(keys, {f"{table}.{key}": beside if beside.exists() else _portable(path, file)})
-        keys = assign(keys, _with_units(changes or {}))
+        keys = assign(keys, _with_units(changes or {}, keys))
         lacking = {key: value for key, value in defaults.items() if not is_given(keys, Key(key))}
-        return Case.from_dict(assign(keys, _with_units(lacking)), typed=typed)
+        return Case.from_dict(assign(keys, _with_units(lacking, keys)), typed=typed)
     except RecursionError:
         raise InputError(f"{path.name}: its lists or tables are nested too deeply.") from None
     except InputError as error:
@@ -143,9 +144,10 @@ def _portable(case_file: Path, file: str) -> Path:
     return moved if case_file.suffix == ".json" and not typed.exists() and moved.exists() else typed
 
 
-def _with_units(changes: Mapping[str, Any]) -> dict[str, Any]:
+def _with_units(changes: Mapping[str, Any], case: Mapping[str, Any]) -> dict[str, Any]:
     """In Python a float is kelvin, even when it changes a typed file."""
-    return {key: _in_kelvin(value) if Key(key).kind == TEMPERATURE else value for key, value in changes.items()}
+    temperatures = [key for key in changes if Key(key).for_shape_of(case).kind is TEMPERATURE]
+    return {key: _in_kelvin(value) if key in temperatures else value for key, value in changes.items()}
 
 
 def _in_kelvin(value: Any) -> Any:
@@ -157,11 +159,11 @@ def case_text(case: Case) -> str:
     """A case as a TOML file that `load_case` reads back to the same values."""
     import tomli_w
 
-    def with_kelvin(key: str, value: Any) -> Any:
+    def with_kelvin(steps: tuple[str, ...], value: Any) -> Any:
         if isinstance(value, dict):
-            return {name: with_kelvin(name, item) for name, item in value.items() if item is not None}
-        if key == "conductivity" and isinstance(value, list) and isinstance(value[0], list):
+            return {name: with_kelvin((*steps, name), item) for name, item in value.items() if item is not None}
+        if steps[-1] == "conductivity" and isinstance(value, list) and isinstance(value[0], list):
             return [[f"{row[0]!r} K", row[1]] for row in value]
-        return f"{value!r} K" if isinstance(value, float) and Key(key).kind is TEMPERATURE else value
+        return f"{value!r} K" if isinstance(value, float) and field_at(Case, steps, case).kind is TEMPERATURE else value
 
-    return tomli_w.dumps(with_kelvin("", case.to_dict()))
+    return tomli_w.dumps(with_kelvin((), case.to_dict()))

@@ -93,7 +93,7 @@ class Source(Model):
         "temperature": "A source is given a power. To hold a face at a temperature, use [base].",
     }
 
-    size: Annotated[tuple[float, float], PlainValidator(_sizes)] | None = None
+    size: Annotated[tuple[float, float], PlainValidator(_sizes), units.LENGTH] | None = None
     diameter: Size | None = None
     at: Annotated[tuple[float, float], PlainValidator(several(position, 2, '["10 mm", "-8 mm"]'))] | None = None
     power: Power
@@ -184,7 +184,7 @@ class Transient(Model):
         **dict.fromkeys(("step", "time_step", "dt"), "Leave it out: the steps are chosen to meet the tolerance."),
     }
 
-    initial: Annotated[float | str, PlainValidator(_initial)] | None = None
+    initial: Annotated[float | str, PlainValidator(_initial), units.TEMPERATURE] | None = None
     load: Annotated[str | tuple[tuple[str, ...], ...], PlainValidator(_load)] | None = None
     sheet: SheetName | None = None
 

@@ -70,7 +70,9 @@ class Material(Model):
     }
 
     name: Annotated[str, BeforeValidator(offering(*MATERIALS)(lambda name: name))] | None = None
-    conductivity: Annotated[float | tuple[float, float, float] | Table, PlainValidator(_conductivity)]
+    conductivity: Annotated[
+        float | tuple[float, float, float] | Table, PlainValidator(_conductivity), units.CONDUCTIVITY
+    ]
     density: Annotated[float, measured(units.DENSITY, "positive")] | None = None
     specific_heat: Annotated[float, measured(units.SPECIFIC_HEAT, "positive")] | None = None
     heat_generation: Annotated[float, measured(units.GENERATION)] | None = None
@@ -114,7 +116,7 @@ class Region(Material):
     noun: ClassVar[str] = "a region"
     table: ClassVar[str] = "region"
 
-    conductivity: Annotated[Any, PlainValidator(_conductivity)] = None
+    conductivity: Annotated[Any, PlainValidator(_conductivity), units.CONDUCTIVITY] = None
     power: Power | None = None
 
     @model_validator(mode="before")

@@ -190,6 +190,7 @@ def quantity(kind: Kind, sign: str = "any") -> Reader:
             raise ValueError("is outside the range that fem3d solves, 1e-15 to 1e15 in SI. Check its unit")
         return number
 
+    vars(read)["kind"] = kind
     return read
 
 
@@ -201,6 +202,7 @@ def several(read: Reader, count: int | None, example: str) -> Reader:
             raise ValueError(f"must be a list{f' of {count} values' if count else ''}, such as {example}")
         return tuple(_item(read, item, info) for item in value)
 
+    vars(read_all)["kind"] = getattr(read, "kind", None)
     return read_all
 
 
@@ -291,7 +293,7 @@ size = quantity(units.LENGTH, "positive")
 position = quantity(units.LENGTH)
 Size = Annotated[float, PlainValidator(size)]
 TipSize = Annotated[float, measured(units.LENGTH, "not negative")]
-Temperature = Annotated[float, PlainValidator(temperature)]
+Temperature = Annotated[float, PlainValidator(temperature), units.TEMPERATURE]
 Count = Annotated[int, PlainValidator(whole)]
-Fraction = Annotated[float, PlainValidator(_fraction)]
+Fraction = Annotated[float, PlainValidator(_fraction), units.NUMBER]
 Text = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, int | float) else value)]

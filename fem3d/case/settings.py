@@ -46,7 +46,7 @@ class Solver(Model):
     table: ClassVar[str] = "solver"
     synonyms: ClassVar[dict[str, str]] = {"tol": "tolerance"}
 
-    tolerance: Annotated[float, PlainValidator(_tolerance)] | None = None
+    tolerance: Annotated[float, PlainValidator(_tolerance), units.NUMBER] | None = None
     max_unknowns: Count = MAX_UNKNOWNS
     engine: Annotated[str, one_of(*ENGINES)] | None = None
 
@@ -73,6 +73,6 @@ class Output(Model):
     noun: ClassVar[str] = "the output"
     table: ClassVar[str] = "output"
 
-    sections: Annotated[tuple[float, ...], PlainValidator(_sections)] | None = None
+    sections: Annotated[tuple[float, ...], PlainValidator(_sections), units.LENGTH] | None = None
     points: Annotated[tuple[tuple[float, float, float], ...], PlainValidator(_points)] = ()
     temperature_unit: Annotated[str, BeforeValidator(_scale)] | None = None

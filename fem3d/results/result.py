@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from fem3d.aliases import Floats, Progress, silent
 from fem3d.case import units
 from fem3d.case.case import Case, outside_message
+from fem3d.case.fields import OTHERS, field_at
+from fem3d.case.keys import Key
 from fem3d.case.limits import MAX_ARRAY_POINTS, MAX_POINTS, past_limit
 from fem3d.case.load import RESULT_FORMAT
 from fem3d.case.shapes.shape import SLACK, FinnedShape
@@ -17,78 +19,106 @@ from fem3d.files import PathLike
 from fem3d.results.answer import Answer
 from fem3d.results.record import Record, presenter
 
+Metres = Annotated[float, units.LENGTH]
+SquareMetres = Annotated[float, units.AREA]
+CubicMetres = Annotated[float, units.VOLUME]
+Kilograms = Annotated[float, units.MASS]
+Watts = Annotated[float, units.POWER]
+Kelvin = Annotated[float, units.TEMPERATURE]
+KelvinDifference = Annotated[float, units.DIFFERENCE]
+KelvinPerWatt = Annotated[float, units.RESISTANCE]
+Ratio = Annotated[float, units.NUMBER]
+
+# The kinds of the numbers in those fields of a Result that are plain dictionaries
+_CONVECTION = {
+    "h": units.COEFFICIENT,
+    "pressure_drop": units.PRESSURE,
+    "flow_rate": units.VOLUME_FLOW,
+    **dict.fromkeys(("length", "best_gap"), units.LENGTH),
+    **dict.fromkeys(("nusselt", "prandtl", "rayleigh", "reynolds", "bypass"), units.NUMBER),
+    **{f"{name}_temperature": units.TEMPERATURE for name in ("film", "wall", "reference", "outlet")},
+    "flow": {"heat_rate": units.POWER, "carried_off": units.POWER, OTHERS: units.NUMBER},
+}
+_UNCERTAINTY = {
+    "h": units.NUMBER,
+    "heat_rate": units.POWER,
+    "resistance": units.RESISTANCE,
+    "junction_temperatures": units.TEMPERATURE,
+    **{f"{name}_temperature": units.TEMPERATURE for name in ("source", "base", "tip", "max")},
+}
+
 
 @dataclass(frozen=True)
 class BoundaryResult(Record):
     """One boundary. Heat is positive out of the solid."""
 
-    area: float
-    heat_rate: float
-    mean_temperature: float | None
-    convected: float
-    radiated: float
+    area: SquareMetres
+    heat_rate: Watts
+    mean_temperature: Kelvin | None
+    convected: Watts
+    radiated: Watts
 
 
 @dataclass(frozen=True)
 class SectionResult(Record):
     """The temperatures of one cross-section, and the 1D model's there."""
 
-    x: float
-    min: float | None
-    max: float | None
-    mean: float | None
-    spread: float | None
-    one_d: float | None
+    x: Metres
+    min: Kelvin | None
+    max: Kelvin | None
+    mean: Kelvin | None
+    spread: KelvinDifference | None
+    one_d: Kelvin | None
 
 
 @dataclass(frozen=True)
 class PointResult(Record):
-    at: tuple[float, float, float]
-    temperature: float
+    at: tuple[Metres, Metres, Metres]
+    temperature: Kelvin
 
 
 @dataclass(frozen=True)
 class SourceResult(Record):
     """One source. Its mean and highest temperatures are the part's, under the patch."""
 
-    power: float
-    mean_temperature: float
-    max_temperature: float
-    junction_temperature: float
-    margin: float | None
+    power: Watts
+    mean_temperature: Kelvin
+    max_temperature: Kelvin
+    junction_temperature: Kelvin
+    margin: KelvinDifference | None
 
 
 @dataclass(frozen=True)
 class ContactResult(Record):
     """One joint. The heat and the mean drop are from the first region that it names to the second."""
 
-    area: float
-    heat_rate: float
-    temperature_drop: float
+    area: SquareMetres
+    heat_rate: Watts
+    temperature_drop: KelvinDifference
 
 
 @dataclass(frozen=True)
 class OneD(Record):
     """The thin-fin model of the same case. `error` is its conductance over the 3D one, less 1."""
 
-    heat_rate: float
-    tip_temperature: float | None
-    efficiency: float | None
-    biot: float | None
-    base_temperature: float | None
-    source_temperature: float | None
-    resistance: float | None
-    effectiveness: float | None
-    error: float | None
+    heat_rate: Watts
+    tip_temperature: Kelvin | None
+    efficiency: Ratio | None
+    biot: Ratio | None
+    base_temperature: Kelvin | None
+    source_temperature: Kelvin | None
+    resistance: KelvinPerWatt | None
+    effectiveness: Ratio | None
+    error: Ratio | None
 
 
 @dataclass(frozen=True)
 class ErrorEstimate(Record):
     """Relative for the heat rate. In kelvin for the reported temperatures, and for a single fin's whole field."""
 
-    heat_rate: float | None
-    temperature: float | None
-    field: float | None
+    heat_rate: Ratio | None
+    temperature: KelvinDifference | None
+    field: KelvinDifference | None
 
 
 @dataclass(frozen=True, repr=False)
@@ -98,37 +128,37 @@ class Result(Record):
     case: Case
     model: str
     engine: str | None
-    heat_rate: float
-    base_temperature: float | None
-    tip_temperature: float | None
-    source_temperature: float | None
-    min_temperature: float
-    max_temperature: float
-    resistance: float | None
-    efficiency: float | None
-    effectiveness: float | None
-    area: float
-    volume: float
-    mass: float | None
-    convected: float
-    radiated: float
-    generated: float
+    heat_rate: Watts
+    base_temperature: Kelvin | None
+    tip_temperature: Kelvin | None
+    source_temperature: Kelvin | None
+    min_temperature: Kelvin
+    max_temperature: Kelvin
+    resistance: KelvinPerWatt | None
+    efficiency: Ratio | None
+    effectiveness: Ratio | None
+    area: SquareMetres
+    volume: CubicMetres
+    mass: Kilograms | None
+    convected: Watts
+    radiated: Watts
+    generated: Watts
     sources: dict[str, SourceResult]
-    margin: float | None
-    coupling: dict[str, dict[str, float]] | None
+    margin: KelvinDifference | None
+    coupling: dict[str, dict[str, KelvinPerWatt]] | None
     contacts: dict[str, ContactResult]
     boundaries: dict[str, BoundaryResult]
     sections: list[SectionResult]
     points: list[PointResult]
     one_d: OneD | None
-    convection: dict[str, Any] | None
-    radiation: dict[str, Any] | None
+    convection: Annotated[dict[str, Any] | None, _CONVECTION | {"other": _CONVECTION}]
+    radiation: Annotated[dict[str, Any] | None, units.NUMBER]
     error: ErrorEstimate
-    uncertainty: dict[str, Any] | None
+    uncertainty: Annotated[dict[str, Any] | None, _UNCERTAINTY]
     converged: bool
     unknowns: int
     cells: int
-    energy_imbalance: float
+    energy_imbalance: Ratio
     warnings: list[str]
     notes: list[str]
     _answer: Answer = field(compare=False)
@@ -185,6 +215,12 @@ def _check_count(points: Any) -> None:
         count, most = len(points) if isinstance(points, list | tuple) else 0, MAX_POINTS
     if fault := past_limit(count, most, "points"):
         raise InputError(f"points {fault}")
+
+
+def kind_of(key: str, case: Case) -> units.Kind | None:
+    """The kind of quantity at a dotted key of a case, or of its result."""
+    parsed = Key(key)
+    return parsed.for_shape_of(case).kind if parsed.of_case else field_at(Result, parsed.steps, {"case": case}).kind
 
 
 def answer_of(result: Result) -> Answer:

@@ -71,7 +71,7 @@ def _from_mapping(source: Any, read: ReadHeading, most: int, what: str) -> tuple
     if len(set(map(len, columns))) > 1:
         raise ContentError("has columns of different lengths. Give each row a value in every column.")
     for own, column in zip(headings, columns):
-        if own.key and Key(own.key).kind is units.TEMPERATURE and not own.unit:
+        if own.key and not own.unit and (own.key == "temperature" or Key(own.key).kind is units.TEMPERATURE):
             column[:] = [cell if isinstance(cell, str | None) else f"{float(cell)!r} K" for cell in column]
     rows = [Row(number, list(cells), len(cells)) for number, cells in enumerate(zip(*columns), 1)]
     return Header(headings, 0, len(headings)), [row for row in rows if any(cell is not None for cell in row.cells)]

@@ -152,7 +152,7 @@ class Page:
     async def curve(self, request: Request) -> Response:
         asked = await _asked(request)
         key, points = dotted(asked.steps), asked.points.strip()
-        if not key_of(asked.steps).kind:
+        if not key_of(asked.steps).for_shape_of(asked.keys).kind:
             raise InputError(f"{key} is not a quantity, so it has no range. Vary another key.")
         if not (points.isascii() and points.isdigit() and len(points) < 9 and 2 <= int(points) <= MAX_POINTS):
             raise InputError(f"points = {points!r} must be from 2 to {MAX_POINTS}. `fem3d sweep` takes more.")

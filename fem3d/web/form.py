@@ -1,14 +1,14 @@
 """The form of a case, read from the case's own models."""
 
 import inspect
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from types import UnionType
-from typing import Annotated, Any, Union, get_args, get_origin
+from typing import Any, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
 from fem3d.case.case import Case
+from fem3d.case.fields import Declared
 from fem3d.case.keys import exclusive_keys, is_built_in
 from fem3d.case.model import Model, entry, is_list, named
 from fem3d.case.shapes.shape import SHAPES, Shape, shapes_of
@@ -50,47 +50,32 @@ class Group:
     offers: tuple[str, ...] = ()
 
 
-def _members(annotation: Any) -> Iterator[Any]:
-    """The types that an annotation allows, other than None, and the readers that it names."""
-    if get_origin(annotation) in (Union, UnionType, Annotated):
-        for member in get_args(annotation):
-            yield from _members(member)
-    elif annotation is not type(None):
-        yield annotation
-
-
-def _types(info: FieldInfo) -> list[Any]:
-    return [member for member in _members(info.annotation) if not hasattr(member, "func")]
-
-
 def model_in(info: FieldInfo) -> type[Model] | None:
     """The model of a key that is a table."""
-    only, *others = _types(info)
+    only, *others = Declared.of(info).types
     return only if not others and inspect.isclass(only) and issubclass(only, Model) else None
 
 
-def _parts(info: FieldInfo, is_file: bool) -> list[str]:
+def _parts(items: tuple[Any, ...], is_file: bool) -> list[str]:
     """What to call the items of a list of a fixed length. A built-in shape's pairs are along y and z."""
-    only, *others = _types(info)
-    items = get_args(only) if get_origin(only) is tuple and not others else ()
-    if not items or ... in items:
+    if not items:
         return []
     return ["first", "second"] if len(items) == 2 and (is_file or str in items) else list("xyz"[-len(items) :])
 
 
 def _field(steps: Steps, info: FieldInfo, value: Any, is_file: bool) -> Field:
-    key, parts = key_of(steps), _parts(info, is_file)
-    readers = [vars(own.func) for own in (*info.metadata, *_members(info.annotation)) if hasattr(own, "func")]
-    offers, alone = next(((own["offers"], own["alone"]) for own in readers if "offers" in own), ((), False))
-    if _types(info) == [bool]:
+    key, declared = key_of(steps), Declared.of(info)
+    kind, parts = declared.kind, _parts(declared.items, is_file)
+    offers, alone = declared.reader_mark("offers") or (), bool(declared.reader_mark("alone"))
+    if declared.types == [bool]:
         offers, alone = ("true", "false"), True
     values = list(value) if parts and is_list(value) else [value] * max(len(parts), 1)
     texts = ["" if own is None else str(own) if is_verbatim(steps) else text_of(own) for own in values]
-    example = key.kind.example.split(" or ")[0].strip('"') if key.kind and key.kind.unit else ""
+    example = kind.example.split(" or ")[0].strip('"') if kind and kind.unit else ""
     default = info.default if isinstance(info.default, str | int | float) else None
     hint = f"e.g. {example}" * bool(example) if default is None else f"{default}, by default"
     others = tuple(name for name in exclusive_keys(key, True) if name != key.leaf)
-    return Field(steps, dotted(steps), texts, parts, hint, offers, alone, others, has_kind=bool(key.kind))
+    return Field(steps, dotted(steps), texts, parts, hint, offers, alone, others, has_kind=bool(kind))
 
 
 def shape_in(family: type[Shape], table: Any) -> type[Shape]:

@@ -48,7 +48,8 @@ def _other_member(keys: Keys, name: str, shape: str) -> Keys:
     """An array with another kind of pin, of about the same size."""
     old, fields = keys["geometry"].get(name, {}), SHAPES[shape].model_fields
     new = {"shape": shape} | {key: value for key, value in old.items() if key in fields}
-    spare = [value for key, value in old.items() if key not in new and Key(key).kind is LENGTH]
+    kinds = {key: Key(f"geometry.{name}.{key}").for_shape_of(keys).kind for key in old}
+    spare = [value for key, value in old.items() if key not in new and kinds[key] is LENGTH]
     changed = keys | {"geometry": keys["geometry"] | {name: new}}
     geometry = next(group for group in form_of(changed).groups if group.key == "geometry")
     for field in next(group for group in geometry.groups if group.steps[-1] == name).fields:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from itertools import product
@@ -12,6 +12,7 @@ import numpy as np
 
 from fem3d.case import keys, units
 from fem3d.case.case import Case
+from fem3d.case.fields import quantity_names
 from fem3d.case.keys import Key
 from fem3d.case.model import is_list, plain_name, quoted
 from fem3d.case.typed import typed_value
@@ -54,16 +55,16 @@ class Designs:
         return {key: value for key, value in zip(self.columns, self.rows[index]) if key not in self.labels}
 
 
-def quantity(key: Key, value: Any) -> float:
+def quantity(key: str, kind: units.Kind | None, value: Any) -> float:
     """A number for a key, in SI."""
     try:
-        return units.to_si(value, key.kind or units.NUMBER)
+        return units.to_si(value, kind or units.NUMBER)
     except ValueError as error:
         raise InputError(f"{key} = {quoted(value)} {error}.") from None
 
 
-def _as_count(key: Key, number: float) -> float:
-    return int(number) if key.whole and number == int(number) else number
+def _as_count(number: float, whole: bool) -> float:
+    return int(number) if whole and number == int(number) else number
 
 
 def _value(key: Key, value: Any) -> Any:
@@ -72,7 +73,7 @@ def _value(key: Key, value: Any) -> Any:
         return [item if is_list(item) else _value(key, item) for item in plain(value)]
     if key.kind is None or not re.match(r"\s*[-+−]?[.,]?\d", str(value)):
         return str(value) if isinstance(value, float) and not math.isfinite(value) else plain(value)
-    return _as_count(key, quantity(key, value))
+    return _as_count(quantity(key, key.kind, value), key.whole)
 
 
 def _too_many(count: float) -> InputError:
@@ -92,7 +93,7 @@ def _range(key: Key, text: str) -> list[Any]:
     if int(match[3]) > MAX_DESIGNS:
         raise _too_many(int(match[3]))
     keys.require_alike(match.groups()[:2], key)
-    first, last = quantity(key, match[1]), quantity(key, match[2])
+    first, last = (quantity(key, key.kind, end) for end in match.groups()[:2])
     if match[4] and first * last <= 0:
         raise InputError(f"vary {key}={text} cannot be logarithmic, since it reaches zero. Leave out :log.")
     values = (np.geomspace if match[4] else np.linspace)(first, last, int(match[3])).tolist()
@@ -135,9 +136,9 @@ def as_meant(column: Column) -> Column:
     return replace(column, key=Key(column.key).given(sample)) if column.key else column
 
 
-def _cells(column: Column) -> list[Any]:
-    key, values = Key(column.key) if column.key else None, list[Any]()
-    kind = key.kind if key else None
+def _cells(column: Column, case: Case | None) -> list[Any]:
+    key, values = Key(column.key).for_shape_of(case) if column.key else None, list[Any]()
+    kind, whole = (key.kind, key.whole) if key else (None, False)
     if kind:
         column.check_unit(kind)
     for row, cell in zip(column.rows, column.cells):
@@ -147,8 +148,8 @@ def _cells(column: Column) -> list[Any]:
             raise InputError(f"row {row}, column {quoted(column.header)} is empty. Fill it in, or remove the row.")
         try:
             values.append(
-                _as_count(key, column.value(cell, kind))
-                if key and kind
+                _as_count(column.value(cell, kind), whole)
+                if kind
                 else cell
                 if isinstance(cell, int | float | None)
                 else str(cell)
@@ -176,7 +177,9 @@ def _require_label(header: str, leaves: Sequence[Key]) -> None:
     # At this likeness, two letters swapped in a word of six still match. Shorter words match by chance.
     is_near = len(name) > 4 and get_close_matches(name, known, n=1, cutoff=0.82)
     is_dotted = dot and rest[:1].isalpha() and get_close_matches(table, keys.TABLES, n=1, cutoff=0.75)
-    is_input = name in ("contact_resistance", "heat_flux") or (name.isalpha() and Key(name).kind)
+    is_input = name in ("contact_resistance", "heat_flux", "gap") or (
+        name.isalpha() and name in quantity_names(*keys.TABLES.values())
+    )
     if name in known or is_input or is_near or is_dotted:
         raise InputError(
             f"column {quoted(header)} is not one key of this case. Name it in full, as in geometry.length, "
@@ -211,7 +214,20 @@ def require_labels(columns: Sequence[Column], case: Case) -> None:
         _require_label(column.header, leaves)
 
 
-def _from_table(source: TableLike, case: Case, sheet: str | None) -> Designs:
+def require_known(case: Case, changes: Mapping[str, Any]) -> None:
+    """Refuse changes with a misspelt key, whatever their values."""
+    try:
+        case.replace(changes)
+    except InputError as error:
+        if isinstance(error, UnknownKeyError):
+            raise
+
+
+def varies_shape(columns: Iterable[Any]) -> bool:
+    return any(isinstance(key, Key) and key.leaf == "shape" for key in columns)
+
+
+def _from_table(source: TableLike, case: Case, sheet: str | None, varied: Iterable[Key]) -> Designs:
     with naming(source):
         recognise = key_recogniser(case)
         wanted = '"geometry.length [mm], ambient.h"'
@@ -219,7 +235,8 @@ def _from_table(source: TableLike, case: Case, sheet: str | None) -> Designs:
         table = replace(table, columns=[as_meant(column) for column in table.columns])
         others = [column for column in table.columns if column.key is None]
         require_labels(others, case)
-        rows = list(zip(*map(_cells, table.columns)))
+        reshaped = varies_shape([*varied, *(column.key for column in table.columns)])
+        rows = list(zip(*(_cells(column, None if reshaped else case) for column in table.columns)))
     reserved = {
         *SCALARS,
         "status",
@@ -245,11 +262,13 @@ def _from_table(source: TableLike, case: Case, sheet: str | None) -> Designs:
     return Designs(names, rows, labels, (*table.notes, *notes))
 
 
-def designs_of(case: Case, axes: Mapping[Key, Sequence[Any]], table: TableLike | None, sheet: str | None) -> Designs:
-    """Every row of the table with every combination of the axes' values; the last key varies fastest."""
-    if not axes and table is None:
+def designs_of(case: Case, vary: Mapping[Key, Any], table: TableLike | None, sheet: str | None) -> Designs:
+    """Every row of the table with every combination of the values in `vary`; the last key varies fastest."""
+    if not vary and table is None:
         raise InputError("A sweep needs something to vary: give --vary KEY=A,B,C, or --table FILE.")
-    listed = Designs([], [()]) if table is None else _from_table(table, case, sheet)
+    listed = Designs([], [()]) if table is None else _from_table(table, case, sheet, vary)
+    reshaped = varies_shape([*vary, *listed.columns])  # then a key's meaning is not that of this case's shape
+    axes = {key: axis(key if reshaped else key.for_shape_of(case), values) for key, values in vary.items()}
     document = case.to_dict()
     own = keys.distinct((key for key in listed.columns if isinstance(key, Key)), document, "The table")
     varied = keys.distinct(axes, document, "vary")

@@ -20,9 +20,9 @@ from fem3d.case.case import Case
 from fem3d.case.keys import Key
 from fem3d.case.load import CaseLike, load_with_defaults
 from fem3d.errors import Fem3dError, InputError, SolveError, TooLargeError, UnknownKeyError, suggestion
-from fem3d.results.result import Result
+from fem3d.results.result import Result, kind_of
 from fem3d.workflows.cost import announce_flows
-from fem3d.workflows.designs import SCALARS, first_of, quantity
+from fem3d.workflows.designs import SCALARS, first_of, quantity, require_known
 from fem3d.workflows.study import Study
 
 DESIGNS_A_KEY = 12  # about as many as a search with computed air solves
@@ -73,18 +73,18 @@ class _Limit:
     bound: float
 
     @classmethod
-    def parse(cls, text: str) -> "_Limit":
+    def parse(cls, text: str, case: Case) -> "_Limit":
         match = re.fullmatch(r"\s*([^<>=]+?)\s*(<=|>=|==?|<|>)\s*([^<>=]+)", text.replace("≤", "<=").replace("≥", ">="))
         if not match:
             raise InputError(
                 f"subject-to {text!r} needs the form KEY<=VALUE, KEY>=VALUE or KEY=VALUE, as in 'mass<=50g'."
             )
         key = Key(match[1]).dotted()
-        if key.kind is None:
+        if (kind := kind_of(key, case)) is None:
             raise InputError(
                 f"subject-to {text!r}: {key} is not a quantity of a result or a case. {suggestion(key, SCALARS)}"
             )
-        return cls(text.strip(), key, match[2][0], float(quantity(key, match[3])))
+        return cls(text.strip(), key, match[2][0], float(quantity(key, kind, match[3])))
 
     def excess(self, value: float, case: Case) -> float:
         """How far a value is past the bound, as a share; negative inside it."""
@@ -92,7 +92,7 @@ class _Limit:
         if self.key.leaf == "margin":  # a share of the rise that a limit allows
             allowed = max((abs(own.limit - ambient) for own in case.source.values() if own.limit), default=0) or 1.0
             return (self.bound - value if self.relation == ">" else value - self.bound) / allowed
-        datum = ambient if self.key.kind is units.TEMPERATURE and self.bound != ambient else 0.0
+        datum = ambient if kind_of(self.key, case) is units.TEMPERATURE and self.bound != ambient else 0.0
         value, bound = value - datum, self.bound - datum
         above = (
             math.copysign(1, bound) * math.log(value / bound)
@@ -170,7 +170,7 @@ class _Search:
             max(abs(e) - 5 * MARGIN if limit.relation == "=" else e - 1e-12, 0)
             for e, limit in zip(excesses, self.limits)
         )
-        cost = self.sign * (found[self.goal] - ambient * (self.goal.kind is units.TEMPERATURE))
+        cost = self.sign * (found[self.goal] - ambient * (kind_of(self.goal, self.case) is units.TEMPERATURE))
         trial = _Candidate(
             values, cost, excesses, violation, record | found | {"feasible": violation == 0, "reason": None}
         )
@@ -276,14 +276,21 @@ def _corrected(search: _Search, confirm: _Search) -> list[_Search]:
     return searches
 
 
-def _bounds(key: Key, given: Any) -> tuple[float, float]:
+def _ends(key: Key, given: Any) -> list[Any]:
+    """A key's two bounds, as they were typed."""
     ends = given.split(":") if isinstance(given, str) else list(given)
-    if len(ends) != 2 or key.kind is None:
-        raise InputError(
-            f"vary {key} = {given} needs a key that holds a number, and two bounds, as in geometry.length=10mm:50mm."
-        )
+    if len(ends) != 2:
+        raise InputError(f"vary {key} = {given} needs two bounds, as in geometry.length=10mm:50mm.")
     keys.require_alike(ends, key)
-    low, high = (quantity(key, end) for end in ends)
+    return ends
+
+
+def _bounds(key: Key, given: Any, case: Case) -> tuple[float, float]:
+    ends = _ends(key, given)
+    if key.kind is None:
+        require_known(case, {key: ends[1]})
+        raise InputError(f"vary {key} = {given} needs a key that holds a number, as in geometry.length=10mm:50mm.")
+    low, high = (quantity(key, key.kind, end) for end in ends)
     if not low < high or (key.whole and (low != int(low) or high != int(high))):
         raise InputError(
             f"vary {key} = {given} needs a lower bound below its upper one{', both whole numbers' * key.whole}."
@@ -312,10 +319,10 @@ def optimize(
             "Give at least one key to vary, and exactly one of minimize and maximize, as in --minimize resistance."
         )
     meant = {Key(key).given(first_of(given)): given for key, given in vary.items()}
-    bounds = {key: _bounds(key, given) for key, given in meant.items()}
-    case = load_with_defaults(case, changes, {key: high for key, (_, high) in bounds.items()})
-    bounds = dict(zip(keys.distinct(bounds, case.to_dict(), "vary"), bounds.values()))
-    limits = [_Limit.parse(text) for text in ([subject_to] if isinstance(subject_to, str) else subject_to)]
+    case = load_with_defaults(case, changes, {key: _ends(key, given)[1] for key, given in meant.items()})
+    varied = [key.for_shape_of(case) for key in keys.distinct(meant, case.to_dict(), "vary")]
+    bounds = {key: _bounds(key, given, case) for key, given in zip(varied, meant.values())}
+    limits = [_Limit.parse(text, case) for text in ([subject_to] if isinstance(subject_to, str) else subject_to)]
     goal, sign = Key(minimize or maximize or "").dotted(), 1.0 if minimize else -1.0
     search, thin = (_Search(case, bounds, goal, sign, limits, own, progress) for own in (model.lower(), "1d"))
     start, placing = None, [key for key in bounds if key.table == "source" and key.leaf == "at"]

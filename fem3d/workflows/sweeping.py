@@ -16,14 +16,14 @@ from fem3d.case.conditions import COMPUTED
 from fem3d.case.keys import Key
 from fem3d.case.load import CaseLike, load_with_defaults
 from fem3d.case.model import plain_name
-from fem3d.errors import Fem3dError, InputError, InUseError, UnknownKeyError
+from fem3d.errors import Fem3dError, InputError, InUseError
 from fem3d.files import Folder, PathLike
 from fem3d.results.record import presenter
 from fem3d.tables.columns import TableLike
 from fem3d.threads import cores
 from fem3d.workflows import cluster, workers
 from fem3d.workflows.cost import announce_flows
-from fem3d.workflows.designs import SCALARS, Designs, axis, designs_of, first_of
+from fem3d.workflows.designs import SCALARS, Designs, axis, designs_of, first_of, require_known, varies_shape
 from fem3d.workflows.fingerprint import Fingerprint
 from fem3d.workflows.journal import Journal
 from fem3d.workflows.study import Study
@@ -86,15 +86,10 @@ class _Jobs(Mapping[int, workers.Job]):
 def _check_keys(case: Case, designs: Designs) -> None:
     """Refuse a misspelt key at once. A bad value is only its own design's fault."""
     # A key alone proves nothing where the shape varies too, since it may belong to another shape.
-    reshaped = any(isinstance(key, Key) and key.leaf == "shape" for key in designs.columns)
+    reshaped = varies_shape(designs.columns)
     for together in map(designs.changes, {0, len(designs.rows) - 1}):
         for changes in [together] if reshaped else [together, *({key: value} for key, value in together.items())]:
-            try:
-                case.replace(changes)
-            except UnknownKeyError:
-                raise
-            except InputError:
-                continue
+            require_known(case, changes)
 
 
 def _rows(designs: Designs, outcomes: Mapping[int, Outcome]) -> list[dict[str, Any]]:
@@ -132,13 +127,12 @@ def sweep(
     if model not in ("3d", "1d") or (jobs is not None and jobs < 1):
         raise InputError(f'jobs = {jobs} must be 1 or more, and model = {model!r} "3d" or "1d".')
     meant = {Key(key).given(first_of(values)): values for key, values in (vary or {}).items()}
-    axes = {key: axis(key, values) for key, values in meant.items()}
     case = load_with_defaults(
         case,
         changes,
-        {key: values[-1] for key, values in axes.items() if key in ("ambient.h", "material.conductivity")},
+        {key: axis(key, values)[-1] for key, values in meant.items() if key in ("ambient.h", "material.conductivity")},
     )
-    designs, shown = designs_of(case, axes, table, sheet), presenter("sweep")
+    designs, shown = designs_of(case, meant, table, sheet), presenter("sweep")
     _check_keys(case, designs)
     with ExitStack() as stack:
         client = stack.enter_context(cluster.connect(scheduler)) if scheduler else None

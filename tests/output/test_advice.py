@@ -8,10 +8,10 @@ from helpers import PLATES, ROD, SINK, case
 
 import fem3d
 from fem3d.case import units
-from fem3d.case.keys import Key
 from fem3d.output.lettering import make_readable
 from fem3d.output.plots import figure_with
 from fem3d.output.solve_text import result_document
+from fem3d.results.result import kind_of
 
 CHIP = {"size": 0.008, "power": 3, "junction_resistance": 2, "contact_resistance": 1e-4}
 
@@ -148,8 +148,8 @@ def test_every_number_of_a_result_can_be_a_constraint():
     found = with_chip(**{"ambient.h": "forced", "ambient.velocity": 2, "ambient.emissivity": 0.5})
     document = fem3d.solve(found.replace({"output.points": [[0, 0, 0]], "source.a.limit": 400.0})).to_dict()
     for key, value in numbers_in({key: value for key, value in document.items() if key not in ("format", "case")}):
-        assert Key(key).kind, key
-        assert (Key(key).kind is units.TEMPERATURE) == (290 < value < 400), key
+        assert kind_of(key, found), key
+        assert (kind_of(key, found) is units.TEMPERATURE) == (290 < value < 400), key
 
 
 def test_reynolds_and_a_spread_are_constraints():

@@ -5,6 +5,7 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import PlainValidator, ValidationInfo
 
+from fem3d.case import units
 from fem3d.case.flow import Flow
 from fem3d.case.model import is_list, several, size
 from fem3d.case.shapes.fins import Pin, Swept
@@ -25,7 +26,7 @@ class PinArray(Sink):
     boundaries: ClassVar[tuple[str, ...]] = ("side", "tip", "floor", "rim", "underside")
 
     count: Counts
-    pitch: Annotated[float | tuple[float, float], PlainValidator(_pitch)] | None = None
+    pitch: Annotated[float | tuple[float, float], PlainValidator(_pitch), units.LENGTH] | None = None
     layout: Layout = "inline"
     pin: Annotated[Pin, shape_field(Pin)]
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from fem3d.case import units
 from fem3d.case.case import Case
-from fem3d.case.keys import Key
 from fem3d.output.document import DASH, Degrees, figure
+from fem3d.results.result import kind_of
 
 _HANDY = {units.LENGTH: (1e3, "mm"), units.AREA: (1e4, "cm²"), units.VOLUME: (1e6, "cm³"), units.MASS: (1e3, "g")}
 
@@ -22,7 +22,7 @@ class Shown:
 
     @classmethod
     def of(cls, key: str, case: Case) -> "Shown":
-        kind, degrees = Key(key).kind, Degrees(case.output.temperature_unit)
+        kind, degrees = kind_of(key, case), Degrees(case.output.temperature_unit)
         if kind is units.TEMPERATURE:
             return cls(key, degrees.symbol, degrees.value(1.0) - degrees.value(0.0), degrees.value(0.0))
         factor, unit = _HANDY.get(kind, (1.0, kind.unit)) if kind else (1.0, "")
