@@ -1,8 +1,8 @@
-"""Estimating the error on an unstructured mesh, without another mesh.
+"""A posteriori error estimates on an unstructured mesh, without another mesh.
 
-A small mesh is solved again with elements of one order higher, and the change is the measure. A
-large one gets the cheaper estimate of `fem.residuals`. scikit-fem has no cubic solids, so both are
-the fast engine's work, whichever engine gave the answer.
+A small mesh gets a hierarchical estimate: it is solved again with elements of one order higher, and the error is a
+safety factor times the change. A large one gets the cheaper residual estimate of `fem.residuals`. scikit-fem has no
+cubic solids, so both are the fast engine's work, whichever engine gave the answer.
 """
 
 from dataclasses import replace
@@ -134,5 +134,5 @@ def assess(answer: Answer) -> tuple[Answer, Indicators]:
             estimate = replace(estimate, temperature=max(estimate.temperature or 0.0, kelvin))
     shape = problem.case.geometry
     if isinstance(shape, FinnedShape) and shape.one_d_view().fin.outline.cusped:
-        estimate = Estimate(*(CUSP_SAFETY * (own or 0.0) for own in (estimate.heat_rate, estimate.temperature)))
+        estimate = Estimate(*(CUSP_SAFETY * (error or 0.0) for error in (estimate.heat_rate, estimate.temperature)))
     return answer.updated(estimate=estimate).widened(ROUND_OFF), local

@@ -79,7 +79,7 @@ def to_skfem(case: CaseLike) -> SkfemProblem:
     load, values, held = np.zeros(system.size), np.zeros(system.size), np.zeros(system.size, bool)
     for name, rate in interior.generation.items():
         load += rate * system.volumes[name]
-    for name, surface in ((name, surface) for name, own in system.surfaces.items() for surface in own):
+    for name, surface in ((name, surface) for name, surfaces in system.surfaces.items() for surface in surfaces):
         law = laws[name]
         # A linear loss is slope × T + loss(0 K), and 0 K is an excess of −datum.
         matrix = matrix + surface.mass(law.slope(surface, 0.0))

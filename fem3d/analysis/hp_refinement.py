@@ -1,7 +1,8 @@
-"""Solving CAD on one coarse mesh, with elements of rising order and with edges cut where the error is.
+"""hp-refinement: a solid on one coarse mesh, with elements of rising order p, and edges bisected where the error is.
 
-Each round solves with quadratic and cubic elements, and with quartic ones if they are likely to be enough. The
-change between the last two orders is the estimate, and shows where to cut. gmsh is not needed again.
+Each mesh is solved with quadratic and cubic elements, and with quartic ones if they are likely to be enough. The
+estimate is hierarchical: a safety factor times |θ(p + 1) − θ(p)|, for each reading. The energy of that change in each
+cell shows where to cut. gmsh is not needed again.
 """
 
 from contextlib import suppress
@@ -21,7 +22,7 @@ from fem3d.errors import TooLargeError
 from fem3d.problem.problem import Problem
 from fem3d.results.answer import ROUND_OFF, Answer, Estimate
 
-MAX_ROUNDS = 14
+MAX_MESHES = 14
 # An answer's error over its change to or from cubic elements. At the worst singularity, the edge of a held patch,
 # errors fall as 1/order², which gives 1.8 and 1.3. In the long cells at fillets, 3 and 1.4 were measured.
 QUADRATIC_SAFETY, QUARTIC_SAFETY = 3.6, 1.8
@@ -69,7 +70,7 @@ def _spreads(lower: Answer, higher: Answer) -> Floats:
 
 
 @dataclass(frozen=True)
-class Round:
+class OrderPair:
     """The `answer` on a mesh, with its estimate, and the two solutions of the highest orders, with their `spreads`."""
 
     mesh: VolumeMesh
@@ -133,7 +134,7 @@ class HpRefinement:
             return problem
         return replace(problem, shading=Problem.on_mesh(problem.case, mesh).shading)
 
-    def round(self, mesh: VolumeMesh) -> Round:
+    def on_mesh(self, mesh: VolumeMesh) -> OrderPair:
         """The quadratic answer on one mesh, judged by the cubic one."""
         self.progress(f"solving, {len(mesh.points):,} unknowns")
         quadratic = solve_on(self._problem_on(mesh), mesh, self.engine)
@@ -142,38 +143,38 @@ class HpRefinement:
         spreads = _spreads(quadratic, cubic)
         answer = self._judged(quadratic, np.array(quadratic.differences(cubic)), QUADRATIC_SAFETY, spreads)
         self.count += 1
-        return Round(quadratic.mesh, answer, quadratic, cubic, spreads)
+        return OrderPair(quadratic.mesh, answer, quadratic, cubic, spreads)
 
-    def _quartic(self, last: Round) -> Round:
+    def _quartic(self, last: OrderPair) -> OrderPair:
         """The quartic answer on the last mesh, judged by its change from the cubic one."""
         self.progress("solving with quartic elements")
         cubic, quartic = last.higher, at_next_order(last.higher)
         change = np.maximum(cubic.differences(quartic), LEAST_CHANGE * np.array(last.lower.differences(cubic)))
         spreads = _spreads(cubic, quartic)
-        return Round(last.mesh, self._judged(quartic, change, QUARTIC_SAFETY, spreads), cubic, quartic, spreads)
+        return OrderPair(last.mesh, self._judged(quartic, change, QUARTIC_SAFETY, spreads), cubic, quartic, spreads)
 
-    def _is_worth_quartic(self, last: Round) -> bool:
+    def _is_worth_quartic(self, last: OrderPair) -> bool:
         reach = WITHIN_REACH if self.count == 1 else GRADED_REACH
         # Studies raise the order of a small mesh once more, and there is none above the fourth.
         fits = 2 * last.higher.unknowns > RAISE_UP_TO and self._fits(len(last.mesh.points))
         return last.answer.mesh.order == 2 and fits and self._error_over_tolerance(last.answer) <= reach
 
-    def _cut(self, last: Round) -> Round:
-        if self.count == MAX_ROUNDS:
-            raise out_of_steps(MAX_ROUNDS)
+    def _cut(self, last: OrderPair) -> OrderPair:
+        if self.count == MAX_MESHES:
+            raise out_of_steps(MAX_MESHES)
         will_raise = last.answer.mesh.order == 2 and self._fits(2 * len(last.mesh.points))
         mesh = last.finer(WITHIN_REACH if will_raise else 1.0)
         if mesh is last.mesh:
             raise Stalled(f"No cell was found whose cutting would lessen the error. {LOOSEN}")
         require_size(CUBIC_GROWTH * len(mesh.points), np.inf, LARGEST, "the direct solver can hold in memory")
         require_size(len(mesh.points), self.meshed.problem.case.solver.max_unknowns)
-        return self.round(mesh)
+        return self.on_mesh(mesh)
 
     def _error_over_tolerance(self, answer: Answer) -> float:
         return answer.error_over_tolerance(self.meshed.problem.case.tolerance)
 
     def first(self) -> Answer:
-        self.last = self.round(around_patches(self.meshed.mesh, self.meshed.problem.case.solver.max_unknowns))
+        self.last = self.on_mesh(around_patches(self.meshed.mesh, self.meshed.problem.case.solver.max_unknowns))
         return self.last.answer
 
     def is_enough(self, best: Answer) -> bool:

@@ -1,8 +1,10 @@
-"""Refining a built-in shape's mesh until the estimated error meets the tolerance.
+"""Uniform refinement of a graded mesh, with a Richardson estimate of the error.
 
-The estimate compares the last two levels of one mesh family. If errors fell as (cell size)^p, the
-finer level's error would be the change over (ratio^p − 1). The orders assumed are lower than the
-ones that theory gives and the tests observe, which makes the estimate a safe one.
+Level n of a mesh hierarchy has n times as many cells each way as level 1. If errors fall as (cell size)^p, then
+
+    error of the finer level ≈ |finer − coarser| / (r^p − 1),      r = the ratio of the levels.
+
+The orders assumed are lower than those that theory gives and the tests observe, which makes the estimate a safe one.
 """
 
 import math
@@ -34,7 +36,7 @@ SLACK = 0.03  # of the tolerance
 LARGEST_DIRECT = 420_000  # unknowns of a solid block whose factor still fits in memory
 SPREAD = 0.005  # the relative error wanted in a section's spread: half of what the pin study is held to
 NO_SPREAD = 2e-7  # and the share of the base excess below which an error in a spread is of no interest
-MAX_TANGLED = 3  # levels that may fold before the family is given up
+MAX_TANGLED = 3  # levels that may fold before the hierarchy is given up
 
 
 @dataclass(frozen=True)
@@ -132,7 +134,7 @@ def _estimated(hierarchy: MeshHierarchy, coarse: Answer, fine: Answer, tolerance
 
 @dataclass
 class LevelRefinement(ABC, Generic[Outcome]):
-    """Goes up the levels of a family, by steps that should just meet the tolerance."""
+    """Goes up the levels of a hierarchy, by steps that should just meet the tolerance."""
 
     hierarchy: MeshHierarchy
     progress: Progress

@@ -1,7 +1,8 @@
-"""Choosing the edges to cut, from the change that a higher order made to the field.
+"""Dörfler marking for anisotropic bisection, from the change δ that a higher order made to the field.
 
-The cells that hold most of that change's energy are cut across the edges along which the field is least like a
-polynomial. So cells grow thin toward a re-entrant edge and stay long beside it, with no need to find such edges.
+The fewest cells that hold a given share of the energy ∫ k |∇δ|² dV are marked. Each is cut across the edges along
+which the field is least like a polynomial. So cells grow thin toward a re-entrant edge and stay long beside it, with no
+need to find such edges.
 """
 
 import numpy as np
@@ -33,7 +34,9 @@ def energies(mesh: VolumeMesh, field: Floats, conductivities: Conductivities) ->
         nodes, region = job
         metric = metrics(mesh.points, nodes, cell.gradients(cell.centre[None]), conductivities[region])[0]
         slopes = table @ field[nodes.T]
-        terms = [(1 + (a != b)) * own[0] * (slopes[a] * slopes[b]).sum(axis=0) for own, (a, b) in zip(metric, PAIRS)]
+        terms = [
+            (1 + (a != b)) * entry[0] * (slopes[a] * slopes[b]).sum(axis=0) for entry, (a, b) in zip(metric, PAIRS)
+        ]
         return np.asarray(np.maximum(np.sum(terms, axis=0), 0))
 
     jobs = [(block.nodes[part], block.name) for block in mesh.cells for part in chunks(len(block.nodes), 2048)]

@@ -73,7 +73,9 @@ def _at_root(problem: Problem, shape: FinnedShape) -> dict[str, float]:
     areas = {"base": view.base_area, **view.wall}
     if "underside" in areas and not case.has_base:
         areas |= {"base": 0.0, "underside": view.base_area}
-    patches = {source_boundary(name): own.area for name, source in case.source.items() if (own := source.outline())}
+    patches = {
+        source_boundary(name): outline.area for name, source in case.source.items() if (outline := source.outline())
+    }
     if patches:
         areas["underside"] = max(areas["underside"] - sum(patches.values()), 0.0)
     return areas | patches
@@ -81,7 +83,9 @@ def _at_root(problem: Problem, shape: FinnedShape) -> dict[str, float]:
 
 def _wall(problem: Problem, shape: FinnedShape) -> Wall:
     view = shape.one_d_view()
-    volumes = {name: own for name, own in shape.volumes().items() if name != view.region and problem.case.generates}
+    volumes = {
+        name: volume for name, volume in shape.volumes().items() if name != view.region and problem.case.generates
+    }
     return Wall(volumes, dict.fromkeys(problem.joints, view.count * view.fin.root_area))
 
 

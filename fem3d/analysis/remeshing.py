@@ -1,4 +1,8 @@
-"""Meshing a solid in tetrahedra again and again, finer where the error is, until the tolerance is met."""
+"""Adaptive remeshing: gmsh meshes a solid anew to a field of sizes, which equidistributes the last mesh's error.
+
+A cell of size h whose residual indicator is η gets the size h (η* / η)^(1/5). The level η* is the highest at which
+the predicted sum meets the tolerance.
+"""
 
 import math
 from collections.abc import Callable
@@ -18,7 +22,7 @@ from fem3d.fem.residuals import Indicators
 from fem3d.geometry.formats.cad.mesher import Sizing
 from fem3d.results.answer import Answer
 
-MAX_ROUNDS = 9
+MAX_MESHES = 9
 LARGEST = 1_500_000  # unknowns past which gmsh takes too long for another round
 AIM = 0.55  # of the tolerance, since a new mesh only roughly follows the sizes that are asked for
 LEAST_LEFT = 0.15  # of the error's energy after one round: a coarse mesh cannot tell where more should go
@@ -135,8 +139,8 @@ class _Remeshing(Generic[Outcome]):
         return self.last.error_over_tolerance <= 1
 
     def finer(self, best: Outcome) -> Outcome:
-        if self.count == MAX_ROUNDS:
-            raise out_of_steps(MAX_ROUNDS)
+        if self.count == MAX_MESHES:
+            raise out_of_steps(MAX_MESHES)
         case = self.remesher.case
         field, growth = _finer(self.last, case.tolerance)
         expected = 0.7 * growth * len(self.last.mesh.points)  # the growth errs high

@@ -56,7 +56,7 @@ class Case(Model):
                     raise Fault(f"{table}.{twice[0]}", "is given twice. Remove one.")
                 keys[table] = dict(zip(names, keys[table].values()))
         if is_built_in(keys) and isinstance(keys.get("contact"), Mapping):
-            keys["contact"] = {name: _with_built_in_names(own) for name, own in keys["contact"].items()}
+            keys["contact"] = {name: _with_built_in_names(joint) for name, joint in keys["contact"].items()}
         output = keys.get("output", {})
         output = output.to_dict() if isinstance(output, Output) else output
         if isinstance(output, Mapping) and not entry(output, "temperature_unit"):
@@ -84,7 +84,9 @@ class Case(Model):
             if isinstance(self.geometry, FinnedShape):
                 self._check_output(self.geometry)
             self.check_conditions(self.geometry.boundaries)
-        elif self.material is None and not (self.region and all(own.conductivity for own in self.region.values())):
+        elif self.material is None and not (
+            self.region and all(region.conductivity for region in self.region.values())
+        ):
             raise Fault("material", "is missing. Add a [material] table with a name or a conductivity.")
         return self
 
@@ -97,7 +99,7 @@ class Case(Model):
 
     def _sink_temperatures(self) -> set[float]:
         """The temperatures that boundaries give of their own: held ones, and their fluids'."""
-        given = (value for own in self.boundary.values() for value in (own.temperature, own.ambient_temperature))
+        given = (value for face in self.boundary.values() for value in (face.temperature, face.ambient_temperature))
         return {float(value) for value in given if value is not None}
 
     @property
@@ -112,8 +114,10 @@ class Case(Model):
 
     def heating_keys(self) -> dict[str, float]:
         """Each key that makes heat inside the solid, with its value."""
-        tables = {"material": self.material} | {f"region.{name}": own for name, own in self.region.items()}
-        given = {f"{table}.{key}": getattr(own, key, None) for table, own in tables.items() for key in HEATING}
+        tables = {"material": self.material} | {f"region.{name}": region for name, region in self.region.items()}
+        given = {
+            f"{table}.{key}": getattr(material, key, None) for table, material in tables.items() for key in HEATING
+        }
         return {key: value for key, value in given.items() if value is not None}
 
     def load_keys(self) -> list[str]:
@@ -149,7 +153,7 @@ class Case(Model):
             if name not in shape.regions:
                 mend = suggestion(name, shape.regions) if len(shape.regions) > 1 else "Use [material], or region.solid."
                 raise UnknownKey(f"region.{name}", f"is not a region of {shape.noun}. {mend}")
-        described = {name for name, own in self.region.items() if own.conductivity}
+        described = {name for name, region in self.region.items() if region.conductivity}
         if self.material is None and described != set(shape.regions):
             raise Fault("material", "is missing. Add a [material] table with a name or a conductivity.")
         tables = {"base": self.base} | {f"boundary.{name}": table for name, table in self.boundary.items()}
@@ -267,30 +271,32 @@ class Case(Model):
 
     def condition(self, name: str) -> Boundary:
         """The condition on a boundary, with the ambient filled in."""
-        own = self.boundary.get(name)
-        if own is None:
-            own = Boundary.model_construct(insulated=name == self.geometry.mounting_face)
-        if not own.exchanges or not self.has_ambient:
-            return own
+        boundary = self.boundary.get(name)
+        if boundary is None:
+            boundary = Boundary.model_construct(insulated=name == self.geometry.mounting_face)
+        if not boundary.exchanges or not self.has_ambient:
+            return boundary
         ambient = self.ambient
         shared = {"h": ambient.h, "ambient_temperature": ambient.temperature, "emissivity": ambient.emissivity}
-        return own.model_copy(update={k: value for k, value in shared.items() if getattr(own, k) is None})
+        return boundary.model_copy(update={k: value for k, value in shared.items() if getattr(boundary, k) is None})
 
     def material_of(self, region: str) -> Material:
         """The material of a region."""
-        own = self.region.get(region)
-        if own and own.conductivity:
-            return own
+        given = self.region.get(region)
+        if given and given.conductivity:
+            return given
         assert self.material is not None  # every region was checked to have one
-        return own.on(self.material) if own else self.material
+        return given.on(self.material) if given else self.material
 
     def nonlinear_keys(self) -> list[str]:
         """The keys that make the heat flow other than linear in the temperatures."""
-        materials = {"material": self.material} | {f"region.{name}": own for name, own in self.region.items()}
-        keys = [f"{table}.conductivity" for table, own in materials.items() if own and own.curve]
-        tables: dict[str, Ambient | Boundary] = {f"boundary.{name}": own for name, own in self.boundary.items()}
-        for table, own in {"ambient": self.ambient, **tables}.items():
-            keys += [f"{table}.h"] * isinstance(own.h, str) + [f"{table}.emissivity"] * bool(own.emissivity)
+        materials = {"material": self.material} | {f"region.{name}": region for name, region in self.region.items()}
+        keys = [f"{table}.conductivity" for table, material in materials.items() if material and material.curve]
+        tables: dict[str, Ambient | Boundary] = {
+            f"boundary.{name}": boundary for name, boundary in self.boundary.items()
+        }
+        for table, exchange in {"ambient": self.ambient, **tables}.items():
+            keys += [f"{table}.h"] * isinstance(exchange.h, str) + [f"{table}.emissivity"] * bool(exchange.emissivity)
         return keys
 
     @property

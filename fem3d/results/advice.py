@@ -44,7 +44,9 @@ def _tables(answer: Answer) -> Iterator[str]:
     problem = answer.problem
     for region in answer.volumes:
         if (material := problem.case.material_of(region)).curve:
-            yield from conductivity_warnings(material, *(problem.datum + own for own in answer.field.range_in(region)))
+            yield from conductivity_warnings(
+                material, *(problem.datum + excess for excess in answer.field.range_in(region))
+            )
     for name, condition in problem.conditions.items():
         if isinstance(condition.h, tuple) and name in answer.solution.reach:
             (low, high), first, last = answer.solution.reach[name], condition.h[0][0], condition.h[-1][0]
@@ -76,9 +78,9 @@ def water_warnings(ambient: Ambient, coldest: float, hottest: float) -> Iterator
 
 
 def _limits(answer: Answer) -> Iterator[str]:
-    for name, own in source_results(answer).items():
-        if own.margin is not None and own.margin < 0:
-            yield f"The junction of source.{name} is {-own.margin:.3g} K over its limit."
+    for name, source in source_results(answer).items():
+        if source.margin is not None and source.margin < 0:
+            yield f"The junction of source.{name} is {-source.margin:.3g} K over its limit."
 
 
 def _overheating(answer: Answer) -> Iterator[str]:

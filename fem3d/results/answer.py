@@ -19,7 +19,7 @@ ROUND_OFF = 1e-9  # no estimate is smaller than this share
 _READINGS = "sections", "points", "extremes"  # the cached properties of an answer that are slow to find
 
 
-class Field(Protocol):
+class TemperatureField(Protocol):
     """A solved excess temperature, which can be read anywhere in the whole part."""
 
     @property
@@ -65,12 +65,12 @@ class Band:
 class Answer:
     """A solution on one mesh, or of the 1D model, with the readings that the case asks for.
 
-    The 1D model's has no `engine`. `levels` are those of a graded family that the estimate compares, its own last.
+    The 1D model's has no `engine`. `levels` are those of a mesh hierarchy that the estimate compares, its own last.
     """
 
     problem: Problem
     solution: CoupledSolution
-    field: Field
+    field: TemperatureField
     positions: Sequence[float]
     cells: int
     volumes: dict[str, float]
@@ -157,7 +157,9 @@ class Answer:
     @property
     def gross_heat(self) -> float:
         """All the heat that is made or crosses the boundaries, whichever way."""
-        return abs(self.solution.generated) + sum(abs(own.heat_rate) for own in self.solution.exchanges.values())
+        return abs(self.solution.generated) + sum(
+            abs(exchange.heat_rate) for exchange in self.solution.exchanges.values()
+        )
 
     @property
     def heat_scale(self) -> float:
@@ -171,8 +173,8 @@ class Answer:
         """
         heat = abs(self.solution.heat_rate - other.solution.heat_rate) / (self.heat_scale or 1.0)
         kelvin = float(np.abs(self.temperatures - other.temperatures).max())
-        if (own := self.solution.coupling) and other.solution.coupling:
-            shares = np.abs(own.rises - other.solution.coupling.rises) * own.powers
+        if (coupling := self.solution.coupling) and other.solution.coupling:
+            shares = np.abs(coupling.rises - other.solution.coupling.rises) * coupling.powers
             kelvin = max(kelvin, float(shares.max()) * self.temperature_scale)
         return heat, kelvin
 

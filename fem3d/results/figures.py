@@ -32,7 +32,9 @@ def exposed_area(answer: Answer) -> float:
 def mass_of(answer: Answer) -> float | None:
     densities = [answer.problem.case.material_of(region).density for region in answer.volumes]
     return (
-        sum((own or 0) * volume for own, volume in zip(densities, answer.volumes.values())) if all(densities) else None
+        sum((density or 0) * volume for density, volume in zip(densities, answer.volumes.values()))
+        if all(densities)
+        else None
     )
 
 
@@ -93,14 +95,14 @@ def _biot(one_d: Answer) -> float | None:
 
 
 def _one_d(one_d: Answer, answer: Answer) -> OneD:
-    datum, own, true = one_d.problem.datum, one_d.solution, answer.solution
+    datum, thin, true = one_d.problem.datum, one_d.solution, answer.solution
     resistance, efficiency, effectiveness = performance(one_d)
     if answer.problem.case.base.temperature is None:
-        ratio = _ratio(true.source_excess, own.source_excess)
+        ratio = _ratio(true.source_excess, thin.source_excess)
     else:
-        ratio = _ratio(own.heat_rate, true.heat_rate)
+        ratio = _ratio(thin.heat_rate, true.heat_rate)
     return OneD(
-        own.heat_rate,
+        thin.heat_rate,
         None if one_d.tip is None else datum + one_d.tip,
         efficiency,
         _biot(one_d),
@@ -196,7 +198,7 @@ def result_of(answer: Answer, converged: bool) -> Result:
         radiated=sum(exchange.radiated for exchange in solution.exchanges.values()),
         generated=solution.generated,
         sources=sources,
-        margin=min((own.margin for own in sources.values() if own.margin is not None), default=None),
+        margin=min((source.margin for source in sources.values() if source.margin is not None), default=None),
         coupling=coupling_of(answer),
         contacts=contact_results(answer),
         boundaries=_boundaries(answer),

@@ -51,7 +51,7 @@ class Foster:
         curves = terms.sum(axis=1)[:, None] - terms[:, 1:] - terms[:, :-1] - np.expm1(-times / np.exp(means)) * sums
         n = int(np.abs(curves / truth.curve[:, None] - 1).max(axis=0).argmin())
         return Foster(
-            *(np.r_[own[:n], new[n], own[n + 2 :]] for own, new in ((resistances, sums), (np.exp(logs), np.exp(means))))
+            *(np.r_[old[:n], new[n], old[n + 2 :]] for old, new in ((resistances, sums), (np.exp(logs), np.exp(means))))
         )
 
     def _fitted(self, truth: "Foster") -> "Foster":
@@ -86,7 +86,11 @@ def heated_boundaries(model: ModalModel) -> dict[str, str]:
         return {}
     base = {"base": "base"} if case.has_base and case.base.temperature is None else {}
     names = base | dict(zip(case.source, model.problem.sources))
-    return {name: own for name, own in names.items() if model.dynamics.tangent.free[model.system.nodes(own)].any()}
+    return {
+        name: boundary
+        for name, boundary in names.items()
+        if model.dynamics.tangent.free[model.system.nodes(boundary)].any()
+    }
 
 
 def unit_load(model: ModalModel, boundary: str) -> Floats:
@@ -125,6 +129,8 @@ def heatings(model: ModalModel) -> dict[str, Heating]:
     """A lone one shares the history's basis. Several are quicker with a small one each."""
     names = heated_boundaries(model)
     return {
-        name: Heating(own, unit_load(model, own), model.basis if len(names) == 1 else ModalBasis(model.dynamics))
-        for name, own in names.items()
+        name: Heating(
+            boundary, unit_load(model, boundary), model.basis if len(names) == 1 else ModalBasis(model.dynamics)
+        )
+        for name, boundary in names.items()
     }

@@ -191,10 +191,10 @@ class History:
     def given(self, key: str, times: Floats) -> Floats:
         """A key's value. Before the start it is the case's own if that is steady, and else there is no load."""
         schedule, case = self.model.schedule, self._case_keys
-        own = float(lookup(case, key) or 0.0)
+        initial = float(lookup(case, key) or 0.0)
         column = [n for n, other in enumerate(schedule.keys) if other.steps == Key(key).within(case).steps]
-        values = schedule.values(times)[:, column[0]] if column else np.full(len(times), own)
-        return np.where(times > 0, values, own * self.model.starts_steady)
+        values = schedule.values(times)[:, column[0]] if column else np.full(len(times), initial)
+        return np.where(times > 0, values, initial * self.model.starts_steady)
 
     def power(self, source: str, times: Floats) -> Floats:
         return self.given(f'source."{source}".power', times)
@@ -246,8 +246,8 @@ class History:
         stored = changes @ of_modes[0] + self._rates(times) @ of_inputs[0]
         if model.is_linear:
             return np.asarray(stored + states @ of_modes[1] + amounts @ (of_inputs[1] - model.inputs[0] @ test))
-        fields = (model.start + self.fields.change(*own) for own in zip(states, amounts))
-        return np.asarray(stored + [test @ model.residual(theta, own) for theta, own in zip(fields, values)])
+        fields = (model.start + self.fields.change(*moment) for moment in zip(states, amounts))
+        return np.asarray(stored + [test @ model.residual(theta, loads) for theta, loads in zip(fields, values)])
 
     @cached_property
     def scale(self) -> float:
@@ -272,7 +272,7 @@ class _Apex:
         return np.array([mean_of(self.slicer.facets(theta, self.slicer.high))])
 
 
-def _mend(history: History, allowed: float) -> float:
+def _enrich(history: History, allowed: float) -> float:
     """Grow the basis by what a nonlinear march leaves unbalanced. Returns the largest error found, in kelvin."""
     model, schedule = history.model, history.model.schedule
     steps = np.append(history.path.steps, schedule.until)  # which crowd where most happens
@@ -291,7 +291,9 @@ def _mend(history: History, allowed: float) -> float:
         theta, values = history.theta(time)[0], schedule.values(time)[0]
         residuals.append(-model.residual(theta, values) - model.dynamics.stored(history.warming(time)[0]))
     free = model.dynamics.tangent.free
-    return max(model.basis.settle(own * free, 1 / age, allowed) for own, age in zip(residuals, lasting[order]))
+    return max(
+        model.basis.settle(residual * free, 1 / age, allowed) for residual, age in zip(residuals, lasting[order])
+    )
 
 
 def history_of(
@@ -301,10 +303,9 @@ def history_of(
     tolerance = model.problem.case.tolerance
     steps = model.steps(shortest, BASIS_SHARE * tolerance * (1 if model.is_linear else ROUGH_STEPS))
     heated = {} if earlier else heatings(model)
-    lefts = follow_steps(
-        [*((model.basis, own) for own in steps), *((own.basis, own.step(model)) for own in heated.values())]
-    )
-    left = max((max(own, step.goal) for own, step in zip(lefts, steps)), default=0.0)
+    of_inputs = [(model.basis, step) for step in steps]
+    lefts = follow_steps(of_inputs + [(heating.basis, heating.step(model)) for heating in heated.values()])
+    left = max((max(share, step.goal) for share, step in zip(lefts, steps)), default=0.0)
     fields = ModalFields.of(model)
     if model.is_linear:
         return History(fields, linear_path(fields), shortest, left, earlier.heatings if earlier else heated)
@@ -317,7 +318,7 @@ def history_of(
         fields, allowed = ModalFields.of(model), STEP_SHARE * tolerance * scale * (1 if march else ROUGH_STEPS) + 1e-12
         history = History(fields, Stepper(fields, allowed, progress, stops if march else ()).path(shortest), shortest)
         is_fine, scale = march and history.scale > scale / 1.5, history.scale
-        left = _mend(history, BASIS_SHARE * tolerance * scale + 1e-12)
+        left = _enrich(history, BASIS_SHARE * tolerance * scale + 1e-12)
         if is_fine and left <= 1.5 * BASIS_SHARE * tolerance * scale + 1e-12:
             break
     return replace(history, basis_error=left / (scale or 1.0))

@@ -1,8 +1,11 @@
-"""Marching the modes through time.
+"""Time integration of the modes.
 
-In a linear case each obeys b′ + rate × b = drive. The drive is a straight line over each stretch of the schedule, so
-the solution is exact and there is no time step. In a nonlinear case b′ is what the true residual gives, and SciPy's
-Radau method takes the steps.
+In a linear case each obeys b′ + λ b = f + g t over a stretch of the schedule. An exponential integrator is then exact:
+
+    b(t) = exp(−λt) b(0) + t φ₁(λt) f + t² φ₂(λt) g.
+
+In a nonlinear case b′ is what the true residual gives, and SciPy's implicit Radau IIA method takes the steps. A
+periodic state is found by shooting, with Anderson acceleration.
 """
 
 from collections.abc import Sequence
@@ -118,7 +121,7 @@ class Stepper:
         if self._jacobian is None or time > start:
             tangent = self.model.tangent(*self._theta(stretch, time, state))
             vectors, shapes = self.modes.vectors, self.modes.shapes
-            self._jacobian = -shapes.T @ np.array([vectors @ tangent.product(own) for own in vectors]).T @ shapes
+            self._jacobian = -shapes.T @ np.array([vectors @ tangent.product(vector) for vector in vectors]).T @ shapes
         return self._jacobian
 
     def _once(self, state: Floats, shortest: float) -> tuple[Floats, Any]:

@@ -1,4 +1,4 @@
-"""Finding a mesh on which a transient meets its tolerance: a level of a graded family, or adapted tetrahedra."""
+"""Finding a mesh on which a transient meets its tolerance: a level of a mesh hierarchy, or adapted tetrahedra."""
 
 import math
 from dataclasses import dataclass, replace
@@ -35,15 +35,15 @@ FOR_IMPEDANCE = 120_000
 
 def _depth(problem: Problem, regions: list[str], request: Request) -> float:
     """How far heat spreads in the shortest time that matters."""
-    case, own = problem.case, capacities(problem, regions)
+    case, capacity = problem.case, capacities(problem, regions)
     has_impedance = not case.nonlinear_keys() and bool(case.source or case.base.temperature is None)
     time = min(request.shortest, EARLIEST if has_impedance else math.inf)
-    return math.sqrt(time * min(min(case.material_of(name).axes) / own[name] for name in regions))
+    return math.sqrt(time * min(min(case.material_of(name).axes) / capacity[name] for name in regions))
 
 
 @dataclass(kw_only=True)
 class _TransientLevels(LevelRefinement[Run]):
-    """The family is graded to the depth that heat reaches in the shortest time that the request has to resolve."""
+    """The hierarchy is graded to the depth that heat reaches in the shortest time that the request has to resolve."""
 
     request: Request
 
@@ -94,8 +94,8 @@ def _at_time(run: Run, time: float) -> tuple[Indicators, float]:
 def _of_impedances(run: Run) -> tuple[Floats, float]:
     """Each cell's part in the impedances' relative error at their earliest, and that error."""
     model, heated = run.model, run.history.heatings.values()
-    powers = {own.boundary: 1 / float(own.foster.curve[0]) for own in heated}
-    theta, warming = np.sum([powers[own.boundary] * own.at(EARLIEST) for own in heated], axis=0)
+    powers = {heating.boundary: 1 / float(heating.foster.curve[0]) for heating in heated}
+    theta, warming = np.sum([powers[heating.boundary] * heating.at(EARLIEST) for heating in heated], axis=0)
     iteration, laws = model.laws(theta, model.schedule.first[0])
     laws = {name: Law(h=float(law.slope(Spot(), 0.0)), held=law.held) for name, law in laws.items()}
     laws |= {name: Law(flux=power / model.system.area(name)) for name, power in powers.items()}

@@ -1,10 +1,10 @@
-"""A problem on one mesh as modes and inputs.
+"""Model order reduction of C θ′ + A θ = load(t), by Galerkin projection on a few modes.
 
     θ(t) = start + Σ lift_i w_i(t) + Σ mode_m (b_m(t) − Σ lag_im w_i(t)),      b′ + rate × b = drive(t)
 
-Input 0 is the loads at their first values, and each other is one key of the schedule. A lift carries an input's held
-temperatures into the solid. With the lags taken off, b is the heat that a mode holds, and so never jumps. All the
-physics comes from the steady residual, so a transient has no laws of its own.
+Input 0 is the loads at their first values, and each other is one key of the schedule. A Dirichlet lift carries an
+input's held temperatures into the solid. With the lags taken off, b is the heat that a mode holds, and so never jumps.
+All the physics comes from the steady residual, so a transient has no laws of its own.
 """
 
 from dataclasses import dataclass, replace
@@ -38,8 +38,8 @@ def capacities(problem: Problem, regions: list[str]) -> dict[str, float]:
     for name in regions:
         material = problem.case.material_of(name)
         if not (material.density and material.specific_heat):
-            own = problem.case.region.get(name)
-            table = f"region.{name}" if own and own.conductivity else "material"
+            region = problem.case.region.get(name)
+            table = f"region.{name}" if region and region.conductivity else "material"
             key, example = ("specific_heat", "900 J/(kg K)") if material.density else ("density", "2700 kg/m^3")
             raise InputError(f'{table}.{key} is missing, and a transient needs it. Give it, as in "{example}".')
         found[name] = material.density * material.specific_heat
@@ -112,13 +112,13 @@ class ModalModel:
 
     @cached_property
     def has_steady_state(self) -> bool:
-        own = self.iteration(tuple(self.schedule.mean.tolist())).problem
-        return own.case.loses_heat(own.conditions)
+        problem = self.iteration(tuple(self.schedule.mean.tolist())).problem
+        return problem.case.loses_heat(problem.conditions)
 
     @property
     def starts_steady(self) -> bool:
-        own = self.problem.case.transient
-        return bool(own and own.initial == STEADY and not self.schedule.repeats)
+        settings = self.problem.case.transient
+        return bool(settings and settings.initial == STEADY and not self.schedule.repeats)
 
     @cached_property
     def _steady(self) -> CoupledSolution:
@@ -146,8 +146,8 @@ class ModalModel:
     def dynamics(self) -> Dynamics:
         is_cold = not self.is_linear and np.abs(self.start).max() < WARM
         tangent = self.tangent(self.start + WARM * is_cold, self.schedule.mean)
-        own = capacities(self.problem, list(self.system.conduction))
-        return Dynamics(replace(tangent, ratios=tangent.means[0]), own, self.schedule.until)
+        by_region = capacities(self.problem, list(self.system.conduction))
+        return Dynamics(replace(tangent, ratios=tangent.means[0]), by_region, self.schedule.until)
 
     @cached_property
     def basis(self) -> ModalBasis:
@@ -241,7 +241,9 @@ class ModalFields:
     def reader(self, rows: Any) -> tuple[Floats, Floats, Floats]:
         """What some functionals, (rows, nodes), read of the start, of each mode's b, and of each input's w."""
         vectors = self.modes.vectors
-        of_modes = np.reshape([rows @ own for own in vectors], (len(vectors), rows.shape[0])).T @ self.modes.shapes
+        of_modes = (
+            np.reshape([rows @ vector for vector in vectors], (len(vectors), rows.shape[0])).T @ self.modes.shapes
+        )
         of_inputs = -of_modes @ self.lags.T
         for n, lift in zip(self.lifted, self.lifts):
             of_inputs[:, n] += rows @ lift

@@ -51,7 +51,7 @@ class Run:
     engine: str
     errors: Errors | None = None
     notes: tuple[str, ...] = ()
-    coarsest: "Run | None" = None  # the first of a graded family
+    coarsest: "Run | None" = None  # the first of a mesh hierarchy
     stop: str = ""  # why the mesh was refined no further, if that fell short of the tolerance
 
     @classmethod
@@ -127,13 +127,13 @@ class Run:
 
     @property
     def impedances(self) -> dict[str, Foster]:
-        return {name: own.foster for name, own in self.history.heatings.items()}
+        return {name: heating.foster for name, heating in self.history.heatings.items()}
 
     def distance(self, other: "Run") -> Errors:
-        kelvin = [np.abs(own - other.excesses[key]).max(initial=0) for key, own in self.excesses.items()]
+        kelvin = [np.abs(series - other.excesses[key]).max(initial=0) for key, series in self.excesses.items()]
         kelvin += [abs(peak.excess - other.peaks[key].excess) for key, peak in self.peaks.items()]
         heat = np.abs(self.heat_rate - other.heat_rate).max() / self.heat_scale
-        curves = [own.distance(other.impedances[name]) for name, own in self.impedances.items()]
+        curves = [foster.distance(other.impedances[name]) for name, foster in self.impedances.items()]
         return Errors(float(max(kelvin)), float(heat), max(curves, default=0.0))
 
     @cached_property

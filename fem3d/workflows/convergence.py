@@ -80,12 +80,12 @@ def _sizes(given: Sequence[float | str]) -> list[float]:
 
 
 def _graded(hierarchy: MeshHierarchy, progress: Progress) -> Iterator[tuple[float, float, Answer]]:
-    """Three levels of the family that `solve` uses, as fine as is quick."""
+    """Three levels of the hierarchy that `solve` uses, as fine as is quick."""
     first, second = hierarchy.mesh(1), hierarchy.mesh(2)
     axes = 2 if second.cell_count < 6 * first.cell_count else 3  # a thin wedge is not refined around
     most = min(3 * hierarchy.quick_unknowns(second), hierarchy.limit)
     options = ((2, 4, 8), (2, 3, 5), (2, 3, 4))
-    levels = next((own for own in options if len(second.points) * (own[-1] / 2) ** axes <= most), (1, 2, 3))
+    levels = next((option for option in options if len(second.points) * (option[-1] / 2) ** axes <= most), (1, 2, 3))
     size = _mean_size(sum(hierarchy.shape.volumes().values()), first)
     for done, level in enumerate(levels):
         progress(f"{done} of {len(levels)} meshes")
@@ -117,9 +117,9 @@ def _uniform(
     cases = [case.replace({"mesh.size": size}) for size in sizes]
     if isinstance(case.geometry, FinnedShape) and cases[-1].mesh:
         Spacing(limit=case.solver.max_unknowns).check(estimated_nodes(case.geometry, cases[-1].mesh))
-    for done, (size, own) in enumerate(zip(sizes, cases)):
+    for done, (size, sized) in enumerate(zip(sizes, cases)):
         progress(f"{done} of {len(sizes)} meshes")
-        answer = prepare(own, sized=given, air=air).solve_fixed()
+        answer = prepare(sized, sized=given, air=air).solve_fixed()
         yield size, _mean_size(sum(answer.volumes.values()), answer.mesh), answer
 
 
@@ -158,7 +158,7 @@ def converge(case: CaseLike, sizes: Sequence[float | str] | None = None, *, prog
     """Solve on three or more meshes, and find each quantity's observed order, limit and convergence index.
 
     With `sizes`, or a [mesh] size in the case, the meshes are uniform, of the case's cells and order.
-    Otherwise they are three levels of fem3d's own graded family.
+    Otherwise they are three levels of fem3d's own graded mesh hierarchy.
     """
     case = load_case(case)
     given = None if sizes is None else _sizes(sizes)

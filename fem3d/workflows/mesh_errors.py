@@ -41,20 +41,20 @@ def meshes_for(batch: Batch, prepared: Prepared, hardest: int, aim: float) -> Me
     solved = prepared.solve()
     if solved.estimate.heat_rate is None or solved.estimate.temperature is None:
         raise Declined
-    own = Projection(batch, solved, solved.mesh)
+    projection = Projection(batch, solved, solved.mesh)
     if prepared.is_fixed and (hierarchy := prepared.hierarchy(batch.case.geometry.default_tolerance, FAST)):
-        return _against_graded(own, hierarchy)
+        return _against_graded(projection, hierarchy)
     if solved.unknowns <= RAISE_UP_TO or solved.mesh.order == 1:
-        return _against_raised(own, hardest)
-    return _against_linear(own, hardest)
+        return _against_raised(projection, hardest)
+    return _against_linear(projection, hardest)
 
 
 def _changes(other: Answer, answer: Answer) -> Errors:
     """How far the same designs' answer on another mesh is."""
 
-    def temperatures(own: Answer) -> list[float]:
-        tip = [] if own.tip is None else [own.tip]
-        return [own.solution.source_excess, own.solution.exchanges["base"].mean, *own.extremes, *tip]
+    def temperatures(side: Answer) -> list[float]:
+        tip = [] if side.tip is None else [side.tip]
+        return [side.solution.source_excess, side.solution.exchanges["base"].mean, *side.extremes, *tip]
 
     heat = abs(answer.solution.heat_rate - other.solution.heat_rate) / (answer.heat_scale or 1.0)
     return heat, reduce(np.maximum, [abs(new - old) for old, new in zip(temperatures(other), temperatures(answer))])
@@ -66,7 +66,7 @@ def _only(column: Any) -> float:
 
 
 def _graded(batch: Batch, hierarchy: MeshHierarchy, tolerance: float, aim: float) -> Meshes:
-    """Two levels of a family, compared as `by_levels` does."""
+    """Two levels of a hierarchy, compared as `by_levels` does."""
     solved = by_levels(hierarchy, aim * tolerance, whole_field=False)
     if len(solved.levels) < 2:
         raise Declined
@@ -86,33 +86,33 @@ def _graded(batch: Batch, hierarchy: MeshHierarchy, tolerance: float, aim: float
     return Meshes(checked, fine, errors)
 
 
-def _against_graded(own: Projection, hierarchy: MeshHierarchy) -> Meshes:
+def _against_graded(projection: Projection, hierarchy: MeshHierarchy) -> Meshes:
     """A shape's fixed mesh: the distance from a graded mesh's answer, plus that one's own error."""
-    graded = _graded(own.batch, hierarchy, hierarchy.tolerance, 0.5)
+    graded = _graded(projection.batch, hierarchy, hierarchy.tolerance, 0.5)
 
     def errors(answer: Answer, picks: Ints) -> Errors:
         better = graded.reported.answer(picks)
         distance, further = _changes(answer, better), graded.errors(better, picks)
         return distance[0] + further[0], distance[1] + further[1]
 
-    return Meshes(own, own, errors)
+    return Meshes(projection, projection, errors)
 
 
-def _against_raised(own: Projection, hardest: int) -> Meshes:
+def _against_raised(projection: Projection, hardest: int) -> Meshes:
     """The change with elements of one order higher, as a single solve on a small mesh takes it."""
-    solved = own.solved
+    solved = projection.solved
     mesh = raised(solved.mesh, solved.mesh.order + 1, solved.solution.theta)[0]
-    higher = Projection(own.batch, solved.updated(engine=FAST), mesh)
+    higher = Projection(projection.batch, solved.updated(engine=FAST), mesh)
     one = np.array([hardest])
     # What the change leaves of the full solve's estimate is the mesh's misfit to a solid, which all designs share.
-    explained = RAISED_SAFETY * _only(_changes(higher.answer(one), own.answer(one))[0])
+    explained = RAISED_SAFETY * _only(_changes(higher.answer(one), projection.answer(one))[0])
     floor = max((solved.estimate.heat_rate or 0.0) - explained, ROUND_OFF)
 
     def errors(answer: Answer, picks: Ints) -> Errors:
         heat, kelvin = _changes(higher.answer(picks), answer)
         return RAISED_SAFETY * heat + floor, RAISED_SAFETY * kelvin + floor * answer.temperature_scale
 
-    return Meshes(own, own, errors)
+    return Meshes(projection, projection, errors)
 
 
 def _net_share(answer: Answer) -> Any:
@@ -121,20 +121,20 @@ def _net_share(answer: Answer) -> Any:
     return answer.heat_scale / gross if gross else 1.0
 
 
-def _against_linear(own: Projection, hardest: int) -> Meshes:
+def _against_linear(projection: Projection, hardest: int) -> Meshes:
     """A mesh too large to raise: the full solve's estimate, enlarged for a design that linear elements miss by more.
 
     The error of quadratic elements grows about as the square of that of linear ones.
     """
-    solved = own.solved
-    lower = Projection(own.batch, solved.updated(engine=FAST), solved.mesh.linear())
+    solved = projection.solved
+    lower = Projection(projection.batch, solved.updated(engine=FAST), solved.mesh.linear())
 
     def misses(answer: Answer, picks: Ints) -> Errors:
         heat, kelvin = _changes(lower.answer(picks), answer)
         return heat * _net_share(answer) + ROUND_OFF, kelvin / (answer.temperature_scale or 1.0) + ROUND_OFF
 
     one = np.array([hardest])
-    known = [_only(miss) for miss in misses(own.answer(one), one)]
+    known = [_only(miss) for miss in misses(projection.answer(one), one)]
 
     def errors(answer: Answer, picks: Ints) -> Errors:
         heat, kelvin = (np.maximum(miss / theirs, 1.0) ** 2 for miss, theirs in zip(misses(answer, picks), known))
@@ -143,4 +143,4 @@ def _against_linear(own: Projection, hardest: int) -> Meshes:
             answer
         ) * solved.estimate.heat_rate, kelvin * scale * solved.estimate.temperature
 
-    return Meshes(own, own, errors)
+    return Meshes(projection, projection, errors)

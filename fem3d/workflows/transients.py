@@ -85,12 +85,12 @@ def _seconds(name: str, value: Any) -> float:
 
 def _asked_times(times: Any) -> Floats:
     if isinstance(times, str):
-        times = [own for own in times.split(";" if ";" in times else ",") if own.strip()]
+        times = [time for time in times.split(";" if ";" in times else ",") if time.strip()]
     given = list(times) if is_list(times) or isinstance(times, range) else [times]
     if fault := past_limit(len(given), MAX_TIMES, "values") or (None if given else "is empty. Give some, as in 1s,5s."):
         raise InputError(f"times {fault}")
     require_alike(given, "times")
-    return np.array([_seconds("times", own) for own in given])
+    return np.array([_seconds("times", time) for time in given])
 
 
 def _usual_times(schedule: Schedule) -> Floats:
@@ -137,13 +137,13 @@ def _request(loads: Loads, until: Any, times: Any, repeat: bool) -> tuple[Reques
     return Request(schedule, within, schedule.briefest(within)), shown
 
 
-def _own_load(case: Case) -> TableLike | None:
-    own = case.transient.load if case.transient else None
-    if not isinstance(own, tuple):
-        return own
-    if len(set(own[0])) < len(own[0]):
+def _load_in_case(case: Case) -> TableLike | None:
+    load = case.transient.load if case.transient else None
+    if not isinstance(load, tuple):
+        return load
+    if len(set(load[0])) < len(load[0]):
         raise InputError("transient.load names a column twice. Keep one.")
-    return {name: cells for name, *cells in zip(*own)}
+    return {name: cells for name, *cells in zip(*load)}
 
 
 def _check_case(case: Case) -> None:
@@ -211,9 +211,9 @@ def _advice(run: Run, peak: dict[str, Any], found: Sequence[Any]) -> Iterator[st
         if len(wetted := wetted_nodes(model.system, laws)):
             yield from water_warnings(case.ambient, *kelvin_range(wetted))
     yield from (warning for convection in found for warning in convection.warnings)
-    for name, own in peak["sources"].items():
-        if own["margin"] is not None and own["margin"] < 0:
-            yield f"The junction of source.{name} peaks {-own['margin']:.3g} K over its limit, at {own['time']:.4g} s."
+    for name, source in peak["sources"].items():
+        if source["margin"] is not None and source["margin"] < 0:
+            yield f"The junction of source.{name} peaks {-source['margin']:.3g} K over its limit, at {source['time']:.4g} s."
     if model.schedule.repeats and case.transient and case.transient.initial is not None:
         yield "transient.initial is not used: a periodic state has forgotten its start."
 
@@ -229,9 +229,9 @@ def _outcome(run: Run, shown: Floats, is_fixed: bool, notes: Sequence[str], prog
     at = np.array([peak["time"] or schedule.until])
     iteration = model.iteration(tuple(schedule.values(at)[0].tolist()))
     found = list(iteration.convection_at(history.theta(at)[0]).values())
-    share = min(max((own.uncertainty for own in found), default=0.0), WIDEST)
-    foster = {name: own.shortened for name, own in run.impedances.items()}
-    merging = max((run.impedances[name].distance(own) for name, own in foster.items()), default=0.0)
+    share = min(max((convection.uncertainty for convection in found), default=0.0), WIDEST)
+    foster = {name: terms.shortened for name, terms in run.impedances.items()}
+    merging = max((run.impedances[name].distance(terms) for name, terms in foster.items()), default=0.0)
     error = {
         "temperature": errors.temperature + run.time_error if errors else None,
         "heat_rate": errors.heat_rate + history.time_error / (history.scale or 1.0) * bool(errors.heat_rate)
@@ -273,19 +273,19 @@ def _outcome(run: Run, shown: Floats, is_fixed: bool, notes: Sequence[str], prog
             }
             for name in case.source
         },
-        points=[{"at": list(at), "temperature": own} for at, own in zip(case.output.points, kelvin("points"))],
+        points=[{"at": list(at), "temperature": series} for at, series in zip(case.output.points, kelvin("points"))],
         peak=peak,
         foster={
             name: [
                 {"resistance": r, "time_constant": t}
-                for r, t in zip(own.resistances.tolist(), own.time_constants.tolist())
+                for r, t in zip(terms.resistances.tolist(), terms.time_constants.tolist())
             ]
-            for name, own in foster.items()
+            for name, terms in foster.items()
         }
         or None,
         impedance={
-            name: {"times": own.times.tolist(), "resistance": own.curve.tolist()}
-            for name, own in run.impedances.items()
+            name: {"times": terms.times.tolist(), "resistance": terms.curve.tolist()}
+            for name, terms in run.impedances.items()
         }
         or None,
         error=error,
@@ -317,13 +317,13 @@ def transient(
     """
     case = load_with_defaults(case, changes, {"transient.initial": None})
     case = case if case.transient else case.model_copy(update={"transient": Transient()})
-    load = _own_load(case) if load is None else load
+    load = _load_in_case(case) if load is None else load
     loads = Loads() if load is None else read_loads(load, case, sheet)
     request, shown = _request(loads, until, times, repeat)
     # The mesh is chosen, and a file checked, for each load at its largest.
     heaviest = case.replace({key: float(values[np.abs(values).argmax()]) for key, values in loads.columns.items()})
-    for own in (heaviest, case) if case.transient and case.transient.initial == "steady" else (heaviest,):
-        _check_case(own)
+    for loaded in (heaviest, case) if case.transient and case.transient.initial == "steady" else (heaviest,):
+        _check_case(loaded)
     with guarded(case):
         prepared = prepare(heaviest)
         try:

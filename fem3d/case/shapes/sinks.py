@@ -146,7 +146,7 @@ class Sink(Array):
         fin, pattern, (x, y, z) = self.member, self.pattern, self.plate
         height, size = fin.outline.length, fin.mean_size
         at = (np.arange(200) + 0.5) / 200 * height
-        flanks = height * sum(float(own.mean()) for own in fin.perimeters(at).values())
+        flanks = height * sum(float(perimeter.mean()) for perimeter in fin.perimeters(at).values())
         added = flanks + float(fin.section_area(np.array([height]))[0]) - fin.root_area
         breadth, bare = size if kind == "pins" else fin.breadth, y * z + 2 * x * (y + z)
         return ArrayGeometry(
