@@ -212,8 +212,8 @@ def _advice(run: Run, peak: dict[str, Any], found: Sequence[Any]) -> Iterator[st
             yield from water_warnings(case.ambient, *kelvin_range(wetted))
     yield from (warning for convection in found for warning in convection.warnings)
     for name, source in peak["sources"].items():
-        if source["margin"] is not None and source["margin"] < 0:
-            yield f"The junction of source.{name} peaks {-source['margin']:.3g} K over its limit, at {source['time']:.4g} s."
+        if (margin := source["margin"]) is not None and margin < 0:
+            yield f"The junction of source.{name} peaks {-margin:.3g} K over its limit, at {source['time']:.4g} s."
     if model.schedule.repeats and case.transient and case.transient.initial is not None:
         yield "transient.initial is not used: a periodic state has forgotten its start."
 
