@@ -37,6 +37,18 @@ class SolveError(Fem3dError, RuntimeError):
     """The input was valid but the computation failed."""
 
 
+class ChildError(SolveError):
+    """A job failed in another process. The message is the end of a sentence."""
+
+
+class CrashError(ChildError):
+    """That process died."""
+
+    def __init__(self, status: int | None) -> None:
+        super().__init__(f"it crashed (exit status {status})")
+        self.status = status
+
+
 class TooLargeError(SolveError):
     """A mesh or a factorisation would pass its size limit."""
 

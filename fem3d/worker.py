@@ -1,50 +1,71 @@
-"""A Python process that takes one job after another, and that ends with its parent."""
+"""Calling functions in another Python process, where a crash is only an error and a job can be stopped."""
 
-import ctypes
+import io
 import os
 import pickle
 import shutil
-import signal
-import struct
 import subprocess
+import sys
 import tempfile
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from pathlib import Path
 from typing import Any
 
+import cloudpickle
+
+from fem3d.errors import CrashError, SolveError
 from fem3d.system import plain_temporary_folder
+from fem3d.worker_process import SCRATCH, kill_group
 
-SCRATCH = "FEM3D_WORKER_SCRATCH"  # the variable that names a worker's own folder of temporary files
-GONE = EOFError, OSError, ValueError, pickle.UnpicklingError  # what talking to a dead process raises
-
-
-def _leave() -> None:
-    """End a worker at once, with its scratch folder and any program that it has started."""
-    if scratch := os.environ.get(SCRATCH):
-        shutil.rmtree(scratch, ignore_errors=True)
-        _kill_group(os.getpid())
-    os._exit(0)
+_GONE = EOFError, OSError, ValueError, pickle.UnpicklingError  # what talking to a dead process raises
+_PACKING = threading.Lock()  # cloudpickle has one list of the modules that it sends by value
+# With -P nothing is imported from the current folder, and the caller's other folders come after Python's own.
+_START = "import sys; sys.path += sys.argv[1:]; from fem3d.worker_process import serve; serve()"
 
 
-def _kill_group(leader: int) -> None:
-    if hasattr(os, "killpg"):
-        with suppress(ProcessLookupError, PermissionError):  # macOS refuses a group that holds only zombies
-            os.killpg(leader, signal.SIGKILL)
+def _is_ours(cls: type) -> bool:
+    return cls.__module__.partition(".")[0] == "fem3d"
 
 
-def _enter_job_object() -> None:
-    """Windows has no groups to kill. There a job object ends this process's children, however it ends itself."""
-    if not hasattr(ctypes, "WinDLL"):
-        return
-    extended_limits, kill_on_job_close = 9, 0x2000  # as winnt.h numbers them
-    limits = struct.pack("16xI124x", kill_on_job_close)  # a JOBOBJECT_EXTENDED_LIMIT_INFORMATION with only its flags
-    kernel = ctypes.WinDLL("kernel32")
-    kernel.CreateJobObjectW.restype = kernel.GetCurrentProcess.restype = ctypes.c_void_p
-    job = ctypes.c_void_p(kernel.CreateJobObjectW(None, None))  # it stays open until the process ends
-    kernel.SetInformationJobObject(job, extended_limits, limits, len(limits))
-    kernel.AssignProcessToJobObject(job, ctypes.c_void_p(kernel.GetCurrentProcess()))
+def packed(message: Any) -> bytes:
+    """A pickle that holds the code of each class that a user has derived from one of fem3d's, such as a new shape.
+
+    Its module may be a script or a test, which another process cannot import or must not run again.
+    """
+
+    class Packer(cloudpickle.Pickler):
+        def reducer_override(self, item: Any) -> Any:
+            if isinstance(item, type) and not _is_ours(item) and any(map(_is_ours, item.__mro__)):
+                module = sys.modules.get(item.__module__)
+                if module and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
+                    cloudpickle.register_pickle_by_value(module)
+                    afterwards.callback(cloudpickle.unregister_pickle_by_value, module)
+            return super().reducer_override(item)
+
+    with _PACKING, ExitStack() as afterwards, io.BytesIO() as stream:
+        try:
+            Packer(stream).dump(message)
+        except (pickle.PicklingError, TypeError) as error:
+            raise SolveError(
+                f"The work cannot be sent to another process: {error}. A shape's class must not use such an object."
+            ) from None
+        return stream.getvalue()
+
+
+def _working_folder() -> str:
+    try:
+        return os.getcwd()
+    except OSError:  # it has been removed
+        return ""
+
+
+def _send(process: subprocess.Popen[bytes], message: Any) -> None:
+    assert process.stdin
+    process.stdin.write(pickle.dumps(message))
+    process.stdin.flush()
 
 
 def _await_group(leader: int) -> None:
@@ -55,68 +76,64 @@ def _await_group(leader: int) -> None:
             time.sleep(0.01)
 
 
-def connect(receive: Callable[[Any], None]) -> Callable[[Any], None]:
-    """The worker's side. Each message goes to `receive`, on a thread of its own. Returns the function that replies."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    _enter_job_object()
-    # The pipes are moved off the standard streams. Native libraries may print, and on Windows a DLL that holds
-    # libgfortran, as gmsh's does, cannot load while a thread waits on standard input.
-    messages, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    with open(os.devnull, "rb+") as nothing:
-        for stream in (0, 1):
-            os.dup2(nothing.fileno(), stream)
-
-    def listen() -> None:
-        try:
-            while True:
-                receive(pickle.load(messages))
-        finally:
-            _leave()  # whatever went wrong, the parent must not wait for an answer
-
-    def reply(message: Any) -> None:
-        replies.write(pickle.dumps(message))
-        replies.flush()
-
-    threading.Thread(target=listen, daemon=True).start()
-    return reply
-
-
 class Worker:
-    """A process that is started when needed, and again after a crash.
+    """A process of `threads` threads that stays up between calls. It is started when needed, and again after a crash.
 
     It is no `multiprocessing` pool, which would run the caller's script again and lose every job to one crash.
     """
 
-    def __init__(self, command: list[str], threads: int) -> None:
-        self._command, self._scratch = command, tempfile.mkdtemp(prefix="fem3d-worker-", dir=plain_temporary_folder())
-        self._environment = os.environ | {"FEM3D_THREADS": str(threads), "OPENBLAS_NUM_THREADS": "1"}
-        self._environment |= dict.fromkeys(("TMPDIR", "TEMP", "TMP", SCRATCH), self._scratch)
+    def __init__(self, threads: int) -> None:
+        self._scratch = tempfile.mkdtemp(prefix="fem3d-worker-", dir=plain_temporary_folder())
+        self._settings = {"FEM3D_THREADS": str(threads), "OPENBLAS_NUM_THREADS": "1"}
+        self._settings |= dict.fromkeys(("TMPDIR", "TEMP", "TMP", SCRATCH), self._scratch)
         self._process: subprocess.Popen[bytes] | None = None
         self._closed, self._guard = False, threading.Lock()
 
-    def send(self, message: Any) -> None:
-        """Raises one of GONE if the process has died or is closed."""
+    def _running(self) -> subprocess.Popen[bytes]:
         with self._guard:
             if self._closed:
-                raise EOFError
-            process = self._process = self._process or subprocess.Popen(
-                self._command,
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL,
-                env=self._environment,
-                start_new_session=True,  # so that it leads a group, and OpenFOAM ends with it
-                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),  # on Windows, out of Ctrl-C's reach
-            )
-        assert process.stdin
-        process.stdin.write(pickle.dumps(message))
-        process.stdin.flush()
+                raise CrashError(None)
+            if self._process is None or self._process.poll() is not None:
+                os.makedirs(self._scratch, 0o700, exist_ok=True)  # a cleaner of temporary files may have taken it
+                folders = [str(Path(__file__).parents[1]), *filter(os.path.isabs, sys.path)]
+                self._process = subprocess.Popen(
+                    [sys.executable, "-P", "-c", _START, *folders],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    stderr=subprocess.DEVNULL,
+                    env=os.environ | self._settings,
+                    # It leads a group, so that OpenFOAM and any worker of its own end with it.
+                    start_new_session=SCRATCH not in os.environ,
+                    creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),  # out of Ctrl-C's reach
+                )
+            return self._process
 
-    def receive(self) -> Any:
-        """The next reply. Raises one of GONE if there will be none."""
-        if not (process := self._process) or not process.stdout:
-            raise EOFError
-        return pickle.load(process.stdout)
+    def call(self, target: str, *arguments: Any, progress: Callable[[str], None] | None = None) -> Any:
+        """What "module:function" returns there. Any `progress` is the function's last argument.
+
+        fem3d's own errors arrive as they are, and others as ChildError.
+        """
+        job = _working_folder(), packed((target, arguments, progress is not None))
+        process = self._running()
+        assert process.stdout
+        try:
+            _send(process, job)
+            while (reply := pickle.load(process.stdout))[0] == "progress" and progress:
+                progress(reply[1])
+        except _GONE:
+            raise CrashError(self.end()) from None
+        except BaseException:  # such as Ctrl-C, after which the reply would be taken for the next job's
+            self.end()
+            raise
+        if reply[0] == "raised":
+            raise reply[1]
+        return reply[1]
+
+    def interrupt(self) -> None:
+        """From another thread, ask the job in hand to stop. It can once it has reported progress."""
+        with suppress(*_GONE):
+            if process := self._process:
+                _send(process, None)
 
     def end(self) -> int | None:
         """Stop the process, and return its exit status."""
@@ -124,7 +141,7 @@ class Worker:
             process, self._process = self._process, None
         if process is None:
             return None
-        _kill_group(process.pid)
+        kill_group(process.pid)
         process.kill()
         with suppress(OSError), process:
             pass

@@ -21,12 +21,14 @@ from helpers import BAR, ROD, ROOT, case
 from packaging.requirements import Requirement
 
 import fem3d
-from fem3d import files, system, worker
+from fem3d import files, system, worker_process
 from fem3d.air.flow import openfoam
+from fem3d.errors import CrashError
 from fem3d.files import Folder
 from fem3d.geometry.formats import gmsh_reader
 from fem3d.geometry.session import load_gmsh
 from fem3d.web.uploads import UploadStore
+from fem3d.worker import Worker
 from fem3d.workflows import cluster, sweeping, workers
 
 VARY = {"ambient.h": [5.0, 20.0, 50.0]}
@@ -163,18 +165,14 @@ def test_a_med_file_is_read_in_a_folder_whose_name_is_not_ascii(tmp_path, monkey
     assert "base" in gmsh_reader.read(str(path)).surfaces
 
 
-def evaluating_worker():
-    """It replies with the value of each expression that it is sent."""
-    code = "import os, queue; from fem3d.worker import connect; jobs = queue.Queue(); reply = connect(jobs.put)"
-    return closing(worker.Worker([sys.executable, "-c", f"{code}\nwhile True: reply(eval(jobs.get()))"], 1))
+def value_in(process, expression):
+    return process.call("builtins:eval", expression, {"os": os})
 
 
 def test_a_worker_waits_on_no_standard_input_and_has_one_scratch_folder():
-    with evaluating_worker() as process:
-        process.send("os.path.samestat(os.fstat(0), os.stat(os.devnull))")
-        assert process.receive() is True
-        process.send("{os.environ[name] for name in ('TMPDIR', 'TEMP', 'TMP')}")
-        (scratch,) = process.receive()
+    with closing(Worker(1)) as process:
+        assert value_in(process, "os.path.samestat(os.fstat(0), os.stat(os.devnull))") is True
+        (scratch,) = value_in(process, "{os.environ[name] for name in ('TMPDIR', 'TEMP', 'TMP')}")
     assert not os.path.exists(scratch)
 
 
@@ -183,19 +181,16 @@ def test_a_crashed_worker_is_replaced_on_macos(monkeypatch):
         raise PermissionError(errno.EPERM, "Operation not permitted")
 
     monkeypatch.setattr(os, "killpg", only_zombies)
-    with evaluating_worker() as process:
-        process.send("os._exit(3)")
-        with pytest.raises(worker.GONE):
-            process.receive()
-        process.end()
-        process.send("1 + 1")
-        assert process.receive() == 2
+    with closing(Worker(1)) as process:
+        with pytest.raises(CrashError, match="exit status 3"):
+            process.call("os:_exit", 3)
+        assert value_in(process, "1 + 1") == 2
 
 
 def test_on_windows_a_worker_joins_a_job_that_ends_with_it(monkeypatch):
     kernel = Mock(**{"CreateJobObjectW.return_value": 40, "GetCurrentProcess.return_value": 7})
     monkeypatch.setattr(ctypes, "WinDLL", lambda name: kernel, raising=False)
-    worker._enter_job_object()
+    worker_process._enter_job_object()
     job, kind, limits, size = kernel.SetInformationJobObject.call_args.args
     assert (job.value, kind, size, int.from_bytes(limits[16:20], "little")) == (40, 9, 144, 0x2000)
     assert [handle.value for handle in kernel.AssignProcessToJobObject.call_args.args] == [40, 7]
@@ -203,24 +198,27 @@ def test_on_windows_a_worker_joins_a_job_that_ends_with_it(monkeypatch):
 
 def test_a_worker_is_ended_without_process_groups(monkeypatch):
     monkeypatch.delattr(os, "killpg")
-    with evaluating_worker() as process:
-        process.send("1")
-        assert process.receive() == 1
+    with closing(Worker(1)) as process:
+        assert value_in(process, "1") == 1
         assert process.end() == -signal.SIGKILL
 
 
-def test_the_page_s_work_is_cancelled_without_pthread_kill():
-    code = (
-        "import signal, time; del signal.pthread_kill; from fem3d.web import jobs\n"
-        "def endless(self):\n    self.progress('begun')\n    for _ in range(3000): time.sleep(0.01)\n"
-        "jobs.Jobs.endless = endless; jobs.serve()"
-    )
-    with closing(worker.Worker([sys.executable, "-c", code], 1)) as process:
-        process.send(("endless", ()))
-        assert [process.receive()[1] for _ in range(2)] == ["starting", "begun"]
+def test_a_job_is_stopped_without_pthread_kill():
+    def endless(progress):
+        del signal.pthread_kill
+        progress("begun")
+        for _ in range(3000):
+            time.sleep(0.01)
+
+    def stop(words):
         time.sleep(0.1)  # so that it is past the check which follows each report
-        process.send(None)
-        assert process.receive()[0] == "cancelled"
+        process.interrupt()
+
+    with closing(Worker(1)) as process:
+        before = process.call("os:getpid")
+        with pytest.raises(fem3d.SolveError, match="stopped"):
+            process.call("operator:call", endless, progress=stop)
+        assert process.call("os:getpid") == before
 
 
 @pytest.mark.parametrize("other", ["scheduler", "worker"])

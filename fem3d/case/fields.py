@@ -122,3 +122,14 @@ def quantity_names(*families: type) -> set[str]:
     """The last names of the keys that hold quantities, in some tables or in any shape."""
     classes: list[type] = [*families, *SHAPES.values()]
     return {name for cls in classes for name, field in _fields(cls).items() if field.kind}
+
+
+def user_shapes_in(table: Any) -> dict[str, type[Shape]]:
+    """The shapes from outside fem3d that a case's dictionaries name. Another process must be given them."""
+    if not isinstance(table, dict):
+        return {}
+    name = named(SHAPES, str(entry(table, "shape")))
+    shapes = {name: SHAPES[name]} if name and not SHAPES[name].__module__.startswith("fem3d.") else {}
+    for inner in table.values():
+        shapes |= user_shapes_in(inner)
+    return shapes

@@ -142,6 +142,7 @@ def draw_scenes(scenes: list[Scene]) -> list[Floats]:
         image = np.array(plotter.screenshot(return_img=True))[..., :3]
         rows, columns = np.nonzero((image < 250).any(axis=2))
         images.append(image[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1] if len(rows) else image)
+    plotter.close()  # the process stays up
     return images
 
 

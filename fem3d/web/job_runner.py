@@ -2,13 +2,13 @@
 
 import threading
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from fem3d.child import python_calling
+from fem3d.case.fields import user_shapes_in
+from fem3d.errors import CrashError, Fem3dError, InputError
 from fem3d.threads import thread_count
-from fem3d.worker import GONE, Worker
+from fem3d.worker import Worker
 
 GRACE = 2.0  # seconds for a job to stop before its worker is killed. A new worker takes about as long to start.
 
@@ -25,7 +25,7 @@ class Job:
 
 class JobRunner:
     def __init__(self) -> None:
-        self._worker = Worker(python_calling("fem3d.web.jobs"), thread_count())
+        self._worker = Worker(thread_count())
         self._changed = threading.Condition(threading.RLock())
         self._next: Job | None = None
         self._running: Job | None = None
@@ -57,8 +57,7 @@ class JobRunner:
                 if job is self._running:
                     self._worker.end()
 
-        with suppress(*GONE):
-            self._worker.send(None)
+        self._worker.interrupt()
         timer = threading.Timer(GRACE, kill)
         timer.daemon = True
         timer.start()
@@ -80,16 +79,19 @@ class JobRunner:
                     job.tell(kind, content)
 
     def _outcome(self, job: Job) -> tuple[str, Any]:
+        def progress(words: str) -> None:
+            with self._changed:
+                if not job.is_cancelled:
+                    job.tell("progress", words)
+                elif not self._is_up:
+                    self._interrupt(job)
+                self._is_up = True
+
+        keys, *others = job.arguments
         try:
-            self._worker.send((job.name, job.arguments))
-            while (message := self._worker.receive())[0] == "progress":
-                with self._changed:
-                    if not job.is_cancelled:
-                        job.tell(*message)
-                    elif not self._is_up:
-                        self._interrupt(job)
-                    self._is_up = True
-            return message[0], message[1]
-        except GONE:
-            status = self._worker.end()
-            return "failed", f"The solver crashed (exit status {status}). It may need more memory than there is."
+            shapes = user_shapes_in(keys)
+            return "done", self._worker.call("fem3d.web.jobs:run", job.name, keys, others, shapes, progress=progress)
+        except CrashError as crash:
+            return "failed", f"The solver crashed (exit status {crash.status}). It may need more memory than there is."
+        except (Fem3dError, OSError) as error:
+            return "refused" if isinstance(error, InputError) else "failed", str(error)

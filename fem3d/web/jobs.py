@@ -1,20 +1,17 @@
 """The work that the page asks for. It runs in a worker, so that it can be stopped and a crash is only an error."""
 
-import queue
-import signal
 import tempfile
-import threading
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from types import FrameType
 from typing import Any
 
 import fem3d
-from fem3d.aliases import Progress
+from fem3d.aliases import Progress, silent
 from fem3d.case.case import Case
 from fem3d.case.load import parsed
 from fem3d.case.shapes.file import File
-from fem3d.errors import Fem3dError, InputError
+from fem3d.case.shapes.shape import SHAPES, Shape
+from fem3d.errors import Fem3dError, InputError, SolveError
 from fem3d.output.commands.keys import Shown
 from fem3d.output.commands.solve import profile
 from fem3d.output.commands.sweep import document as sweep_document
@@ -26,15 +23,10 @@ from fem3d.results.record import plain
 from fem3d.results.result import Result
 from fem3d.web import scene
 from fem3d.web.entries import Keys
-from fem3d.worker import connect
 
 Reply = dict[str, Any]
 SECTIONS = 25  # along the fin, which is smooth in a small plot
 CURVES = ("max_temperature", "resistance", "tip_temperature", "efficiency", "mass")  # besides the headline
-
-
-class Cancelled(BaseException):
-    """The page no longer wants this job."""
 
 
 def _along(result: Result) -> Reply:
@@ -107,56 +99,17 @@ class Jobs:
         return dict(plain({"faces": listed, "scene": drawn, "starter": starter, "warnings": found.warnings}))
 
 
-def _is_importing(frame: FrameType | None) -> bool:
-    return frame is not None and ("importlib" in frame.f_code.co_filename or _is_importing(frame.f_back))
+_JOBS = Jobs(silent)
 
 
-def _outcome(jobs: Jobs, name: str, arguments: tuple[Any, ...]) -> tuple[str, Any]:
+def run(name: str, keys: Keys, arguments: list[Any], shapes: dict[str, type[Shape]], progress: Progress) -> Reply:
+    """One job, on a case that may name some of the user's own `shapes`."""
+    SHAPES.update(shapes)
+    _JOBS.progress = progress
+    progress("starting")
     try:
-        return "done", getattr(jobs, name)(*arguments)
-    except Fem3dError as error:
-        return "refused" if isinstance(error, InputError) else "failed", str(error)
+        return dict(getattr(_JOBS, name)(keys, *arguments))
+    except Fem3dError:
+        raise
     except Exception as error:
-        return "failed", f"an unexpected fault: {type(error).__name__}: {error}."
-
-
-def serve() -> None:
-    """The worker. It is sent (job, arguments), or None to stop the job in hand. It replies (kind, content)."""
-    waiting: queue.Queue[tuple[str, tuple[Any, ...]]] = queue.Queue()
-    unwanted, main, may_stop = threading.Event(), threading.get_ident(), False
-
-    def receive(message: Any) -> None:
-        if message:
-            unwanted.clear()
-            waiting.put(message)
-        else:
-            unwanted.set()
-            if hasattr(signal, "pthread_kill"):
-                signal.pthread_kill(main, signal.SIGINT)  # which also ends a wait for a child
-            else:
-                signal.raise_signal(signal.SIGINT)
-
-    def stop(_: int, frame: FrameType | None) -> None:
-        nonlocal may_stop
-        if may_stop and unwanted.is_set() and not _is_importing(frame):  # half a module would spoil later jobs
-            may_stop = False
-            raise Cancelled
-
-    def progress(message: str) -> None:
-        nonlocal may_stop
-        may_stop = False  # nor may a reply be cut short
-        reply(("progress", str(message)))
-        may_stop = True
-        stop(0, None)
-
-    reply, jobs = connect(receive), Jobs(progress)
-    signal.signal(signal.SIGINT, stop)
-    while True:
-        name, arguments = waiting.get()
-        try:
-            progress("starting")
-            outcome = _outcome(jobs, name, arguments)
-            may_stop = False
-        except Cancelled:
-            outcome = "cancelled", ""
-        reply(outcome)
+        raise SolveError(f"an unexpected fault: {type(error).__name__}: {error}.") from None

@@ -1,6 +1,7 @@
 """Solving many designs at once on a Dask cluster, in the same batches as `workers` gives."""
 
 import hashlib
+import pickle
 import queue
 import sys
 import time
@@ -13,6 +14,7 @@ from typing import Any
 import fem3d
 from fem3d.aliases import Progress
 from fem3d.errors import InputError, SolveError
+from fem3d.worker import packed
 from fem3d.workflows.workers import TICK, Batches, Job, Outcome, failed, outcome_of_error
 
 PATIENCE = 30.0  # seconds without any worker: enough for one to start, or to restart after a crash
@@ -44,21 +46,21 @@ def source_digest() -> str:
     return hashlib.sha256("".join(code).encode()).hexdigest()
 
 
-def _task() -> Callable[[Job], Outcome | str]:
+def _task() -> Callable[[bytes], Outcome | str]:
     """What a worker runs. It gives the design's outcome, or else says which fem3d that worker has."""
     version, code = fem3d.__version__, source_digest()
 
-    def design(job: Job) -> Outcome | str:  # a nested function is sent whole, so it runs where fem3d is missing
+    def design(job: bytes) -> Outcome | str:  # a nested function is sent whole, so it runs where fem3d is missing
         from importlib import import_module
         from importlib.util import find_spec
 
         if not find_spec("fem3d"):
             return "no fem3d"
-        if (own := import_module("fem3d").__version__) != version:
-            return f"fem3d version {own}"
+        if (there := import_module("fem3d").__version__) != version:
+            return f"fem3d version {there}"
         if not find_spec("fem3d.workflows.cluster") or import_module("fem3d.workflows.cluster").source_digest() != code:
-            return f"another build of fem3d version {own}"
-        return dict(import_module("fem3d.workflows.workers").evaluate(job))
+            return f"another build of fem3d version {there}"
+        return dict(import_module("fem3d.workflows.workers").evaluate(pickle.loads(job)))
 
     return design
 
@@ -124,7 +126,7 @@ def on_cluster(jobs: Mapping[int, Job], client: Any, progress: Progress) -> Batc
         if checked and waiting and len(running) < IN_FLIGHT:
             index = waiting.pop()
             try:
-                future = client.submit(task, jobs[index], pure=False)
+                future = client.submit(task, packed(jobs[index]), pure=False)
             except Exception as error:
                 _workers(client)
                 yield [(index, outcome_of_error(error))]

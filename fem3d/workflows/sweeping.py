@@ -13,6 +13,7 @@ from fem3d.analysis.prepare import guarded
 from fem3d.case import keys
 from fem3d.case.case import Case
 from fem3d.case.conditions import COMPUTED
+from fem3d.case.fields import user_shapes_in
 from fem3d.case.keys import Key
 from fem3d.case.load import CaseLike, load_with_defaults
 from fem3d.case.model import plain_name
@@ -74,7 +75,8 @@ class _Jobs(Mapping[int, workers.Job]):
         self._keys, self._designs, self._numbers, self._model = case.to_dict(), designs, numbers, model
 
     def __getitem__(self, index: int) -> workers.Job:
-        return keys.assign(self._keys, self._designs.changes(index)), self._model
+        design = keys.assign(self._keys, self._designs.changes(index))
+        return design, self._model, user_shapes_in(design)
 
     def __iter__(self) -> Iterator[int]:
         return iter(self._numbers)

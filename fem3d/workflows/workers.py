@@ -10,14 +10,14 @@ from contextlib import suppress
 from typing import Any
 
 from fem3d.case.case import Case
-from fem3d.child import python_calling
-from fem3d.errors import InputError, SolveError
+from fem3d.case.shapes.shape import SHAPES, Shape
+from fem3d.errors import CrashError, InputError, SolveError
 from fem3d.results.result import Result
-from fem3d.worker import GONE, Worker, connect
+from fem3d.worker import Worker
 from fem3d.workflows.designs import SCALARS
 
 Outcome = dict[str, Any]
-Job = tuple[dict[str, Any], str]  # a case's keys, and the model
+Job = tuple[dict[str, Any], str, dict[str, type[Shape]]]  # a case's keys, the model, and the user's shapes in it
 Batches = Iterator[list[tuple[int, Outcome]]]
 TICK = 0.25  # seconds
 
@@ -37,8 +37,10 @@ def evaluate(job: Job) -> Outcome:
     """One design's scalars, or the reason why it has none."""
     from fem3d.analysis.solve import solve
 
+    keys, model, shapes = job
+    SHAPES.update(shapes)
     try:
-        result = solve(Case.from_dict(job[0]), job[1])
+        result = solve(Case.from_dict(keys), model)
     except Exception as error:
         return outcome_of_error(error)
     return outcome_of(result, f"{result.model} solve")
@@ -62,23 +64,12 @@ def outcome_of(result: Result, method: str) -> Outcome:
     return outcome | {"method": method, "status": "ok", "warnings": warnings, "engine": result.engine}
 
 
-def serve() -> None:
-    """A local worker."""
-    jobs: queue.Queue[Job] = queue.Queue()
-    reply = connect(jobs.put)
-    while True:
-        reply(evaluate(jobs.get()))
-
-
 def _run(worker: Worker, job: Job) -> Outcome:
-    status = None
     for _ in range(2):  # a worker can be killed through no fault of its design
         try:
-            worker.send(job)
-            return dict(worker.receive())
-        except GONE as error:
-            if (status := worker.end()) is None and isinstance(error, OSError):
-                raise  # it never started
+            return dict(worker.call(f"{__name__}:evaluate", job))
+        except CrashError as crash:
+            status = crash.status
     return failed(
         "crashed",
         f"This design crashed its worker twice (exit status {status}). It may need more memory than there is.",
@@ -103,7 +94,7 @@ def locally(jobs: Mapping[int, Job], count: int, threads: int) -> Batches:
                 except BaseException as error:  # every design must get a row, or the sweep would wait for ever
                     done.put((index, outcome_of_error(error)))
 
-    workers, left = [Worker(python_calling(__name__), threads) for _ in range(min(count, len(jobs)))], len(jobs)
+    workers, left = [Worker(threads) for _ in range(min(count, len(jobs)))], len(jobs)
     try:
         for worker in workers:
             threading.Thread(target=drive, args=(worker,), daemon=True).start()

@@ -2,7 +2,6 @@ import csv
 import re
 import signal
 import subprocess
-import sys
 import time
 from dataclasses import replace
 
@@ -13,7 +12,6 @@ import fem3d
 from fem3d.fem.laws import Law
 from fem3d.fem.newton import Newton
 from fem3d.problem.problem import Problem
-from fem3d.workflows import workers
 from fem3d.workflows.designs import SCALARS, Designs
 from fem3d.workflows.reduced_sweep import by_reduced_basis
 
@@ -158,16 +156,6 @@ def test_a_table_of_designs(tmp_path):
 def test_a_faulty_sweep_is_refused_at_once(vary, message):
     with pytest.raises(fem3d.InputError, match=message):
         fem3d.sweep(case(ROD), vary)
-
-
-def test_a_design_that_crashes_its_worker(monkeypatch):
-    script = (
-        "import os; from fem3d.workflows import workers as w; run = w.evaluate; "
-        "w.evaluate = lambda job: os.abort() if job[0]['geometry']['length'] == 0.02 else run(job); w.serve()"
-    )
-    monkeypatch.setattr(workers, "python_calling", lambda module: [sys.executable, "-c", script])
-    study = fem3d.sweep(case(ROD), {"geometry.length": [0.01, 0.02, 0.03]}, jobs=1, model="1d")
-    assert [row["status"] for row in study.rows] == ["ok", "crashed", "ok"]
 
 
 def wait_for(condition):

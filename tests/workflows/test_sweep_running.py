@@ -9,6 +9,7 @@ from helpers import ROD, SINK, case, on_file
 
 import fem3d
 from fem3d.files import digest
+from fem3d.worker import packed
 from fem3d.workflows import cluster, sweeping, workers
 
 CUBE = ["0,0,0", "10,0,0", "10,10,0", "0,10,0", "0,0,10", "10,0,10", "10,10,10", "0,10,10"]
@@ -98,7 +99,7 @@ def test_a_cluster_with_no_workers_or_that_closes(monkeypatch):
 
 
 def test_a_worker_with_another_fem3d_solves_nothing(monkeypatch):
-    task, job = cluster._task(), (case(ROD).to_dict(), "1d")
+    task, job = cluster._task(), packed((case(ROD).to_dict(), "1d", {}))
     assert task(job)["status"] == "ok"
     monkeypatch.setattr(cluster, "source_digest", lambda: "other")
     assert "another build" in task(job)
