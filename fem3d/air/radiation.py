@@ -4,14 +4,19 @@ The inner faces are taken as one grey cavity with view factor F to the outside. 
 as if fully exposed with the effective emissivity 1 / (1/ε + 1/F − 1).
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 
-from fem3d.aliases import Floats, Mask
+from fem3d.air.facets import facets
+from fem3d.aliases import Floats
+from fem3d.case.conditions import Boundary
 from fem3d.case.shapes.sinks import Array
+from fem3d.geometry.rays import first_hits
 
 RAYS = 6000  # through each face of the envelope
+LIFT = 1e-5  # a ray starts this share of the part's size off its face, so that single precision cannot put it behind
 
 
 def effective_emissivity(emissivity: float, view: float) -> float:
@@ -30,44 +35,35 @@ def diffuse(u: Floats) -> Floats:
     return np.column_stack([np.sqrt(1 - u[:, 0]), slant * np.cos(turn), slant * np.sin(turn)])
 
 
-def _over_plate(box: Floats, points: Floats, directions: Floats) -> Mask:
-    """Which rays cross the plane of the zone's floor within the zone."""
-    crossing = points[:, 1:] - directions[:, 1:] * ((points[:, :1] - box[0, 0]) / directions[:, :1])
-    return np.asarray((np.abs(crossing) <= box[1, 1:]).all(axis=1))
-
-
-def _stopped_share(shape: Array, axis: int, side: int, step: float) -> float:
-    """The share of diffuse rays entering one face of the finned zone that strike the part."""
-    box, u = shape.finned_zone, evenly_spread(RAYS)
-    others = [n for n in range(3) if n != axis]
+def _entering_rays(box: Floats, axis: int, end: int) -> tuple[Floats, Floats]:
+    """The starts and the directions of diffuse rays into a box, through its low or high face across an axis."""
+    u, others = evenly_spread(RAYS), [n for n in range(3) if n != axis]
     points, directions = np.empty((RAYS, 3)), np.empty((RAYS, 3))
-    points[:, axis] = box[side, axis]
+    points[:, axis] = box[end, axis]
     points[:, others] = box[0, others] + u[:, :2] * (box[1] - box[0])[others]
-    directions[:, [axis, *others]] = diffuse(u[:, 2:]) * [-1 if side else 1, 1, 1]
-    stopped, stride = 0, 1e-3 * step
-    while len(points):
-        points = points + stride * directions
-        inside = ((points >= box[0]) & (points <= box[1])).all(axis=1)
-        floor = (points[:, 0] < box[0, 0]) & (box[0, 0] > 0)  # a ray that leaves this way has struck the plate
-        struck = np.where(inside, shape.obstructs(points), floor & _over_plate(box, points, directions))
-        stopped += int(struck.sum())
-        points, directions, stride = points[inside & ~struck], directions[inside & ~struck], step
-    return stopped / RAYS
+    directions[:, [axis, *others]] = diffuse(u[:, 2:]) * [-1 if end else 1, 1, 1]
+    return points - LIFT * np.ptp(box, axis=0).max() * directions, directions
 
 
-def array_views(shape: Array) -> Callable[[Mapping[str, float]], dict[str, float]]:
-    """F of the inner faces, by reciprocity: their area times F is the area through which they are seen.
+@lru_cache(maxsize=64)
+def _seen_area(shape: Array) -> float:
+    """The area of the finned zone's envelope through which the part is seen from outside."""
+    box = shape.finned_zone
+    size, on_plate = box[1] - box[0], box[0, 0] > 0
+    faces = [(axis, end) for axis in range(3) for end in (0, 1) if axis or end or not on_plate]
+    starts, directions = map(np.vstack, zip(*(_entering_rays(box, *face) for face in faces)))
+    struck = first_hits(facets(shape), starts, directions).reshape(len(faces), RAYS) >= 0
+    return float(struck.mean(axis=1) @ [size.prod() / size[axis] for axis, _ in faces])
 
-    Rays are sent in from the envelope, so the part can never radiate more than the envelope would.
+
+def cavity_emissivities(
+    shape: Array, areas: Mapping[str, float], conditions: Mapping[str, Boundary]
+) -> dict[str, float]:
+    """The effective emissivity of each inner boundary.
+
+    By reciprocity, the inner area times F is the area through which it is seen. The rays are sent in from the
+    envelope, so the part can never radiate more than the envelope would.
     """
-    size, on_plate = np.diff(shape.finned_zone, axis=0)[0], shape.finned_zone[0, 0] > 0
-    step = max(shape.one_d_view().fin.outline.base / 8, size.max() / 20_000)
-    faces = [(axis, side) for axis in range(3) for side in (0, 1) if axis or side or not on_plate]
-    seen = sum(size.prod() / size[axis] * _stopped_share(shape, axis, side, step) for axis, side in faces)
     inner, outer = shape.radiating_faces()
-
-    def views(areas: Mapping[str, float]) -> dict[str, float]:
-        view = (seen - sum(areas[name] for name in outer)) / sum(areas[name] for name in inner)
-        return dict.fromkeys(inner, float(np.clip(view, 0, 1)))
-
-    return views
+    view = (_seen_area(shape) - sum(areas[name] for name in outer)) / sum(areas[name] for name in inner)
+    return {name: effective_emissivity(conditions[name].emissivity or 0.0, min(max(view, 0), 1)) for name in inner}

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from fem3d.air.radiation import diffuse, evenly_spread
+from fem3d.air.radiation import LIFT, diffuse, evenly_spread
 from fem3d.aliases import Floats, Ints
 from fem3d.case.conditions import Boundary
 from fem3d.cells.mesh import VolumeMesh
@@ -23,7 +23,6 @@ from fem3d.fem.laws import FaceValues
 from fem3d.geometry.rays import first_hits
 
 RAYS = 400_000  # shared out by area. The total then has a noise of about 0.1%.
-LIFT = 1e-5  # a ray starts this share of the part's size off its face, so that single precision cannot put it behind
 FEW_FACES = 20_000  # up to which a curved face is cut into sixteen flat pieces, and not four
 REFLECTIONS = 2000  # the most to follow. In a deep, polished cavity a few hundred count.
 

@@ -26,13 +26,18 @@ def _by_embree(triangles: Floats, origins: Floats, directions: Floats) -> Ints:
 
 def _by_vtk(triangles: Floats, origins: Floats, directions: Floats) -> Ints:
     """Many times slower, for the machines that Embree has no wheel for."""
-    import pyvista
-    from vtkmodules.vtkCommonCore import reference
-    from vtkmodules.vtkCommonDataModel import vtkStaticCellLocator
+    from vtkmodules.util.numpy_support import numpy_to_vtk, numpy_to_vtkIdTypeArray
+    from vtkmodules.vtkCommonCore import reference, vtkPoints
+    from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkPolyData, vtkStaticCellLocator
 
-    corners = triangles.reshape(-1, 3)
+    # PyVista would build this in a line, but takes a second to import.
+    points, cells, surface = vtkPoints(), vtkCellArray(), vtkPolyData()
+    points.SetData(numpy_to_vtk(triangles.reshape(-1, 3), deep=True))
+    cells.SetData(3, numpy_to_vtkIdTypeArray(np.arange(3 * len(triangles)), deep=True))
+    surface.SetPoints(points)
+    surface.SetPolys(cells)
     locator: Any = vtkStaticCellLocator()
-    locator.SetDataSet(pyvista.PolyData.from_regular_faces(corners, np.arange(len(corners)).reshape(-1, 3)))
+    locator.SetDataSet(surface)
     locator.BuildLocator()
     hits, cell = np.full(len(origins), -1), reference(0)
     unused = reference(0.0), [0.0] * 3, [0.0] * 3, reference(0)

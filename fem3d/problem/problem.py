@@ -5,12 +5,12 @@ A sweep runs these with a column of designs in place of a number, so they never 
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fem3d.air.radiation import array_views, effective_emissivity
+from fem3d.air.radiation import cavity_emissivities
 from fem3d.air.views import Views
 from fem3d.case.case import Case
 from fem3d.case.conditions import COMPUTED, Boundary
@@ -50,14 +50,7 @@ class Problem:
         """The problem of a built-in shape."""
         shape = case.geometry
         conditions = {name: case.condition(name) for name in shape.boundaries}
-        if not isinstance(shape, Array):
-            return cls(case, conditions)
-        views = cache(lambda: array_views(shape))
-
-        def shading(areas: Mapping[str, float], own: Mapping[str, Boundary]) -> dict[str, float]:
-            return {name: effective_emissivity(own[name].emissivity or 0.0, F) for name, F in views()(areas).items()}
-
-        return cls(case, conditions, shading)
+        return cls(case, conditions, partial(cavity_emissivities, shape) if isinstance(shape, Array) else None)
 
     @classmethod
     def on_mesh(cls, case: Case, mesh: VolumeMesh) -> "Problem":

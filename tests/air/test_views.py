@@ -3,7 +3,7 @@
 import gmsh
 import numpy as np
 import pytest
-from helpers import AMBIENT, INSULATED, PLATES, TUBES, on_file, solved
+from helpers import AMBIENT, INSULATED, PLATES, SINK, TUBES, on_file, solved
 
 from fem3d.air.views import Views
 from fem3d.case.conditions import Boundary
@@ -100,6 +100,24 @@ def test_a_symmetric_piece_sees_what_the_whole_part_sees(geometry):
         assert of_piece[name].mean == pytest.approx(of_whole[name].mean, rel=0.01)
     assert of_piece["side"].mean < 0.5
     assert piece.symmetry.fold(of_piece["side"].centres) == pytest.approx(of_piece["side"].centres)
+
+
+@pytest.mark.parametrize(
+    "geometry",
+    [
+        SINK | {"layout": "staggered"},
+        SINK | {"pin": {"shape": "spine", "profile": "convex", "diameter": 0.004, "length": 0.012}},
+        SINK | {"pin": {"shape": "cone", "diameter": 0.002, "tip_diameter": 0.004, "length": 0.012}},
+        PLATES | {"fin": {"profile": "triangular", "thickness": 0.003, "length": 0.02, "width": 0.03}},
+    ],
+)
+def test_a_black_sink_radiates_as_the_faces_of_its_mesh_say(geometry):
+    """The cavity's rays come in from the envelope at facets. The reference's go out from each face of the mesh."""
+    result = solved(geometry, 1e6, 0, {"temperature": 400.0}, {"emissivity": 1}, mesh={"size": 0.005})
+    mesh = answer_of(result).mesh.whole()[0]
+    black = {name: Boundary(emissivity=1) for name in mesh.boundaries if name != "base"}
+    seen = sum(faces.values @ faces.areas for faces in Views.of(mesh).emissivities(black).values())
+    assert result.radiated == pytest.approx(1e6 * BLACK * seen, rel=0.01)
 
 
 def test_both_ray_casters_agree():
