@@ -107,12 +107,12 @@ def _limits(problem: Problem, solution: CoupledSolution) -> tuple[float, float]:
 def _volumes(mesh: VolumeMesh) -> dict[str, float]:
     volumes = dict.fromkeys(mesh.regions, 0.0)
     for block in mesh.cells:
-        volumes[block.name] += float(cell_volumes(mesh, block).sum())
+        volumes[block.name] += mesh.symmetry.copies * float(cell_volumes(mesh, block).sum())
     return volumes
 
 
 def _mesh_sections(problem: Problem, mesh: VolumeMesh) -> Sequence[float]:
-    low, high = float(mesh.along.min()), float(mesh.along.max())
+    low, high = float(mesh.along.min()), float(mesh.along.max()) + (mesh.symmetry.repeats - 1) * mesh.symmetry.pitch
     asked, slack = problem.case.output.sections, 1e-6 * (high - low)
     for x in asked or ():
         if not low - slack <= x <= high + slack:

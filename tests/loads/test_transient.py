@@ -94,7 +94,6 @@ def test_foster_terms_are_good_from_ten_milliseconds(engine, is_file, tmp_path):
     assert np.abs(rises - 1e5 * slab(result.times[1:])).max() < result.error["temperature"] < 20 * result.case.tolerance
 
 
-@pytest.mark.long
 def test_under_a_chip_the_first_rise_is_that_of_a_half_space():
     case = fem3d.Case(geometry=SINK, material=METAL, ambient=AIR, source={"a": {"size": 0.01, "power": 10}})
     result = followed(case, times=[0.002, 0.01])
