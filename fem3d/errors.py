@@ -14,7 +14,18 @@ class Fem3dError(Exception):
 
 
 class InputError(Fem3dError, ValueError):
-    """The input cannot be solved as given. The message names the key, the value and the mend."""
+    """The input cannot be solved as given. The message names the key, the value and the fix.
+
+    `key` is the dotted key at fault, such as "geometry.length", or None if no one key is.
+    """
+
+    def __init__(self, *message: object, key: str | None = None) -> None:
+        super().__init__(*message)
+        self.key = str(key) if key else None
+
+    def reworded(self, message: str, key: str | None = None) -> "InputError":
+        """The same refusal in other words, such as after the name of its file."""
+        return (UnknownKeyError if isinstance(self, UnknownKeyError) else InputError)(message, key=key or self.key)
 
 
 class UnknownKeyError(InputError):
@@ -76,6 +87,16 @@ def best_on_interrupt(best: Any) -> Iterator[None]:
         yield
     except KeyboardInterrupt:
         raise Interrupted(best) from None
+
+
+@contextmanager
+def blaming(key: str | None) -> Iterator[None]:
+    """Give this key to any InputError that has none. It also serves as a decorator."""
+    try:
+        yield
+    except InputError as error:
+        error.key = error.key or (key and str(key))
+        raise
 
 
 def listing(names: Iterable[str], most: int = 40) -> str:

@@ -8,7 +8,6 @@ import numpy as np
 from helpers import BAR, ROD, TUBES
 
 import fem3d
-from fem3d.case.model import Fault
 
 PIN = {"shape": "cylinder", "diameter": 0.003, "length": 0.008}
 SHAPES = {
@@ -88,7 +87,7 @@ def check(shape, load, air):
 def valid_crossings():
     found = []
     for names in product(SHAPES, LOADS, AIRS):
-        with suppress(fem3d.InputError, Fault):
+        with suppress(fem3d.InputError):
             check(*names)
             found.append(names)
     return found

@@ -11,7 +11,6 @@ from crossings import AIRS, BLOCKS, LOADS, SHAPES, check, covering, crossed, val
 from plates import write_blocks
 
 import fem3d
-from fem3d.case.model import Fault
 from fem3d.results.record import presenter
 from fem3d.workflows import sweeping, workers
 
@@ -175,7 +174,7 @@ def test_a_command_gives_the_single_answer_or_refuses_by_name(row, folder, tmp_p
 
 def test_keys_that_cannot_go_together_are_refused_by_name():
     for names in set(product(SHAPES, LOADS, AIRS)) - set(valid_crossings()):
-        with pytest.raises((fem3d.InputError, Fault)) as refusal:
+        with pytest.raises(fem3d.InputError) as refusal:
             check(*names)
         assert NAMES_A_KEY.search(f"{getattr(refusal.value, 'key', '')} {refusal.value}")
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from fem3d.aliases import Floats
 from fem3d.case.conditions import ATMOSPHERE, Ambient
-from fem3d.errors import InputError
+from fem3d.errors import InputError, blaming
 from fem3d.files import require_file
 from fem3d.tables.sheets import MAX_BYTES
 
@@ -26,6 +26,7 @@ class Fan:
     notes: tuple[str, ...] = ()
 
     @classmethod
+    @blaming("ambient.fan")
     def of(cls, ambient: Ambient) -> "Fan":
         """The ambient's fan. Its curve is for one atmosphere, and in thinner air it lifts less in proportion."""
         assert ambient.fan is not None
@@ -35,11 +36,14 @@ class Fan:
         else:
             fan = cls(*np.array(ambient.fan).T)
         if not fan.pressures.max() > 0:
-            raise InputError("ambient.fan gives no pressure at any flow. Its rows are [flow, pressure].")
+            raise InputError(
+                "ambient.fan gives no pressure at any flow. Its rows are [flow, pressure].", key="ambient.fan"
+            )
         if fan.flows[-1] > MAX_FLOW:
             raise InputError(
                 f"ambient.fan reaches {fan.flows[-1]:g} m³/s, past the limit of {MAX_FLOW:g}. A bare number is in "
-                'm³/s: give units, as in "20 CFM", or in a file a header like "flow [CFM], pressure [inH2O]".'
+                'm³/s: give units, as in "20 CFM", or in a file a header like "flow [CFM], pressure [inH2O]".',
+                key="ambient.fan",
             )
         thinning = ambient.absolute_pressure / ATMOSPHERE if ambient.fluid == "air" else 1.0
         return cls(fan.flows, thinning * fan.pressures, fan.notes)
@@ -65,7 +69,8 @@ class Fan:
         end, mend = ("least", "a lower flow, or use a stronger fan") if drop > lift else ("greatest", "a higher flow")
         raise InputError(
             f"ambient.fan never meets the sink's curve. At its {end} flow, {3600 * flow:.3g} m³/h, it gives "
-            f"{lift:.3g} Pa, and the sink takes {drop:.3g} Pa. Check the units, and extend the curve to {mend}."
+            f"{lift:.3g} Pa, and the sink takes {drop:.3g} Pa. Check the units, and extend the curve to {mend}.",
+            key="ambient.fan",
         )
 
     def warnings(self, flow: float) -> list[str]:

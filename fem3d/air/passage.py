@@ -40,7 +40,8 @@ def approach_speed(ambient: Ambient, area: float) -> float:
     if ambient.flow_rate and speed > FASTEST:
         raise InputError(
             f"ambient.flow_rate = {ambient.flow_rate:g} m³/s would approach at {speed:,.0f} m/s, past the limit of "
-            f'{FASTEST:g}. A bare number is in m³/s: give its unit, as in "12 CFM".'
+            f'{FASTEST:g}. A bare number is in m³/s: give its unit, as in "12 CFM".',
+            key="ambient.flow_rate",
         )
     return speed
 

@@ -118,6 +118,7 @@ def _mesh_sections(problem: Problem, mesh: VolumeMesh) -> Sequence[float]:
         if not low - slack <= x <= high + slack:
             raise InputError(
                 f"output.sections holds {millimetres(x)}, which is outside the solid. Choose a position in the "
-                f"part, which runs from {millimetres(low)} to {millimetres(high)}."
+                f"part, which runs from {millimetres(low)} to {millimetres(high)}.",
+                key="output.sections",
             )
     return quarters(low, high) if asked is None else asked

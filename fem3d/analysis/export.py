@@ -109,7 +109,9 @@ def mesh(case: CaseLike, file: PathLike, *, progress: Progress = silent) -> Path
     if suffix not in (*MESHES, *SOLIDS):
         raise InputError(f"{path.name} has no suffix that fem3d writes. Use one of: {listing([*MESHES, *SOLIDS])}.")
     if suffix in SOLIDS and not isinstance(case.geometry, BuiltIn):
-        raise InputError(f'shape = "file" cannot be written as a solid. Use one of: {listing(MESHES)}.')
+        raise InputError(
+            f'shape = "file" cannot be written as a solid. Use one of: {listing(MESHES)}.', key="geometry.shape"
+        )
     folder = Folder(path.parent, [path.name])
     with guarded(case), tempfile.TemporaryDirectory(prefix="fem3d-", ignore_cleanup_errors=True) as scratch:
         staged = Path(scratch) / f"part{SOLIDS.get(suffix, suffix)}"  # gmsh needs a plain name

@@ -46,11 +46,15 @@ class GradedCase(Prepared):
     def check_mesh_keys(self) -> None:
         mesh = self.case.mesh
         if mesh and mesh.lacks_size:
-            raise InputError("mesh.size is missing. Linear cells and tetrahedra need a fixed mesh: give its cell size.")
+            raise InputError(
+                "mesh.size is missing. Linear cells and tetrahedra need a fixed mesh: give its cell size.",
+                key="mesh.size",
+            )
         if mesh and mesh.cells == "hex" and not self.is_fixed and self.engine != FAST:
             raise InputError(
                 'mesh.cells = "hex" needs a mesh.size on the scikit-fem engine, which otherwise picks its own cells. '
-                'Give a size, leave mesh.cells out, or use solver.engine = "fast".'
+                'Give a size, leave mesh.cells out, or use solver.engine = "fast".',
+                key="mesh.cells",
             )
 
     def fixed(self, progress: Progress = silent) -> Meshed:

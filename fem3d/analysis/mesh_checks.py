@@ -21,15 +21,20 @@ LEAST_COVERED = 0.01  # less is a sliver, whose area the mesh's own error would 
 def _check_host(problem: Problem, patch: Patch, host: str) -> None:
     case = problem.case
     if host in problem.sources:
-        raise InputError(f"{patch.name} overlaps {host}, which is a whole face. Give that one a size and a place.")
+        raise InputError(
+            f"{patch.name} overlaps {host}, which is a whole face. Give that one a size and a place.", key=patch.name
+        )
     condition = case.base if host == "base" else case.condition(host)
     is_probe = not case.source[patch.name.removeprefix("source.")].power
     if condition.temperature is not None and not (is_probe and host == "base"):
-        raise InputError(f"{patch.name} overlaps {host}, which is held at a temperature. Move it to another face.")
+        raise InputError(
+            f"{patch.name} overlaps {host}, which is held at a temperature. Move it to another face.", key=patch.name
+        )
     if getattr(condition, "h", None) == COMPUTED:
         raise InputError(
             f'{patch.name} lies on {host}, whose h is "computed", and the flow cannot leave out a patch. Add a '
-            "[boundary.NAME] that selects that face, and make it insulated or give it a number for h."
+            "[boundary.NAME] that selects that face, and make it insulated or give it a number for h.",
+            key=patch.name,
         )
 
 
@@ -50,15 +55,19 @@ def _partly_covered(mesh: VolumeMesh, patch: Patch, area: float) -> str:
     if seat.overhang > MOST_OVERHANG:
         raise InputError(
             f"{patch.name} overhangs its face: {seat.overhang:.0%} of it is past the edge, where "
-            f"{MOST_OVERHANG:.0%} may be, and only {touched} is on the face. {_placement(mesh, patch)}"
+            f"{MOST_OVERHANG:.0%} may be, and only {touched} is on the face. {_placement(mesh, patch)}",
+            key=patch.name,
         )
     if seat.obstacle is not None:
         raise InputError(
             f"{patch.name} runs into a wall that rises from its face, at {position(seat.obstacle)}, so it cannot lie "
-            f"flat there. {_placement(mesh, patch)}"
+            f"flat there. {_placement(mesh, patch)}",
+            key=patch.name,
         )
     if share < LEAST_COVERED:
-        raise InputError(f"{patch.name} lies over a hole: {touched} is on the face. {_placement(mesh, patch)}")
+        raise InputError(
+            f"{patch.name} lies over a hole: {touched} is on the face. {_placement(mesh, patch)}", key=patch.name
+        )
     rest = "past the face's edge, or over any hole in it" if seat.overhang > 0 else "over a hole or a recess"
     return (
         f"{patch.name} touches the part with {touched} ({share:.1%}). The rest is {rest}. "
@@ -85,4 +94,7 @@ def check_joints(problem: Problem, mesh: VolumeMesh) -> None:
     """Refuse a contact between regions that have no face in common. The mesh is a parted one."""
     for name, (first, second) in problem.joints.items():
         if name not in (block.name for block in mesh.joints):
-            raise InputError(f"{name}.between names {first} and {second}, which do not touch. Name two that do.")
+            raise InputError(
+                f"{name}.between names {first} and {second}, which do not touch. Name two that do.",
+                key=f"{name}.between",
+            )

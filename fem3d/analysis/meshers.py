@@ -52,7 +52,9 @@ class FileMesher:
         geometry = ScaledFile.of(shape)
         if case.mesh and not geometry.file.is_cad and (case.mesh.size or case.mesh.cells):
             name = geometry.file.path.name
-            raise InputError(f"mesh.size and mesh.cells do not apply: {name} is a mesh already. Leave them out.")
+            raise InputError(
+                f"mesh.size and mesh.cells do not apply: {name} is a mesh already. Leave them out.", key="mesh"
+            )
         return cls(case, geometry)
 
     @property

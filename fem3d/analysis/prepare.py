@@ -95,7 +95,8 @@ def guarded(case: Case) -> Iterator[None]:
             (f"mesh.size = {size:g} m is too fine. " if size else "")
             + f"The mesh would have about {error.unknowns:,.0f} unknowns or more, past solver.max_unknowns = "
             f"{case.solver.max_unknowns:,} (the default is {MAX_UNKNOWNS:,}). Raise it, or "
-            + ("use a coarser mesh." if size or case.geometry.from_file else "simplify the geometry.")
+            + ("use a coarser mesh." if size or case.geometry.from_file else "simplify the geometry."),
+            key="mesh.size" if size else "solver.max_unknowns",
         ) from None
     except MemoryError:
         raise SolveError("The machine ran out of memory. Lower solver.max_unknowns.") from None

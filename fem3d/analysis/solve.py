@@ -28,9 +28,12 @@ def solve(case: CaseLike, model: str = "3d", *, progress: Progress = silent) -> 
         raise InputError(f'model = {model!r} is not known. Use "3d" or "1d".')
     if model.lower() == "1d":
         if not isinstance(case.geometry, FinnedShape):
-            raise InputError(f'shape = "{case.geometry.shape}" has no 1D model. Solve it in 3D.')
+            raise InputError(f'shape = "{case.geometry.shape}" has no 1D model. Solve it in 3D.', key="geometry.shape")
         if case.computes_air:
-            raise InputError('h = "computed" needs the 3D model, which has the 1D answer beside it. Leave out model.')
+            raise InputError(
+                'h = "computed" needs the 3D model, which has the 1D answer beside it. Leave out model.',
+                key="ambient.h",
+            )
         answer = solve_one_d(Problem.of(case), case.geometry)
         return result_of(with_band(answer, answer.problem, None), converged=True)
     with guarded(case):

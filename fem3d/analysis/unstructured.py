@@ -34,12 +34,14 @@ class UnstructuredCase(Prepared):
     def check_mesh_keys(self) -> None:
         mesh = self.case.mesh
         if mesh and mesh.order == 1 and not self.is_fixed:
-            raise InputError("mesh.size is missing. Linear cells need a fixed mesh: give its size.")
+            raise InputError("mesh.size is missing. Linear cells need a fixed mesh: give its size.", key="mesh.size")
 
     def _meshed(self, sizing: Sizing | None) -> Meshed:
         if self.case.mesh and self.case.mesh.cells == "hex":
             what = "a CAD file" if self.case.geometry.from_file else self.case.geometry.noun
-            raise InputError(f'mesh.cells = "hex" is not possible for {what}. Use "tet", or leave it out.')
+            raise InputError(
+                f'mesh.cells = "hex" is not possible for {what}. Use "tet", or leave it out.', key="mesh.cells"
+            )
         meshed = self.mesher.meshed(sizing and replace(sizing, limit=self.case.solver.max_unknowns))
         return replace(meshed, problem=replace(meshed.problem, air=self.air))
 

@@ -75,7 +75,7 @@ class Case(Model):
         try:
             self.geometry.check_alone()
         except Fault as fault:
-            raise Fault(f"geometry.{fault.key}", str(fault)) from None
+            raise Fault(f"geometry.{fault.key}", fault.rest) from None
         check_sources(self.geometry, self.source, self.base if self.has_base else None, self.condition("underside"))
         check_contacts(self.geometry, self.contact)
         if isinstance(self.geometry, BuiltIn):

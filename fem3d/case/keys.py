@@ -146,7 +146,7 @@ def _parse(text: str) -> Key:
         head = [match[1] if exact or plain_name(first) not in _RESULT_GROUPS else plain_name(group)]
     table, *path = (plain_name(step) for step in re.sub(r"\[(\d+)\]", r".\1", below).split("."))
     if not all((table, *path)) or (group is not None and not group.strip(". ")):
-        raise UnknownKeyError(f"{text!r} is not a key. Write it like geometry.length.")
+        raise UnknownKeyError(f"{text!r} is not a key. Write it like geometry.length.", key=text)
     tail = "".join(f"[{step}]" if step.isdigit() and "[" in below else f".{step}" for step in path)
     leaf = next((step for step in reversed(path) if not step.isdigit()), table if group is None else "")
     parts = {"table": table, "group": group, "exact": exact, "path": tuple(path), "leaf": leaf}
@@ -169,7 +169,9 @@ def distinct(keys: Iterable[Key], document: Mapping[str, Any], where: str) -> li
     for key in keys:
         key = key.within(document, found)
         if same := [other for other in found if other.steps == key.steps]:
-            raise InputError(f"{where} names {same[0]} twice{f', once as {key}' * (key != same[0])}. Keep one.")
+            raise InputError(
+                f"{where} names {same[0]} twice{f', once as {key}' * (key != same[0])}. Keep one.", key=key
+            )
         found.append(key)
     return found
 
@@ -179,10 +181,10 @@ def _find(table: Any, key: Key, depth: int) -> Any:
     step = key.steps[depth]
     if isinstance(table, list):
         if not step.isdecimal() or int(step) >= len(table):
-            raise UnknownKeyError(f"{key}: {step} is not an index of that list. Use 0 to {len(table) - 1}.")
+            raise UnknownKeyError(f"{key}: {step} is not an index of that list. Use 0 to {len(table) - 1}.", key=key)
         return int(step)
     if not isinstance(table, dict):
-        raise UnknownKeyError(f"{key} goes below a plain value. Leave out .{step}.")
+        raise UnknownKeyError(f"{key} goes below a plain value. Leave out .{step}.", key=key)
     return step if depth == 1 and key.group else named(table, step) or step
 
 
@@ -237,7 +239,9 @@ def assign(document: Mapping[str, Any], changes: Mapping[Any, Any]) -> dict[str,
             table = table[name] if isinstance(table, list) else table.setdefault(name, _default(root, key, depth))
         name = _find(table, key, last)
         if key.path and key.path[-1].isdigit() and table == {}:
-            raise UnknownKeyError(f"{key} is an item of a list that the case does not have. Give the whole list.")
+            raise UnknownKeyError(
+                f"{key} is an item of a list that the case does not have. Give the whole list.", key=key
+            )
         for rival in exclusive_keys(key, value) if isinstance(table, dict) else ():
             if (*key.steps[:-1], rival) not in changed:
                 table.pop(named(table, rival), None)
@@ -261,7 +265,8 @@ def require_alike(values: Iterable[Any], where: str) -> None:
     bare, given = [text for text, number, unit in typed if number and not unit], [u for _, _, u in typed if u]
     if bare and given:
         raise InputError(
-            f"{where}: {bare[0]} has no unit, while other values do. Give each its own, as in {bare[0]}{given[0]}."
+            f"{where}: {bare[0]} has no unit, while other values do. Give each its own, as in {bare[0]}{given[0]}.",
+            key=where if isinstance(where, Key) else None,
         )
 
 
@@ -273,6 +278,6 @@ def settings(flags: list[str] | None, flag: str = "--set") -> dict[str, str]:
         if not equals or not key.strip() or not text.strip():
             raise InputError(f"{flag} {item} needs the form KEY=VALUE, as in geometry.length=50mm.")
         if flag != "--set" and Key(key) in found:
-            raise InputError(f"{flag} names {key} twice. Give all its values at once.")
+            raise InputError(f"{flag} names {key} twice. Give all its values at once.", key=Key(key))
         found[Key(key)] = text
     return found

@@ -46,7 +46,7 @@ def check_lengths(table: Mapping[str, Any], above: str = "") -> None:
     """Refuse a list that is past its limit before it is copied, which alone would take many seconds."""
     for key, value in table.items():
         if fault := too_long(str(key).rpartition(".")[2].strip().lower(), value):
-            raise InputError(f"{above}{key} {fault}")
+            raise InputError(f"{above}{key} {fault}", key=f"{above}{key}")
         if isinstance(value, Mapping):
             check_lengths(value, f"{above}{key}.")
 

@@ -134,7 +134,7 @@ def load_with_defaults(source: CaseLike, changes: Mapping[str, Any] | None, defa
     except RecursionError:
         raise InputError(f"{path.name}: its lists or tables are nested too deeply.") from None
     except InputError as error:
-        raise type(error)(f"{path.name}: {error}") from None
+        raise error.reworded(f"{path.name}: {error}") from None
 
 
 def _portable(case_file: Path, file: str) -> Path:

@@ -28,15 +28,20 @@ Table = tuple[tuple[float, float], ...]
 COLDEST_USUAL = 200.0  # K: a bare number below this was more likely meant in °C
 
 
-class Fault(ValueError):
-    """A fault in `key`, below the table being checked. The message continues a sentence after the key."""
+class Fault(InputError):
+    """A refusal that starts with its key. In a table's own checks, that is the key below the table."""
 
-    def __init__(self, key: str, message: str) -> None:
-        super().__init__(message)
-        self.key = key
+    key: str
+
+    def __init__(self, key: str, rest: str) -> None:
+        super().__init__(key, rest)
+        self.key, self.rest = key, rest
+
+    def __str__(self) -> str:
+        return f"{self.key} {self.rest}".strip()
 
 
-class UnknownKey(Fault):
+class UnknownKey(Fault, UnknownKeyError):
     """A fault in the name of a key."""
 
 
@@ -73,12 +78,12 @@ def _refusal(error: ValidationError, prefix: str) -> InputError:
     parts = [prefix, *map(str, first["loc"]), cause.key if isinstance(cause, Fault) else ""]
     key = ".".join(filter(None, parts))
     if isinstance(cause, Fault):
-        return (UnknownKeyError if isinstance(cause, UnknownKey) else InputError)(f"{key} {cause}".strip())
+        return cause.reworded(f"{key} {cause.rest}".strip(), key)
     if first["type"] == "missing":
-        return InputError(f"{key} is missing. Add it.")
+        return InputError(f"{key} is missing. Add it.", key=key)
     fault = cause or f"is not valid: {first['msg'].lower()}"
     text = f"{key} = {quoted(first['input'])} {fault}"
-    return InputError(text if text[-1] in ".?" else text + ".")
+    return InputError(text if text[-1] in ".?" else text + ".", key=key)
 
 
 class Model(BaseModel):

@@ -68,7 +68,7 @@ class MeshField:
                 entries = weights.ravel(), nodes.ravel(), shape[1] * np.arange(len(points) + 1)
                 return sparse.csr_array(entries, shape=(len(points), len(self.mesh.points)))
         bounds = self.mesh.points.min(axis=0), self.mesh.points.max(axis=0)
-        raise InputError(f"output.points holds {outside_message(points[left[0]], bounds)}")
+        raise InputError(f"output.points holds {outside_message(points[left[0]], bounds)}", key="output.points")
 
     def section(self, x: float) -> tuple[float, float, float] | None:
         if self.cusp is not None and self.cusp_at(x):

@@ -252,5 +252,6 @@ def touching_error(first: str, second: str) -> InputError:
     """The error for two boundaries that meet and are held at different temperatures."""
     return InputError(
         f"boundary.{second}.temperature differs from that of {first}, which it touches, so the heat rate "
-        "between them is infinite. Give one of them a large h or a contact_resistance instead."
+        "between them is infinite. Give one of them a large h or a contact_resistance instead.",
+        key=f"boundary.{second}.temperature",
     )

@@ -165,5 +165,6 @@ def _kind_of(mesh: VolumeMesh) -> str:
         return kinds.pop()
     raise InputError(
         f'solver.engine = "scikit-fem" takes tetrahedra alone or hexahedra alone, and this mesh has {fault}. '
-        'Use solver.engine = "fast", or a mesh of tetrahedra.'
+        'Use solver.engine = "fast", or a mesh of tetrahedra.',
+        key="solver.engine",
     )

@@ -164,7 +164,7 @@ class GeometryFile:
         except FileError as error:
             raise InputError(f"{self.path.name}: {error}") from None
         except InputError as error:  # a reader's message continues a sentence after the file's name
-            raise InputError(f"{self.path.name} {error}.") from None
+            raise error.reworded(f"{self.path.name} {error}.") from None
         except ChildError as error:
             mend = "Heal or simplify the solid, and export it again" if self.is_cad else "Export it again"
             library = "VTK" if self.format in ("vtu", "vtk") else "gmsh"

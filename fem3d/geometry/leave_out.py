@@ -22,7 +22,10 @@ def meant(typed: Iterable[str], known: Iterable[str]) -> set[str]:
 
         if not (match := named(names, name)):
             others = f"It has: {listing(names)}" if names else "It has none: name them in the mesher"
-            raise InputError(f"has no solid or volume group {quoted(name)} for geometry.leave_out. {others}")
+            raise InputError(
+                f"has no solid or volume group {quoted(name)} for geometry.leave_out. {others}",
+                key="geometry.leave_out",
+            )
         found.add(match)
     return found
 
@@ -34,7 +37,7 @@ def without(raw: RawMesh, typed: Iterable[str]) -> RawMesh:
     keys = np.concatenate([own[nodes[:, : len(CORNERS[kind])]].sum(axis=1) for kind, nodes in raw.cells])
     kept = ~np.isin(keys, keys[dropped])  # a file may repeat a cell for each of its groups
     if not kept.any():
-        raise InputError(NOTHING_LEFT)
+        raise InputError(NOTHING_LEFT, key="geometry.leave_out")
     masks = np.split(kept, np.cumsum([len(nodes) for _, nodes in raw.cells]))
     cells = [(kind, nodes[mask]) for (kind, nodes), mask in zip(raw.cells, masks) if mask.any()]
     number, members = np.cumsum(kept) - 1, {name: np.concatenate(rows) for name, rows in raw.volumes.items()}

@@ -8,7 +8,6 @@ from fem3d.aliases import Floats, Mask
 from fem3d.case.case import Case
 from fem3d.case.load_checks import check_apart
 from fem3d.case.loads import Source, source_boundary
-from fem3d.case.model import Fault
 from fem3d.cells.mesh import Patch
 from fem3d.errors import InputError
 from fem3d.geometry.faces import facet_measures
@@ -27,7 +26,8 @@ def _placed(part: Part, name: str, source: Source, faces: Mask, areas: Floats, c
         raise InputError(
             f"source.{name}.select picks faces from {position(points.min(axis=0))} to {position(points.max(axis=0))}, "
             "which are not in one plane across x, y or z, as a patch needs. Select one such face; or leave out the "
-            "size, and the source is all that is selected."
+            "size, and the source is all that is selected.",
+            key=f"source.{name}.select",
         )
     u, v = np.delete(np.average(centres[faces], axis=0, weights=areas[faces]), axis).tolist()
     outline = source.outline((u, v))
@@ -43,13 +43,8 @@ def placed_patches(part: Part, case: Case, selected: Mapping[str, Mask]) -> tupl
     areas, _, centres = facet_measures(part.mesh)
     patches = {name: _placed(part, name, source, selected[name], areas, centres) for name, source in sized.items()}
     slack = FLAT * np.abs(part.mesh.points).max()
-    try:
-        for patch in patches.values():
-            beside = [
-                n for n, own in patches.items() if own.axis == patch.axis and abs(own.level - patch.level) <= slack
-            ]
-            if patches[beside[0]] is patch:
-                check_apart({name: patches[name].outline for name in beside})
-    except Fault as fault:
-        raise InputError(f"{fault.key} {fault}") from None
+    for patch in patches.values():
+        beside = [n for n, own in patches.items() if own.axis == patch.axis and abs(own.level - patch.level) <= slack]
+        if patches[beside[0]] is patch:
+            check_apart({name: patches[name].outline for name in beside})
     return tuple(patches.values())

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fem3d.case.shapes.file import File, unit_length
-from fem3d.errors import InputError
+from fem3d.errors import InputError, blaming
 from fem3d.geometry.contact import describe_contact, find_contact
 from fem3d.geometry.faces import with_numbered_faces
 from fem3d.geometry.file import GeometryFile
@@ -36,6 +36,7 @@ class ScaledFile:
     leave_out: tuple[str, ...] = ()
 
     @classmethod
+    @blaming("geometry.path")
     def of(cls, shape: File) -> "ScaledFile":
         file = GeometryFile.open(Path(shape.path))
         if declared := file.declared_unit():
@@ -46,15 +47,18 @@ class ScaledFile:
         if shape.unit is None:
             raise InputError(
                 f"geometry.unit is missing, and {file.path.name} does not declare one. Add it, as in "
-                'unit = "mm". `fem3d inspect` shows the size of the part.'
+                'unit = "mm". `fem3d inspect` shows the size of the part.',
+                key="geometry.unit",
             )
         return cls(file, unit_length(shape.unit), (), shape.leave_out or ())
 
+    @blaming("geometry.path")
     def read(self, sizing: Sizing | None = None, may_overlap: bool = False) -> RawMesh:
         """All of the file's mesh; or a mesh of its solids, without those that are left out."""
         raw = self.file.read(self.scale, sizing, Solids(self.leave_out, may_overlap))
         return untangled(raw) if self.file.is_cad else raw
 
+    @blaming("geometry.path")
     def _repaired(self, raw: RawMesh, weld: Weld) -> Part:
         """The part that `read` gave, without the volume groups that are left out."""
         name = self.file.path.name
@@ -73,7 +77,7 @@ class ScaledFile:
         try:
             kept = without(raw, self.leave_out)
         except InputError as error:
-            raise InputError(f"{name} {error}.") from None
+            raise error.reworded(f"{name} {error}.") from None
         return replace(part_of(kept, self.scale, name, weld), whole=whole)
 
     def joined(self, raw: RawMesh) -> tuple[Part, Unjoined | None]:
@@ -105,7 +109,7 @@ class ScaledFile:
         sizing = sizing or Sizing(anisotropic=self.file.is_cad)
         _, part, contact = self.sound(sizing, self.read(sizing))
         if contact and contact.touching:
-            raise InputError(contact.message)
+            raise InputError(contact.message, key="geometry.path")
         return replace(part, notes=(*part.notes, contact.message)) if contact else part
 
 

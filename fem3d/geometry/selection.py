@@ -14,7 +14,7 @@ from fem3d.case.model import named, plain_name
 from fem3d.case.select import Choice, Near, shown
 from fem3d.cells.mesh import Block, VolumeMesh, merged
 from fem3d.cells.skin import flat_faces
-from fem3d.errors import InputError, UnknownKeyError, listing
+from fem3d.errors import InputError, UnknownKeyError, blaming, listing
 from fem3d.geometry.faces import distances, face_numbers, patches
 from fem3d.geometry.part import Part, face_number, position
 from fem3d.geometry.placing import placed_patches
@@ -62,7 +62,8 @@ class _Picker:
         faces = np.zeros(len(self.part.behind), bool)
         for choice in select if isinstance(select, tuple) else [select]:
             said = f"{key} holds {shown(choice)}, which" if isinstance(select, tuple) else f"{key} = {shown(choice)}"
-            faces |= self._nearest(said, choice) if isinstance(choice, Near) else self._named(said, choice)
+            with blaming(key):
+                faces |= self._nearest(said, choice) if isinstance(choice, Near) else self._named(said, choice)
         return faces
 
     def _nearest(self, said: str, choice: Near) -> Mask:
@@ -110,7 +111,10 @@ def _painted(claims: Mapping[str, Mask], table: str, count: int) -> tuple[list[s
     for index, name in enumerate(names):
         under = np.unique(owner[claims[name]])
         if len(under) > 1 or (under[0] >= 0 and (owner == under[0]).sum() == claims[name].sum()):
-            raise InputError(f"{table}.{name} and {table}.{names[under[-1]]} overlap. Select groups that do not.")
+            raise InputError(
+                f"{table}.{name} and {table}.{names[under[-1]]} overlap. Select groups that do not.",
+                key=f"{table}.{name}",
+            )
         owner[claims[name]] = index
     return names, owner
 
@@ -128,7 +132,10 @@ def _heated(picker: _Picker, case: Case, selected: Mapping[str, Mask]) -> dict[s
     heated = {"base": picker.pick("base.select", case.base.select or "base")} if case.has_base else {}
     for name in (name for name, source in case.source.items() if not source.outline()):
         for other in (other for other, faces in heated.items() if (faces & selected[name]).any()):
-            raise InputError(f"source.{name} overlaps {other}. Select another face, or give each a size and a place.")
+            raise InputError(
+                f"source.{name} overlaps {other}. Select another face, or give each a size and a place.",
+                key=f"source.{name}",
+            )
         heated[source_boundary(name)] = selected[name]
     return heated
 
@@ -140,13 +147,15 @@ def _faces(picker: _Picker, case: Case, selected: Mapping[str, Mask]) -> tuple[l
     taken = np.any([np.zeros(count, bool), *heated.values()], axis=0)
     for name, table in case.boundary.items():
         if plain_name(name) == "base":
-            raise InputError(f"boundary.{name} is the heated face. Set it under [base].")
+            raise InputError(f"boundary.{name} is the heated face. Set it under [base].", key=f"boundary.{name}")
         if plain_name(name) != "other" or table.select:
             faces = picker.pick(f"boundary.{name}.select", table.select or name)
             under = next((other for other, own in heated.items() if (faces & own).any()), "")
             under = "the base" if under == "base" else under
             if not (faces & ~taken).any():
-                raise InputError(f"boundary.{name} selects only faces of {under}. Select another group.")
+                raise InputError(
+                    f"boundary.{name} selects only faces of {under}. Select another group.", key=f"boundary.{name}"
+                )
             if under:
                 notes.append(f"boundary.{name} includes faces of {under}, whose condition holds on those.")
             claims[name] = faces & ~taken
@@ -156,7 +165,9 @@ def _faces(picker: _Picker, case: Case, selected: Mapping[str, Mask]) -> tuple[l
         names.append(name)
     rest, *again = [name for name in case.boundary if name not in claims] or [""]
     if again:
-        raise InputError(f"boundary.{rest} is given twice, once as boundary.{again[0]}. Remove one.")
+        raise InputError(
+            f"boundary.{rest} is given twice, once as boundary.{again[0]}. Remove one.", key=f"boundary.{rest}"
+        )
     reserved = {"base", "other", *(plain_name(name) for name in names if name not in part.surfaces)}
     for group in sorted(part.surfaces, key=lambda name: part.surfaces[name].sum()):
         if (
@@ -176,22 +187,26 @@ def _cells(part: Part, case: Case) -> tuple[list[str], Ints]:
     claims, known = {}, _known(part, part.volumes, "volume")
     for name in case.region:
         if not (group := named(part.volumes, name)):
-            raise UnknownKeyError(f"region.{name} is not a volume group of the file. {known}")
+            raise UnknownKeyError(f"region.{name} is not a volume group of the file. {known}", key=f"region.{name}")
         claims[name] = part.volumes[group]
     for key, contact in case.contact.items():
         for name in (name for name in contact.between if not named(claims, name)):
             if not (group := named(part.volumes, name)):
                 raise InputError(
-                    f"contact.{key}.between holds {name}, which is not a volume group of the file. {known}"
+                    f"contact.{key}.between holds {name}, which is not a volume group of the file. {known}",
+                    key=f"contact.{key}.between",
                 )
             if case.material is None:
-                raise InputError(f"material is missing, and no region covers {name}. Add a [material] table.")
+                raise InputError(
+                    f"material is missing, and no region covers {name}. Add a [material] table.", key="material"
+                )
             claims[name] = part.volumes[group]
     names, owner = _painted(claims, "region", len(part.piece))
     if (owner < 0).any() and case.material is None:
         bare = [name for name, cells in part.volumes.items() if (cells & (owner < 0)).any()]
         raise InputError(
-            f"material is missing, and no region covers {listing(bare) or 'some cells'}. Add a [material] table."
+            f"material is missing, and no region covers {listing(bare) or 'some cells'}. Add a [material] table.",
+            key="material",
         )
     owner[owner < 0] = len(names)
     return [*names, "solid" if "solid" not in names else "other solid"], owner

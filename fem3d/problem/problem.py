@@ -15,11 +15,10 @@ from fem3d.air.views import Views
 from fem3d.case.case import Case
 from fem3d.case.conditions import COMPUTED, Boundary
 from fem3d.case.loads import source_boundary
-from fem3d.case.model import Fault
 from fem3d.case.shapes.shape import FinnedShape, Mirrors
 from fem3d.case.shapes.sinks import Array, Sink
 from fem3d.cells.mesh import VolumeMesh
-from fem3d.errors import InputError, SolveError
+from fem3d.errors import SolveError
 from fem3d.fem.laws import Curve, FaceValues, Interior, Law, Spot
 from fem3d.fem.system import Conductivities, System
 
@@ -59,10 +58,7 @@ class Problem:
             return cls.of(case)
         heated = ("base", *map(source_boundary, case.source))
         names = case.geometry.boundaries or [name for name in mesh.boundaries if name not in heated]
-        try:
-            case.check_conditions(names)
-        except Fault as fault:
-            raise InputError(f"{fault.key} {fault}") from None
+        case.check_conditions(names)
         views = cache(lambda: Views.of(mesh))
         return cls(case, {name: case.condition(name) for name in names}, lambda areas, own: views().emissivities(own))
 
@@ -72,10 +68,7 @@ class Problem:
 
     def require_steady(self) -> None:
         """Refuse a case that only a transient can take."""
-        try:
-            self.case.check_steady(self.conditions)
-        except Fault as fault:
-            raise InputError(f"{fault.key} {fault}") from None
+        self.case.check_steady(self.conditions)
 
     def with_case(self, case: Case) -> "Problem":
         """The same geometry under other materials and conditions."""

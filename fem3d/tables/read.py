@@ -231,7 +231,7 @@ def naming(source: TableLike) -> Iterator[None]:
     except FileError:
         raise
     except InputError as error:
-        raise InputError(f"{name}{'' if isinstance(error, ContentError) else ':'} {error}") from None
+        raise error.reworded(f"{name}{'' if isinstance(error, ContentError) else ':'} {error}") from None
 
 
 def read_table(

@@ -41,7 +41,9 @@ def capacities(problem: Problem, regions: list[str]) -> dict[str, float]:
             region = problem.case.region.get(name)
             table = f"region.{name}" if region and region.conductivity else "material"
             key, example = ("specific_heat", "900 J/(kg K)") if material.density else ("density", "2700 kg/m^3")
-            raise InputError(f'{table}.{key} is missing, and a transient needs it. Give it, as in "{example}".')
+            raise InputError(
+                f'{table}.{key} is missing, and a transient needs it. Give it, as in "{example}".', key=f"{table}.{key}"
+            )
         found[name] = material.density * material.specific_heat
     return found
 

@@ -86,9 +86,13 @@ class Page:
         self._solids: dict[int, Solid] = {}
         self._numbers = count(1)
 
+    def _message(self, kind: str, words: Exception | str) -> dict[str, Any]:
+        """For the browser, which marks the box of a refusal's key."""
+        key = words.key if isinstance(words, InputError) else None
+        return {"kind": kind, "content": self._shelf.without_folders(str(words)), "key": key}
+
     def refusal(self, request: Request, error: Exception) -> Response:
-        message = self._shelf.without_folders(str(error))
-        return JSONResponse({"kind": "refused", "content": message}, 413 if isinstance(error, TooLong) else 400)
+        return JSONResponse(self._message("refused", error), 413 if isinstance(error, TooLong) else 400)
 
     def _checked(self, asked: Asked) -> Keys:
         """A wrong value is refused here, at once, and leaves the worker alone."""
@@ -109,8 +113,9 @@ class Page:
             try:
                 while kind == "progress":
                     kind, content = await told.get()
-                    content = finish(content) if kind == "done" else self._shelf.without_folders(content)
-                    yield json.dumps({"kind": kind, "content": content}) + "\n"
+                    is_done = kind == "done"
+                    reply = {"kind": kind, "content": finish(content)} if is_done else self._message(kind, content)
+                    yield json.dumps(reply) + "\n"
             finally:
                 self._lane.cancel(job)  # if the browser has hung up
 
@@ -153,11 +158,11 @@ class Page:
         asked = await _asked(request)
         key, points = dotted(asked.steps), asked.points.strip()
         if not key_of(asked.steps).for_shape_of(asked.keys).kind:
-            raise InputError(f"{key} is not a quantity, so it has no range. Vary another key.")
+            raise InputError(f"{key} is not a quantity, so it has no range. Vary another key.", key=key)
         if not (points.isascii() and points.isdigit() and len(points) < 9 and 2 <= int(points) <= MAX_POINTS):
             raise InputError(f"points = {points!r} must be from 2 to {MAX_POINTS}. `fem3d sweep` takes more.")
         if any(":" in end or not end.strip() for end in asked.ends):
-            raise InputError(f"{key} needs one value at each end of its range, such as 10 mm and 40 mm.")
+            raise InputError(f"{key} needs one value at each end of its range, such as 10 mm and 40 mm.", key=key)
         return self._run("curve", self._checked(asked), key, ":".join([*asked.ends, points]))
 
     async def faces(self, request: Request) -> Response:
@@ -165,7 +170,10 @@ class Page:
         asked = await _asked(request)
         part = {"geometry": {"shape": "file", "path": asked.name} if asked.name else asked.keys.get("geometry")}
         if is_built_in(part):
-            raise InputError('geometry.shape has faces to pick only if it is "file". Drop a STEP file on the page.')
+            raise InputError(
+                'geometry.shape has faces to pick only if it is "file". Drop a STEP file on the page.',
+                key="geometry.shape",
+            )
 
         def with_case(reply: dict[str, Any]) -> dict[str, Any]:
             starter = reply.pop("starter")

@@ -20,7 +20,7 @@ def opened(path: Path) -> Keys:
     except RecursionError:
         raise InputError(f"{path.name}: its lists or tables are nested too deeply.") from None
     except InputError as error:
-        raise InputError(f"{path.name}: {error}") from None
+        raise error.reworded(f"{path.name}: {error}") from None
     keys = keys if typed else parsed(case_text(case))[0]
     for table, name, _ in file_keys(keys):
         table[name] = last_name(table[name])

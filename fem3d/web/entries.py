@@ -66,7 +66,7 @@ def _value(steps: Steps, text: str) -> Any:
     try:
         return _as_written(typed_value(text), key_of(steps))
     except InputError as error:
-        raise InputError(f"{dotted(steps)} = {error}") from None
+        raise InputError(f"{dotted(steps)} = {error}", key=dotted(steps)) from None
 
 
 def _with_lists(table: Any) -> Any:
@@ -88,7 +88,7 @@ def keys_of(entries: Entries) -> Keys:
         table = root
         for step in steps if is_table else steps[:-1]:
             if not isinstance(table := table.setdefault(step, {}), dict):
-                raise InputError(f"{dotted(steps)} goes below a plain value. Reload the page.")
+                raise InputError(f"{dotted(steps)} goes below a plain value. Reload the page.", key=dotted(steps))
         if not is_table:
             table[steps[-1]] = _value(steps, text.strip())
     return {str(name): _with_lists(table) for name, table in root.items()}

@@ -15,7 +15,9 @@ GRACE = 2.0  # seconds for a job to stop before its worker is killed. A new work
 
 @dataclass(eq=False)
 class Job:
-    """`tell` is called with ("progress", words), and last with "done", "refused", "failed" or "cancelled"."""
+    """`tell` is called with ("progress", words), and last with ("done", reply), or "refused", "failed" or
+    "cancelled" and the error or its words.
+    """
 
     name: str
     arguments: tuple[Any, ...]
@@ -94,4 +96,4 @@ class JobRunner:
         except CrashError as crash:
             return "failed", f"The solver crashed (exit status {crash.status}). It may need more memory than there is."
         except (Fem3dError, OSError) as error:
-            return "refused" if isinstance(error, InputError) else "failed", str(error)
+            return "refused" if isinstance(error, InputError) else "failed", error

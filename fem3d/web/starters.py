@@ -64,7 +64,7 @@ def _other_member(keys: Keys, name: str, shape: str) -> Keys:
 def reshaped(keys: Keys, steps: tuple[str, ...], shape: str) -> Keys:
     """With another shape at `geometry.shape`, or at that of an array's pin."""
     if shape not in SHAPES or not isinstance(entry(keys, "geometry"), dict):
-        raise InputError(f"{'.'.join(steps)} = {shape!r} is not known. Reload the page.")
+        raise InputError(f"{'.'.join(steps)} = {shape!r} is not known. Reload the page.", key=".".join(steps))
     if len(steps) == 3 and steps[1] in shape_in(Shape, keys["geometry"]).model_fields:
         return _other_member(keys, steps[1], shape)
     if name := _example_of(shape):

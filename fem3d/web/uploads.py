@@ -75,7 +75,7 @@ class UploadStore:
         for table, name, key in file_keys(keys):
             if table[name] not in known:
                 raise InputError(
-                    f"{key} = {quoted(table[name])} is not a file that this page has. Drop it on the page."
+                    f"{key} = {quoted(table[name])} is not a file that this page has. Drop it on the page.", key=key
                 )
             table[name] = str(known[table[name]])
         return keys

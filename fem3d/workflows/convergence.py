@@ -167,7 +167,8 @@ def converge(case: CaseLike, sizes: Sequence[float | str] | None = None, *, prog
         prepared = prepare(case, air=air)
         if prepared.is_fixed and not (case.mesh and case.mesh.size):
             raise InputError(
-                "geometry.path is one mesh, and a convergence study needs three. Give the STEP or BREP file."
+                "geometry.path is one mesh, and a convergence study needs three. Give the STEP or BREP file.",
+                key="geometry.path",
             )
         is_uniform = given or prepared.is_fixed or (case.mesh and case.mesh.lacks_size)
         hierarchy = None if is_uniform else prepared.hierarchy(1e-9)

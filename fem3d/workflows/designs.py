@@ -16,7 +16,7 @@ from fem3d.case.fields import quantity_names
 from fem3d.case.keys import Key
 from fem3d.case.model import is_list, plain_name, quoted
 from fem3d.case.typed import typed_value
-from fem3d.errors import InputError, UnknownKeyError
+from fem3d.errors import InputError, UnknownKeyError, blaming
 from fem3d.results.record import plain
 from fem3d.tables.cells import Formatted
 from fem3d.tables.columns import Column, FormatFault, TableLike
@@ -60,7 +60,7 @@ def quantity(key: str, kind: units.Kind | None, value: Any) -> float:
     try:
         return units.to_si(value, kind or units.NUMBER)
     except ValueError as error:
-        raise InputError(f"{key} = {quoted(value)} {error}.") from None
+        raise InputError(f"{key} = {quoted(value)} {error}.", key=key) from None
 
 
 def _as_count(number: float, whole: bool) -> float:
@@ -88,14 +88,15 @@ def _range(key: Key, text: str) -> list[Any]:
     if not match or int(match[3]) < 1:
         raise InputError(
             f"vary {key}={text} needs the form A,B,C or FROM:TO:N, where N is the number of values. Add :log "
-            "for equal ratios."
+            "for equal ratios.",
+            key=key,
         )
     if int(match[3]) > MAX_DESIGNS:
         raise _too_many(int(match[3]))
     keys.require_alike(match.groups()[:2], key)
     first, last = (quantity(key, key.kind, end) for end in match.groups()[:2])
     if match[4] and first * last <= 0:
-        raise InputError(f"vary {key}={text} cannot be logarithmic, since it reaches zero. Leave out :log.")
+        raise InputError(f"vary {key}={text} cannot be logarithmic, since it reaches zero. Leave out :log.", key=key)
     values = (np.geomspace if match[4] else np.linspace)(first, last, int(match[3])).tolist()
     return list(dict.fromkeys(map(round, values))) if key.whole else [float(f"{value:.14g}") for value in values]
 
@@ -119,7 +120,7 @@ def axis(key: Key, given: Any) -> list[Any]:
         ]
     values = list(given) if is_list(given) or isinstance(given, range) else [given]
     if not values:
-        raise InputError(f"vary {key} has no values. Give some, as in {key}=A,B,C.")
+        raise InputError(f"vary {key} has no values. Give some, as in {key}=A,B,C.", key=key)
     keys.require_alike(values, key)
     return [_value(key, value) for value in values]
 
@@ -145,7 +146,9 @@ def _cells(column: Column, case: Case | None) -> list[Any]:
         if isinstance(cell, Formatted) and not kind:
             cell = cell.stored
         if cell is None and key:
-            raise InputError(f"row {row}, column {quoted(column.header)} is empty. Fill it in, or remove the row.")
+            raise InputError(
+                f"row {row}, column {quoted(column.header)} is empty. Fill it in, or remove the row.", key=key
+            )
         try:
             values.append(
                 _as_count(column.value(cell, kind), whole)
@@ -155,7 +158,7 @@ def _cells(column: Column, case: Case | None) -> list[Any]:
                 else str(cell)
             )
         except (units.AmbiguousNumber, FormatFault) as error:
-            raise InputError(f"row {row}, column {quoted(column.header)}: {quoted(cell)} {error}.") from None
+            raise InputError(f"row {row}, column {quoted(column.header)}: {quoted(cell)} {error}.", key=key) from None
         except ValueError:
             listed = typed_value(str(cell))
             unit = f" {column.unit}" * bool(column.unit)
@@ -268,12 +271,15 @@ def designs_of(case: Case, vary: Mapping[Key, Any], table: TableLike | None, she
         raise InputError("A sweep needs something to vary: give --vary KEY=A,B,C, or --table FILE.")
     listed = Designs([], [()]) if table is None else _from_table(table, case, sheet, vary)
     reshaped = varies_shape([*vary, *listed.columns])  # then a key's meaning is not that of this case's shape
-    axes = {key: axis(key if reshaped else key.for_shape_of(case), values) for key, values in vary.items()}
+    axes = {}
+    for key, values in vary.items():
+        with blaming(key):
+            axes[key] = axis(key if reshaped else key.for_shape_of(case), values)
     document = case.to_dict()
     own = keys.distinct((key for key in listed.columns if isinstance(key, Key)), document, "The table")
     varied = keys.distinct(axes, document, "vary")
     if twice := [key for key in varied if key.within(document, own).steps in {other.steps for other in own}]:
-        raise InputError(f"{twice[0]} is both varied and a column of the table. Keep one of them.")
+        raise InputError(f"{twice[0]} is both varied and a column of the table. Keep one of them.", key=twice[0])
     resolved: dict[str, str] = {key: key for key in own}
     columns = [*(resolved.get(name, name) for name in listed.columns), *varied]
     if (count := len(listed.rows) * math.prod(map(len, axes.values()))) > MAX_DESIGNS:

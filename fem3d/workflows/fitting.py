@@ -52,7 +52,9 @@ class Fit(Study):
 def _key(name: str) -> Key:
     key = Key(_SHORT.get(plain_name(name), name)).dotted()
     if key.kind not in _STARTS or key.table not in ("material", "base", "ambient", *keys.NAMED_TABLES):
-        raise InputError(f"find = {name} is not an input that can be fitted. {suggestion(name, _SHORT.values())}")
+        raise InputError(
+            f"find = {name} is not an input that can be fitted. {suggestion(name, _SHORT.values())}", key=key
+        )
     return key
 
 
@@ -60,7 +62,7 @@ def _start(case: Case, key: Key, data: Readings) -> float:
     given, kind = keys.lookup(case.to_dict(), key), key.kind
     if kind is units.CONDUCTIVITY and isinstance(given, list):
         raise InputError(
-            f"{key} is a list in the case, and only one number can be fitted. Name an item, as in {key}[0]."
+            f"{key} is a list in the case, and only one number can be fitted. Name an item, as in {key}[0].", key=key
         )
     if key == "base.temperature":
         return float(data.temperature[np.argmin(data.x)]) + 1e-3

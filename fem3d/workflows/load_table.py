@@ -51,12 +51,14 @@ def _check_key(key: Key, column: Column, case: Case) -> None:
     if len(key.path) != 1 or key.leaf not in CHANGING.get(key.table, ()):
         own = CHANGING.get(key.table)
         mend = f"Of {key.table}, only {listing(own)} can." if own else "Only loads and conditions can."
-        raise InputError(f"{said} is {key}, which cannot change with time. {mend}")
+        raise InputError(f"{said} is {key}, which cannot change with time. {mend}", key=key)
     if key.table == "source" and key.group not in case.source:
         mend = suggestion(key.group or "", case.source) if case.source else "The case has none."
-        raise InputError(f"{said} is of no source of the case. {mend}")
+        raise InputError(f"{said} is of no source of the case. {mend}", key=key)
     if key.table == "base" and not case.has_base:
-        raise InputError(f"{said} is of [base], which the case does not have. Add that table, or name a source.")
+        raise InputError(
+            f"{said} is of [base], which the case does not have. Add that table, or name a source.", key=key
+        )
 
 
 def _powered(case: Case) -> dict[Key, str]:
@@ -175,7 +177,7 @@ def read_loads(source: TableLike, case: Case, sheet: str | None) -> Loads:
             try:
                 case.replace({key: float(values[row]) for key, values in columns.items()})
             except InputError as error:
-                raise InputError(f"row {table.rows[row]}: {error}") from None
+                raise error.reworded(f"row {table.rows[row]}: {error}") from None
     if any(map(spice.has_suffixes, (*table.all("time"), *(own for own in loads if "temp" not in str(own.key))))):
         notes.append("A letter after a number was read as in SPICE, where m is milli and u is micro.")
     if others:

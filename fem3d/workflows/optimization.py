@@ -61,7 +61,7 @@ def _value(result: Result, document: dict[str, Any], key: Key) -> float:
             if key in SCALARS
             else suggestion(key, SCALARS)
         )
-        raise InputError(f"{key} is not a number of this case's {result.model.upper()} result. {hint}")
+        raise InputError(f"{key} is not a number of this case's {result.model.upper()} result. {hint}", key=key)
     return float(found)
 
 
@@ -82,7 +82,8 @@ class _Limit:
         key = Key(match[1]).dotted()
         if (kind := kind_of(key, case)) is None:
             raise InputError(
-                f"subject-to {text!r}: {key} is not a quantity of a result or a case. {suggestion(key, SCALARS)}"
+                f"subject-to {text!r}: {key} is not a quantity of a result or a case. {suggestion(key, SCALARS)}",
+                key=key,
             )
         return cls(text.strip(), key, match[2][0], float(quantity(key, kind, match[3])))
 
@@ -280,7 +281,7 @@ def _ends(key: Key, given: Any) -> list[Any]:
     """A key's two bounds, as they were typed."""
     ends = given.split(":") if isinstance(given, str) else list(given)
     if len(ends) != 2:
-        raise InputError(f"vary {key} = {given} needs two bounds, as in geometry.length=10mm:50mm.")
+        raise InputError(f"vary {key} = {given} needs two bounds, as in geometry.length=10mm:50mm.", key=key)
     keys.require_alike(ends, key)
     return ends
 
@@ -289,11 +290,14 @@ def _bounds(key: Key, given: Any, case: Case) -> tuple[float, float]:
     ends = _ends(key, given)
     if key.kind is None:
         require_known(case, {key: ends[1]})
-        raise InputError(f"vary {key} = {given} needs a key that holds a number, as in geometry.length=10mm:50mm.")
+        raise InputError(
+            f"vary {key} = {given} needs a key that holds a number, as in geometry.length=10mm:50mm.", key=key
+        )
     low, high = (quantity(key, key.kind, end) for end in ends)
     if not low < high or (key.whole and (low != int(low) or high != int(high))):
         raise InputError(
-            f"vary {key} = {given} needs a lower bound below its upper one{', both whole numbers' * key.whole}."
+            f"vary {key} = {given} needs a lower bound below its upper one{', both whole numbers' * key.whole}.",
+            key=key,
         )
     return (int(low), int(high)) if key.whole else (low, high)
 
@@ -327,7 +331,9 @@ def optimize(
     search, thin = (_Search(case, bounds, goal, sign, limits, own, progress) for own in (model.lower(), "1d"))
     start, placing = None, [key for key in bounds if key.table == "source" and key.leaf == "at"]
     if placing and model.lower() == "1d":
-        raise InputError(f"{placing[0]} changes nothing in the 1D model, whose plate is isothermal. Use --model 3d.")
+        raise InputError(
+            f"{placing[0]} changes nothing in the 1D model, whose plate is isothermal. Use --model 3d.", key=placing[0]
+        )
     if case.computes_air and model.lower() != "1d":
         corners = [dict(zip(bounds, search.design(np.full(len(bounds), at)))) for at in (0.5, 0)]
         announce_flows(case, corners, DESIGNS_A_KEY * len(bounds), 1, progress)

@@ -148,7 +148,8 @@ def reduce(
     )
     if others := [key for key in case.load_keys() if not key.startswith("contact.")]:
         raise InputError(
-            f"{others[0]} cannot go with reduce, whose runs put all their power in at the base. Remove it."
+            f"{others[0]} cannot go with reduce, whose runs put all their power in at the base. Remove it.",
+            key=others[0],
         )
     size = _length(case) if length is None else _positive("length", length, units.LENGTH)
     k = None if fluid_conductivity is None else _positive("fluid_conductivity", fluid_conductivity, units.CONDUCTIVITY)

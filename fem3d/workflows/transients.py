@@ -17,7 +17,7 @@ from fem3d.case.limits import past_limit
 from fem3d.case.load import CaseLike, load_with_defaults
 from fem3d.case.loads import Transient
 from fem3d.case.model import is_list, quoted
-from fem3d.errors import INTERRUPTED, InputError, Interrupted
+from fem3d.errors import INTERRUPTED, InputError, Interrupted, blaming
 from fem3d.problem.iteration import wetted_nodes
 from fem3d.problem.problem import require_above_absolute_zero
 from fem3d.results.advice import conductivity_warnings, input_warnings, water_warnings
@@ -142,7 +142,7 @@ def _load_in_case(case: Case) -> TableLike | None:
     if not isinstance(load, tuple):
         return load
     if len(set(load[0])) < len(load[0]):
-        raise InputError("transient.load names a column twice. Keep one.")
+        raise InputError("transient.load names a column twice. Keep one.", key="transient.load")
     return {name: cells for name, *cells in zip(*load)}
 
 
@@ -150,12 +150,14 @@ def _check_case(case: Case) -> None:
     if case.computes_air:
         raise InputError(
             'h = "computed" is a steady flow, which a transient cannot follow. Solve the case once, and give the h '
-            'that it reports as a number; or use "natural" or "forced".'
+            'that it reports as a number; or use "natural" or "forced".',
+            key="ambient.h",
         )
     if case.geometry.outside_areas() and case.base.temperature is None:
         raise InputError(
             f"base.{'power' if case.base.heat_flux is None else 'heat_flux'} cannot go with a finned tube in a "
-            "transient: the tubes and their contents store heat that fem3d does not know. Give base.temperature."
+            "transient: the tubes and their contents store heat that fem3d does not know. Give base.temperature.",
+            key="base.power" if case.base.heat_flux is None else "base.heat_flux",
         )
 
 
@@ -317,8 +319,9 @@ def transient(
     """
     case = load_with_defaults(case, changes, {"transient.initial": None})
     case = case if case.transient else case.model_copy(update={"transient": Transient()})
-    load = _load_in_case(case) if load is None else load
-    loads = Loads() if load is None else read_loads(load, case, sheet)
+    with blaming("transient.load" if load is None else None):
+        load = _load_in_case(case) if load is None else load
+        loads = Loads() if load is None else read_loads(load, case, sheet)
     request, shown = _request(loads, until, times, repeat)
     # The mesh is chosen, and a file checked, for each load at its largest.
     heaviest = case.replace({key: float(values[np.abs(values).argmax()]) for key, values in loads.columns.items()})

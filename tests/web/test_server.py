@@ -75,6 +75,11 @@ def test_uploads_are_limited_and_name_no_other_file(server):
     assert "lenght" in sent("a.toml", fem3d.example("cone").replace("length", "lenght").encode())[1]["content"]
 
 
+def test_a_refusal_has_its_key_whether_the_server_or_its_worker_finds_it(server):
+    assert server.ask("solve", entries=entries(PIN | {"geometry.length": "3 kg"}))["key"] == "geometry.length"
+    assert server.ask("solve", entries=entries(PIN | {"mesh.order": "1"}))["key"] == "mesh.size"
+
+
 @pytest.mark.parametrize("asked", [{"entries": 5}, {"entries": [[["geometry"], "x"]]}, {"entries": [[[0], "x"]]}, {}])
 def test_a_malformed_request_is_refused(server, asked):
     assert server.ask("solve", **asked)["kind"] == "refused"
@@ -95,8 +100,11 @@ def test_a_crash_a_case_with_a_file_and_a_clean_end(served, tmp_path):
 
         tasks = Path(f"/proc/{server.process.pid}/task").glob("*/children")
         (worker,) = (int(number) for task in tasks for number in task.read_text().split())
+        long_job = {"steps": ["geometry", "length"], "ends": ["10 mm", "90 mm"], "points": "200"}
+        reply = server.send("/api/curve", json.dumps({"entries": entries(PIN), **long_job}))
+        assert json.loads(reply.readline())["content"] == "starting"
         os.kill(worker, signal.SIGKILL)
-        assert "crashed" in server.ask("solve", entries=entries(PIN))["content"]
+        assert "crashed" in json.loads(reply.read().splitlines()[-1])["content"]
         assert server.ask("solve", entries=entries(PIN))["content"]["figures"][0]["label"] == "heat rate"
     assert server.process.returncode == 0
     assert list(scratch.iterdir()) == []

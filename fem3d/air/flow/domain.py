@@ -10,10 +10,8 @@ from fem3d.air.flow.outside import Outside
 from fem3d.air.passage import approach_speed
 from fem3d.aliases import Floats
 from fem3d.case.case import Case, check_duct
-from fem3d.case.model import Fault
 from fem3d.case.shapes.shape import FinnedShape
 from fem3d.case.shapes.sinks import Array
-from fem3d.errors import InputError
 from fem3d.theory.fluids import GRAVITY, Fluid
 
 # How far the box reaches, in sizes of the part: against the flow, beside it, and along the plume or the wake
@@ -68,10 +66,7 @@ def _duct(case: Case, part: Outside) -> Floats | None:
     low, high = part.bounds[:, :2]
     middle = (low[1] + high[1]) / 2
     if isinstance(duct, tuple):
-        try:
-            check_duct(duct, high - low)
-        except Fault as fault:
-            raise InputError(f"{fault.key} {fault}") from None
+        check_duct(duct, high - low)
         return np.array([[low[0], middle - duct[1] / 2], [low[0] + duct[0], middle + duct[1] / 2]])
     if duct or (isinstance(shape, FinnedShape) and not shape.flow().frontal_area):
         return None

@@ -26,7 +26,8 @@ LEAST_AREA = 1e-4  # the share of the surface below which a flat face gets no li
 def too_many(cells: float) -> InputError:
     return InputError(
         f'ambient.h = "computed" needs a grid of about {cells:,.0f} cells or more for this part, past the limit of '
-        f'{MAX_CELLS:,}. Solve a smaller part with the same fins, or use h = "natural", "forced" or a number.'
+        f'{MAX_CELLS:,}. Solve a smaller part with the same fins, or use h = "natural", "forced" or a number.',
+        key="ambient.h",
     )
 
 
@@ -116,7 +117,8 @@ def _reached(fluid: Mask, domain: Domain) -> Mask:
     )
     if not joined.any():
         raise InputError(
-            'The part fills its duct, so no fluid can pass along z. Give a larger ambient.duct, or duct = "open".'
+            'The part fills its duct, so no fluid can pass along z. Give a larger ambient.duct, or duct = "open".',
+            key="ambient.duct",
         )
     return fluid & np.isin(pieces, joined)
 

@@ -1,10 +1,11 @@
 // Talking to the server.
 
-/** Why there is no answer. `kind` is "refused" for bad input, or else "failed" or "cancelled". */
+/** Why there is no answer. `kind` is "refused" for bad input, or else "failed" or "cancelled". `key` is the one at fault. */
 export class Stopped extends Error {
-  constructor(kind, message) {
+  constructor(kind, message, key = null) {
     super(message);
     this.kind = kind;
+    this.key = key;
   }
 }
 
@@ -17,7 +18,7 @@ async function post(name, body, signal) {
   const response = await fetch(`api/${name}`, { method: "POST", body, signal });
   if (response.ok) return response;
   const said = await response.json().catch(() => ({ kind: "failed", content: `The server failed (status ${response.status}).` }));
-  throw new Stopped(said.kind, said.content);
+  throw new Stopped(said.kind, said.content, said.key);
 }
 
 async function reply(name, body) {
@@ -43,9 +44,9 @@ export async function job(name, asked, progress, signal) {
       const lines = value.split("\n");
       lines[0] = rest + lines[0];
       rest = lines.pop();
-      for (const { kind, content } of lines.map((line) => JSON.parse(line))) {
+      for (const { kind, content, key } of lines.map((line) => JSON.parse(line))) {
         if (kind === "done") return content;
-        if (kind !== "progress") throw new Stopped(kind, content);
+        if (kind !== "progress") throw new Stopped(kind, content, key);
         progress(content);
       }
     }

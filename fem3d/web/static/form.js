@@ -5,6 +5,7 @@ import { element, option } from "./dom.js";
 const IN_VIEW = ["geometry", "material", "base", "source", "ambient"]; // other tables are folded until they are used
 
 const words = (step) => String(step).replaceAll("_", " ");
+const dotted = (key) => `${key.replaceAll("[", ".")}.`;
 const same = (one, other) => JSON.stringify(one) === JSON.stringify(other);
 const startsWith = (steps, first) => same(steps.slice(0, first.length), first);
 const isUsed = (group) =>
@@ -57,20 +58,16 @@ export class CaseForm {
     return this.boxes.find((own) => own.key === key);
   }
 
-  /** Show a message at the key that it names first, or else at the last edit. With none, clear the marks. */
-  mark(message = "") {
+  /** Show a message at the key at fault, or else at the last edit. With none, clear the marks. */
+  mark(message = "", key = null) {
     for (const { note, inputs } of this.spots) {
       note.textContent = "";
       for (const input of inputs) input.removeAttribute("aria-invalid");
     }
     if (!message) return;
-    const place = ({ key }) => {
-      const at = message.indexOf(key);
-      const isWhole = !/^(\w|\.\w)/.test(message.slice(at + key.length));
-      return at === 0 && isWhole ? -key.length : at > 0 && isWhole && key.includes(".") ? at : Infinity;
-    };
-    const named = this.spots.reduce((best, own) => (place(own) < place(best) ? own : best));
-    const spot = place(named) < Infinity ? named : this.spots.find((own) => own.inputs.includes(this.last));
+    // A key with no box of its own, such as an item of a list, is shown at the nearest box or table above it.
+    const above = this.spots.filter((spot) => key && dotted(key).startsWith(dotted(spot.key)));
+    const spot = above.sort((one, other) => other.key.length - one.key.length)[0] ?? this.spots.find(({ inputs }) => inputs.includes(this.last));
     if (!spot) return;
     spot.note.textContent = message;
     for (const input of spot.inputs) input.setAttribute("aria-invalid", "true");

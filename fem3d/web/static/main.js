@@ -56,7 +56,7 @@ function showProgress(words) {
 }
 
 /** Run a job in place of any other. Returns its outcome, or nothing if it was refused or stopped. */
-async function run(name, asked, refused = (error) => form.mark(error.message)) {
+async function run(name, asked, refused = (error) => form.mark(error.message, error.key)) {
   running?.abort();
   const own = (running = new AbortController());
   showProgress("working");

@@ -327,7 +327,7 @@ def read(path: str, scale: float, declared: float, wanted: Solids, sizing: Sizin
         left_out = meant(wanted.leave_out, (name for names in solids.values() for name in names))
         dropped = [solid for solid, names in solids.items() if left_out.intersection(names)]
         if len(dropped) == len(solids):
-            raise InputError(NOTHING_LEFT)
+            raise InputError(NOTHING_LEFT, key="geometry.leave_out")
         sources = _joined(gmsh, [entity for entity, names in given.items() if names or entity[0] == 3])
         overlap = _overlap(gmsh, scale, given, sources, ())
         if not overlap:
