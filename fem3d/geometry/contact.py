@@ -93,7 +93,7 @@ def _curved(mesh: VolumeMesh) -> Mask:
 
 
 def _spread(count: int) -> Floats:
-    """Barycentric points that cover a triangle evenly, from the plastic number's sequence."""
+    """Barycentric points that cover a triangle evenly, from the low-discrepancy R2 sequence of the plastic number."""
     square = (0.33 + np.arange(count)[:, None] * np.array([0.7548776662, 0.5698402910])) % 1
     folded = np.where(square.sum(axis=1, keepdims=True) > 1, 1 - square, square)
     return np.asarray(0.01 + 0.97 * np.column_stack([folded, 1 - folded.sum(axis=1)]))

@@ -23,7 +23,7 @@ def _inner_middles(solids: list[Ints], size: int) -> Mask:
 
 
 def _pinching(places: Floats, straight: Floats, gradients: Floats) -> tuple[float, Floats]:
-    """How far cells with nodes at some places, (cells, 10, 3), fall short of EASED; and its slope at each node."""
+    """How far cells with nodes at some places, (cells, 10, 3), fall short of EASED; and its gradient by node."""
     table = gradients.reshape(-1, gradients.shape[2])
     tangents = (table @ places).reshape(len(places), -1, 3, 3)
     lack = EASED - (np.cross(tangents[:, :, 0], tangents[:, :, 1]) * tangents[:, :, 2]).sum(axis=2) / straight[:, None]
@@ -38,7 +38,11 @@ def _pinching(places: Floats, straight: Floats, gradients: Floats) -> tuple[floa
 
 
 def eased(points: Floats, solids: list[Ints]) -> Floats:
-    """The points, with inner edges bent away from cells that fold. Each solid is its ten-node tetrahedra."""
+    """The points, with inner edges bent away from cells that fold. Each solid is its ten-node tetrahedra.
+
+    This is mesh untangling by optimisation. L-BFGS minimises Σ ln(1 + (1 − J / EASED)²) over the sample points whose
+    scaled Jacobian J, the determinant over the straight cell's, is below EASED.
+    """
     cell, samples, nodes = reference("tet", 2), reference("tet", 4).nodes, np.vstack(solids)
     straight = determinants(points, "tet", 1, nodes[:, cell.corners], cell.centre[None])[0]
     nodes, straight = nodes[straight != 0], straight[straight != 0]

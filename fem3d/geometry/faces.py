@@ -9,7 +9,7 @@ from fem3d.cells.mesh import VolumeMesh
 from fem3d.cells.numbering import tags
 from fem3d.cells.reference import cross, jacobians
 from fem3d.cells.skin import area_vectors, flat_faces
-from fem3d.geometry.part import Part, face_number
+from fem3d.geometry.part import Part, by_block, face_number
 
 FEATURE = np.cos(np.radians(35))  # a sharper edge parts two faces; eleven flat facets still make one circle
 CORNER = np.cos(np.radians(70))  # only a sharper one parts what the file itself calls one face
@@ -58,16 +58,15 @@ def _planes(mesh: VolumeMesh, a: Ints, b: Ints, normal: Floats) -> Ints:
     """The flat region that each face is in, or −1. A region must surround a corner: a cylinder's facets do not."""
     flat = (normal[a] * normal[b]).sum(axis=1) > COPLANAR
     region = _components(a[flat], b[flat], len(normal))
-    low, high, start = np.full(len(mesh.points), len(region)), np.full(len(mesh.points), -1), 0
-    for block in mesh.faces:
-        corners, own = block.nodes[:, mesh.reference(block).corners], region[start : start + len(block.nodes), None]
-        np.minimum.at(low, corners, own)
-        np.maximum.at(high, corners, own)
-        start += len(block.nodes)
+    low, high = np.full(len(mesh.points), len(region)), np.full(len(mesh.points), -1)
+    for block, regions in by_block(mesh.faces, region[:, None]):
+        corners = block.nodes[:, mesh.reference(block).corners]
+        np.minimum.at(low, corners, regions)
+        np.maximum.at(high, corners, regions)
     return np.where(np.isin(region, low[low == high]), region, -1)
 
 
-def own_numbers(part: Part) -> Ints:
+def given_numbers(part: Part) -> Ints:
     """The number that the file gives each boundary face, or 0."""
     numbers = np.zeros(len(part.behind), int)
     for name, faces in part.surfaces.items():
@@ -78,7 +77,7 @@ def own_numbers(part: Part) -> Ints:
 
 def patches(part: Part) -> Ints:
     """A label for each boundary face. Patches end at feature edges, and at the borders of groups and flat regions."""
-    own = own_numbers(part)
+    own = given_numbers(part)
     if part.exact and own.all():
         return own
     groups = np.zeros(len(own), np.uint64)
@@ -112,7 +111,7 @@ def _inherited(part: Part, whole: Part, numbers: Ints) -> Ints:
 
 def face_numbers(part: Part) -> Ints:
     """The N of each boundary face's `faceN`: the file's own, and after those one for each patch, largest first."""
-    numbers = own_numbers(part)
+    numbers = given_numbers(part)
     if numbers.all():
         return numbers
     last = part.last_face

@@ -83,7 +83,8 @@ class GeometryFile:
         includes = Includes(self.path, MAX_BYTES)
         with self._naming_errors():
             if self.format == "step":
-                (linked := LinkedStep(self.path, MAX_BYTES)).text()
+                linked = LinkedStep(self.path, MAX_BYTES)
+                linked.text()
                 return linked.files
             if self.format == "inp":
                 includes.abaqus()
@@ -101,7 +102,8 @@ class GeometryFile:
     def _check_marks(self) -> None:
         (start, end), (head, tail) = _MARKS.get(self.format, (b"", b"")), self._ends()
         if not re.match(start, head, re.DOTALL):
-            fluent = " Fluent's .msh is another format: export a VTU, MED or Abaqus file." * head.startswith(b"(")
+            is_fluent = head.startswith(b"(")
+            fluent = " Fluent's .msh is another format: export a VTU, MED or Abaqus file." if is_fluent else ""
             raise InputError(
                 f"{self.path.name} does not start as a {self.format.upper()} file does, so it is damaged or of "
                 f"another format. Export it again.{fluent}"

@@ -183,7 +183,7 @@ def _patches(
 def uniform_fin(fin: Swept, x: Floats, cells: tuple[int, int], order: int) -> VolumeMesh:
     """The whole fin in hexahedra: a section of unit size, extruded in layers that end at x, and then scaled.
 
-    `cells` are those along y and z of a rectangle. A disc is a square core and four patches, and its
+    `cells` are those along y and z of a rectangle. A disc is an O-grid, a square core and four patches. Its
     `cells` are those on a quarter of the rim and those from the core outward.
     """
     square = np.array([(1.0, 1.0), (-1.0, 1.0), (-1.0, -1.0), (1.0, -1.0)])

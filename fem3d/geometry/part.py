@@ -1,11 +1,12 @@
 """From a file's mesh to a sound quadratic one: repairing what is harmless, and refusing the rest."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, NoReturn
+from typing import Any, Literal, NoReturn
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
@@ -16,7 +17,7 @@ from fem3d.cells.quality import determinants, inverted
 from fem3d.cells.reference import reference
 from fem3d.cells.split import has_repeats, split
 from fem3d.errors import InputError, listing
-from fem3d.geometry.formats.raw import CORNERS, RawMesh, completion, vtk_order
+from fem3d.geometry.formats.raw import CORNERS, NO_SUCH_NODE, RawMesh, completion, vtk_order
 from fem3d.geometry.slits import harmless_slits
 from fem3d.geometry.strays import stray_notes
 from fem3d.geometry.surfaces import surface_groups
@@ -60,6 +61,11 @@ def position(point: Floats) -> str:
     return "({:.5g}, {:.5g}, {:.5g}) mm".format(*(np.round(point * 1e3, 9) + 0.0))
 
 
+def by_block(blocks: Sequence[Block], values: NDArray[Any]) -> Iterator[tuple[Block, NDArray[Any]]]:
+    """Each block with its share of some values, which are counted through all the blocks."""
+    return zip(blocks, np.split(values, np.cumsum([len(block.nodes) for block in blocks])))
+
+
 def face_number(name: str) -> int | None:
     """The 7 of `face7`."""
     found = re.fullmatch(r"face(\d{1,9})", name.strip().lower())
@@ -75,7 +81,7 @@ def _check_raw(raw: RawMesh) -> None:
         )
     for _, nodes in raw.cells:
         if nodes.min() < 0 or nodes.max() >= len(raw.points):
-            raise InputError("has a cell with a node that does not exist. It is damaged: export it again")
+            raise InputError(NO_SUCH_NODE)
     broken = ~np.isfinite(raw.points.sum(axis=1))
     if broken.any() and any(broken[nodes].any() for _, nodes in raw.cells):
         raise InputError("has a node whose coordinates are not finite. Export it again")
@@ -252,8 +258,7 @@ def _check_whole(raw: RawMesh, part: Part) -> Part:
 def _without_slits(part: Part, slits: Mask) -> Part:
     if not slits.any():
         return part
-    masks = np.split(~slits, np.cumsum([len(block.nodes) for block in part.mesh.faces]))
-    faces = merged(replace(block, nodes=block.nodes[kept]) for block, kept in zip(part.mesh.faces, masks))
+    faces = merged(replace(block, nodes=block.nodes[kept]) for block, kept in by_block(part.mesh.faces, ~slits))
     note = f"{slits.sum():,} triangles of a seam match only at their edges. They count as inside the part."
     return replace(
         part,

@@ -11,16 +11,14 @@ from fem3d.case.loads import Source, source_boundary
 from fem3d.cells.mesh import Patch
 from fem3d.errors import InputError
 from fem3d.geometry.faces import facet_measures
-from fem3d.geometry.part import Part, position
+from fem3d.geometry.part import Part, by_block, position
 
 FLAT = 1e-6  # of the coordinates, of which files often keep only seven digits
 
 
 def _placed(part: Part, name: str, source: Source, faces: Mask, areas: Floats, centres: Floats) -> Patch:
-    masks = np.split(faces, np.cumsum([len(block.nodes) for block in part.mesh.faces]))
-    points = np.vstack(
-        [part.mesh.points[block.nodes[own]].reshape(-1, 3) for block, own in zip(part.mesh.faces, masks)]
-    )
+    chosen = [block.nodes[mask].ravel() for block, mask in by_block(part.mesh.faces, faces)]
+    points = part.mesh.points[np.concatenate(chosen)]
     axis = int(np.ptp(points, axis=0).argmin())
     if np.ptp(points[:, axis]) > FLAT * np.abs(points).max():
         raise InputError(

@@ -95,7 +95,7 @@ class ScaledFile:
         return part, Unjoined(f"{self.file.path.name} {message}", found.touching)
 
     def sound(self, sizing: Sizing | None, raw: RawMesh) -> tuple[RawMesh, Part, Unjoined | None]:
-        """As `joined`, with the mesh. A plain one replaces a lean one whose long cells fold, or seem to touch."""
+        """As `joined`, with the mesh. If an anisotropic mesh's cells fold or seem to touch, it is made isotropic."""
         if sizing and sizing.anisotropic:
             with suppress(InputError):
                 part, contact = self.joined(raw)

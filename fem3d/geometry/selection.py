@@ -16,7 +16,7 @@ from fem3d.cells.mesh import Block, VolumeMesh, merged
 from fem3d.cells.skin import flat_faces
 from fem3d.errors import InputError, UnknownKeyError, blaming, listing
 from fem3d.geometry.faces import distances, face_numbers, patches
-from fem3d.geometry.part import Part, face_number, position
+from fem3d.geometry.part import Part, by_block, face_number, position
 from fem3d.geometry.placing import placed_patches
 
 SIDES = {f"{axis}{end}": (n, end) for n, axis in enumerate("xyz") for end in ("min", "max")}
@@ -119,19 +119,23 @@ def _painted(claims: Mapping[str, Mask], table: str, count: int) -> tuple[list[s
     return names, owner
 
 
-def _blocks(blocks: Iterable[Block], names: list[str], owner: Ints) -> tuple[Block, ...]:
-    parts, start = [], 0
-    for block in blocks:
-        own, start = owner[start : start + len(block.nodes)], start + len(block.nodes)
-        parts += [Block(names[n], block.kind, block.nodes[own == n]) for n in np.unique(own)]
+def _blocks(blocks: tuple[Block, ...], names: list[str], owner: Ints) -> tuple[Block, ...]:
+    parts = []
+    for block, owners in by_block(blocks, owner):
+        parts += [Block(names[n], block.kind, block.nodes[owners == n]) for n in np.unique(owners)]
     return merged(sorted(parts, key=lambda block: names.index(block.name)))
+
+
+def _overlapped(groups: Mapping[str, Mask], faces: Mask) -> str:
+    """The name of the first group that holds any of some faces, or "" if none does."""
+    return next((name for name, group in groups.items() if (group & faces).any()), "")
 
 
 def _heated(picker: _Picker, case: Case, selected: Mapping[str, Mask]) -> dict[str, Mask]:
     """The faces of the base, and of each source that is a whole face."""
     heated = {"base": picker.pick("base.select", case.base.select or "base")} if case.has_base else {}
     for name in (name for name, source in case.source.items() if not source.outline()):
-        for other in (other for other, faces in heated.items() if (faces & selected[name]).any()):
+        if other := _overlapped(heated, selected[name]):
             raise InputError(
                 f"source.{name} overlaps {other}. Select another face, or give each a size and a place.",
                 key=f"source.{name}",
@@ -150,7 +154,7 @@ def _faces(picker: _Picker, case: Case, selected: Mapping[str, Mask]) -> tuple[l
             raise InputError(f"boundary.{name} is the heated face. Set it under [base].", key=f"boundary.{name}")
         if plain_name(name) != "other" or table.select:
             faces = picker.pick(f"boundary.{name}.select", table.select or name)
-            under = next((other for other, own in heated.items() if (faces & own).any()), "")
+            under = _overlapped(heated, faces)
             under = "the base" if under == "base" else under
             if not (faces & ~taken).any():
                 raise InputError(
@@ -230,7 +234,9 @@ def describe_piece(part: Part, piece: int) -> str:
 
 def _check_pieces(part: Part, case: Case, names: list[str], owner: Ints, heated: Mask) -> None:
     """Refuse a piece that nothing heats, or that cannot shed its heat. The `heated` cells have loads of their own."""
-    for piece in range(part.piece.max() + 1) if part.piece.any() else ():
+    if not part.piece.any():
+        return
+    for piece in range(part.piece.max() + 1):
         touched = [names[n] for n in np.unique(owner[part.piece[part.behind] == piece])]
         conditions = [case.condition(n) for n in touched if n not in ("base", *map(source_boundary, case.source))]
         driven = "base" in touched or any(not c.exchanges and not c.insulated for c in conditions)

@@ -10,7 +10,7 @@ from fem3d.cells.mesh import coincident
 from fem3d.cells.numbering import tags
 from fem3d.cells.reference import reference
 from fem3d.errors import InputError, listing
-from fem3d.geometry.formats.raw import CORNERS, RawMesh, ThinCells, vtk_order
+from fem3d.geometry.formats.raw import CORNERS, NO_SUCH_NODE, RawMesh, ThinCells, vtk_order
 
 
 def _subsets(rows: Ints, size: int) -> list[Ints]:
@@ -49,7 +49,7 @@ def _note(raw: RawMesh, size: int) -> str | None:
     if not cells:
         return None
     if any(block.corners.min() < 0 or block.corners.max() >= len(raw.points) for block in cells):
-        raise InputError("has a cell with a node that does not exist. It is damaged: export it again")
+        raise InputError(NO_SUCH_NODE)
     off = _off_the_solid(raw, cells, np.arange(len(raw.points)), size)
     if any(mask.any() for mask in off):  # a skin may have nodes of its own, at the same places
         points = np.nan_to_num(raw.points, posinf=0, neginf=0)

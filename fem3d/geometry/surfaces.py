@@ -31,7 +31,7 @@ def _lookup(keys: Ints) -> Callable[[Ints], Mask]:
 
 
 def surface_groups(raw: RawMesh, raw_tags: Ints, mesh: VolumeMesh, own: Ints, notes: list[str]) -> dict[str, Mask]:
-    """Each group's faces. `raw_tags` and `own` tag the file's nodes and the mesh's. Warnings are added to `notes`."""
+    """Each group's faces. `raw_tags` and `mesh_tags` tag the file's nodes and the mesh's. Warnings go to `notes`."""
     corners = [own[block.nodes[:, mesh.reference(block).corners]] for block in mesh.faces]
     keys = np.concatenate([these.sum(axis=1) for these in corners])
     is_quad = np.concatenate([np.full(len(these), these.shape[1] == 4) for these in corners])
@@ -54,5 +54,6 @@ def surface_groups(raw: RawMesh, raw_tags: Ints, mesh: VolumeMesh, own: Ints, no
     for name, parts in raw.node_sets.items():
         if name.lower() not in taken:
             covered = np.concatenate([np.isin(these, raw_tags[np.concatenate(parts)]).all(axis=1) for these in corners])
-            groups |= {name: covered} if covered.any() and not covered.all() else {}
+            if covered.any() and not covered.all():
+                groups[name] = covered
     return {name: mask for name, mask in groups.items() if mask.any() or name not in raw.numbered}

@@ -18,7 +18,7 @@ def _note(rows: Sequence[Row], what: str) -> list[str]:
     for row in rows:
         words = next((cell for cell in row.cells if isinstance(cell, str) and not is_number(cell)), "")
         shown.append(f"{row.number} ({' '.join(words.split())[:30]})" if words else str(row.number))
-    return [f"Row{'s' * (len(rows) > 1)} {listing(shown, 20)}: {what}."] if rows else []
+    return [f"{'Rows' if len(rows) > 1 else 'Row'} {listing(shown, 20)}: {what}."] if rows else []
 
 
 def _without(rows: Sequence[Row], others: Sequence[Row]) -> list[Row]:

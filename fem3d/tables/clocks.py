@@ -76,8 +76,10 @@ def _reading(cell: object, day: object, header: str) -> Reading:
 def _days(date: str) -> dict[str, int]:
     """A date's day number, in each order of day, month and year in which it is one."""
     parts = re.findall(r"\d+|[a-zA-Z]+", _WEEKDAY.sub("", re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", date)))
+    if len(parts) != 3:
+        return {}
     found = {}
-    for order in _ORDERS if len(parts) == 3 else ():
+    for order in _ORDERS:
         year, month, day = (parts[order.index(letter)] for letter in "ymd")
         is_dotted = date.count(".") > 1 and month.isdigit()  # no country writes month.day.year
         with suppress(ValueError):
@@ -94,9 +96,8 @@ def is_date(cell: object) -> bool:
 
 def _dated(dates: list[str], within: Floats, column: Column) -> Floats:
     """The seconds from the first date's midnight. A row with no date has that of the row above."""
-    orders = {order for order in _ORDERS if order in re.sub(r"(.)\1+|[^dmy]", r"\1", column.unit.lower())} or set(
-        _ORDERS
-    )
+    stated = re.sub(r"(.)\1+|[^dmy]", r"\1", column.unit.lower())  # "dmy" from "dd/mm/yyyy"
+    orders = {order for order in _ORDERS if order in stated} or set(_ORDERS)
     filled: list[str] = []
     for row, date in zip(column.rows, dates):
         filled.append(date or (filled[-1] if filled else ""))
@@ -110,7 +111,8 @@ def _dated(dates: list[str], within: Floats, column: Column) -> Floats:
     likely = {order: own for order, own in times.items() if ((np.diff(own) >= 0) & (np.diff(own) < LONGEST_GAP)).all()}
     (first, chosen), *others = list(likely.items()) or list(times.items())[:1]
     for order, other in others:
-        for n in np.flatnonzero(other != chosen)[:1]:
+        if (differs := other != chosen).any():
+            n = differs.argmax()
             raise InputError(
                 f"row {column.rows[n]}, column {quoted(column.header)}: the date {quoted(filled[n])} is ambiguous. It "
                 f"could be {_ORDERS[first]} or {_ORDERS[order]}. Write it like 2026-03-01, or end the column's name "
@@ -134,13 +136,14 @@ def elapsed(column: Column, dates: Column | None) -> tuple[Floats, list[str]]:
                 "every row its offset from UTC, as in 14:05:00+01:00."
             )
     times = np.array([reading.seconds - (reading.offset or 0) for reading in readings])
-    start = " ".join(str(own.cells[0]).removesuffix(" 00:00:00" * (own is dates)) for own in (dates, column) if own)
+    start = f"{str(dates.cells[0]).removesuffix(' 00:00:00')} {column.cells[0]}" if dates else column.cells[0]
     notes = []
     if any(reading.date for reading in readings):
         times = _dated([reading.date for reading in readings], times, dates or column)
     elif times.max() < DAY:
         midnights = np.diff(times, prepend=times[0]) < -DAY / 2  # a smaller step back is a row out of order
         times += DAY * np.cumsum(midnights)
-        notes += [f"The clock passes midnight at row {column.rows[n]}." for n in np.flatnonzero(midnights)[:1]]
+        if midnights.any():
+            notes.append(f"The clock passes midnight at row {column.rows[midnights.argmax()]}.")
     times = np.round(times - times[0], 9)
     return times, [f"Clock times count from the first row, {start}. The last row is at {times[-1]:.10g} s.", *notes]

@@ -42,17 +42,15 @@ class Column:
     def check_unit(self, kind: units.Kind) -> None:
         """Refuse a column whose bare numbers could be in more than one unit."""
         try:
-            units.convert(1.0, self.unit, kind) if self.unit else None
+            if self.unit:
+                units.convert(1.0, self.unit, kind)
         except ValueError as error:
             fault = error.fault if isinstance(error, units.UnitFault) else error
             raise InputError(f"column {quoted(self.header)} {fault}. Correct the unit in the header.") from None
         parsed = [(row, *found) for row, cell in zip(self.rows, self.cells) if (found := self._parsed(cell, kind))]
         bare = [row for row, number, unit in parsed if not unit and (number or kind is units.TEMPERATURE)]
-        if (
-            bare
-            and not self.unit
-            and (kind is units.TEMPERATURE or (kind is not units.NUMBER and any(unit for *_, unit in parsed)))
-        ):
+        has_units = kind is not units.NUMBER and any(unit for *_, unit in parsed)
+        if bare and not self.unit and (kind is units.TEMPERATURE or has_units):
             example = "°C" if kind is units.TEMPERATURE else next(unit for *_, unit in parsed if unit)
             raise InputError(
                 f"column {quoted(self.header)} has no unit, and row {bare[0]} gives none. Put one in the header, "

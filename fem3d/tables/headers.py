@@ -81,7 +81,7 @@ def _bare(unit: Any) -> str:
     return "" if text in ("-", "–", "—", "1") else text
 
 
-def heading(cell: Any, recognise: Recognise, by_unit: Mapping[str, units.Kind]) -> Heading:
+def read_heading(cell: Any, recognise: Recognise, by_unit: Mapping[str, units.Kind]) -> Heading:
     """A cell's heading. If its name says nothing, a unit of one of the kinds in `by_unit` gives it that key."""
     named = _by_name(cell, recognise)
     if not by_unit or not isinstance(cell, str) or len(cell) > MAX_NAME or (named.unit and named.key):
@@ -137,7 +137,7 @@ def _is_group_row(upper: Row, lower: Row) -> bool:
     start = next(place for place, cell in enumerate(lower.cells) if cell is not None)
     texts = [cell for cell in upper.cells if cell is not None]
     is_title = len(texts) == 1 and upper.at(start) is not None
-    is_title |= bool(re.search(r"(?i)units?:?$" + "|:$" * (len(texts) == 2), str(texts[0])))
+    is_title |= bool(re.search(r"(?i)units?:?$|:$" if len(texts) == 2 else r"(?i)units?:?$", str(texts[0])))
     return upper.number + 1 == lower.number and not is_title and not any(map(is_number, texts + lower.cells))
 
 
@@ -148,9 +148,8 @@ def find_header(rows: Sequence[Row], read: ReadHeading) -> Header:
         header = Header([read(cell) for cell in row.cells[: MAX_COLUMNS + 1]], index + 1, row.width)
         if any(is_number(cell) and not own.key for cell, own in zip(row.cells, header.headings)):
             # Beside a number, a unit is that number's.
-            header = replace(
-                header, headings=[Heading(own.text) if isinstance(own.key, ByUnit) else own for own in header.headings]
-            )
+            headings = [Heading(own.text) if isinstance(own.key, ByUnit) else own for own in header.headings]
+            header = replace(header, headings=headings)
         if index and len(row.cells) <= MAX_COLUMNS and _is_group_row(rows[index - 1], row):
             joined = Header(_two_rows(rows[index - 1], row, read), index + 1, row.width)
             gains_unit = any(a.key and not a.unit and b.unit for a, b in zip(header.headings, joined.headings))

@@ -66,18 +66,18 @@ def decimal_marks(
     """The mark of each column in `headers`, and a note of each choice that could be out by a thousand."""
     found = {place: evidence(rows, place) for place in headers}
     marks, notes = likely_marks(found, delimiter), []
-    proved = {mark for own in found.values() for mark in own.proved}
-    groups = any(own.groups for own in found.values())
-    for place, own in found.items():
+    proved = {mark for column in found.values() for mark in column.proved}
+    groups = any(column.groups for column in found.values())
+    for place, column in found.items():
         mark = marks[place]
-        for sign, (number, digits) in own.open.items():
+        for sign, (number, digits) in column.open.items():
             where = f"{number}, column {quoted(headers[place])}"
             decimal, thousands = digits.replace(",", "."), digits.replace(sign, "")
             if mark is None and not proved and sign == "." and delimiter == ";":
                 notes.append(f"Row {where}: the point in {digits} was read as a decimal point.")
             if sign == mark or (mark is None and not proved) or (mark and groups):
                 continue
-            if mark in own.proved:
+            if mark in column.proved:
                 is_grouping = not _stands_out(rows, place, digits, _OTHER[sign])
             else:
                 is_grouping = mark == "." and delimiter == ","  # quoted by a spreadsheet that groups thousands

@@ -26,7 +26,7 @@ from fem3d.tables.headers import (
     ReadHeading,
     Recognise,
     find_header,
-    heading,
+    read_heading,
     with_stated_units,
     with_unit_row,
 )
@@ -113,10 +113,8 @@ def _across(sheet: Sheet, head: Sequence[Row], read: ReadHeading, usual: list[He
 def _lacking(header: Header, required: Sequence[str], wanted: str) -> ContentError:
     missing = listing(key for key in required if key not in header.keys) or "any key of a case"
     seen = listing(own.text for own in header.headings if own.text)[:200]
-    return ContentError(
-        f"has no column for {missing}. It needs a header row like {wanted}, within its first {MAX_ASIDE:,} rows."
-        + f" The nearest to one has: {seen}." * bool(seen)
-    )
+    fault = f"has no column for {missing}. It needs a header row like {wanted}, within its first {MAX_ASIDE:,} rows."
+    return ContentError(f"{fault} The nearest to one has: {seen}." if seen else fault)
 
 
 def _choose(
@@ -257,7 +255,7 @@ def read_table(
     above the header, and it may have several columns, among which the caller chooses.
     """
     by_unit, delimiter, has_preamble = by_unit or {}, None, False
-    read = partial(heading, recognise=cache(recognise), by_unit=by_unit)
+    read = partial(read_heading, recognise=cache(recognise), by_unit=by_unit)
     if isinstance(source, str | os.PathLike):
         chosen, header = _choose(_from_file(Path(source)), sheet, read, required, unnamed, sheet_option)
         if chosen is None:

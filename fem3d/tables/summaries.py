@@ -99,9 +99,9 @@ def summaries(rows: Sequence[Row], marks: Mapping[int, str | None], chosen: bool
     `marks` has the place of each needed column of numbers, and its decimal mark. Values that were
     `chosen`, not measured, may well be called "mean" or be the mean of others.
     """
-    labels = {index: found for index, row in enumerate(rows) if (found := _labelled(row))}
+    labels = {index: entry for index, row in enumerate(rows) if (entry := _labelled(row))}
     counts = Counter(labels.values())
-    labels = {index: found for index, found in labels.items() if counts[found] <= max(len(rows) / 2, 1)}
+    labels = {index: entry for index, entry in labels.items() if counts[entry] <= max(len(rows) / 2, 1)}
     sure = {index for index, row in enumerate(rows) if not row.totals.isdisjoint(marks)}
     plain = [index for index in range(len(rows)) if index not in labels and index not in sure]
     if not marks or not plain or (chosen and not labels):

@@ -40,7 +40,8 @@ def _delimited(lines: list[str], delimiter: str) -> Iterator[Row]:
         line = lines[done]
         cells, taken = _record(lines, done, delimiter) if '"' in line else (line.split(delimiter), 1)
         done += taken
-        yield from filled(done, cells) if line.strip(delimiter) else ()
+        if line.strip(delimiter):
+            yield from filled(done, cells)
 
 
 def sheets_of(text: str) -> list[Sheet]:

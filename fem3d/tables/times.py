@@ -41,6 +41,10 @@ def _is_clock(column: Column) -> bool:
     return isinstance(column.cells[0], Clock)
 
 
+def _holds_dates(column: Column) -> bool:
+    return clocks.is_date(column.cells[0]) and all(clocks.is_date(cell) for cell in column.cells if cell)
+
+
 def _with_dates(column: Column) -> Column:
     """A column of a spreadsheet's day numbers, as dates. Any other stays as it is."""
     if column.unit or not _DATE.search(column.header) or _is_clock(column):
@@ -56,7 +60,7 @@ def _choose(table: Table) -> tuple[Column, Column | None]:
     found = table.all("time")
     if any(map(_is_clock, found)):
         found = [_with_dates(own) for own in found]
-    dates = [own for own in found if clocks.is_date(own.cells[0]) and all(map(clocks.is_date, filter(None, own.cells)))]
+    dates = list(filter(_holds_dates, found))
     date = dates[0] if dates and len(found) > len(dates) else None
 
     def claim(column: Column) -> tuple[bool, ...]:
@@ -153,7 +157,8 @@ def _counted(column: Column, has_preamble: bool) -> tuple[Floats, list[str]]:
 
 def _require_order(times: Floats, column: Column) -> None:
     rows, is_clock = column.rows, _is_clock(column)
-    for n in np.flatnonzero(np.diff(times) < 0)[:1] + 1:
+    if (goes_back := np.diff(times) < 0).any():
+        n = int(goes_back.argmax()) + 1
         now, before = (str(column.cells[m]) if is_clock else f"{times[m]:.10g} s" for m in (n, n - 1))
         mend = "Put the rows in order, and keep only one run."
         if is_clock:
@@ -161,7 +166,8 @@ def _require_order(times: Floats, column: Column) -> None:
         if (np.diff(times) <= 0).all():
             mend = "The newest row is first: sort the rows from the oldest."
         raise InputError(f"row {rows[n]}: the time, {now}, is before the {before} of the row above. {mend}")
-    for n in np.flatnonzero(times[2:] == times[:-2])[:1]:
+    if (is_triple := times[2:] == times[:-2]).any():
+        n = int(is_triple.argmax())
         mend = "The clock is coarser than the log: give the times more digits." if is_clock else "Keep two."
         raise InputError(
             f"row {rows[n + 2]} is the third at {times[n]:g} s, and two rows at one time make a jump. {mend}"
@@ -174,13 +180,11 @@ def read_times(table: Table) -> tuple[Floats, list[str]]:
     column, parts = _with_parts(column, table) if _is_clock(column) else (column, [])
     times, notes = clocks.elapsed(column, dates) if _is_clock(column) else _counted(column, table.has_preamble)
     _require_order(times, column)
-    if _is_clock(column):
-        repeats = np.flatnonzero(np.diff(times) == 0)[:1]
-        notes += [f"Row {column.rows[n + 1]} has the time of the row above, which makes a jump." for n in repeats]
+    if _is_clock(column) and (repeats := np.diff(times) == 0).any():
+        notes.append(f"Row {column.rows[repeats.argmax() + 1]} has the time of the row above, which makes a jump.")
     used = [own.header for own in (column, dates, *parts) if own]
     unused = [quoted(own.header) for own in table.all("time") if own.header not in used]
     if unused or not column.certainty or column.header == "t":
-        notes.insert(
-            0, f"The time is the column {quoted(column.header)}" + f", not {listing(unused)}" * bool(unused) + "."
-        )
+        others = f", not {listing(unused)}" if unused else ""
+        notes.insert(0, f"The time is the column {quoted(column.header)}{others}.")
     return times, notes

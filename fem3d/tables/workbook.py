@@ -106,9 +106,10 @@ def _rows(values: Any, formulas: Any, xml: bytes, placeholders: bool) -> Iterato
         if number > MAX_LINES:
             raise too_many("lines", MAX_LINES)
         carried = {place: entry for place, entry in carried.items() if entry[0] >= number}
-        for place, (_, value) in carried.items() if any(cell is not None for cell in own) else ():
-            own += [None] * (place + 1 - len(own))
-            own[place] = value
+        if any(cell is not None for cell in own):
+            for place, (_, value) in carried.items():
+                own += [None] * (place + 1 - len(own))
+                own[place] = value
         carried |= {place: (last, own[place]) for place, last in merged.get(number, {}).items() if place < len(own)}
         totals = [place for place, text in texts.items() if _sums_up(text, written[place].column_letter)]
         yield from filled(number, own, number in hidden, totals)

@@ -70,9 +70,8 @@ class Includes:
             keyword = "".join(line[1].partition(",")[0].upper().split())
             is_include = len(keyword) > 3 and "INCLUDE".startswith(keyword)
             given = _ABAQUS_INPUT.search(line[1])
-            if not (
-                is_include or (given and len(keyword) > 2 and any(k.startswith(keyword) for k in _ABAQUS_MESH_DATA))
-            ):
+            is_mesh_data = len(keyword) > 2 and any(full.startswith(keyword) for full in _ABAQUS_MESH_DATA)
+            if not (is_include or (given and is_mesh_data)):
                 return line[0]
             name = given[1].strip().strip('"') if given else ""
             text = self.abaqus([*files, self._find(name, files)])

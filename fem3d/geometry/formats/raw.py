@@ -10,6 +10,7 @@ from fem3d.aliases import Floats, Ints
 from fem3d.cells.reference import reference
 from fem3d.errors import InputError
 
+NO_SUCH_NODE = "has a cell with a node that does not exist. It is damaged: export it again"
 _SQUARE = [(0, 0), (1, 0), (1, 1), (0, 1)]
 CORNERS: dict[str, Sequence[tuple[float, ...]]] = {
     "tri": [(0, 0), (1, 0), (0, 1)],
@@ -44,12 +45,16 @@ def parents(kind: str) -> list[list[int]]:
     return [[n] for n in range(len(CORNERS[kind]))] + [list(map(int, word)) for word in _BETWEEN[kind].split()]
 
 
+def node_places(kind: str) -> Floats:
+    """Where each node of a quadratic cell stands in the reference cell, in VTK's order."""
+    corners = np.array(CORNERS[kind], float)
+    return np.array([corners[between].mean(axis=0) for between in parents(kind)])
+
+
 @cache
 def vtk_order(kind: str, order: int) -> Ints:
     """Which of the mesh's own nodes stands at each place of VTK's order."""
-    corners = np.array(CORNERS[kind], float)
-    places = corners if order == 1 else np.array([corners[own].mean(axis=0) for own in parents(kind)])
-    return reference(kind, order).find(places)
+    return reference(kind, order).find(node_places(kind)[: len(CORNERS[kind]) if order == 1 else None])
 
 
 @cache

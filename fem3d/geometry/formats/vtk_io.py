@@ -8,7 +8,7 @@ from urllib.parse import quote
 import numpy as np
 
 from fem3d.aliases import Floats, Ints
-from fem3d.cells.mesh import VolumeMesh
+from fem3d.cells.mesh import Block, VolumeMesh
 from fem3d.geometry.formats.raw import vtk_order
 
 _NAMES = {
@@ -31,13 +31,13 @@ def _meshio() -> Any:
     return meshio
 
 
-def _blocks(mesh: VolumeMesh, with_faces: bool) -> list[tuple[str, Ints]]:
+def _blocks(mesh: VolumeMesh, blocks: tuple[Block, ...]) -> list[tuple[str, Ints]]:
     found = []
-    for block in (*mesh.cells, *mesh.faces * with_faces):
+    for block in blocks:
         nodes = block.nodes[:, vtk_order(block.kind, mesh.order)]
         if (block.kind, mesh.order) == ("wedge", 1):
             nodes = nodes[:, TURNED_WEDGE]
-        found.append((_NAMES[block.kind] + str(nodes.shape[1]) * (mesh.order == 2), nodes))
+        found.append((_NAMES[block.kind] + (str(nodes.shape[1]) if mesh.order == 2 else ""), nodes))
     return found
 
 
@@ -53,7 +53,7 @@ def write(mesh: VolumeMesh, path: Path) -> None:
         _escaped(name, path.suffix): [np.full(len(block.nodes), block.name == name, np.int32) for block in blocks]
         for name in (*mesh.regions, *mesh.boundaries)
     }
-    grid = meshio.Mesh(mesh.points, _blocks(mesh, True), cell_data=data)
+    grid = meshio.Mesh(mesh.points, _blocks(mesh, blocks), cell_data=data)
     if path.suffix == ".vtu":
         meshio.vtu.write(str(path), grid)
     else:  # VTK cannot read the 32-bit arrays of meshio's version 5.1
@@ -64,5 +64,5 @@ def write_field(mesh: VolumeMesh, temperature: Floats, path: Path) -> None:
     """Write the volume cells with `temperature` at their points and the number of their `region`."""
     meshio = _meshio()
     regions = [np.full(len(block.nodes), mesh.regions.index(block.name), np.int32) for block in mesh.cells]
-    grid = meshio.Mesh(mesh.points, _blocks(mesh, False), {"temperature": temperature}, {"region": regions})
+    grid = meshio.Mesh(mesh.points, _blocks(mesh, mesh.cells), {"temperature": temperature}, {"region": regions})
     meshio.vtu.write(str(path), grid)

@@ -10,7 +10,7 @@ import numpy as np
 from fem3d.aliases import Ints, Mask
 from fem3d.errors import InputError
 from fem3d.files import read_text
-from fem3d.geometry.formats.raw import CORNERS, NODE_COUNTS, RawMesh, parents
+from fem3d.geometry.formats.raw import NO_SUCH_NODE, NODE_COUNTS, RawMesh, node_places
 from fem3d.geometry.formats.vtk_groups import Arrays, cell_groups, node_sets
 
 # By VTK's number for a type of cell: those whose nodes are in RawMesh's order already
@@ -132,9 +132,9 @@ def _refusal(code: int, nodes: int) -> InputError:
 
 def _columns(cell: Any, kind: str) -> Ints:
     """Which of a cell's nodes stands at each place of RawMesh's order."""
-    count, corners = cell.GetNumberOfPoints(), np.array(CORNERS[kind], float)
-    local = np.reshape(cell.GetParametricCoords()[: 3 * count], (-1, 3))[:, : corners.shape[1]]
-    places = np.array([corners[own].mean(axis=0) for own in parents(kind)[:count]])
+    count = cell.GetNumberOfPoints()
+    places = node_places(kind)[:count]
+    local = np.reshape(cell.GetParametricCoords()[: 3 * count], (-1, 3))[:, : places.shape[1]]
     distances = np.abs(places[:, None] - local).sum(axis=2)
     if distances.min(axis=1).max() > 1e-9:
         raise _refusal(cell.GetCellType(), count)
@@ -177,7 +177,7 @@ def read(path: str, is_xml: bool) -> RawMesh:
     if len(codes) != count or sizes.min() < 0 or offsets[-1] != len(connectivity):
         raise InputError("has a list of cells that is truncated or damaged. Export it again")
     if connectivity.min(initial=0) < 0 or connectivity.max(initial=0) >= len(raw.points):
-        raise InputError("has a cell with a node that does not exist. It is damaged: export it again")
+        raise InputError(NO_SUCH_NODE)
     cell_arrays, point_arrays = _arrays(grid.GetCellData(), count), _arrays(grid.GetPointData(), len(raw.points))
     shown = _shown(cell_arrays, count, raw.notes)
     dimensions = np.select([np.isin(codes, _SURFACES), np.isin(codes, (*_LINES, _POLYLINE, *_VERTICES))], [2, 1], 3)

@@ -29,6 +29,7 @@ from fem3d.geometry.session import gmsh_model
 Entity = tuple[int, int]
 Names = dict[Entity, list[str]]
 Sources = dict[Entity, list[Entity]]
+MESH_ADAPT, FRONTAL_DELAUNAY = 1, 6  # gmsh's numbers for its surface meshers
 NODES_A_SQUARE = 3  # at the least, on a piece of surface that is one cell's size each way
 _AUTOMATIC = re.compile(r"Shapes|SOLID|COMPOUND|FACE|SHELL|ASSEMBLY|NONE|Open CASCADE.*|=>.*|[\d:]*")
 _FLUID = re.compile(r"(?<![a-z])(air|fluid|water|coolant|enclosure|domain)", re.IGNORECASE)
@@ -65,14 +66,14 @@ class Sizing:
 
     `size` makes the cells uniform. Otherwise they follow thin walls, and curvature with `cells_per_circle`
     cells to a circle. `field` is (tetrahedra, 4, 4): x, y, z and the size wanted at each corner.
-    A `anisotropic` mesh has long cells on fillets, holes and pins. `limit` is the most nodes that are allowed.
+    An `anisotropic` mesh has long cells on fillets, holes and pins. `limit` is the most nodes that are allowed.
     """
 
     cells_per_circle: int = 12
     size: float | None = None
     field: Floats | None = None
     limit: float = np.inf
-    algorithm: int = 6  # gmsh's number for the surface mesher
+    algorithm: int = FRONTAL_DELAUNAY
     anisotropic: bool = False
 
     @classmethod
@@ -82,17 +83,13 @@ class Sizing:
 
 def with_fallback(attempt: Callable[[Sizing], RawMesh], sizing: Sizing) -> RawMesh:
     """Mesh as asked, and if that fails in ever slower and sturdier ways. The last surface mesher is MeshAdapt."""
-    plain = replace(sizing, anisotropic=False)
-    # The chords of a lean mesh can cut through a thin, curved wall. Shorter ones may not.
-    tries = (
-        [sizing, replace(sizing, cells_per_circle=2 * sizing.cells_per_circle, algorithm=1), plain]
-        if sizing.anisotropic
-        else [plain]
-    )
-    for own in tries:
+    isotropic = replace(sizing, anisotropic=False)
+    # The chords of an anisotropic mesh can cut through a thin, curved wall. Shorter ones may not.
+    shorter = replace(sizing, cells_per_circle=2 * sizing.cells_per_circle, algorithm=MESH_ADAPT)
+    for trial in [sizing, shorter, isotropic] if sizing.anisotropic else [isotropic]:
         with suppress(ChildError):
-            return attempt(own)
-    return attempt(replace(plain, algorithm=1))
+            return attempt(trial)
+    return attempt(replace(isotropic, algorithm=MESH_ADAPT))
 
 
 def _follow(gmsh: Any, sizing: Sizing, sizes: dict[int, float]) -> None:
@@ -103,10 +100,11 @@ def _follow(gmsh: Any, sizing: Sizing, sizes: dict[int, float]) -> None:
         gmsh.view.addListData(view, "SS", len(sizing.field), sizing.field.transpose(0, 2, 1).ravel())
         fields.append(field.add("PostView"))
         field.setNumber(fields[-1], "ViewTag", view)
-    for solid, size in sizes.items() if sizing.field is None and not sizing.size else ():
-        fields.append(field.add("Constant"))
-        field.setNumber(fields[-1], "VIn", size)
-        field.setNumbers(fields[-1], "VolumesList", [solid])
+    elif not sizing.size:
+        for solid, size in sizes.items():
+            fields.append(field.add("Constant"))
+            field.setNumber(fields[-1], "VIn", size)
+            field.setNumbers(fields[-1], "VolumesList", [solid])
     if fields:
         least = field.add("Min")
         field.setNumbers(least, "FieldsList", fields)
@@ -274,7 +272,7 @@ def _overlap(gmsh: Any, scale: float, given: Names, sources: Sources, left_out: 
     first, second = (
         f"{given[solid][0]} ({_numbered(solid)})" if given[solid] else _numbered(solid) for solid in solids[:2]
     )
-    x, y, z = np.round(np.array(gmsh.model.occ.getCenterOfMass(*piece)) * scale * 1e3, 9) + 0.0
+    x, y, z = np.round(np.array(gmsh.model.occ.getCenterOfMass(*piece)) * scale * 1e3, 9) + 0.0  # and never −0
     advised = json.dumps([*left_out, *names], ensure_ascii=False)
     more = f", and there are {len(shared) - 1} more overlaps" if len(shared) > 1 else ""
     message = (
@@ -294,15 +292,16 @@ def _remove(gmsh: Any, solids: list[Entity]) -> None:
 def _meshed(gmsh: Any, sizing: Sizing, given: Names, sources: Sources, as_loaded: bool) -> CadMesh:
     """Mesh the model. Each piece has its sources' names, and their numbers too if `as_loaded`."""
     mesh_model(gmsh, sizing)
-    names = {piece: list(dict.fromkeys(n for s in own for n in given[s])) for piece, own in sources.items()}
+    names = {piece: list(dict.fromkeys(n for s in origins for n in given[s])) for piece, origins in sources.items()}
     raw = CadMesh(**vars(model_mesh(gmsh, lambda dimension, tag: names.get((dimension, tag), []))))
-    numbers = {_numbered(piece): list(map(_numbered, own)) for piece, own in sources.items()} if as_loaded else {}
-    for groups in (raw.volumes, raw.surfaces) if as_loaded else ():
-        pieces = {name: groups.pop(name) for name in list(groups) if name in raw.numbered}
-        for name, members in pieces.items():
-            for number in numbers.get(name, ()):
-                groups.setdefault(number, []).extend(members)
+    numbers = {}
     if as_loaded:
+        numbers = {_numbered(piece): list(map(_numbered, origins)) for piece, origins in sources.items()}
+        for groups in (raw.volumes, raw.surfaces):
+            pieces = {name: groups.pop(name) for name in list(groups) if name in raw.numbered}
+            for name, members in pieces.items():
+                for number in numbers.get(name, ()):
+                    groups.setdefault(number, []).extend(members)
         raw.numbered = set(map(_numbered, given)).difference(*given.values())
     solids, measures = gmsh.model.getEntities(3), true_measures(gmsh)
     for entity in [*solids, *gmsh.model.getBoundary(solids, oriented=False)]:

@@ -1,7 +1,7 @@
 """Few, long cells on fillets, holes and pins. What takes `gmsh` runs in the child process.
 
 gmsh makes cells as long as they are wide, so a small radius would fill its whole length with tiny ones. A curved
-face with four sides is a strip: it gets a grid instead, whose cells are short only where the face bends.
+face with four sides is a strip: it gets a transfinite grid, with cells short only where the face bends.
 Other cylinders, cones and tori are unrolled, to the same end.
 """
 

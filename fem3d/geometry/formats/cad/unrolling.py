@@ -10,7 +10,7 @@ from fem3d.geometry.formats.cad.flaps import TRIANGLE
 
 CLEARANCE = 0.55  # of a cell, between an inner node and the face's outline, so that no side of that is crossed
 NO_AREA = 1e-9  # of a cell: three nodes along a straight side enclose only rounding
-MOST_TURNS = 200  # tries to bring back one side, of which a few are usual
+MOST_FLIPS = 200  # tries to bring back one side, of which a few are usual
 SIDES = [[0, 1], [1, 2], [2, 0]]
 SAME_PLACE = 1e-3  # of a cell: one node this far from itself is on the other side of a seam
 
@@ -84,7 +84,7 @@ def _outline(gmsh: Any, face: int, curves: list[int], steps: Floats) -> tuple[In
 
 
 def _inside(points: Floats, sides: Floats) -> Mask:
-    """Which points an outline of sides, (sides, 2, 2), encloses: a ray from them crosses it an odd number of times."""
+    """Which points an outline of sides, (sides, 2, 2), encloses, by the even-odd rule on a ray from each."""
     (x0, y0), (x1, y1) = (sides[:, end].T[:, None] - points.T[..., None] for end in (0, 1))
     return np.asarray((((y0 > 0) != (y1 > 0)) & ((x0 * y1 - x1 * y0 > 0) == (y1 > y0))).sum(axis=1) % 2 == 1)
 
@@ -108,8 +108,8 @@ def _cross(a: Floats, b: Floats, c: Floats, d: Floats) -> Mask:
 
 
 def _make_edge(points: Floats, triangles: Ints, side: Ints) -> None:
-    """Turn the diagonals that cross a side of the outline, until it is an edge itself."""
-    for attempt in range(MOST_TURNS):
+    """Edge recovery, as in a constrained Delaunay triangulation: flip the edges that cross a side of the outline."""
+    for attempt in range(MOST_FLIPS):
         edges = triangles[:, SIDES]
         crossing = edges[_cross(points[side[0]], points[side[1]], points[edges[..., 0]], points[edges[..., 1]])]
         if not len(crossing):

@@ -25,7 +25,8 @@ def _ending(text: str) -> tuple[bool, list[str]]:
         raise InputError("is truncated: it stops before its end. Export or copy it again")
     last = text[text.rfind("\n*") + 1 :].upper()
     cut = last.startswith(("*ELEMENT,", "*ELSET", "*NSET", "*SURFACE")) and not text.endswith("\n")
-    return last.startswith("*ELEMENT,"), ["The file stops within a line of data, so it may be truncated."] * cut
+    notes = ["The file stops within a line of data, so it may be truncated."] if cut else []
+    return last.startswith("*ELEMENT,"), notes
 
 
 def read(path: Path, limit: int) -> RawMesh:

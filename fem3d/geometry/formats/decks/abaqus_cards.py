@@ -44,9 +44,9 @@ class Card:
     def options(self, *known: str) -> dict[str, str]:
         """The parameters under their full names. One that is not `known` might change the meaning, so is refused."""
         options = {spelled_out(key, known): value for key, value in self.parameters.items()}
-        for key in options.keys() - set(known):
+        if unknown := [key for key in options if key not in known]:
             raise InputError(
-                f"has the parameter {key} on *{self.typed}, which fem3d does not know. Remove or correct it"
+                f"has the parameter {unknown[0]} on *{self.typed}, which fem3d does not know. Remove or correct it"
             )
         return options
 

@@ -152,7 +152,8 @@ def fill(raw: RawMesh, assembly: Assembly) -> list[str]:
             rows = [assembly.members("ELSET", owner, card) for card in range(len(part.elements))]
             solids.append((part.name, _Group(owner, part.name, "ELSET", joined(rows))))
     _add_cells(raw, assembly, solids, solid=True)
-    conductors = _add_cells(raw, assembly, [own for own in faces if own[1].kind == "ELSET"], solid=False)
+    element_sets = [(name, group) for name, group in faces if group.kind == "ELSET"]
+    conductors = _add_cells(raw, assembly, element_sets, solid=False)
     # A *SURFACE comes last, and replaces any set of its name.
     for name, group in faces:
         if group.kind == "ELEMENT":

@@ -65,7 +65,7 @@ class Assembly:
         self.missing = dict[str, int]()  # a node and an element that sets list, but the deck lacks
         self.numbering, self.first_block = dict[tuple[str, int], _Numbering](), list[int]()
         self._by_name = {part.name.upper(): owner for owner, part in enumerate(instances)}
-        self._found, self._open = dict[tuple[str, int, str, int], Ints](), list[object]()
+        self._resolved, self._open = dict[tuple[str, int, str, int], Ints](), list[object]()
         nodes = rows = 0
         for owner, part in enumerate(instances):
             numbers = joined([table[:, 0].astype(np.int64) for table in part.nodes])
@@ -118,13 +118,13 @@ class Assembly:
         if own := self.instances[owner].sets.get((kind, entry.word.upper())):
             entries = own.entries[: entry.entries]
             key = kind, owner, entry.word.upper(), len(entries)
-            if key not in self._found:
+            if key not in self._resolved:
                 self._enter(key)
                 try:
-                    self._found[key] = np.unique(joined([self.members(kind, owner, item) for item in entries]))
+                    self._resolved[key] = np.unique(joined([self.members(kind, owner, item) for item in entries]))
                 finally:
                     self._open.pop()
-            return self._found[key]
+            return self._resolved[key]
         return self._listed(kind, owner, [entry.word])
 
     def _listed(self, kind: str, owner: int, words: list[str]) -> Ints:

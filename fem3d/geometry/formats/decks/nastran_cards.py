@@ -89,8 +89,8 @@ def _whole(pieces: Iterable[Card]) -> Iterator[Card]:
             card = resumed or Card(piece.name, [])
         card.fields += piece.fields
         card.label = piece.label
-    for label in unclaimed & {*waiting, card.label}:
-        raise InputError(f"has the continuation line +{label} before its card. Put it after the card")
+    if early := unclaimed & {*waiting, card.label}:
+        raise InputError(f"has the continuation line +{min(early)} before its card. Put it after the card")
     yield card
     yield from waiting.values()
 
@@ -121,8 +121,9 @@ def _replicated(pieces: Iterable[Card], wanted: Callable[[str], bool]) -> Iterat
         following = next(stream, None)
         copies = piece.name.startswith("=")
         if not wanted(last.name if copies else piece.name):
-            last = last if copies else piece
-            yield from [] if copies else [piece]
+            if not copies:
+                last = piece
+                yield piece
         elif repeat := _REPEAT.fullmatch(piece.name):
             if (count := count + int(repeat[1])) > MAX_REPLICAS:
                 raise InputError(f"replicates more than {MAX_REPLICAS:,} cards. Export it with every card written out")

@@ -46,9 +46,10 @@ def _components(text: str, numbers: Ints) -> Ints:
 def groups(text: str, numbers: Ints, properties: Ints) -> tuple[dict[str, Mask], list[str]]:
     """The groups of the elements with these numbers and properties, and warnings about names that are dropped."""
     names = {int(number): name.strip() for pattern in _PROPERTY_NAMES for number, name in re.findall(pattern, text)}
-    listed = [(int(number), name.strip(), int(own or 0)) for number, name, own in re.findall(_COMPONENT, text)]
+    # A PID is Nastran's number for a property.
+    listed = [(int(number), name.strip(), int(pid or 0)) for number, name, pid in re.findall(_COMPONENT, text)]
     listed = list(dict.fromkeys(listed))
-    placed, owned = _components(text, numbers), [own for _, _, own in listed if own]
+    placed, owned = _components(text, numbers), [pid for _, _, pid in listed if pid]
     # With nothing else to go by, a writer of component names alone numbers them as it does its properties.
     alike = not (names or owned or placed.any())
     components, reasons, nothing = dict[str, Mask](), {}, np.zeros(len(numbers), bool)
