@@ -13,7 +13,7 @@ from fem3d.case import units
 from fem3d.case.model import quoted
 from fem3d.errors import ContentError, InputError, listing
 from fem3d.tables.cells import fits
-from fem3d.tables.columns import Column, Table
+from fem3d.tables.columns import Column, DataTable
 from fem3d.tables.headers import by_names
 from fem3d.tables.read import naming, read_table
 
@@ -43,7 +43,7 @@ def _are_alike(first: Column, second: Column, kind: units.Kind) -> bool:
     return bool(np.allclose(mine, its, rtol=0, atol=SCATTER * np.nan_to_num(mine).max(), equal_nan=True))
 
 
-def _column(table: Table, key: str) -> Column:
+def _column(table: DataTable, key: str) -> Column:
     """The column of the flow or of the pressure. Where several have an equal claim, they must agree."""
     kind = _KINDS[key]
 
@@ -62,7 +62,7 @@ def _column(table: Table, key: str) -> Column:
     return best[0]
 
 
-def _require_one_setting(table: Table) -> None:
+def _require_one_setting(table: DataTable) -> None:
     """Refuse a table with a column, such as PWM or Model, that sorts its rows into curves."""
     for column in table.columns:
         if column.key or not _SETTING.search(column.header):
@@ -116,7 +116,7 @@ def _require_one_curve(flows: Floats, pressures: Floats, rows: list[int]) -> lis
     return notes
 
 
-def _assumed(table: Table, used: dict[str, Column]) -> list[str]:
+def _assumed(table: DataTable, used: dict[str, Column]) -> list[str]:
     """Notes of which columns were taken, where that is not plain, and of the units that they lack."""
     flow, pressure = used.values()
     unused = [column for column in table.columns if column is not flow and column is not pressure]

@@ -32,7 +32,7 @@ _BY_CORNERS = np.array([[0.953, 0.029, 0.018], [0.017, 0.952, 0.031], [0.028, 0.
 
 
 @dataclass(frozen=True)
-class Contact:
+class ContactZone:
     """Boundary faces that touch, or that face another piece across a narrow gap. `area` is that of one side."""
 
     faces: Mask
@@ -42,7 +42,7 @@ class Contact:
 
 
 @dataclass(frozen=True)
-class _Surface:
+class _Facets:
     """Flat triangles, each with its face, its outward normal, its area and its least width."""
 
     triangles: Floats
@@ -53,8 +53,8 @@ class _Surface:
     size: float
 
     @classmethod
-    def of(cls, mesh: VolumeMesh, curved: Mask, parts: int) -> "_Surface":
-        found, start = [], 0
+    def of(cls, mesh: VolumeMesh, curved: Mask, parts: int) -> "_Facets":
+        batches, start = [], 0
         for block in mesh.faces:
             bent = curved[start : start + len(block.nodes)]
             for rows, count in ((np.flatnonzero(~bent), 1), (np.flatnonzero(bent), parts)):
@@ -64,9 +64,9 @@ class _Surface:
                 # Beside a curved edge, a piece of a slender face can turn over.
                 turned = (vectors * vectors.sum(axis=1, keepdims=True)).sum(axis=2, keepdims=True) < 0
                 vectors = np.where(turned, -vectors, vectors).reshape(-1, 3)
-                found.append((pieces.reshape(-1, 3, 3), np.repeat(start + rows, pieces.shape[1]), vectors))
+                batches.append((pieces.reshape(-1, 3, 3), np.repeat(start + rows, pieces.shape[1]), vectors))
             start += len(block.nodes)
-        triangles, face, vectors = map(np.concatenate, zip(*found))
+        triangles, face, vectors = map(np.concatenate, zip(*batches))
         area = np.linalg.norm(vectors, axis=1) + 1e-300
         longest = np.linalg.norm(triangles - np.roll(triangles, 1, axis=1), axis=2).max(axis=1) + 1e-150
         size = float(np.ptp(mesh.points, axis=0).max())
@@ -84,12 +84,12 @@ class _Surface:
 
 def _curved(mesh: VolumeMesh) -> Mask:
     """The faces with a node off the straight edges, by more than a file's rounding."""
-    found = []
+    masks = []
     for block in mesh.faces:
         face, points = mesh.reference(block), mesh.points[block.nodes]
         straight = reference(block.kind, 1).values(face.nodes) @ points[:, face.corners]
-        found.append(np.abs(points - straight).max(axis=(1, 2)) > 1e-5 * np.ptp(points, axis=1).max(axis=1))
-    return np.concatenate(found)
+        masks.append(np.abs(points - straight).max(axis=(1, 2)) > 1e-5 * np.ptp(points, axis=1).max(axis=1))
+    return np.concatenate(masks)
 
 
 def _spread(count: int) -> Floats:
@@ -99,7 +99,7 @@ def _spread(count: int) -> Floats:
     return np.asarray(0.01 + 0.97 * np.column_stack([folded, 1 - folded.sum(axis=1)]))
 
 
-def _buried(surface: _Surface, points: Floats, normals: Floats) -> Mask:
+def _buried(surface: _Facets, points: Floats, normals: Floats) -> Mask:
     """Whether slanting rays agree that points are in the solid. One ray alone can slip between two triangles."""
     slants = np.array([[0.31, 0.17, -0.23], [-0.19, -0.29, 0.13]])
     directions = (normals + slants[:, None]).reshape(-1, 3)
@@ -108,31 +108,31 @@ def _buried(surface: _Surface, points: Floats, normals: Floats) -> Mask:
     return np.asarray((cosine.reshape(2, -1) > 0).all(axis=0))
 
 
-def _worth_a_look(surface: _Surface, reach: float) -> Ints:
+def _worth_a_look(surface: _Facets, reach: float) -> Ints:
     """The triangles to search closely. Of very many: the largest, and those at which one ray finds something near."""
-    own = np.flatnonzero(surface.width > SLIVER * surface.size)
-    if len(own) <= CLOSELY:
-        return own
-    points, normals = _spread(1)[0] @ surface.triangles[own], surface.normal[own]
+    wide = np.flatnonzero(surface.width > SLIVER * surface.size)
+    if len(wide) <= CLOSELY:
+        return wide
+    points, normals = _spread(1)[0] @ surface.triangles[wide], surface.normal[wide]
     hit, cosine = surface.cast(points, normals, normals)
-    near = (cosine > 0) | (cosine < -FACING) & (surface.height(points, hit) < reach + BETWEEN * surface.width[own])
-    largest = np.argpartition(-surface.area[own], CLOSELY)[:CLOSELY]
-    return np.union1d(own[near], own[largest])
+    near = (cosine > 0) | (cosine < -FACING) & (surface.height(points, hit) < reach + BETWEEN * surface.width[wide])
+    largest = np.argpartition(-surface.area[wide], CLOSELY)[:CLOSELY]
+    return np.union1d(wide[near], wide[largest])
 
 
-def _search(surface: _Surface, piece: Ints) -> Contact | None:
+def _search(surface: _Facets, piece: Ints) -> ContactZone | None:
     """The contact on a surface whose faces lie on these connected pieces."""
     hairline = np.clip(HAIRLINE, *surface.size * np.array(HAIRLINE_SHARE))
-    own = _worth_a_look(surface, NARROW * hairline)
-    if not len(own):
+    sampled = _worth_a_look(surface, NARROW * hairline)
+    if not len(sampled):
         return None
     # The arrays below are (triangles, rays). The first three rays start by the corners.
-    points = np.vstack([_BY_CORNERS, _spread(1 + FEW_RAYS // len(own))]) @ surface.triangles[own]
-    normals = np.broadcast_to(surface.normal[own, None], points.shape)
+    points = np.vstack([_BY_CORNERS, _spread(1 + FEW_RAYS // len(sampled))]) @ surface.triangles[sampled]
+    normals = np.broadcast_to(surface.normal[sampled, None], points.shape)
     starts, outward = points.reshape(-1, 3), normals.reshape(-1, 3)
-    hit, cosine = (found.reshape(len(own), -1) for found in surface.cast(starts, outward, outward))
-    own_piece = piece[surface.face[own], None]
-    facing, apart = cosine < -FACING, piece[surface.face[hit]] != own_piece
+    hit, cosine = (values.reshape(len(sampled), -1) for values in surface.cast(starts, outward, outward))
+    source_piece = piece[surface.face[sampled], None]
+    facing, apart = cosine < -FACING, piece[surface.face[hit]] != source_piece
     gap = np.full(hit.shape, np.inf)
     gap[facing] = surface.height(points[facing], hit[facing])
 
@@ -144,42 +144,42 @@ def _search(surface: _Surface, piece: Ints) -> Contact | None:
     touching[close] |= np.linalg.norm(normals[close] + surface.normal[hit[close]], axis=1) < PARALLEL
     # A coarse facet of a round face, which meets the finer ones around it only at its corners
     rows = np.flatnonzero(facing[:, :3].all(axis=1))
-    at_corners = surface.height(surface.triangles[own[rows]], hit[rows, :3])
-    even = np.ptp(at_corners, axis=1) < PARALLEL * surface.width[own[rows]]
+    at_corners = surface.height(surface.triangles[sampled[rows]], hit[rows, :3])
+    even = np.ptp(at_corners, axis=1) < PARALLEL * surface.width[sampled[rows]]
     touching[rows[even & (np.abs(at_corners).max(axis=1) <= hairline)]] = True
     if piece.any():  # pieces that fill the same space have faces that coincide and look the same way
         under, alike = surface.cast(points[:, 3], normals[:, 3], -normals[:, 3])
         level = np.abs(surface.height(points[:, 3], under)) <= hairline
-        touching[(alike < -FACING) & level & (piece[surface.face[under]] != own_piece[:, 0])] = True
+        touching[(alike < -FACING) & level & (piece[surface.face[under]] != source_piece[:, 0])] = True
 
-    def contact(rays: Mask, is_touching: bool) -> Contact:
+    def contact(rays: Mask, is_touching: bool) -> ContactZone:
         faces = np.zeros(len(piece), bool)
-        faces[surface.face[own[rays.any(axis=1)]]] = faces[surface.face[hit[rays & facing]]] = True
-        area = surface.area[own] @ rays[:, 3:].mean(axis=1) / 2 or surface.area[own] @ rays.mean(axis=1) / 2
-        found = points[rays]
-        middle = found[np.linalg.norm(found - found.mean(axis=0), axis=1).argmin()]
-        return Contact(faces, float(area), middle, is_touching)
+        faces[surface.face[sampled[rays.any(axis=1)]]] = faces[surface.face[hit[rays & facing]]] = True
+        area = surface.area[sampled] @ rays[:, 3:].mean(axis=1) / 2 or surface.area[sampled] @ rays.mean(axis=1) / 2
+        places = points[rays]
+        middle = places[np.linalg.norm(places - places.mean(axis=0), axis=1).argmin()]
+        return ContactZone(faces, float(area), middle, is_touching)
 
-    if (touching & apart).any() or surface.area[own] @ touching.mean(axis=1) > SPECK * surface.area.sum():
+    if (touching & apart).any() or surface.area[sampled] @ touching.mean(axis=1) > SPECK * surface.area.sum():
         # Unlike facets of a round face cross in places, and leave thin gaps and thin overlaps between those.
-        known, thin = contact(touching, True).faces, BETWEEN * surface.width[own, None]
-        touching |= (gap < thin) & (known[surface.face[own], None] | known[surface.face[hit]])
-        behind, back = (found.reshape(hit.shape) for found in surface.cast(starts, -outward, -outward))
+        known, thin = contact(touching, True).faces, BETWEEN * surface.width[sampled, None]
+        touching |= (gap < thin) & (known[surface.face[sampled], None] | known[surface.face[hit]])
+        behind, back = (values.reshape(hit.shape) for values in surface.cast(starts, -outward, -outward))
         shallow = np.abs(surface.height(points, behind)) < thin
-        return contact(touching | (shallow & (back > FACING) & (piece[surface.face[behind]] != own_piece)), True)
+        return contact(touching | (shallow & (back > FACING) & (piece[surface.face[behind]] != source_piece)), True)
     narrow = apart & (gap <= NARROW * hairline)
     return contact(narrow, False) if narrow.any() else None
 
 
-def find_contact(part: Part) -> Contact | None:
+def find_contact(part: Part) -> ContactZone | None:
     """Where a part's outer faces touch, or else where its pieces nearly do."""
     mesh, piece = part.mesh, part.piece[part.behind]
     curved = _curved(mesh)
-    found = _search(_Surface.of(mesh, curved, 2 if curved.sum() < CLOSELY else 1), piece)
-    if found and (found.faces & curved).any():  # flat triangles can cut across a narrow, curved gap
+    contact = _search(_Facets.of(mesh, curved, 2 if curved.sum() < CLOSELY else 1), piece)
+    if contact and (contact.faces & curved).any():  # flat triangles can cut across a narrow, curved gap
         parts = int(np.clip(np.sqrt(MANY_TRIANGLES / curved.sum()), 3, 12))
-        return _search(_Surface.of(mesh, curved, parts), piece)
-    return found
+        return _search(_Facets.of(mesh, curved, parts), piece)
+    return contact
 
 
 def _names(groups: dict[str, Mask], members: Mask | Ints, numbered: set[str]) -> list[str]:
@@ -188,7 +188,7 @@ def _names(groups: dict[str, Mask], members: Mask | Ints, numbered: set[str]) ->
     return sorted(holding, key=lambda name: (name in numbered, groups[name].sum()))[:6]
 
 
-def describe_contact(part: Part, contact: Contact, faces: dict[str, Mask], is_cad: bool) -> str:
+def describe_contact(part: Part, contact: ContactZone, faces: dict[str, Mask], is_cad: bool) -> str:
     """The end of a sentence that starts with the file's name, and the mend. `faces` are the groups to name."""
     numbered = part.numbered | (set(faces) - set(part.surfaces))
     names = ", ".join(_names(faces, contact.faces, numbered)) or "unnamed faces"

@@ -13,10 +13,10 @@ STEPS = 30  # of the search: twice as many free few more cells
 
 def _inner_middles(solids: list[Ints], size: int) -> Mask:
     """The nodes in the middles of edges that lie on no solid's surface."""
-    cell, own, is_inner = reference("tet", 2), tags(size), np.ones(size, bool)
+    cell, node_tags, is_inner = reference("tet", 2), tags(size), np.ones(size, bool)
     for nodes in solids:
         faces = np.vstack([nodes[:, local] for _, local in cell.faces])
-        _, first, uses = np.unique(own[faces].sum(axis=1), return_index=True, return_counts=True)
+        _, first, uses = np.unique(node_tags[faces].sum(axis=1), return_index=True, return_counts=True)
         is_inner[faces[first[uses == 1]]] = False
         is_inner[nodes[:, cell.corners]] = False
     return is_inner
@@ -66,7 +66,7 @@ def eased(points: Floats, solids: list[Ints]) -> Floats:
     def pinching(steps: Floats) -> tuple[float, Floats]:
         moved[free] = points[free] + units * steps.reshape(-1, 3)
         total, slopes = _pinching(moved[nodes], straight, gradients)
-        summed = np.column_stack([np.bincount(nodes.ravel(), own.ravel()) for own in slopes.transpose(2, 0, 1)])
+        summed = np.column_stack([np.bincount(nodes.ravel(), slope.ravel()) for slope in slopes.transpose(2, 0, 1)])
         return total, (units * summed[free]).ravel()
 
     pinching(minimize(pinching, np.zeros(3 * len(free)), jac=True, method="L-BFGS-B", options={"maxiter": STEPS}).x)

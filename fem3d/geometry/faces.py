@@ -34,15 +34,15 @@ def _unit(vectors: Floats) -> Floats:
 
 def _neighbours(mesh: VolumeMesh) -> tuple[Ints, Ints, Floats]:
     """The pairs of faces that share an edge, and the cosine between their normals at its middle."""
-    found, start = [], 0
+    batches, start = [], 0
     for block in mesh.faces:
         face = mesh.reference(block)
         middles = np.flatnonzero(np.count_nonzero(face.corner_weights, axis=1) == 2)
         normals = cross(*jacobians(mesh.points, block.nodes, face.gradients(face.nodes[middles]))).T
         owners = np.repeat(start + np.arange(len(block.nodes)), len(middles))
-        found.append((block.nodes[:, middles].ravel(), owners, _unit(normals).reshape(-1, 3)))
+        batches.append((block.nodes[:, middles].ravel(), owners, _unit(normals).reshape(-1, 3)))
         start += len(block.nodes)
-    edge, owner, normal = map(np.concatenate, zip(*found))
+    edge, owner, normal = map(np.concatenate, zip(*batches))
     order = np.argsort(edge, kind="stable")
     shared = np.flatnonzero(np.diff(edge[order]) == 0)
     a, b = order[shared], order[shared + 1]
@@ -77,17 +77,17 @@ def given_numbers(part: Part) -> Ints:
 
 def patches(part: Part) -> Ints:
     """A label for each boundary face. Patches end at feature edges, and at the borders of groups and flat regions."""
-    own = given_numbers(part)
-    if part.exact and own.all():
-        return own
-    groups = np.zeros(len(own), np.uint64)
+    numbers = given_numbers(part)
+    if part.exact and numbers.all():
+        return numbers
+    groups = np.zeros(len(numbers), np.uint64)
     for tag, faces in zip(tags(len(part.surfaces)), part.surfaces.values()):
         groups[faces] += tag
     a, b, cosine = _neighbours(part.mesh)
     plane = _planes(part.mesh, a, b, _unit(facet_measures(part.mesh)[1]))
-    smooth = np.where(own[a] > 0, cosine > CORNER, (cosine > FEATURE) & (plane[a] == plane[b]))
+    smooth = np.where(numbers[a] > 0, cosine > CORNER, (cosine > FEATURE) & (plane[a] == plane[b]))
     joined = smooth & (groups[a] == groups[b])
-    return _components(a[joined], b[joined], len(own))
+    return _components(a[joined], b[joined], len(numbers))
 
 
 def _inherited(part: Part, whole: Part, numbers: Ints) -> Ints:
@@ -99,14 +99,14 @@ def _inherited(part: Part, whole: Part, numbers: Ints) -> Ints:
 
     old_tags, tree = tags(len(whole.mesh.points)), KDTree(whole.mesh.points)
     known = np.concatenate([old_tags[nodes].sum(axis=1) for nodes in corners(whole.mesh)])
-    order, found = np.argsort(known), []
+    order, inherited = np.argsort(known), []
     for nodes in corners(part.mesh):
-        own = old_tags[tree.query(part.mesh.points[nodes])[1]]
-        total = own.sum(axis=1, keepdims=True)
-        keys = np.hstack([total, total - own])  # the whole may have had its quadrilaterals split
+        corner_tags = old_tags[tree.query(part.mesh.points[nodes])[1]]
+        total = corner_tags.sum(axis=1, keepdims=True)
+        keys = np.hstack([total, total - corner_tags])  # the whole may have had its quadrilaterals split
         at = order[np.minimum(np.searchsorted(known, keys, sorter=order), len(known) - 1)]
-        found.append(np.where(known[at] == keys, numbers[at], 0).max(axis=1))
-    return np.concatenate(found)
+        inherited.append(np.where(known[at] == keys, numbers[at], 0).max(axis=1))
+    return np.concatenate(inherited)
 
 
 def face_numbers(part: Part) -> Ints:

@@ -121,8 +121,8 @@ class GeometryFile:
         entities = re.findall(r"\([^;]*?LENGTH_UNIT\(\)[^;]*", "".join(read_text(self.path, MAX_BYTES).upper().split()))
         for pattern in (r"CONVERSION_BASED_UNIT\('([^']*)'", r"SI_UNIT\(([^,]*),"):
             for entity in entities:
-                if found := re.search(pattern, entity):
-                    return _STEP_UNITS.get(found[1], found[1].lower().strip("."))
+                if match := re.search(pattern, entity):
+                    return _STEP_UNITS.get(match[1], match[1].lower().strip("."))
         return None
 
     def declared_millimetres(self) -> float:

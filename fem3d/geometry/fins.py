@@ -76,8 +76,8 @@ def _swept_strip(geometry: Any, inner: Floats, outer: Floats, across: Across, sw
         geometry.set_transfinite_surface(layers[-1], "Left", [])
     geometry.set_recombined_surfaces(layers)
     if is_round:
-        return zip(*(geometry.revolve(own, (1, 0, 0), (0, 0, 0), sweep[-1], **_in_layers(sweep)) for own in layers))
-    return zip(*(geometry.extrude(own, (0, 0, sweep[-1]), **_in_layers(sweep)) for own in layers))
+        return zip(*(geometry.revolve(layer, (1, 0, 0), (0, 0, 0), sweep[-1], **_in_layers(sweep)) for layer in layers))
+    return zip(*(geometry.extrude(layer, (0, 0, sweep[-1]), **_in_layers(sweep)) for layer in layers))
 
 
 def graded_fin(fin: Swept, x: Floats, across: Across, sweep: Floats) -> VolumeMesh:
@@ -94,7 +94,7 @@ def graded_fin(fin: Swept, x: Floats, across: Across, sweep: Floats) -> VolumeMe
         names = {
             "solid": list(solids),
             "base": [walls[0][0]],
-            "side": [own[1] for own in walls],
+            "side": [layer[1] for layer in walls],
             "tip": [] if outline.sharp else [walls[-1][2]],
         }
         if not fin.is_round:
@@ -117,7 +117,7 @@ def annular_sector(fin: Annular, radii: Floats, across: Across, angles: Floats, 
     front, back = (np.column_stack([np.full(len(radii), x), radii]) for x in (0, fin.thickness))
     with _pygmsh() as geometry:
         _, solids, walls = _swept_strip(geometry, front, back, across, angles, is_round=True)
-        sides = [wall for own in walls for wall in own[1::2]]
+        sides = [wall for layer in walls for wall in layer[1::2]]
         names = {"solid": list(solids), "base": [walls[0][0]], "side": sides, "tip": [walls[-1][2]]}
         mesh = _meshed(geometry, names, order)
     x, y, z = mesh.points.T
@@ -144,10 +144,10 @@ def _midway(mesh: VolumeMesh, *coordinates: Floats) -> Floats:
 
     gmsh curves only the edges on a surface. A thin cell under a curved one must bend with it, or it folds.
     """
-    (block,), found = mesh.cells, np.array(coordinates)
+    (block,), placed = mesh.cells, np.array(coordinates)
     cell = mesh.reference(block)
-    found[:, block.nodes] = found[:, block.nodes[:, cell.corners]] @ (cell.corner_weights.T / 216)
-    return found
+    placed[:, block.nodes] = placed[:, block.nodes[:, cell.corners]] @ (cell.corner_weights.T / 216)
+    return placed
 
 
 def _around(radius: Floats, angle: Floats, even_angles: Floats) -> tuple[Floats, Floats]:
@@ -198,7 +198,7 @@ def uniform_fin(fin: Swept, x: Floats, cells: tuple[int, int], order: int) -> Vo
             patches = list(_patches(geometry, square, [range(4)], [cells], arcs=0))
         tops, solids, walls = zip(*(geometry.extrude(patch, (1, 0, 0), **_in_layers(x)) for patch in patches))
         names = {"solid": list(solids), "base": patches, "tip": [] if fin.outline.sharp else list(tops)}
-        names["side"] = [own[1] for own in walls[1:]] if fin.is_round else walls[0][1::2]
+        names["side"] = [around_patch[1] for around_patch in walls[1:]] if fin.is_round else walls[0][1::2]
         if not fin.is_round:
             names.setdefault("ends" if "ends" in fin.boundaries else "side", []).extend(walls[0][::2])
         mesh = _meshed(geometry, names, order)

@@ -16,7 +16,7 @@ NOTHING_LEFT = "has nothing left after geometry.leave_out. Keep at least one sol
 
 def meant(typed: Iterable[str], known: Iterable[str]) -> set[str]:
     """The file's names for those in `leave_out`."""
-    names, found = list(dict.fromkeys(known)), set()
+    names, matches = list(dict.fromkeys(known)), set()
     for name in typed:
         from fem3d.case.model import named, quoted  # spares the meshing process pydantic, if nothing is left out
 
@@ -26,15 +26,15 @@ def meant(typed: Iterable[str], known: Iterable[str]) -> set[str]:
                 f"has no solid or volume group {quoted(name)} for geometry.leave_out. {others}",
                 key="geometry.leave_out",
             )
-        found.add(match)
-    return found
+        matches.add(match)
+    return matches
 
 
 def without(raw: RawMesh, typed: Iterable[str]) -> RawMesh:
     """A mesh without the cells of some volume groups."""
     dropped = np.concatenate([rows for name in meant(typed, raw.volumes) for rows in raw.volumes[name]])
-    own = tags(len(raw.points))
-    keys = np.concatenate([own[nodes[:, : len(CORNERS[kind])]].sum(axis=1) for kind, nodes in raw.cells])
+    node_tags = tags(len(raw.points))
+    keys = np.concatenate([node_tags[nodes[:, : len(CORNERS[kind])]].sum(axis=1) for kind, nodes in raw.cells])
     kept = ~np.isin(keys, keys[dropped])  # a file may repeat a cell for each of its groups
     if not kept.any():
         raise InputError(NOTHING_LEFT, key="geometry.leave_out")

@@ -68,15 +68,15 @@ def by_block(blocks: Sequence[Block], values: NDArray[Any]) -> Iterator[tuple[Bl
 
 def face_number(name: str) -> int | None:
     """The 7 of `face7`."""
-    found = re.fullmatch(r"face(\d{1,9})", name.strip().lower())
-    return int(found[1]) if found else None
+    match = re.fullmatch(r"face(\d{1,9})", name.strip().lower())
+    return int(match[1]) if match else None
 
 
 def _check_raw(raw: RawMesh) -> None:
     if not raw.cells:
-        found = f"only surface cells ({listing(raw.types)})" if raw.types else "no cells"
+        contents = f"only surface cells ({listing(raw.types)})" if raw.types else "no cells"
         raise InputError(
-            f"has {found} and no volume cells. Mesh the solid in 3D. In gmsh, give the volume a physical "
+            f"has {contents} and no volume cells. Mesh the solid in 3D. In gmsh, give the volume a physical "
             "group too: once there is any group, it saves only what is in one"
         )
     for _, nodes in raw.cells:
@@ -94,13 +94,13 @@ def _by_position(centres: Floats) -> Ints:
     return np.argsort(spread[cells[0]] << 2 | spread[cells[1]] << 1 | spread[cells[2]])  # type: ignore[index]
 
 
-def _quadratic(raw: RawMesh, points: Floats, own: Ints) -> tuple[Floats, Ints, list[tuple[str, Ints, Ints]], Ints]:
+def _quadratic(raw: RawMesh, points: Floats, raw_tags: Ints) -> tuple[Floats, Ints, list[tuple[str, Ints, Ints]], Ints]:
     """Complete every cell, keeping the first of any repeats.
 
     Returns the points, their tags, blocks of (kind, nodes, raw numbers), and the kept twin of each raw cell.
     """
     corners = [nodes[:, : len(CORNERS[kind])] for kind, nodes in raw.cells]
-    (same,), count = number([np.concatenate([own[rows].sum(axis=1) for rows in corners])])
+    (same,), count = number([np.concatenate([raw_tags[rows].sum(axis=1) for rows in corners])])
     first = np.empty(count, int)
     first[same[::-1]] = np.arange(len(same))[::-1]
     twin, start, types = first[same], 0, dict[tuple[str, int], list[tuple[Ints, Ints]]]()
@@ -115,7 +115,7 @@ def _quadratic(raw: RawMesh, points: Floats, own: Ints) -> tuple[Floats, Ints, l
         if len(rows):
             order = _by_position(points[nodes[:, 0]] + points[nodes[:, 2]])
             blocks.append((kind, nodes[order], rows[order]))
-    corner_tags = [own[nodes[:, np.argsort(vtk_order(kind, 1))]] for kind, nodes, _ in blocks]
+    corner_tags = [raw_tags[nodes[:, np.argsort(vtk_order(kind, 1))]] for kind, nodes, _ in blocks]
     numbers, count = number([node_keys(kind, 2, these) for (kind, _, _), these in zip(blocks, corner_tags)])
     placed, new_tags = np.empty((3, count)), np.zeros(count, np.uint64)
     for (kind, nodes, _), new, these in zip(blocks, numbers, corner_tags):
@@ -125,9 +125,8 @@ def _quadratic(raw: RawMesh, points: Floats, own: Ints) -> tuple[Floats, Ints, l
     joined = []
     for kind in dict.fromkeys(kind for kind, _, _ in blocks):
         same_kind = [n for n, block in enumerate(blocks) if block[0] == kind]
-        joined.append(
-            (kind, np.vstack([numbers[n] for n in same_kind]), np.concatenate([blocks[n][2] for n in same_kind]))
-        )
+        nodes = np.vstack([numbers[n] for n in same_kind])
+        joined.append((kind, nodes, np.concatenate([blocks[n][2] for n in same_kind])))
     return np.ascontiguousarray(placed.T), new_tags, joined, twin
 
 
@@ -143,9 +142,8 @@ def _right_way_out(points: Floats, kind: str, nodes: Ints) -> Ints:
     cell, flip = reference(kind, 2), inverted(points, kind, 2, nodes)
     nodes[flip] = nodes[flip][:, cell.flipped]
     # Just inside the corners, since a sound cell may pinch to nothing at one of them.
-    values = determinants(
-        points, kind, 2, nodes, cell.centre + 0.9 * (np.vstack([cell.nodes[cell.corners], cell.centre]) - cell.centre)
-    )
+    samples = cell.centre + 0.9 * (np.vstack([cell.nodes[cell.corners], cell.centre]) - cell.centre)
+    values = determinants(points, kind, 2, nodes, samples)
     size = np.abs(points[nodes[:, -1]] - points[nodes[:, 0]]).max(axis=1)
     if (bad := values.min(axis=0) <= 1e-14 * size**3).any():
         _tangled(points, nodes[np.argmax(bad)], int(bad.sum()), "folded or flat")
@@ -168,12 +166,12 @@ def _handedness(kind: str, local: Ints, corners: Ints) -> Mask:
     return np.asarray((ring[rows, lowest - 1] < ring[rows, (lowest + 1) % 4]) ^ outward)
 
 
-def _connect(points: Floats, own: Ints, blocks: list[tuple[str, Ints]]) -> tuple[list[Block], Ints, Ints]:
+def _connect(points: Floats, node_tags: Ints, blocks: list[tuple[str, Ints]]) -> tuple[list[Block], Ints, Ints]:
     """The boundary faces, the cell behind each, and each cell's connected piece."""
     keys, senses, cells, sides, start = [], [], [], [], 0
     for kind, nodes in blocks:
         corners = nodes[:, reference(kind, 2).corners]
-        corner_tags = own[corners].T
+        corner_tags = node_tags[corners].T
         for (face, local), (_, full) in zip(reference(kind, 1).faces, reference(kind, 2).faces):
             keys.append(corner_tags[local].sum(axis=0))
             senses.append(_handedness(kind, local, corners))
@@ -191,14 +189,14 @@ def _connect(points: Floats, own: Ints, blocks: list[tuple[str, Ints]]) -> tuple
     outer[a] = outer[b] = False
     faces, behind = [], []
     for kind in ("tri", "quad"):
-        found = [
+        outside = [
             (nodes[mask][:, full], ids[mask])
             for (face, nodes, full), mask, ids in zip(sides, np.split(outer, np.cumsum([len(k) for k in keys])), cells)
             if face == kind and mask.any()
         ]
-        if found:
-            faces.append(Block("", kind, np.vstack([nodes for nodes, _ in found])))
-            behind += [ids for _, ids in found]
+        if outside:
+            faces.append(Block("", kind, np.vstack([nodes for nodes, _ in outside])))
+            behind += [ids for _, ids in outside]
     graph = sparse.coo_array((np.ones(len(a), bool), (cell[a], cell[b])), shape=(start, start))
     return faces, np.concatenate(behind), connected_components(graph, directed=False)[1]
 
@@ -214,7 +212,7 @@ def is_tangled(mesh: VolumeMesh) -> bool:
 
 
 def _built(raw: RawMesh, points: Floats, raw_tags: Ints) -> Part:
-    placed, own, blocks, twin = _quadratic(raw, points, raw_tags)
+    placed, node_tags, blocks, twin = _quadratic(raw, points, raw_tags)
     notes = [*raw.notes, *stray_notes(raw)]
     if repeated := int((twin != np.arange(len(twin))).sum()):
         notes.append(f"{repeated:,} repeated cells were counted once.")
@@ -225,16 +223,17 @@ def _built(raw: RawMesh, points: Floats, raw_tags: Ints) -> Part:
         if not len(rows):
             raise InputError("has only cells that collapse to no volume. It is damaged: export it again")
         used, nodes = np.unique(np.vstack([nodes for nodes, _ in parts]), return_inverse=True)
-        placed, own, blocks = placed[used], own[used], [("tet", nodes.reshape(-1, 10).astype(np.int32), rows)]
+        placed, node_tags = placed[used], node_tags[used]
+        blocks = [("tet", nodes.reshape(-1, 10).astype(np.int32), rows)]
     cells = [(kind, _right_way_out(placed, kind, nodes)) for kind, nodes, _ in blocks]
-    faces, behind, piece = _connect(placed, own, cells)
+    faces, behind, piece = _connect(placed, node_tags, cells)
     mesh = VolumeMesh(placed, 2, tuple(Block("", kind, nodes) for kind, nodes in cells), tuple(faces))
     rows, volumes = np.concatenate([block[2] for block in blocks]), {}
     for name, members in raw.volumes.items():
         inside = np.zeros(len(twin), bool)
         inside[twin[np.concatenate(members)]] = True
         volumes[name] = inside[rows]
-    surfaces = surface_groups(raw, raw_tags, mesh, own, notes)
+    surfaces = surface_groups(raw, raw_tags, mesh, node_tags, notes)
     last = max((face_number(name) or 0 for name in (*raw.surfaces, *raw.node_sets)), default=0)
     return Part(mesh, volumes, surfaces, piece, behind, raw.numbered, tuple(notes), last_face=last)
 
@@ -283,9 +282,8 @@ def part_of(raw: RawMesh, scale: float, name: str, weld: Weld = "pieces") -> Par
             if weld == "seams" and not welded.piece.any():
                 welded = _without_slits(welded, harmless_slits(welded.mesh, part.mesh, tolerance))
             if welded.piece.max() < part.piece.max() or (weld == "seams" and len(welded.behind) < len(part.behind)):
-                part = replace(
-                    welded, notes=(*welded.notes, "Pieces that touch were joined at their coincident nodes.")
-                )
+                note = "Pieces that touch were joined at their coincident nodes."
+                part = replace(welded, notes=(*welded.notes, note))
         if raw.exact:
             part = replace(part, exact=SolidMeasures(raw.exact[2, ""] * scale**2, raw.exact[3, ""] * scale**3))
         return _check_whole(raw, part) if raw.open_ended else part

@@ -42,7 +42,8 @@ def placed_patches(part: Part, case: Case, selected: Mapping[str, Mask]) -> tupl
     patches = {name: _placed(part, name, source, selected[name], areas, centres) for name, source in sized.items()}
     slack = FLAT * np.abs(part.mesh.points).max()
     for patch in patches.values():
-        beside = [n for n, own in patches.items() if own.axis == patch.axis and abs(own.level - patch.level) <= slack]
+        parallel = [name for name in patches if patches[name].axis == patch.axis]
+        beside = [name for name in parallel if abs(patches[name].level - patch.level) <= slack]
         if patches[beside[0]] is patch:
             check_apart({name: patches[name].outline for name in beside})
     return tuple(patches.values())

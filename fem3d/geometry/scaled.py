@@ -83,16 +83,16 @@ class ScaledFile:
     def joined(self, raw: RawMesh) -> tuple[Part, Unjoined | None]:
         """The part that `read` gave, joined wherever its meshes match, and any contact that is left."""
         part = self._repaired(raw, "pieces")
-        found = find_contact(part)
-        if found and found.touching and not self.file.is_cad:
+        contact = find_contact(part)
+        if contact and contact.touching and not self.file.is_cad:
             with suppress(InputError):  # a seam that cannot be closed is reported as a contact
                 closed = self._repaired(raw, "seams")
                 if len(closed.behind) < len(part.behind):
-                    part, found = closed, find_contact(closed)
-        if not found:
+                    part, contact = closed, find_contact(closed)
+        if not contact:
             return part, None
-        message = describe_contact(part, found, with_numbered_faces(part), self.file.is_cad)
-        return part, Unjoined(f"{self.file.path.name} {message}", found.touching)
+        message = describe_contact(part, contact, with_numbered_faces(part), self.file.is_cad)
+        return part, Unjoined(f"{self.file.path.name} {message}", contact.touching)
 
     def sound(self, sizing: Sizing | None, raw: RawMesh) -> tuple[RawMesh, Part, Unjoined | None]:
         """As `joined`, with the mesh. If an anisotropic mesh's cells fold or seem to touch, it is made isotropic."""

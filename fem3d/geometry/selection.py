@@ -174,11 +174,8 @@ def _faces(picker: _Picker, case: Case, selected: Mapping[str, Mask]) -> tuple[l
         )
     reserved = {"base", "other", *(plain_name(name) for name in names if name not in part.surfaces)}
     for group in sorted(part.surfaces, key=lambda name: part.surfaces[name].sum()):
-        if (
-            group not in (*picker.used, *names, *map(source_boundary, case.source))
-            and group not in part.numbered
-            and plain_name(group) not in reserved
-        ):
+        is_taken = group in (*picker.used, *names, *map(source_boundary, case.source))
+        if not (is_taken or group in part.numbered or plain_name(group) in reserved):
             owner[part.surfaces[group] & (owner < 0)] = len(names)
             names.append(group)
     if rest and not (owner < 0).any():
@@ -225,10 +222,8 @@ def piece_centre(part: Part, piece: int) -> Floats:
 def describe_piece(part: Part, piece: int) -> str:
     """A connected piece by its name, if it has one, and its position."""
     inside = part.piece == piece
-    names = sorted(
-        (n for n, cells in part.volumes.items() if (cells & inside).any() and not cells.all()),
-        key=lambda n: n in part.numbered,
-    )
+    names = [name for name, cells in part.volumes.items() if (cells & inside).any() and not cells.all()]
+    names.sort(key=lambda name: name in part.numbered)
     return f"{names[0] + ' ' if names else ''}around {position(piece_centre(part, piece))}"
 
 
@@ -241,9 +236,10 @@ def _check_pieces(part: Part, case: Case, names: list[str], owner: Ints, heated:
         conditions = [case.condition(n) for n in touched if n not in ("base", *map(source_boundary, case.source))]
         driven = "base" in touched or any(not c.exchanges and not c.insulated for c in conditions)
         driven = driven or heated[part.piece == piece].any()
-        own = any(name in case.boundary and case.boundary[name].ambient_temperature is not None for name in touched)
+        tables = [case.boundary[name] for name in touched if name in case.boundary]
+        has_ambient = any(table.ambient_temperature is not None for table in tables)
         cools = any(c.temperature is not None or c.h or c.emissivity for c in conditions)
-        if not (driven or own):
+        if not (driven or has_ambient):
             raise InputError(
                 f"The file has a loose part, {describe_piece(part, piece)}, that touches nothing else and has no "
                 "condition on it. Join it to the rest, remove it, or give one of its faces a temperature or a power."
@@ -256,16 +252,15 @@ def _check_pieces(part: Part, case: Case, names: list[str], owner: Ints, heated:
 
 def named_mesh(part: Part, case: Case) -> tuple[VolumeMesh, list[str]]:
     """The part's mesh with the case's regions and boundaries, and any warnings about the choice."""
-    picker = _Picker(part, set())
-    # A patch leaves the rest of its face as it was, so its `select` does not use up the group's name.
-    selected = {
-        name: (_Picker(part, set()) if own.outline() else picker).pick(f"source.{name}.select", own.select or name)
-        for name, own in case.source.items()
-    }
+    picker, selected = _Picker(part, set()), {}
+    for name, source in case.source.items():
+        # A patch leaves the rest of its face as it was, so its `select` does not use up the group's name.
+        chooser = _Picker(part, set()) if source.outline() else picker
+        selected[name] = chooser.pick(f"source.{name}.select", source.select or name)
     (names, owner, notes), (regions, region) = _faces(picker, case, selected), _cells(part, case)
     heated = np.isin(region, [n for n, name in enumerate(regions) if (region == n).any() and _generates(case, name)])
-    for own in selected.values():
-        heated[part.behind[own]] = True
+    for picked in selected.values():
+        heated[part.behind[picked]] = True
     _check_pieces(part, case, names, owner, heated)
     cells, faces = _blocks(part.mesh.cells, regions, region), _blocks(part.mesh.faces, names, owner)
     return replace(part.mesh, cells=cells, faces=faces, patches=placed_patches(part, case, selected)), notes
@@ -286,6 +281,5 @@ def grouped_mesh(part: Part) -> VolumeMesh:
         return [*names, rest], owner
 
     cells = _blocks(part.mesh.cells, *painted(part.volumes, len(part.piece), "solid"))
-    return replace(
-        part.mesh, cells=cells, faces=_blocks(part.mesh.faces, *painted(part.surfaces, len(part.behind), "other"))
-    )
+    faces = _blocks(part.mesh.faces, *painted(part.surfaces, len(part.behind), "other"))
+    return replace(part.mesh, cells=cells, faces=faces)

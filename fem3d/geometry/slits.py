@@ -22,16 +22,16 @@ def _areas(mesh: VolumeMesh) -> Floats:
 
 def _slits(mesh: VolumeMesh, tolerance: float) -> Mask:
     """The boundary triangles that lie four on the same four corners, with diagonals that cross at their middles."""
-    own, found = tags(len(mesh.points)), []
+    node_tags, masks = tags(len(mesh.points)), []
     for block in mesh.faces:
         slit: Mask = np.zeros(len(block.nodes), bool)
         if block.kind == "tri":
             face = mesh.reference(block)
-            corners = own[block.nodes[:, face.corners]]
+            corners = node_tags[block.nodes[:, face.corners]]
             on_edges = np.flatnonzero(np.count_nonzero(face.corner_weights, axis=1) == 2)
             middles, opposite = block.nodes[:, on_edges], corners[:, face.corner_weights[on_edges].argmin(axis=1)]
             # Each edge's key is that of its own ends and of the corners across from it.
-            keys = np.zeros(len(own), own.dtype)
+            keys = np.zeros(len(node_tags), node_tags.dtype)
             keys[middles] = corners.sum(axis=1, keepdims=True) - opposite
             np.add.at(keys, middles, opposite)
             edges = np.flatnonzero(np.bincount(middles.ravel()) == 2)
@@ -39,8 +39,8 @@ def _slits(mesh: VolumeMesh, tolerance: float) -> Mask:
             twins = edges[kept[place]]
             crossed = (twins != edges) & (keys[twins] == keys[edges])
             slit = np.asarray(np.isin(middles, [edges[crossed], twins[crossed]]).any(axis=1))
-        found.append(slit)
-    return np.concatenate(found)
+        masks.append(slit)
+    return np.concatenate(masks)
 
 
 def harmless_slits(welded: VolumeMesh, unwelded: VolumeMesh, tolerance: float) -> Mask:

@@ -30,15 +30,15 @@ def _touched_faces(raw: RawMesh, touched: Mask, least: int) -> Iterator[Ints]:
 
 def _off_the_solid(raw: RawMesh, cells: list[ThinCells], same: Ints, size: int) -> list[Mask]:
     """Which lines (`size` 2) or shells (3) lie in no face. `same` numbers the nodes that count as one."""
-    own, touched = tags(len(same))[same], np.zeros(len(same), bool)
+    node_tags, touched = tags(len(same))[same], np.zeros(len(same), bool)
     for block in cells:
         touched[same[block.corners]] = True
     faces = _touched_faces(raw, touched[same], size)
-    keys = np.concatenate([key for corners in faces for key in _subsets(own[corners], size)])
-    wanted = [np.column_stack(_subsets(own[block.corners], size)) for block in cells]
-    found = np.isin(np.concatenate([these.ravel() for these in wanted]), keys)
+    keys = np.concatenate([key for corners in faces for key in _subsets(node_tags[corners], size)])
+    wanted = [np.column_stack(_subsets(node_tags[block.corners], size)) for block in cells]
+    is_on_face = np.isin(np.concatenate([these.ravel() for these in wanted]), keys)
     off = []
-    for these, hits in zip(wanted, np.split(found, np.cumsum([these.size for these in wanted]))):
+    for these, hits in zip(wanted, np.split(is_on_face, np.cumsum([these.size for these in wanted]))):
         # A quadrilateral may cover two triangles, or be collapsed into one: two of its four triangles then match.
         off.append(hits.reshape(these.shape).sum(axis=1) < min(these.shape[1], 2))
     return off

@@ -23,19 +23,19 @@ def _lookup(keys: Ints) -> Callable[[Ints], Mask]:
 
     def among(wanted: Ints) -> Mask:
         mask = np.zeros(len(keys), bool)
-        found = order[np.minimum(np.searchsorted(ranked, wanted), len(keys) - 1)]
-        mask[found[keys[found] == wanted]] = True
+        nearest = order[np.minimum(np.searchsorted(ranked, wanted), len(keys) - 1)]
+        mask[nearest[keys[nearest] == wanted]] = True
         return mask
 
     return among
 
 
-def surface_groups(raw: RawMesh, raw_tags: Ints, mesh: VolumeMesh, own: Ints, notes: list[str]) -> dict[str, Mask]:
-    """Each group's faces. `raw_tags` and `mesh_tags` tag the file's nodes and the mesh's. Warnings go to `notes`."""
-    corners = [own[block.nodes[:, mesh.reference(block).corners]] for block in mesh.faces]
+def surface_groups(raw: RawMesh, raw_tags: Ints, mesh: VolumeMesh, tags: Ints, notes: list[str]) -> dict[str, Mask]:
+    """Each group's faces. `raw_tags` and `tags` tag the file's nodes and the mesh's. Warnings go to `notes`."""
+    corners = [tags[block.nodes[:, mesh.reference(block).corners]] for block in mesh.faces]
     keys = np.concatenate([these.sum(axis=1) for these in corners])
     is_quad = np.concatenate([np.full(len(these), these.shape[1] == 4) for these in corners])
-    quads = np.concatenate([these for these in corners if these.shape[1] == 4] or [np.empty((0, 4), own.dtype)])
+    quads = np.concatenate([these for these in corners if these.shape[1] == 4] or [np.empty((0, 4), tags.dtype)])
     among = _lookup(np.append(keys, keys[is_quad, None] - quads))
     groups, halved = {}, []
     for name, parts in raw.surfaces.items():

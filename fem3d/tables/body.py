@@ -36,11 +36,11 @@ def _is_comment(row: Row, places: Sequence[int]) -> bool:
 
 def _repeats(row: Row, header: Header, places: Sequence[int], read: ReadHeading) -> bool:
     """Whether a row repeats the header or its units. It must not change what a column means."""
-    found = {place: read(row.at(place)) for place in places}
-    if {own.key for own in found.values()} == header.keys:
-        if any(own.key != header.headings[place].key for place, own in found.items()):
+    headings = {place: read(row.at(place)) for place in places}
+    if {heading.key for heading in headings.values()} == header.keys:
+        if any(heading.key != header.headings[place].key for place, heading in headings.items()):
             raise InputError(f"row {row.number} is a second header, with the columns in another order. Use one order.")
-        given = {place: own.unit for place, own in found.items()}
+        given = {place: heading.unit for place, heading in headings.items()}
     elif not (given := units_in(row, header.headings) or {}) or not any(given.values()):
         return False
     for place, unit in given.items():
@@ -52,7 +52,7 @@ def _remarks(rows: Sequence[Row], places: Sequence[int], numeric: Sequence[int],
     """Titles, side notes and footers. A row with a value in a needed column is one only in a footer set apart."""
     whole = [index for index, row in enumerate(rows) if all(is_value(row.at(place)) for place in numeric)]
     first, last = (whole[0], whole[-1]) if whole else (0, len(rows))
-    found, apart = [], False
+    remarks, apart = [], False
     for index, row in enumerate(rows):
         cells = [row.at(place) for place in places]
         given = [cell for cell in cells if cell is not None]
@@ -65,8 +65,8 @@ def _remarks(rows: Sequence[Row], places: Sequence[int], numeric: Sequence[int],
         else:
             is_remark = not first <= index <= last or len(given) < min(2, len(cells))
         if is_remark:
-            found.append(row)
-    return found
+            remarks.append(row)
+    return remarks
 
 
 def _require_aligned(rows: Sequence[Row], header: Header, places: Sequence[int], delimiter: str | None) -> None:
@@ -91,7 +91,7 @@ def data_rows(
     rows: list[Row], header: Header, read: ReadHeading, delimiter: str | None, words: bool
 ) -> tuple[list[Row], list[str]]:
     """The rows of data, and notes of the rest. With `words`, a needed cell may hold a name in place of a number."""
-    places = [place for place, own in enumerate(header.headings) if own.key]
+    places = [place for place, heading in enumerate(header.headings) if heading.key]
     comments = [row for row in rows if _is_comment(row, places)]
     rows = _without(rows, comments)
     textual = [row for row in rows if not any(is_value(row.at(place)) for place in places)]

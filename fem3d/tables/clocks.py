@@ -28,7 +28,7 @@ _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _ISO = "Write it like 2026-03-01 14:05:00, or give the time in seconds"
 
 
-class Reading(NamedTuple):
+class ClockReading(NamedTuple):
     """One cell of a clock: its date as written, the seconds since midnight, and its time zone."""
 
     date: str
@@ -50,14 +50,14 @@ def _counts_minutes(time: re.Match[str], date: str, header: str) -> bool:
     )
 
 
-def _reading(cell: object, day: object, header: str) -> Reading:
+def _reading(cell: object, day: object, header: str) -> ClockReading:
     """A cell, with the date from its own column if there is one. Raises ValueError with the end of a sentence."""
     text = units.tidy(str(cell)).lstrip("'")
     date = _TIME.sub("", str(day or "")).strip()
     if not (time := _TIME.search(text)):
         if not is_date(text):
             raise ValueError(f"is no date or time of day, as the column's other cells are. {_ISO}")
-        return Reading(text, 0.0)
+        return ClockReading(text, 0.0)
     date = f"{text[: time.start()].rstrip('T_')} {text[time.end() :]}".strip() or date
     parts = [int(time[name] or 0) for name in ("first", "second", "third")]
     hours, minutes, seconds = [0, *parts[:2]] if _counts_minutes(time, date, header) else parts
@@ -69,7 +69,7 @@ def _reading(cell: object, day: object, header: str) -> Reading:
     if time["sign"]:
         offset = int(time["sign"] + "1") * (3600 * int(time["hours"]) + 60 * int(time["minutes"] or 0))
     fraction = float(f"0.{time['fraction'] or time['milli'] or 0}")
-    return Reading(date, seconds + fraction, offset, zone if offset is None else "UTC")
+    return ClockReading(date, seconds + fraction, offset, zone if offset is None else "UTC")
 
 
 @lru_cache(maxsize=1024)
@@ -78,15 +78,15 @@ def _days(date: str) -> dict[str, int]:
     parts = re.findall(r"\d+|[a-zA-Z]+", _WEEKDAY.sub("", re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", date)))
     if len(parts) != 3:
         return {}
-    found = {}
+    days = {}
     for order in _ORDERS:
         year, month, day = (parts[order.index(letter)] for letter in "ymd")
         is_dotted = date.count(".") > 1 and month.isdigit()  # no country writes month.day.year
         with suppress(ValueError):
             if len(year) in (2, 4) and len(day) <= 2 and not (is_dotted and order == "mdy"):
                 number = int(month) if month.isdigit() else _MONTHS.index(month[:3].lower()) + 1
-                found[order] = datetime.date(int(year) + 2000 * (len(year) == 2), number, int(day)).toordinal()
-    return found
+                days[order] = datetime.date(int(year) + 2000 * (len(year) == 2), number, int(day)).toordinal()
+    return days
 
 
 def is_date(cell: object) -> bool:
@@ -108,7 +108,8 @@ def _dated(dates: list[str], within: Floats, column: Column) -> Floats:
             raise InputError(f"row {row}, column {quoted(column.header)}: the date {quoted(date)} {fault}. {_ISO}.")
     days = {order: np.array([_days(date)[order] for date in filled]) for order in sorted(orders)}
     times = {order: DAY * (numbers - numbers[0]) + within for order, numbers in days.items()}
-    likely = {order: own for order, own in times.items() if ((np.diff(own) >= 0) & (np.diff(own) < LONGEST_GAP)).all()}
+    steps = {order: np.diff(seconds) for order, seconds in times.items()}
+    likely = {order: times[order] for order, gaps in steps.items() if ((gaps >= 0) & (gaps < LONGEST_GAP)).all()}
     (first, chosen), *others = list(likely.items()) or list(times.items())[:1]
     for order, other in others:
         if (differs := other != chosen).any():
@@ -123,7 +124,7 @@ def _dated(dates: list[str], within: Floats, column: Column) -> Floats:
 
 def elapsed(column: Column, dates: Column | None) -> tuple[Floats, list[str]]:
     """The seconds from the first row of a column of clock times, and notes of how they were counted."""
-    readings: list[Reading] = []
+    readings: list[ClockReading] = []
     for row, cell, day in zip(column.rows, column.cells, dates.cells if dates else [None] * len(column.rows)):
         day = day or (readings[-1].date if dates and readings else None)
         try:

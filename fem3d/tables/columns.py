@@ -47,7 +47,7 @@ class Column:
         except ValueError as error:
             fault = error.fault if isinstance(error, units.UnitFault) else error
             raise InputError(f"column {quoted(self.header)} {fault}. Correct the unit in the header.") from None
-        parsed = [(row, *found) for row, cell in zip(self.rows, self.cells) if (found := self._parsed(cell, kind))]
+        parsed = [(row, *pair) for row, cell in zip(self.rows, self.cells) if (pair := self._parsed(cell, kind))]
         bare = [row for row, number, unit in parsed if not unit and (number or kind is units.TEMPERATURE)]
         has_units = kind is not units.NUMBER and any(unit for *_, unit in parsed)
         if bare and not self.unit and (kind is units.TEMPERATURE or has_units):
@@ -67,8 +67,8 @@ class Column:
         """A number as its format shows it, unless the header says otherwise."""
         if fits(cell.unit, kind):
             shown = units.convert(cell.shown, cell.unit, kind)
-            meant = [units.convert(own, self.unit, kind) for own in (cell.shown, cell.stored) if self.unit]
-            if not meant or any(math.isclose(shown, own) for own in meant):
+            meant = [units.convert(number, self.unit, kind) for number in (cell.shown, cell.stored) if self.unit]
+            if not meant or any(math.isclose(shown, value) for value in meant):
                 return cell.shown, cell.unit
         elif cell.shown == cell.stored and not is_unit(cell.unit) and (self.unit or not re.search(r"\w", cell.unit)):
             return cell.stored, ""  # an ornament, such as a lone degree sign
@@ -92,7 +92,7 @@ class Column:
 
     def units_given(self, kind: units.Kind) -> set[str]:
         """The units of the cells, with "" if a number has none."""
-        return {found[1] or self.unit for cell in self.cells if (found := self._parsed(cell, kind))}
+        return {quantity[1] or self.unit for cell in self.cells if (quantity := self._parsed(cell, kind))}
 
     def value(self, cell: Any, kind: units.Kind) -> float:
         """A cell in SI. Raises ValueError with the end of a sentence."""
@@ -123,7 +123,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Table:
+class DataTable:
     """The columns under a header, the number of each row, and a note of any row passed over."""
 
     columns: list[Column]

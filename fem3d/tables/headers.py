@@ -68,8 +68,8 @@ def by_names(names: Mapping[str, str], describing: Mapping[str, str] | None = No
         if name in known:
             return known[name]
         words = set(re.findall(r"[^\W_]+", name))
-        found = {key for alias, key in known.items() if (own := set(alias.split("_"))) <= words <= own | spare[key]}
-        return Described(found.pop()) if len(found) == 1 else None
+        keys = {key for alias, key in known.items() if (core := set(alias.split("_"))) <= words <= core | spare[key]}
+        return Described(keys.pop()) if len(keys) == 1 else None
 
     return recognise
 
@@ -117,18 +117,18 @@ def _two_rows(upper: Row, lower: Row, read: ReadHeading) -> list[Heading]:
     """Headings under group names, such as "base" and "ambient" under one "Temperature [°C]"."""
     headings, group = [], Heading()
     for place in range(max(len(upper.cells), len(lower.cells))):
-        above, own = read(upper.at(place)), read(lower.at(place))
+        above, below = read(upper.at(place)), read(lower.at(place))
         group = above if above.text else group
-        unit = group.unit or _bare(group.text) if above.text or own.text else ""
-        unit = own.unit or (unit if is_unit(unit) else "")
-        if not own.text or own.text == above.text:
+        unit = group.unit or _bare(group.text) if above.text or below.text else ""
+        unit = below.unit or (unit if is_unit(unit) else "")
+        if not below.text or below.text == above.text:
             headings.append(above)
-        elif is_unit(_bare(own.text)) and (not own.key or own.unit):
-            headings.append(Heading(above.text or own.text, above.key or own.key, _bare(own.text)))
+        elif is_unit(_bare(below.text)) and (not below.key or below.unit):
+            headings.append(Heading(above.text or below.text, above.key or below.key, _bare(below.text)))
         else:
-            names = [re.sub(r" ?[\[(].*", "", part.text) for part in (group, own)]
+            names = [re.sub(r" ?[\[(].*", "", part.text) for part in (group, below)]
             key = read(" ".join(names)).key if group.text else None
-            headings.append(Heading(own.text, own.key or key, unit))
+            headings.append(Heading(below.text, below.key or key, unit))
     return headings
 
 
@@ -146,9 +146,9 @@ def find_header(rows: Sequence[Row], read: ReadHeading) -> Header:
     best, top = Header([], 0), (-1, False, False, 0)
     for index, row in enumerate(rows):
         header = Header([read(cell) for cell in row.cells[: MAX_COLUMNS + 1]], index + 1, row.width)
-        if any(is_number(cell) and not own.key for cell, own in zip(row.cells, header.headings)):
+        if any(is_number(cell) and not heading.key for cell, heading in zip(row.cells, header.headings)):
             # Beside a number, a unit is that number's.
-            headings = [Heading(own.text) if isinstance(own.key, ByUnit) else own for own in header.headings]
+            headings = [Heading(old.text) if isinstance(old.key, ByUnit) else old for old in header.headings]
             header = replace(header, headings=headings)
         if index and len(row.cells) <= MAX_COLUMNS and _is_group_row(rows[index - 1], row):
             joined = Header(_two_rows(rows[index - 1], row, read), index + 1, row.width)
@@ -157,13 +157,13 @@ def find_header(rows: Sequence[Row], read: ReadHeading) -> Header:
             if header.keys and (joined.keys > header.keys or gains_unit or gains_name):
                 note = f"Rows {row.number - 1} and {row.number} were read together as the header."
                 header = replace(joined, notes=[note])
-        places = [place for place, own in enumerate(header.headings) if own.key]
+        places = [place for place, heading in enumerate(header.headings) if heading.key]
         under = [
             {header.headings[n].key for n in places if is_value(as_clock(below.at(n)))}
             for below in rows[index + 1 : index + 4]
         ]
         has_data = any(under)
-        named = {own.key for own in header.headings if own.key and not isinstance(own.key, ByUnit)}
+        named = {heading.key for heading in header.headings if heading.key and not isinstance(heading.key, ByUnit)}
         score = len(header.keys), has_data, bool(places) and not any(map(is_number, row.cells)), len(named)
         if score > top:
             best, top = replace(header, is_filled=header.keys in under), score
@@ -172,14 +172,15 @@ def find_header(rows: Sequence[Row], read: ReadHeading) -> Header:
 
 def units_in(row: Row, headings: Sequence[Heading]) -> dict[int, str] | None:
     """The unit for each needed column, if this is a row of units. The other columns may hold anything."""
-    cells = {place: row.at(place) for place, own in enumerate(headings) if own.key and row.at(place) != own.text}
-    found = {place: _bare(cell) for place, cell in cells.items() if cell is None or isinstance(cell, str)}
-    if len(found) < len(cells) or any(is_value(as_clock(text)) for text in found.values()):
+    places = [place for place, heading in enumerate(headings) if heading.key and row.at(place) != heading.text]
+    cells = {place: row.at(place) for place in places}
+    given = {place: _bare(cell) for place, cell in cells.items() if cell is None or isinstance(cell, str)}
+    if len(given) < len(cells) or any(is_value(as_clock(text)) for text in given.values()):
         return None
-    is_dashes = any(cells.values()) and not any(found.values()) and not any(map(is_number, cells.values()))
-    if any(map(is_unit, found.values())) or is_dashes:
-        return found
-    return found if any(text and is_unit(text, rare=True) for text in found.values()) else None
+    is_dashes = any(cells.values()) and not any(given.values()) and not any(map(is_number, cells.values()))
+    if any(map(is_unit, given.values())) or is_dashes:
+        return given
+    return given if any(text and is_unit(text, rare=True) for text in given.values()) else None
 
 
 def _same_unit(first: str, second: str) -> bool:
@@ -187,11 +188,11 @@ def _same_unit(first: str, second: str) -> bool:
     return scale == units.temperature_scale(second) if scale else units.tidy(first) == units.tidy(second)
 
 
-def require_same_unit(own: Heading, unit: str, row: Row) -> None:
-    if unit and not _same_unit(own.unit, unit):
+def require_same_unit(heading: Heading, unit: str, row: Row) -> None:
+    if unit and not _same_unit(heading.unit, unit):
         raise InputError(
-            f"row {row.number} gives column {quoted(own.text)} the unit {quoted(unit)}, after "
-            f"{quoted(own.unit) if own.unit else 'none'}. Use one unit for the whole column."
+            f"row {row.number} gives column {quoted(heading.text)} the unit {quoted(unit)}, after "
+            f"{quoted(heading.unit) if heading.unit else 'none'}. Use one unit for the whole column."
         )
 
 
@@ -199,18 +200,19 @@ def with_stated_units(header: Header, above: Sequence[Row], kinds: Mapping[str, 
     """The header with the units that the rows above it state, as "Time unit: ms" does, for columns that have none."""
     stated = [(row.number, unit) for row in above for unit in _stated_units(row)]
     headings, notes = list(header.headings), list(header.notes)
-    for place, own in enumerate(headings):
-        if own.unit or not (kind := kinds.get(str(own.key))):
+    for place, heading in enumerate(headings):
+        if heading.unit or not (kind := kinds.get(str(heading.key))):
             continue
-        found = {units.convert(1.0, unit, kind): (number, unit) for number, unit in stated if fits(unit, kind)}
-        if len(found) > 1:
-            several = " and ".join(unit for _, unit in found.values())
+        fitting = {units.convert(1.0, unit, kind): (number, unit) for number, unit in stated if fits(unit, kind)}
+        if len(fitting) > 1:
+            several = " and ".join(unit for _, unit in fitting.values())
             raise InputError(
-                f"column {quoted(own.text)} has no unit, and the rows above it name {several}. Put one in the header."
+                f"column {quoted(heading.text)} has no unit, and the rows above it name {several}. "
+                "Put one in the header."
             )
-        for number, unit in found.values():
-            headings[place] = replace(own, unit=unit)
-            notes.append(f"The column {quoted(own.text)} was read in {unit}, the unit that row {number} states.")
+        for number, unit in fitting.values():
+            headings[place] = replace(heading, unit=unit)
+            notes.append(f"The column {quoted(heading.text)} was read in {unit}, the unit that row {number} states.")
     return replace(header, headings=headings, notes=notes)
 
 
@@ -220,15 +222,15 @@ def _stated_units(row: Row) -> list[str]:
     if said := _UNITS_ARE.search(line):
         line = re.sub(r"(?<!\S)[-+]?[\d.,]+ ?\S+|\bin ", "", line[said.end() :])
         return [word for word in re.findall(r"[^\s,;:=()\[\]]+", line.rstrip(".")) if is_unit(word)]
-    return [unit for found in _IN_UNIT.findall(line.rstrip(".")) if is_unit(unit := "".join(found))]
+    return [unit for match in _IN_UNIT.findall(line.rstrip(".")) if is_unit(unit := "".join(match))]
 
 
 def with_unit_row(header: Header, rows: Sequence[Row]) -> Header:
     """The header with the units from the row under it, if that holds any."""
-    found = units_in(rows[header.end], header.headings) if header.end < len(rows) else None
-    if found is None:
+    given = units_in(rows[header.end], header.headings) if header.end < len(rows) else None
+    if given is None:
         return header
-    headings = [replace(own, unit=own.unit or found.get(place, "")) for place, own in enumerate(header.headings)]
-    for place, unit in found.items():
+    headings = [replace(old, unit=old.unit or given.get(place, "")) for place, old in enumerate(header.headings)]
+    for place, unit in given.items():
         require_same_unit(headings[place], unit if is_unit(unit) else "", rows[header.end])
     return replace(header, headings=headings, end=header.end + 1)

@@ -44,12 +44,12 @@ def evidence(rows: Sequence[Row], place: int) -> Evidence:
     return Evidence(proved, unsettled, groups)
 
 
-def likely_marks(found: Mapping[int, Evidence], delimiter: str | None) -> dict[int, str | None]:
+def likely_marks(columns: Mapping[int, Evidence], delimiter: str | None) -> dict[int, str | None]:
     """Each column's mark: its own, or else the table's. Semicolons are there because the comma is taken."""
-    overall = {mark for own in found.values() for mark in own.proved}
-    if not overall and delimiter == ";" and any("," in own.open for own in found.values()):
+    overall = {mark for column in columns.values() for mark in column.proved}
+    if not overall and delimiter == ";" and any("," in column.open for column in columns.values()):
         overall = {","}
-    choices = {place: set(own.proved) or overall for place, own in found.items()}
+    choices = {place: set(column.proved) or overall for place, column in columns.items()}
     return {place: next(iter(marks)) if len(marks) == 1 else None for place, marks in choices.items()}
 
 
@@ -64,11 +64,11 @@ def decimal_marks(
     rows: Sequence[Row], headers: Mapping[int, str], delimiter: str | None
 ) -> tuple[dict[int, str | None], list[str]]:
     """The mark of each column in `headers`, and a note of each choice that could be out by a thousand."""
-    found = {place: evidence(rows, place) for place in headers}
-    marks, notes = likely_marks(found, delimiter), []
-    proved = {mark for column in found.values() for mark in column.proved}
-    groups = any(column.groups for column in found.values())
-    for place, column in found.items():
+    columns = {place: evidence(rows, place) for place in headers}
+    marks, notes = likely_marks(columns, delimiter), []
+    proved = {mark for column in columns.values() for mark in column.proved}
+    groups = any(column.groups for column in columns.values())
+    for place, column in columns.items():
         mark = marks[place]
         for sign, (number, digits) in column.open.items():
             where = f"{number}, column {quoted(headers[place])}"

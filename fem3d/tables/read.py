@@ -17,7 +17,7 @@ from fem3d.files import read_text, require_file
 from fem3d.tables import text, workbook
 from fem3d.tables.body import data_rows
 from fem3d.tables.cells import as_clock, fits, is_number, is_value
-from fem3d.tables.columns import NAMED, Column, Table, TableLike
+from fem3d.tables.columns import NAMED, Column, DataTable, TableLike
 from fem3d.tables.headers import (
     ByUnit,
     Described,
@@ -70,8 +70,9 @@ def _from_mapping(source: Any, read: ReadHeading, most: int, what: str) -> tuple
         raise too_many(what, most)
     if len(set(map(len, columns))) > 1:
         raise ContentError("has columns of different lengths. Give each row a value in every column.")
-    for own, column in zip(headings, columns):
-        if own.key and not own.unit and (own.key == "temperature" or Key(own.key).kind is units.TEMPERATURE):
+    for heading, column in zip(headings, columns):
+        key = heading.key
+        if key and not heading.unit and (key == "temperature" or Key(key).kind is units.TEMPERATURE):
             column[:] = [cell if isinstance(cell, str | None) else f"{float(cell)!r} K" for cell in column]
     rows = [Row(number, list(cells), len(cells)) for number, cells in enumerate(zip(*columns), 1)]
     return Header(headings, 0, len(headings)), [row for row in rows if any(cell is not None for cell in row.cells)]
@@ -93,7 +94,7 @@ def _unnamed(rows: Sequence[Row], headings: list[Heading]) -> Header | None:
     cells = [] if start is None else rows[start].cells
     if start is None or len(cells) != len(headings) or not all(is_value(as_clock(cell)) for cell in cells):
         return None
-    note = f"The table has no header, so its columns were read as {listing(own.text for own in headings)}."
+    note = f"The table has no header, so its columns were read as {listing(heading.text for heading in headings)}."
     return Header(headings, start, len(headings), [note])
 
 
@@ -107,12 +108,12 @@ def _across(sheet: Sheet, head: Sequence[Row], read: ReadHeading, usual: list[He
     header = find_header(rows[:2], read)
     note = "The table runs across the page, so its rows were read as columns."
     turned = replace(sheet, rows=partial(iter, rows))
-    return (turned, replace(header, notes=[note])) if header.keys >= {own.key for own in usual} else None
+    return (turned, replace(header, notes=[note])) if header.keys >= {heading.key for heading in usual} else None
 
 
 def _lacking(header: Header, required: Sequence[str], wanted: str) -> ContentError:
     missing = listing(key for key in required if key not in header.keys) or "any key of a case"
-    seen = listing(own.text for own in header.headings if own.text)[:200]
+    seen = listing(heading.text for heading in header.headings if heading.text)[:200]
     fault = f"has no column for {missing}. It needs a header row like {wanted}, within its first {MAX_ASIDE:,} rows."
     return ContentError(f"{fault} The nearest to one has: {seen}." if seen else fault)
 
@@ -126,23 +127,24 @@ def _choose(
     option: str,
 ) -> tuple[Sheet | None, Header]:
     """The worksheet or delimiter that gives the table, and its header. Or no sheet, and the nearest to a header."""
-    names = [own.name for own in sheets if own.name]
-    if name is not None and not (sheets := [own for own in sheets if plain_name(own.name) == plain_name(name)]):
+    names = [sheet.name for sheet in sheets if sheet.name]
+    if name is not None and not (sheets := [sheet for sheet in sheets if plain_name(sheet.name) == plain_name(name)]):
         mend = f"Its sheets are: {listing(names)}." if names else f"It is no workbook, so leave out {option}."
         raise ContentError(f"has no sheet called {quoted(name)}. {mend}")
     heads, usual = list(map(_head, sheets)), list(map(read, unnamed))
-    found = [(own, find_header(head, read)) for own, head in zip(sheets, heads)]
-    found = [entry for entry, head in zip(found, heads) if not _splits_names(*entry, head)]
-    usable = [(own, header) for own, header in found if header.keys and header.keys >= set(required)]
+    candidates = [(sheet, find_header(head, read)) for sheet, head in zip(sheets, heads)]
+    candidates = [entry for entry, head in zip(candidates, heads) if not _splits_names(*entry, head)]
+    usable = [(sheet, header) for sheet, header in candidates if header.keys and header.keys >= set(required)]
     if unnamed and not usable:
-        usable = [(own, bare) for own, head in zip(sheets, heads) if (bare := _unnamed(head, usual))]
+        usable = [(sheet, bare) for sheet, head in zip(sheets, heads) if (bare := _unnamed(head, usual))]
     if unnamed and not usable:
-        usable = [turned for own, head in zip(sheets, heads) if (turned := _across(own, head, read, usual))]
+        usable = [turned for sheet, head in zip(sheets, heads) if (turned := _across(sheet, head, read, usual))]
     if len(usable) > 1 and names:
-        several = listing(str(own.name) for own, _ in usable)
+        several = listing(str(sheet.name) for sheet, _ in usable)
         raise ContentError(f"has such a table on several sheets: {several}. Choose one with {option}.")
     if not usable:
-        return None, max((header for _, header in found), key=lambda own: len(own.keys), default=Header([], 0))
+        headers = [header for _, header in candidates]
+        return None, max(headers, key=lambda header: len(header.keys), default=Header([], 0))
     # Under the wrong delimiter a whole line is one cell, whose words can still pass for a name.
     return max(usable, key=lambda entry: (len(entry[1].keys), _plainness(entry[1]), entry[1].is_filled))
 
@@ -154,7 +156,7 @@ def _splits_names(sheet: Sheet, header: Header, head: Sequence[Row]) -> bool:
 
 
 def _plainness(header: Header) -> int:
-    return -sum(any(sign in own.text for sign in "\t;,|") for own in header.headings if own.key)
+    return -sum(any(sign in heading.text for sign in "\t;,|") for heading in header.headings if heading.key)
 
 
 def _all_rows(sheet: Sheet, header: Header, most: int, what: str) -> list[Row]:
@@ -175,16 +177,16 @@ def _one_for_each_key(
     headings, notes = list(header.headings), list(header.notes)
 
     def merit(place: int) -> tuple[bool, bool, bool, bool]:
-        own = headings[place]
-        kind = kinds.get(str(own.key))
-        suits = kind is not None and fits(own.unit, kind)
+        heading = headings[place]
+        kind = kinds.get(str(heading.key))
+        suits = kind is not None and fits(heading.unit, kind)
         has_values = any(is_value(row.at(place)) if kind else row.at(place) is not None for row in rows)
-        return has_values, suits or not own.unit or not kind, not isinstance(own.key, Described), suits
+        return has_values, suits or not heading.unit or not kind, not isinstance(heading.key, Described), suits
 
     for key in sorted(header.keys.difference(kept)):
-        merits = {place: merit(place) for place, own in enumerate(headings) if own.key == key}
+        merits = {place: merit(place) for place, heading in enumerate(headings) if heading.key == key}
         top = max(merits.values())
-        best = [place for place, own in merits.items() if own == top]
+        best = [place for place, score in merits.items() if score == top]
         unit = headings[best[0]].unit
         is_other = not top[0] or (not top[1] and unit != "%")
         if key in kinds and key not in required and is_other:
@@ -200,7 +202,7 @@ def _one_for_each_key(
 
 def _with_clocks(rows: list[Row], header: Header, kinds: Mapping[str, units.Kind]) -> list[Row]:
     """The rows with the dates and times of day marked in each column of times, so that they count as values."""
-    places = {place for place, own in enumerate(header.headings) if kinds.get(str(own.key)) is units.TIME}
+    places = {place for place, heading in enumerate(header.headings) if kinds.get(str(heading.key)) is units.TIME}
     if not places:
         return rows
     return [
@@ -211,12 +213,12 @@ def _with_clocks(rows: list[Row], header: Header, kinds: Mapping[str, units.Kind
 
 def _columns(header: Header, rows: Sequence[Row], marks: Mapping[int, str | None]) -> list[Column]:
     numbers, columns = [row.number for row in rows], []
-    for place, own in enumerate(header.headings):
+    for place, heading in enumerate(header.headings):
         cells = [row.at(place) for row in rows]
-        key = str(own.key) if isinstance(own.key, Described) else own.key
-        certainty = 0 if isinstance(own.key, ByUnit) else 1 if isinstance(own.key, Described) else NAMED
-        if own.text or any(cell is not None for cell in cells):
-            columns.append(Column(own.text, key, own.unit, cells, numbers, marks.get(place), certainty))
+        key = str(heading.key) if isinstance(heading.key, Described) else heading.key
+        certainty = 0 if isinstance(heading.key, ByUnit) else 1 if isinstance(heading.key, Described) else NAMED
+        if heading.text or any(cell is not None for cell in cells):
+            columns.append(Column(heading.text, key, heading.unit, cells, numbers, marks.get(place), certainty))
     return columns
 
 
@@ -246,7 +248,7 @@ def read_table(
     unnamed: Sequence[str] = (),
     by_unit: Mapping[str, units.Kind] | None = None,
     sheet_option: str = "--sheet",
-) -> Table:
+) -> DataTable:
     """Read a table that has the `required` keys, or any key if none are. `wanted` describes its header.
 
     `kinds` tells a key's column from another of the same name. Past `most` rows, which messages call
@@ -275,7 +277,7 @@ def read_table(
         raise ContentError(" ".join(["has a header but no rows of data under it.", *left_out]))
     if len(rows) > most:
         raise too_many(what, most)
-    needed = {place: own.text for place, own in enumerate(header.headings) if own.key}
+    needed = {place: heading.text for place, heading in enumerate(header.headings) if heading.key}
     marks, choices = decimal_marks(rows, needed, delimiter)
     notes = [*header.notes, *left_out, *choices]
-    return Table(_columns(header, rows, marks), [row.number for row in rows], notes, has_preamble)
+    return DataTable(_columns(header, rows, marks), [row.number for row in rows], notes, has_preamble)

@@ -50,9 +50,9 @@ def scaled(column: Column, kind: units.Kind) -> Column:
         return column
     if column.unit and not (fits(column.unit, kind) and units.convert(1.0, column.unit, kind) == 1):
         return column
-    found = list(map(_suffixed, column.cells))
-    suffixes = {match[2].lower() for match in found if match}
-    for row, match in zip(column.rows, found):
+    matches = list(map(_suffixed, column.cells))
+    suffixes = {match[2].lower() for match in matches if match}
+    for row, match in zip(column.rows, matches):
         if match and match[2] == "M" and not (kind is units.TIME and len(suffixes) > 1):
             doubt = f"is milli in SPICE and mega elsewhere. Write {match[1]}m or {match[1]}meg"
         elif match and suffixes == {"m"} and kind is units.TIME and not column.unit:
@@ -65,6 +65,6 @@ def scaled(column: Column, kind: units.Kind) -> Column:
         raise InputError(f"row {row}, column {quoted(column.header)}: {quoted(match[0])} {doubt}.")
     cells = [
         float(f"{float(match[1]) * _SUFFIXES[units.tidy(match[2]).lower()]:.15g}") if match else cell
-        for match, cell in zip(found, column.cells)
+        for match, cell in zip(matches, column.cells)
     ]
     return replace(column, cells=cells, unit=kind.unit)

@@ -74,10 +74,10 @@ def _last_digit(number: float) -> float:
 def _statistics(data: Floats) -> dict[str, Floats]:
     """Of each column."""
     count, spread = len(data), data.std(axis=0, ddof=1)
-    found = {"mean": data.mean(axis=0), "sum": data.sum(axis=0), "median": np.median(data, axis=0)}
-    found |= {"min": data.min(axis=0), "max": data.max(axis=0), "range": np.ptp(data, axis=0)}
-    found |= {"deviation": spread, "population": data.std(axis=0), "variance": spread**2}
-    return found | {"error": spread / count**0.5, "count": np.full(data.shape[1], float(count))}
+    statistics = {"mean": data.mean(axis=0), "sum": data.sum(axis=0), "median": np.median(data, axis=0)}
+    statistics |= {"min": data.min(axis=0), "max": data.max(axis=0), "range": np.ptp(data, axis=0)}
+    statistics |= {"deviation": spread, "population": data.std(axis=0), "variance": spread**2}
+    return statistics | {"error": spread / count**0.5, "count": np.full(data.shape[1], float(count))}
 
 
 def _agrees(values: Floats, statistic: Floats, share: float) -> bool:
@@ -88,8 +88,8 @@ def _agrees(values: Floats, statistic: Floats, share: float) -> bool:
 def _matches(values: Floats, statistics: Mapping[str, Floats]) -> bool:
     """Whether a row is one statistic of the others. An extreme is a copy of a cell, so it has no rounding."""
     return any(
-        np.array_equal(values, own) if name in ("min", "max", "count") else _agrees(values, own, ROUNDING)
-        for name, own in statistics.items()
+        np.array_equal(values, statistic) if name in ("min", "max", "count") else _agrees(values, statistic, ROUNDING)
+        for name, statistic in statistics.items()
     )
 
 
@@ -114,10 +114,10 @@ def summaries(rows: Sequence[Row], marks: Mapping[int, str | None], chosen: bool
         row = rows[index]
         leads = all(cell is None for cell in row.cells[:place])
         outside = not plain[0] < index < plain[-1]
-        has_gaps = not all(is_value(row.at(own)) for own in marks)
+        has_gaps = not all(is_value(row.at(column)) for column in marks)
         if (
             place in marks
-            or (has_gaps and (leads or outside) and not (chosen and all(row.at(own) for own in marks)))
+            or (has_gaps and (leads or outside) and not (chosen and all(row.at(column) for column in marks)))
             or (leads and label in _SURE_WORDS and not chosen)
             or (outside and _matches(values[index], statistics))
         ):

@@ -55,10 +55,8 @@ def sheets_of(text: str) -> list[Sheet]:
     if declared := re.match(r'"?sep=(.)', text, re.IGNORECASE):
         lines[0], delimiters = "", [declared[1]]
     for delimiter in set(delimiters) - {" "}:
-        if (
-            text.count(delimiter) > MAX_CELLS
-            and sum(line.strip(delimiter).count(delimiter) for line in lines) > MAX_CELLS
-        ):
+        filled_cells = (line.strip(delimiter).count(delimiter) for line in lines)
+        if text.count(delimiter) > MAX_CELLS and sum(filled_cells) > MAX_CELLS:
             raise too_many("cells", MAX_CELLS)
     if any(len(line) > 200 * MAX_COLUMNS for line in lines):
         raise too_many("characters in a line", 200 * MAX_COLUMNS)

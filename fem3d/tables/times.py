@@ -11,7 +11,7 @@ from fem3d.case.model import quoted
 from fem3d.errors import ContentError, InputError, listing
 from fem3d.tables import clocks, spice
 from fem3d.tables.cells import Clock, as_clock, fits, is_value
-from fem3d.tables.columns import NAMED, Column, Table
+from fem3d.tables.columns import NAMED, Column, DataTable
 from fem3d.tables.headers import by_names
 
 _by_name = by_names(
@@ -55,13 +55,13 @@ def _with_dates(column: Column) -> Column:
     return replace(column, cells=[Clock(np.datetime64("1899-12-30") + int(day)) for day in days])
 
 
-def _choose(table: Table) -> tuple[Column, Column | None]:
+def _choose(table: DataTable) -> tuple[Column, Column | None]:
     """The column of times, and that of their dates if they have one."""
-    found = table.all("time")
-    if any(map(_is_clock, found)):
-        found = [_with_dates(own) for own in found]
-    dates = list(filter(_holds_dates, found))
-    date = dates[0] if dates and len(found) > len(dates) else None
+    candidates = table.all("time")
+    if any(map(_is_clock, candidates)):
+        candidates = [_with_dates(candidate) for candidate in candidates]
+    dates = list(filter(_holds_dates, candidates))
+    date = dates[0] if dates and len(candidates) > len(dates) else None
 
     def claim(column: Column) -> tuple[bool, ...]:
         is_timed = fits(column.unit, units.TIME)
@@ -70,15 +70,15 @@ def _choose(table: Table) -> tuple[Column, Column | None]:
         is_usable = any(map(is_value, column.cells)) and not is_span
         return is_usable, is_sure, column.certainty > 0, is_timed, _is_clock(column), column.header != "T"
 
-    claims = [(claim(own), own) for own in found if own is not date]
-    top = max((strength, own.certainty) for strength, own in claims)
-    column, *others = [own for strength, own in claims if (strength, own.certainty) == top]
+    claims = [(claim(candidate), candidate) for candidate in candidates if candidate is not date]
+    top = max((strength, candidate.certainty) for strength, candidate in claims)
+    column, *others = [candidate for strength, candidate in claims if (strength, candidate.certainty) == top]
     if others:
-        names = listing(quoted(own.header) for own in (column, *others))
+        names = listing(quoted(candidate.header) for candidate in (column, *others))
         raise ContentError(f"has more than one column for time: {names}. Keep one, or rename the others.")
     if column.header == "T" and "" in column.units_given(units.TIME):
         raise InputError('column "T" has no unit, and could be a temperature. If it is the time, head it "time [s]".')
-    clocked = [own for own in table.columns if not own.key and isinstance(as_clock(own.cells[0]), Clock)]
+    clocked = [other for other in table.columns if not other.key and isinstance(as_clock(other.cells[0]), Clock)]
     if clocked and column.header == "t" and not _is_clock(column):
         raise InputError(
             f'column "t" has no unit, and {quoted(clocked[0].header)} holds clock times. Call the right one "time".'
@@ -91,14 +91,14 @@ def _choose(table: Table) -> tuple[Column, Column | None]:
     return column, date if _is_clock(column) else None
 
 
-def _with_parts(clock: Column, table: Table) -> tuple[Column, list[Column]]:
+def _with_parts(clock: Column, table: DataTable) -> tuple[Column, list[Column]]:
     """A clock joined to the columns in which some loggers put its milliseconds and its AM or PM, and those columns."""
     parts = []
     for pattern, name, form in (("[0-9]{1,3}", "ms", "{}.{:0>3}"), ("[AP]M", "am/pm", "{} {}")):
-        for own in table.all("time"):
-            if own.header.lower() == name and all(re.fullmatch(pattern, str(cell), re.I) for cell in own.cells):
-                clock = replace(clock, cells=[Clock(form.format(*pair)) for pair in zip(clock.cells, own.cells)])
-                parts.append(own)
+        for column in table.all("time"):
+            if column.header.lower() == name and all(re.fullmatch(pattern, str(cell), re.I) for cell in column.cells):
+                clock = replace(clock, cells=[Clock(form.format(*pair)) for pair in zip(clock.cells, column.cells)])
+                parts.append(column)
     return clock, parts
 
 
@@ -174,7 +174,7 @@ def _require_order(times: Floats, column: Column) -> None:
         )
 
 
-def read_times(table: Table) -> tuple[Floats, list[str]]:
+def read_times(table: DataTable) -> tuple[Floats, list[str]]:
     """Each row's time in seconds, in order and none below zero, and notes of all that was assumed."""
     column, dates = _choose(table)
     column, parts = _with_parts(column, table) if _is_clock(column) else (column, [])
@@ -182,8 +182,8 @@ def read_times(table: Table) -> tuple[Floats, list[str]]:
     _require_order(times, column)
     if _is_clock(column) and (repeats := np.diff(times) == 0).any():
         notes.append(f"Row {column.rows[repeats.argmax() + 1]} has the time of the row above, which makes a jump.")
-    used = [own.header for own in (column, dates, *parts) if own]
-    unused = [quoted(own.header) for own in table.all("time") if own.header not in used]
+    used = [part.header for part in (column, dates, *parts) if part]
+    unused = [quoted(other.header) for other in table.all("time") if other.header not in used]
     if unused or not column.certainty or column.header == "t":
         others = f", not {listing(unused)}" if unused else ""
         notes.insert(0, f"The time is the column {quoted(column.header)}{others}.")

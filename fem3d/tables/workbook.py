@@ -100,19 +100,19 @@ def _rows(values: Any, formulas: Any, xml: bytes, placeholders: bool) -> Iterato
         with _reading():
             number, (cells, written) = next(pairs, (0, ((), ())))
             texts = {place: text for place, cell in enumerate(written) if (text := _formula(cell))}
-            own = [_value(cell, texts.get(place), placeholders) for place, cell in enumerate(cells)]
+            row = [_value(cell, texts.get(place), placeholders) for place, cell in enumerate(cells)]
         if not number:
             return
         if number > MAX_LINES:
             raise too_many("lines", MAX_LINES)
         carried = {place: entry for place, entry in carried.items() if entry[0] >= number}
-        if any(cell is not None for cell in own):
+        if any(cell is not None for cell in row):
             for place, (_, value) in carried.items():
-                own += [None] * (place + 1 - len(own))
-                own[place] = value
-        carried |= {place: (last, own[place]) for place, last in merged.get(number, {}).items() if place < len(own)}
+                row += [None] * (place + 1 - len(row))
+                row[place] = value
+        carried |= {place: (last, row[place]) for place, last in merged.get(number, {}).items() if place < len(row)}
         totals = [place for place, text in texts.items() if _sums_up(text, written[place].column_letter)]
-        yield from filled(number, own, number in hidden, totals)
+        yield from filled(number, row, number in hidden, totals)
 
 
 def sheets_of(data: bytes) -> list[Sheet]:

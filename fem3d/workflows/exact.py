@@ -9,7 +9,7 @@ from fem3d.theory.series import ExactBar, ExactCylinder
 
 
 @dataclass(frozen=True)
-class Exact:
+class ExactSolution:
     """A series scaled to a case. `corner` is the (y, z) farthest from the axis."""
 
     series: ExactBar | ExactCylinder
@@ -30,7 +30,7 @@ class Exact:
         return float(abs(self.excess * (centre - corner)))
 
 
-def exact_solution(case: Case) -> Exact | None:
+def exact_solution(case: Case) -> ExactSolution | None:
     """For a uniform bar or cylinder with a held base, one conductivity, one fluid and a constant h on each face."""
     fin, base = case.geometry, case.base
     if not (isinstance(fin, Swept) and fin.outline.uniform) or base.temperature is None or base.contact_resistance:
@@ -55,6 +55,6 @@ def exact_solution(case: Case) -> Exact | None:
             width=fin.breadth,
             ends_h=h.get("ends"),
         )
-    return Exact(
+    return ExactSolution(
         series, problem.datum, base.temperature - problem.datum, (size / 2, 0.0 if fin.is_round else fin.breadth / 2)
     )

@@ -13,7 +13,7 @@ from fem3d.case.model import quoted
 from fem3d.errors import ContentError, InputError, listing, suggestion
 from fem3d.tables import spice
 from fem3d.tables.cells import fits
-from fem3d.tables.columns import Column, Table, TableLike
+from fem3d.tables.columns import Column, DataTable, TableLike
 from fem3d.tables.headers import by_names
 from fem3d.tables.read import naming, read_table
 from fem3d.tables.times import read_times, recognise_time
@@ -123,7 +123,7 @@ def _with_powers(columns: list[Column], case: Case) -> list[Column]:
     return columns
 
 
-def _read(source: TableLike, case: Case, sheet: str | None) -> Table:
+def _read(source: TableLike, case: Case, sheet: str | None) -> DataTable:
     of_case, recognise_power = key_recogniser(case), by_names({"power": _POWER_NAMES}, {"power": _POWER_WORDS})
 
     def recognise(name: str) -> str | None:

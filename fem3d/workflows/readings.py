@@ -12,7 +12,7 @@ from fem3d.errors import InputError
 from fem3d.fem.field import MeshField
 from fem3d.fem.slices import mean_of
 from fem3d.results.answer import Answer
-from fem3d.tables.columns import Table, TableLike
+from fem3d.tables.columns import DataTable, TableLike
 from fem3d.tables.headers import by_names
 from fem3d.tables.read import naming, read_table
 
@@ -48,7 +48,7 @@ class Readings:
     notes: list[str]
 
 
-def _uncertainties(table: Table) -> Floats | None:
+def _uncertainties(table: DataTable) -> Floats | None:
     """A bare uncertainty is in kelvin, which is beyond doubt only beside kelvin or °C."""
     if not (column := table.get("uncertainty")):
         return None

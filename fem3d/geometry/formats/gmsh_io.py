@@ -31,7 +31,7 @@ def _to_vtk(gmsh: Any, element_type: int) -> tuple[str, Ints]:
     kind, local = _KINDS.get(name.split()[0]), local.reshape(-1, dimension)
     if kind is None or order > 2:
         raise InputError(f"has cells of the type {name}. Export it with linear or quadratic cells")
-    places = np.array([local[own].mean(axis=0) for own in parents(kind)[:count]])
+    places = np.array([local[corners].mean(axis=0) for corners in parents(kind)[:count]])
     return kind, np.abs(places[:, None] - local).sum(axis=2).argmin(axis=1)
 
 
@@ -53,11 +53,11 @@ def add_cells(gmsh: Any, raw: RawMesh, element_type: int, nodes: Ints, groups: d
 
 def number_name(raw: RawMesh, dimension: int, tag: int, taken: Iterable[str]) -> list[str]:
     """Make up a name for a solid or a face from its number, unless the file gives that name to a group."""
-    own = f"{'solid' if dimension == 3 else 'face'}{tag}"
-    if dimension < 2 or own in map(str.lower, taken):
+    name = f"{'solid' if dimension == 3 else 'face'}{tag}"
+    if dimension < 2 or name in map(str.lower, taken):
         return []
-    raw.numbered.add(own)
-    return [own]
+    raw.numbered.add(name)
+    return [name]
 
 
 def model_mesh(gmsh: Any, names: Callable[[int, int], list[str]]) -> RawMesh:

@@ -29,10 +29,10 @@ def _given_names(gmsh: Any, data: bytes) -> Names:
     return {group: name for group, name in names.items() if name}
 
 
-def _check_partitions(found: set[int], count: int) -> None:
-    if found and len(found) < count:
+def _check_partitions(partitions: set[int], count: int) -> None:
+    if partitions and len(partitions) < count:
         raise InputError(
-            f"holds only {len(found)} of the mesh's {count} partitions. Save the whole mesh as one file: "
+            f"holds only {len(partitions)} of the mesh's {count} partitions. Save the whole mesh as one file: "
             "in gmsh, with Mesh.PartitionSplitMeshFiles = 0"
         )
 
@@ -56,8 +56,8 @@ def _add_entities(gmsh: Any, raw: RawMesh, rows: Labels, names: Names) -> None:
 
 def _rows_by_value(values: Ints) -> dict[int, Ints]:
     order = np.argsort(values, kind="stable")
-    found, starts = np.unique(values[order], return_index=True)
-    return dict(zip(found.tolist(), np.split(order, starts[1:])))
+    distinct, starts = np.unique(values[order], return_index=True)
+    return dict(zip(distinct.tolist(), np.split(order, starts[1:])))
 
 
 def _add_elements(gmsh: Any, raw: RawMesh, rows: Labels, names: Names, data: bytes) -> None:
@@ -65,13 +65,14 @@ def _add_elements(gmsh: Any, raw: RawMesh, rows: Labels, names: Names, data: byt
     properties, partitions = cache(gmsh.model.mesh.getElementProperties), set[int]()
     for element_type, elements in msh2.elements(data, lambda element_type: properties(element_type)[3]).items():
         dimension, groups = properties(element_type)[1], dict[str, list[Ints]]()
-        for number, own in _rows_by_value(elements.physical).items():
+        for number, members in _rows_by_value(elements.physical).items():
             if number:
-                groups.setdefault(names.get((dimension, number), str(number)), []).append(own)
-        for number, own in _rows_by_value(elements.entity).items():
+                groups.setdefault(names.get((dimension, number), str(number)), []).append(members)
+        for number, members in _rows_by_value(elements.entity).items():
             for name in number_name(raw, dimension, number, names.values()):
-                groups[name] = [own]
-        add_cells(gmsh, raw, element_type, rows(elements.nodes), {n: np.concatenate(own) for n, own in groups.items()})
+                groups[name] = [members]
+        held: dict[str, Ints | slice] = {name: np.concatenate(parts) for name, parts in groups.items()}
+        add_cells(gmsh, raw, element_type, rows(elements.nodes), held)
         partitions.update(np.unique(elements.partition[elements.partition > 0]).tolist())
     if len(partitions) < max(partitions, default=0):
         raw.notes.append(
@@ -82,16 +83,16 @@ def _add_elements(gmsh: Any, raw: RawMesh, rows: Labels, names: Names, data: byt
 
 def _check_count(gmsh: Any, data: bytes) -> None:
     """An MSH 4 file may repeat a section, and gmsh must not have let one replace another."""
-    starts = [found.end() for found in re.finditer(rb"\$Elements[ \t\r]*\n", data)]
+    starts = [match.end() for match in re.finditer(rb"\$Elements[ \t\r]*\n", data)]
     if len(starts) < 2:
         return
     if re.match(rb"\s*\$MeshFormat\s+\S+\s+1", data):
         announced = sum(int.from_bytes(data[start + 8 : start + 16], "little") for start in starts)
     else:
         announced = sum(int(data[start : start + 200].split()[1]) for start in starts)
-    if (found := len(np.unique(np.concatenate(gmsh.model.mesh.getElements()[1])))) != announced:
+    if (distinct := len(np.unique(np.concatenate(gmsh.model.mesh.getElements()[1])))) != announced:
         raise InputError(
-            f"has {len(starts)} $Elements sections with {announced:,} elements, of which gmsh can tell {found:,} "
+            f"has {len(starts)} $Elements sections with {announced:,} elements, of which gmsh can tell {distinct:,} "
             "apart. Merge the meshes in gmsh, and save them as one"
         )
 

@@ -23,7 +23,7 @@ def any_case(path: Path) -> Path:
     if path.exists() or path.parent == path:
         return path
     folder = any_case(path.parent)
-    alike = [own for own in folder.iterdir() if own.name.lower() == path.name.lower()] if folder.is_dir() else []
+    alike = [entry for entry in folder.iterdir() if entry.name.lower() == path.name.lower()] if folder.is_dir() else []
     return alike[0] if len(alike) == 1 else path
 
 
@@ -52,15 +52,15 @@ class Includes:
         if not name or len(name) > 1000:
             raise InputError("has an include without a file's name. Name the file, or remove the line")
         try:
-            places = [any_case(own.parent / name.replace("\\", "/")) for own in (chain[-1], chain[0])]
-            found = [place for place in places if place.exists()] or places[:1]
+            places = [any_case(file.parent / name.replace("\\", "/")) for file in (chain[-1], chain[0])]
+            existing = [place for place in places if place.exists()] or places[:1]
         except OSError as error:
             raise InputError(f"includes {name}, which cannot be opened: {error.strerror}") from None
-        if found[0].resolve() != found[-1].resolve():
-            self.notes.append(f"The include {name} could be {found[0]} or {found[-1]}. The first was read.")
-        if found[0] not in self.files:
-            self.files.append(found[0])
-        return found[0]
+        if existing[0].resolve() != existing[-1].resolve():
+            self.notes.append(f"The include {name} could be {existing[0]} or {existing[-1]}. The first was read.")
+        if existing[0] not in self.files:
+            self.files.append(existing[0])
+        return existing[0]
 
     def abaqus(self, chain: list[Path] | None = None) -> str:
         """The deck's text without comments, and with every included file in its place."""
@@ -88,5 +88,5 @@ class Includes:
             return self.nastran([*files, self._find(name, files)])
 
         text = self._text(files)
-        end = found.start() if (found := re.search(r"(?im)^[ \t]*ENDDATA", text)) else len(text)
+        end = match.start() if (match := re.search(r"(?im)^[ \t]*ENDDATA", text)) else len(text)
         return _NASTRAN_INCLUDE.sub(expanded, text[:end]) + text[end:]

@@ -34,7 +34,7 @@ class SolidMesh:
 
     def account_for(self, raw: RawMesh) -> None:
         """Refuse volume cells that did not reach `raw`, and warn of anything else that did not."""
-        if skipped := [label for own, label in _VOLUMES.items() if own in self.types and label not in raw.types]:
+        if skipped := [label for code, label in _VOLUMES.items() if code in self.types and label not in raw.types]:
             raise InputError(
                 f"has cells of the type {listing(skipped)}, which gmsh does not read from MED. "
                 "Export it with tetrahedra, hexahedra or prisms of up to 15 nodes"

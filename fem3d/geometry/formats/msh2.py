@@ -19,7 +19,7 @@ _DAMAGED = "has a list of elements that is truncated or damaged. Export it again
 
 
 @dataclass(frozen=True)
-class Elements:
+class TaggedElements:
     """Elements of one type. A tag that the file leaves out is 0."""
 
     physical: Ints
@@ -93,9 +93,9 @@ def nodes(data: bytes) -> tuple[Ints, Floats]:
     return table[:, 0].astype(np.int64), table[:, 1:].copy()
 
 
-def elements(data: bytes, node_count: Callable[[int], int]) -> dict[int, Elements]:
+def elements(data: bytes, node_count: Callable[[int], int]) -> dict[int, TaggedElements]:
     """The elements of every $Elements section, by type. `node_count` gives a type's number of nodes."""
-    order, found = _byte_order(data), dict[int, list[Ints]]()
+    order, by_type = _byte_order(data), dict[int, list[Ints]]()
     for announced, body in _sections(data, b"Elements"):
         numbers = np.frombuffer(body, f"{order}i4", len(body) // 4) if order else _text_numbers(body, np.int64)
         count = 0
@@ -103,9 +103,9 @@ def elements(data: bytes, node_count: Callable[[int], int]) -> dict[int, Element
             # The tags are the group, the entity, a count of partitions, and those: the element's own comes first.
             four = np.zeros((len(tags), 4), np.int64)
             four[:, : tags.shape[1]] = tags[:, :4]
-            found.setdefault(element_type, []).append(np.hstack([four, nodes]))
+            by_type.setdefault(element_type, []).append(np.hstack([four, nodes]))
             count += len(nodes)
         if count != announced:
             raise InputError(f"announces {announced:,} elements but lists {count:,}. Export it again")
-    tables = {element_type: np.vstack(parts) for element_type, parts in found.items()}
-    return {key: Elements(abs(rows[:, 0]), rows[:, 1], rows[:, 3], rows[:, 4:]) for key, rows in tables.items()}
+    tables = {element_type: np.vstack(parts) for element_type, parts in by_type.items()}
+    return {key: TaggedElements(abs(rows[:, 0]), rows[:, 1], rows[:, 3], rows[:, 4:]) for key, rows in tables.items()}

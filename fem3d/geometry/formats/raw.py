@@ -62,12 +62,12 @@ def completion(kind: str, count: int) -> Floats:
     """The matrix that gives a full quadratic cell's nodes, in the mesh's order, from a file's `count` nodes."""
     between, corners = parents(kind), len(CORNERS[kind])
     matrix = np.eye(len(between), count)
-    for node, own in list(enumerate(between))[count:]:
-        edges = [n for n, edge in enumerate(between[:count]) if len(edge) == 2 and set(edge) <= set(own)]
+    for node, ends in list(enumerate(between))[count:]:
+        edges = [n for n, edge in enumerate(between[:count]) if len(edge) == 2 and set(edge) <= set(ends)]
         if count == corners:
-            matrix[node, own] = 1 / len(own)
+            matrix[node, ends] = 1 / len(ends)
         else:  # the serendipity functions, at the middle of a face or of the cell
-            matrix[node, own], matrix[node, edges] = -1 / 4, 2 / len(own)
+            matrix[node, ends], matrix[node, edges] = -1 / 4, 2 / len(ends)
     return matrix[np.argsort(vtk_order(kind, 2))]
 
 
@@ -118,7 +118,7 @@ class RawMesh:
             for name, rows in groups.items():
                 self.surfaces.setdefault(name, []).append(nodes[:, : len(CORNERS[kind])][rows])
             return
-        numbers = sum(len(own) for _, own in self.cells) + np.arange(len(nodes))
+        numbers = sum(len(block) for _, block in self.cells) + np.arange(len(nodes))
         for name, rows in groups.items():
             self.volumes.setdefault(name, []).append(numbers[rows])
         if kind == "pyramid":

@@ -21,8 +21,8 @@ def _is_bookkeeping(array: str) -> bool:
     return array == "gmsh:geometrical" or array.startswith("vtk")
 
 
-def _is_whole(found: NDArray[Any]) -> bool:
-    return bool(np.isfinite(found).all() and (found == np.rint(found)).all())
+def _is_whole(values: NDArray[Any]) -> bool:
+    return bool(np.isfinite(values).all() and (values == np.rint(values)).all())
 
 
 def cell_groups(arrays: Arrays, fields: Arrays, dimensions: Ints, notes: list[str]) -> dict[str, Mask]:
@@ -34,29 +34,29 @@ def cell_groups(arrays: Arrays, fields: Arrays, dimensions: Ints, notes: list[st
         if values.ndim > 1 or _is_bookkeeping(array):
             continue
         is_text = values.dtype.kind == "U"
-        found = np.unique(values[values != ""] if is_text else values[~np.isnan(values)])
-        if not is_text and not _is_whole(found):
+        distinct = np.unique(values[values != ""] if is_text else values[~np.isnan(values)])
+        if not is_text and not _is_whole(distinct):
             if "conductivity" in array.lower():
                 notes.append(f"The cell array {array} is not used. Give conductivities in [material] or [region].")
-        elif len(found) > MAX_GROUPS:
-            if len(found) < len(values):  # otherwise it only numbers the cells
+        elif len(distinct) > MAX_GROUPS:
+            if len(distinct) < len(values):  # otherwise it only numbers the cells
                 notes.append(
-                    f"The cell array {array} gives no groups: it has {len(found):,} values, and the limit is "
+                    f"The cell array {array} gives no groups: it has {len(distinct):,} values, and the limit is "
                     f"{MAX_GROUPS}. To select some of its cells, add an array of zeros and ones."
                 )
         elif is_text:
-            groups |= {f"{array}={text}": values == text for text in found}
+            groups |= {f"{array}={text}": values == text for text in distinct}
         elif array.lower() in _TAGS:
             prefix = f"{array}=" if has_tags else ""  # two meshers' numbers must not merge
             has_tags = True
-            for number in (int(n) for n in found if n not in _TAGS[array.lower()]):
+            for number in (int(n) for n in distinct if n not in _TAGS[array.lower()]):
                 for dimension in (2, 3):
                     name = prefix + named.get((number, dimension), str(number))
                     groups[name] = groups.get(name, False) | ((values == number) & (dimensions == dimension))
-        elif set(found) <= {0, 1}:
+        elif set(distinct) <= {0, 1}:
             groups[array] = values == 1
         else:
-            groups |= {f"{array}={int(n)}": values == n for n in found}
+            groups |= {f"{array}={int(n)}": values == n for n in distinct}
     return groups
 
 

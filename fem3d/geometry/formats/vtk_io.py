@@ -32,13 +32,13 @@ def _meshio() -> Any:
 
 
 def _blocks(mesh: VolumeMesh, blocks: tuple[Block, ...]) -> list[tuple[str, Ints]]:
-    found = []
+    cells = []
     for block in blocks:
         nodes = block.nodes[:, vtk_order(block.kind, mesh.order)]
         if (block.kind, mesh.order) == ("wedge", 1):
             nodes = nodes[:, TURNED_WEDGE]
-        found.append((_NAMES[block.kind] + (str(nodes.shape[1]) if mesh.order == 2 else ""), nodes))
-    return found
+        cells.append((_NAMES[block.kind] + (str(nodes.shape[1]) if mesh.order == 2 else ""), nodes))
+    return cells
 
 
 def _escaped(name: str, suffix: str) -> str:

@@ -34,7 +34,7 @@ def _staged(path: Path, is_xml: bool, folder: str) -> Path:
     if data[:1] not in (b"<", b"#") or b"\0" in data[:4]:  # a byte-order mark, UTF-16, or blank lines
         data = re.sub(r"^<\?xml.*?\?>", "", read_text(path, len(data)).lstrip()).encode()
     if not is_xml:
-        data = re.sub(rb" vtktype(u?)int(8|16|32)\b", lambda found: b" " + _INTEGERS[found[1] + found[2]], data)
+        data = re.sub(rb" vtktype(u?)int(8|16|32)\b", lambda match: b" " + _INTEGERS[match[1] + match[2]], data)
     if data == original:
         return path
     (Path(folder) / "copy").write_bytes(data)
@@ -190,7 +190,7 @@ def read(path: str, is_xml: bool) -> RawMesh:
         if len(rows):
             nodes = connectivity[offsets[rows, None] + np.arange(sizes[first])]
             members = {name: np.flatnonzero(mask[rows]) for name, mask in groups.items()}
-            _add(raw, grid, int(first), nodes, {name: own for name, own in members.items() if len(own)})
+            _add(raw, grid, int(first), nodes, {name: held for name, held in members.items() if len(held)})
     return raw
 
 

@@ -37,13 +37,13 @@ def _halved(cells: Ints, edges: Ints, middles: Ints) -> Ints:
     order = np.argsort(_keys(edges))
     keys, middles, done = _keys(edges)[order], middles[order], []
     while len(cells):
-        own = _keys(cells[:, EDGES["tet"]])
-        found = np.where(np.isin(own, keys), np.searchsorted(keys, own), -1)
-        is_cut = found.max(axis=1) >= 0
+        edge_keys = _keys(cells[:, EDGES["tet"]])
+        cuts = np.where(np.isin(edge_keys, keys), np.searchsorted(keys, edge_keys), -1)
+        is_cut = cuts.max(axis=1) >= 0
         done.append(cells[~is_cut])
-        halves, found = [cells[is_cut], cells[is_cut]], found[is_cut]
-        for half, end in zip(halves, EDGES["tet"][found.argmax(axis=1)].T):
-            half[np.arange(len(half)), end] = middles[found.max(axis=1)]
+        halves, cuts = [cells[is_cut], cells[is_cut]], cuts[is_cut]
+        for half, end in zip(halves, EDGES["tet"][cuts.argmax(axis=1)].T):
+            half[np.arange(len(half)), end] = middles[cuts.max(axis=1)]
         cells = np.vstack(halves)
     return np.vstack(done)
 

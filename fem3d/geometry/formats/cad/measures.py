@@ -107,15 +107,15 @@ class _Edge:
     def settled(self, start: float, origin: Floats, allowed: Floats) -> Floats:
         """The integrals, on panels that are halved each way until that changes them by less than is `allowed`."""
         panels = np.array([1, 1])
-        found = self.integrals(start, origin, *panels)
+        estimate = self.integrals(start, origin, *panels)
         while panels.prod() < MOST_PANELS:
             trials = [panels * (2, 1), panels * (1, 2)]
             finer = [self.integrals(start, origin, *trial) for trial in trials]
-            changes = [(np.abs(values - found) / allowed).max() for values in finer]
-            panels, found = trials[np.argmax(changes)], finer[np.argmax(changes)]
+            changes = [(np.abs(values - estimate) / allowed).max() for values in finer]
+            panels, estimate = trials[np.argmax(changes)], finer[np.argmax(changes)]
             if max(changes) <= 1:
                 break
-        return found
+        return estimate
 
 
 def _edges(gmsh: Any, face: int) -> list[_Edge]:
@@ -207,11 +207,11 @@ def true_measures(gmsh: Any) -> dict[Entity, Measure]:
 
     OpenCASCADE's own stand for a solid with no spline face, and for one whose faces cannot be followed.
     """
-    found = dict[Entity, Measure]()
+    measures = dict[Entity, Measure]()
     for solid in gmsh.model.getEntities(3):
         faces = gmsh.model.getBoundary([solid], combined=False, oriented=False)
         if not _ANALYTIC.issuperset(gmsh.model.getType(*face) for face in faces):
             with suppress(Exception):  # gmsh raises no narrower type where it cannot evaluate a face
-                found |= _integrated(gmsh, solid)
-        found |= {entity: _as_given(gmsh, entity) for entity in (solid, *faces) if entity not in found}
-    return found
+                measures |= _integrated(gmsh, solid)
+        measures |= {entity: _as_given(gmsh, entity) for entity in (solid, *faces) if entity not in measures}
+    return measures

@@ -232,13 +232,13 @@ def _loaded(gmsh: Any, path: str, declared: float, notes: list[str]) -> Names:
     """Load a file, and return the names that it gives each solid and face."""
     gmsh.clear()
     load(gmsh, path)
-    own = item_names(gmsh, Path(path).read_text("utf-8"), declared, notes) if path.endswith(".step") else {}
+    step_names = item_names(gmsh, Path(path).read_text("utf-8"), declared, notes) if path.endswith(".step") else {}
     if not gmsh.model.getEntities(3):
         if gmsh.model.getEntities(2):
             raise InputError("has surfaces but no solid. Close and sew them in the CAD program, and export a solid")
         raise InputError(" ".join(["has no solid that can be read.", *(notes or ["Export it again"])]).rstrip("."))
     entities = [*gmsh.model.getEntities(3), *gmsh.model.getEntities(2)]
-    return {entity: [n for n in (own.get(entity), _product_name(gmsh, entity)) if n] for entity in entities}
+    return {entity: [n for n in (step_names.get(entity), _product_name(gmsh, entity)) if n] for entity in entities}
 
 
 def _joined(gmsh: Any, entities: list[Entity]) -> Sources:
@@ -305,8 +305,8 @@ def _meshed(gmsh: Any, sizing: Sizing, given: Names, sources: Sources, as_loaded
         raw.numbered = set(map(_numbered, given)).difference(*given.values())
     solids, measures = gmsh.model.getEntities(3), true_measures(gmsh)
     for entity in [*solids, *gmsh.model.getBoundary(solids, oriented=False)]:
-        measure, own = measures[entity], _numbered(entity)
-        for name in ("", *raw.numbered.intersection(numbers.get(own, [own])), *names.get(entity, [])):
+        measure, label = measures[entity], _numbered(entity)
+        for name in ("", *raw.numbered.intersection(numbers.get(label, [label])), *names.get(entity, [])):
             raw.exact[entity[0], name] = raw.exact.get((entity[0], name), 0) + measure.size
             if entity[0] == 2:
                 raw.moments[name] = raw.moments.get(name, 0) + measure.moment
@@ -330,7 +330,7 @@ def read(path: str, scale: float, declared: float, wanted: Solids, sizing: Sizin
         sources = _joined(gmsh, [entity for entity, names in given.items() if names or entity[0] == 3])
         overlap = _overlap(gmsh, scale, given, sources, ())
         if not overlap:
-            _remove(gmsh, [piece for piece, own in sources.items() if own[0] in dropped])
+            _remove(gmsh, [piece for piece, origins in sources.items() if origins[0] in dropped])
             raw = _meshed(gmsh, sizing, given, sources, as_loaded=False)
             return replace(raw, notes=raw.notes + notes)
 

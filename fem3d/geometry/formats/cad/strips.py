@@ -44,7 +44,7 @@ def _is_ruled(gmsh: Any, face: int, samples: Floats) -> bool:
 
 
 def curved_faces(gmsh: Any) -> list[CurvedFace]:
-    model, found = gmsh.model, []
+    model, faces = gmsh.model, []
     for _, tag in model.getEntities(2):
         if (kind := model.getType(2, tag)) == "Plane":
             continue
@@ -57,8 +57,8 @@ def curved_faces(gmsh: Any) -> list[CurvedFace]:
         curves = [abs(curve) for _, curve in model.getBoundary([(2, tag)], combined=False, oriented=True)]
         is_regular = kind in REGULAR
         is_ruled = not is_regular and _is_ruled(gmsh, tag, samples)
-        found.append(CurvedFace(tag, curves, model.occ.getMass(2, tag), bend, radius, is_regular, is_ruled))
-    return found
+        faces.append(CurvedFace(tag, curves, model.occ.getMass(2, tag), bend, radius, is_regular, is_ruled))
+    return faces
 
 
 def _course(gmsh: Any, curve: int, size: float, angle: float) -> tuple[Floats, Floats]:
@@ -96,7 +96,7 @@ def _opposite_sides(gmsh: Any, face: CurvedFace, lengths: dict[int, float]) -> l
         seam = max(ends, key=face.curves.count)
         first, second = (curve for curve in ends if curve != seam)
         return [(seam, seam), (first, second)] if len(ends[first]) == len(ends[second]) == 1 < len(ends[seam]) else []
-    corners = [point for own in ends.values() for point in own]
+    corners = [point for curve_ends in ends.values() for point in curve_ends]
     if len(corners) != 8 or any(corners.count(point) != 2 for point in corners):
         return []
     pairs = [(a, b) for a in ends for b in ends if a < b and not ends[a] & ends[b]]
@@ -166,7 +166,7 @@ class Strips:
         for tag, curves in self.unrolled.items():
             lay_unrolled(gmsh, tag, curves, self.size, self.angle * FILLET_STEP)
         if self.spanned:
-            mesh.setSizeCallback(lambda dim, tag, x, y, z, own: self.size if dim == 2 and tag in self.spanned else own)
+            mesh.setSizeCallback(lambda dim, tag, x, y, z, lc: self.size if dim == 2 and tag in self.spanned else lc)
         gmsh.option.setNumber("Mesh.MeshOnlyEmpty", 1)  # it stays on, or filling the solids would undo the sleeves
         mesh.generate(2)
         mesh.removeSizeCallback()

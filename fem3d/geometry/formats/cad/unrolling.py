@@ -37,10 +37,10 @@ def lay_sleeve(gmsh: Any, face: int, seam: int, rings: tuple[int, int]) -> None:
     rows, places = [], []
     for ring in rings:
         nodes, along = _curve_nodes(gmsh, ring)
-        own = np.reshape(gmsh.model.reparametrizeOnSurface(1, ring, along, face), (-1, 2))
-        way = 1 if (own[-1] - own[0]).sum() > 0 else -1
+        uv = np.reshape(gmsh.model.reparametrizeOnSurface(1, ring, along, face), (-1, 2))
+        way = 1 if (uv[-1] - uv[0]).sum() > 0 else -1
         rows.append(nodes[::way])
-        places.append(own[::way])
+        places.append(uv[::way])
     side = _curve_nodes(gmsh, seam)[0]
     grid = np.tile(side[:: 1 if side[0] == rows[0][0] else -1, None], len(rows[0]))
     grid[0], grid[-1] = rows
@@ -67,9 +67,9 @@ def _outline(gmsh: Any, face: int, curves: list[int], steps: Floats) -> tuple[In
     known: dict[int, list[int]] = {}
 
     def index(label: int, place: Floats) -> int:
-        for own in known.setdefault(label, []):
-            if np.abs(places[own] - place).max() < SAME_PLACE:
-                return own
+        for earlier in known.setdefault(label, []):
+            if np.abs(places[earlier] - place).max() < SAME_PLACE:
+                return earlier
         known[label].append(len(labels))
         labels.append(label)
         places.append(place)
@@ -77,9 +77,9 @@ def _outline(gmsh: Any, face: int, curves: list[int], steps: Floats) -> tuple[In
 
     for n, curve in enumerate(curves):
         nodes, along = _curve_nodes(gmsh, curve)
-        found = gmsh.model.reparametrizeOnSurface(1, curve, along, face, int(curve in curves[:n]))
-        own = [index(label, place) for label, place in zip(nodes.tolist(), np.reshape(found, (-1, 2)) / steps)]
-        sides += pairwise(own)
+        uv = gmsh.model.reparametrizeOnSurface(1, curve, along, face, int(curve in curves[:n]))
+        chain = [index(label, place) for label, place in zip(nodes.tolist(), np.reshape(uv, (-1, 2)) / steps)]
+        sides += pairwise(chain)
     return np.array(labels, np.uint64), np.array(places), np.array(sides)
 
 

@@ -7,7 +7,6 @@ import numpy as np
 from fem3d.aliases import Ints
 from fem3d.cells.mesh import VolumeMesh
 from fem3d.cells.numbering import tags
-from fem3d.cells.reference import reference
 from fem3d.errors import InputError
 from fem3d.files import read_text
 from fem3d.geometry.formats.decks import abaqus_groups, deck_notes
@@ -37,7 +36,7 @@ def read(path: Path, limit: int) -> RawMesh:
     points = np.vstack([part.points() for part in deck.instances])
     raw = RawMesh(points, notes=[*notes, *includes.notes, *deck.notes], open_ended=open_ended)
     conductors = abaqus_groups.fill(raw, assembly)
-    raw.notes += deck_notes.numbered_twice(joined([own.twice for own in assembly.numbering.values()]))
+    raw.notes += deck_notes.numbered_twice(joined([numbering.twice for numbering in assembly.numbering.values()]))
     raw.notes += deck_notes.left_out(deck.links, dict.fromkeys(conductors), deck.unknown)
     return raw
 
@@ -52,24 +51,19 @@ def write(mesh: VolumeMesh, path: Path) -> None:
     kept = {kind: vtk_order(kind, mesh.order)[: {"hex": 20, "wedge": 15}.get(kind)] for kind in ("tet", "hex", "wedge")}
     used = np.unique(np.concatenate([block.nodes[:, kept[block.kind]].ravel() for block in mesh.cells]))
     lines = [START, "*HEADING", "fem3d mesh, in metres", "*NODE, NSET=Nall"]
-    # CalculiX reads 20 characters of a number.
-    lines += [
-        f"{n + 1}, {x:.12e}, {y:.12e}, {z:.12e}" for n, (x, y, z) in zip(used.tolist(), mesh.points[used].tolist())
-    ]
-    own, count, sides = tags(len(mesh.points)), 0, []
+    for n, (x, y, z) in zip(used.tolist(), mesh.points[used].tolist()):
+        lines.append(f"{n + 1}, {x:.12e}, {y:.12e}, {z:.12e}")  # CalculiX reads 20 characters of a number
+    node_tags, count, sides = tags(len(mesh.points)), 0, []
     for block in mesh.cells:
         nodes, labels = block.nodes[:, kept[block.kind]], count + 1 + np.arange(len(block.nodes))
-        lines += [
-            f"*ELEMENT, TYPE=DC3D{nodes.shape[1]}, ELSET={block.name}",
-            *_lines(np.column_stack([labels, nodes + 1])),
-        ]
+        lines.append(f"*ELEMENT, TYPE=DC3D{nodes.shape[1]}, ELSET={block.name}")
+        lines += _lines(np.column_stack([labels, nodes + 1]))
         count += len(labels)
-        sides += [
-            (n, labels, own[corners].sum(axis=1)) for n, corners in enumerate(abaqus_groups.sides(block.kind, nodes), 1)
-        ]
+        for side, corners in enumerate(abaqus_groups.sides(block.kind, nodes), 1):
+            sides.append((side, labels, node_tags[corners].sum(axis=1)))
     for name in mesh.boundaries:
         blocks = [block for block in mesh.faces if block.name == name]
-        keys = np.concatenate([own[b.nodes[:, reference(b.kind, mesh.order).corners]].sum(axis=1) for b in blocks])
+        keys = np.concatenate([node_tags[b.nodes[:, mesh.reference(b).corners]].sum(axis=1) for b in blocks])
         lines.append(f"*SURFACE, NAME={name}, TYPE=ELEMENT")
         lines += [f"{label}, S{n}" for n, labels, key in sides for label in labels[np.isin(key, keys)]]
         nodes = np.intersect1d(np.concatenate([block.nodes.ravel() for block in blocks]), used)

@@ -34,7 +34,7 @@ def _fields(line: str) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Card:
+class AbaqusCard:
     """A keyword as it was typed, its parameters and its data lines."""
 
     typed: str
@@ -95,12 +95,13 @@ def padded(rows: list[list[float]], width: int) -> Floats:
     return np.array([(row + zeros)[:width] for row in rows]).reshape(-1, width)
 
 
-def cards(text: str) -> Iterator[Card]:
+def cards(text: str) -> Iterator[AbaqusCard]:
     """The cards of a deck's text, which has no comments. Any lines before the first keyword have an empty one."""
     before, *pieces = KEYWORD_LINE.split(text)
     if before.strip():
-        yield Card("", {}, before)
+        yield AbaqusCard("", {}, before)
     for head, body in zip(pieces[::2], pieces[1::2]):
         keyword, *items = _fields(head.replace("\n", " "))
         pairs = (item.partition("=") for item in items if item)
-        yield Card(" ".join(keyword.upper().split()), {squeezed(key): value.strip() for key, _, value in pairs}, body)
+        parameters = {squeezed(key): value.strip() for key, _, value in pairs}
+        yield AbaqusCard(" ".join(keyword.upper().split()), parameters, body)

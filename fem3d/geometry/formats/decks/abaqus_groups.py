@@ -8,7 +8,7 @@ import numpy as np
 
 from fem3d.aliases import Floats, Ints
 from fem3d.geometry.formats.decks import deck_notes
-from fem3d.geometry.formats.decks.abaqus_parts import Reference
+from fem3d.geometry.formats.decks.abaqus_parts import SetName
 from fem3d.geometry.formats.decks.abaqus_sets import FACES, SIDES, Assembly, UnplacedError, joined
 from fem3d.geometry.formats.raw import CORNERS, RawMesh
 
@@ -34,15 +34,15 @@ def _groups(assembly: Assembly) -> tuple[list[_Group], list[str]]:
     """The sets and surfaces, and warnings about those that cannot be placed."""
     groups, reasons = [], {}
     for owner, part in enumerate(assembly.instances):
-        names = [(kind, own.name) for (kind, _), own in part.sets.items()]
-        for kind, name in [*names, *(("SURFACE", own.name) for own in part.surfaces.values())]:
+        names = [(kind, named.name) for (kind, _), named in part.sets.items()]
+        for kind, name in [*names, *(("SURFACE", surface.name) for surface in part.surfaces.values())]:
             try:
                 if kind == "SURFACE":
                     groups.append(_Group(owner, name, *assembly.surface(owner, name)))
                 elif kind == "NSET":
-                    groups.append(_Group(owner, name, "NODE", assembly.members(kind, owner, Reference(name))))
+                    groups.append(_Group(owner, name, "NODE", assembly.members(kind, owner, SetName(name))))
                 elif not name.startswith("_"):  # Abaqus's own sets behind its surfaces
-                    groups.append(_Group(owner, name, kind, assembly.members(kind, owner, Reference(name))))
+                    groups.append(_Group(owner, name, kind, assembly.members(kind, owner, SetName(name))))
             except UnplacedError as error:
                 reasons[f"{part.name}.{name}" if owner else name] = str(error)
                 groups.append(_Group(owner, name, "NODE", joined([])))  # so that no namesake takes its place
@@ -93,7 +93,7 @@ def _with_material(assembly: Assembly) -> set[int]:
     for owner, part in enumerate(assembly.instances):
         for name in part.sections:
             with suppress(UnplacedError):
-                blocks |= set(assembly.by_block(assembly.members("ELSET", owner, Reference(name))))
+                blocks |= set(assembly.by_block(assembly.members("ELSET", owner, SetName(name))))
     return blocks
 
 
@@ -133,8 +133,8 @@ def _add_picked_faces(raw: RawMesh, assembly: Assembly, name: str, nodes: Ints, 
         if (kind := assembly.blocks[block][0].kind) in FACES:
             every += sides(kind, assembly.blocks[block][2][rows])
     covered = [np.isin(corners, nodes).all(axis=1) for corners in every]
-    if any(own.any() for own in covered) and not all(own.all() for own in covered):
-        raw.surfaces[name] = [corners[own] for corners, own in zip(every, covered)]
+    if any(mask.any() for mask in covered) and not all(mask.all() for mask in covered):
+        raw.surfaces[name] = [corners[mask] for corners, mask in zip(every, covered)]
         raw.numbered.add(name)
 
 

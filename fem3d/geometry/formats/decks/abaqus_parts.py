@@ -8,7 +8,7 @@ import numpy as np
 
 from fem3d.aliases import Floats, Ints
 from fem3d.errors import InputError
-from fem3d.geometry.formats.decks.abaqus_cards import Card, cards, padded, spelled_out, squeezed
+from fem3d.geometry.formats.decks.abaqus_cards import AbaqusCard, cards, padded, spelled_out, squeezed
 from fem3d.geometry.formats.decks.frames import Frame, unit_vector
 
 
@@ -41,7 +41,7 @@ _KEYWORDS = {*_READ, *_SECTIONS, *_REFUSED, *_LINKS, "PARAMETER"}
 
 
 @dataclass(frozen=True)
-class Elements:
+class ElementBlock:
     """One card's elements, as rows of a number and then nodes.
 
     The kind is a cell's, or "line", or "link" for springs, gaps and the like, of which only the numbers are kept.
@@ -53,7 +53,7 @@ class Elements:
 
 
 @dataclass(frozen=True)
-class Reference:
+class SetName:
     """A set or a number, with its instance before it if it has one.
 
     A set of the same part counts as it stood when it was named, with `entries` entries; None means all of them.
@@ -65,7 +65,7 @@ class Reference:
 
 @dataclass(frozen=True)
 class NodesOf:
-    elements: Reference
+    elements: SetName
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Numbers:
     instance: str = ""
 
 
-Entry = Reference | NodesOf | Numbers | int  # a whole number stands for that card among the part's `elements`
+Entry = SetName | NodesOf | Numbers | int  # a whole number stands for that card among the part's `elements`
 
 
 @dataclass
@@ -84,7 +84,7 @@ class Set:
 
 
 @dataclass
-class Surface:
+class SurfaceSet:
     """`method` is its TYPE, or how it is made from other surfaces."""
 
     name: str
@@ -93,15 +93,15 @@ class Surface:
 
 
 @dataclass
-class Part:
+class DeckPart:
     """A part, an instance of one, or what stands outside any. Sets and surfaces are keyed by names in capitals."""
 
     name: str = ""
     source: str = ""  # the part that an instance is made from
     nodes: list[Floats] = field(default_factory=list)  # the number, then the coordinates
-    elements: list[Elements] = field(default_factory=list)
+    elements: list[ElementBlock] = field(default_factory=list)
     sets: dict[tuple[str, str], Set] = field(default_factory=dict)  # by "NSET" or "ELSET" too
-    surfaces: dict[str, Surface] = field(default_factory=dict)
+    surfaces: dict[str, SurfaceSet] = field(default_factory=dict)
     sections: list[str] = field(default_factory=list)  # the element sets that have a material
     system: Frame = field(default_factory=Frame)
     placement: list[list[float]] = field(default_factory=list)
@@ -109,9 +109,9 @@ class Part:
     def entries(self, kind: str, name: str) -> list[Entry]:
         return self.sets.setdefault((kind, name.upper()), Set(name)).entries
 
-    def reference(self, kind: str, word: str) -> Reference:
+    def reference(self, kind: str, word: str) -> SetName:
         known = self.sets.get((kind, word.upper()))
-        return Reference(word, len(known.entries) if known else None)
+        return SetName(word, len(known.entries) if known else None)
 
     def points(self) -> Floats:
         """The nodes where the instance puts them: moved, and then turned about an axis."""
@@ -129,7 +129,7 @@ class Part:
         return points
 
 
-def _system(card: Card) -> Frame:
+def _system(card: AbaqusCard) -> Frame:
     """From an origin, a point on the x axis, and a point in the xy plane. Without the last, z stays as it is."""
     rows = card.reals()
     if not rows:
@@ -141,23 +141,24 @@ def _system(card: Card) -> Frame:
     return Frame.along(origin, z, on_x - origin)
 
 
-def _elements(card: Card, name: str) -> Elements:
+def _elements(card: AbaqusCard, name: str) -> ElementBlock:
     if solid := re.fullmatch(r"(?:D?C|DCC|AC|F|Q)3D(\d+)\w*", name):
         if int(solid[1]) not in _SOLIDS:
             raise InputError(f"has elements of the type {name}. Export it with 4 or 10, 8 or 20, or 6 or 15 nodes")
-        return Elements(_SOLIDS[int(solid[1])], name, card.table(int(solid[1]) + 1))
+        return ElementBlock(_SOLIDS[int(solid[1])], name, card.table(int(solid[1]) + 1))
     if shell := re.fullmatch(r"(?:D?S|CP[SE]|M3D|SFM3D|R3D|DC2D|D?CAX|STRI)([34689])\w*", name):
-        return Elements(_SHELLS[int(shell[1])], name, card.table(int(shell[1]) + 1))
+        return ElementBlock(_SHELLS[int(shell[1])], name, card.table(int(shell[1]) + 1))
     if line := re.match(r"(?:T[23]D|DCC?1D)([23])|(?:B|PIPE)[23]([123])", name):
         count = int(line[1]) if line[1] else 3 if line[2] == "2" else 2
         rows = card.reals()  # a beam may have one more node, which only turns its section
-        return Elements("line", name, padded(rows, min([count + 1, *(max(len(row), 3) for row in rows)])).astype(int))
+        width = min([count + 1, *(max(len(row), 3) for row in rows)])
+        return ElementBlock("line", name, padded(rows, width).astype(int))
     if re.match(r"SPRING|MASS|ROTARYI|HEATCAP|DASHPOT|D?GAP|CONN[23]D|DCOUP|D$", name):
-        return Elements("link", name, np.array([[int(row[0])] for row in card.rows()], np.int64).reshape(-1, 1))
+        return ElementBlock("link", name, np.array([[int(row[0])] for row in card.rows()], np.int64).reshape(-1, 1))
     raise InputError(f"has elements of the type {name}, which fem3d does not know. Use DC3D or C3D elements")
 
 
-def _range(card: Card, row: list[str]) -> range:
+def _range(card: AbaqusCard, row: list[str]) -> range:
     first, last, step = (*row, "", "")[:3]
     if not (first.isdecimal() and (last or first).isdecimal() and (step or "1").isdecimal()):
         card.refuse(", ".join(row))
@@ -167,25 +168,25 @@ def _range(card: Card, row: list[str]) -> range:
     return numbers
 
 
-def _read_set(part: Part, kind: str, card: Card) -> None:
+def _read_set(part: DeckPart, kind: str, card: AbaqusCard) -> None:
     options = card.options("NSET", "ELSET", "GENERATE", "INSTANCE", "INTERNAL", "UNSORTED")
     if not options.get(kind):
         raise InputError(f"has a *{kind} with no name. Give it {kind}=")
     instance = options.get("INSTANCE", "")
     prefix = f"{instance}." if instance else ""
-    found = list[Entry]()
+    entries = list[Entry]()
     if kind == "NSET" and "ELSET" in options:
-        found.append(NodesOf(part.reference("ELSET", prefix + options["ELSET"])))
+        entries.append(NodesOf(part.reference("ELSET", prefix + options["ELSET"])))
     if "GENERATE" in options:
-        found += [Numbers(_range(card, row), instance) for row in card.rows()]
+        entries += [Numbers(_range(card, row), instance) for row in card.rows()]
     else:
         words = [word for row in card.rows() for word in row if word]
-        found.append(Numbers(np.array([word for word in words if word.isdecimal()], np.int64), instance))
-        found += [part.reference(kind, prefix + word) for word in words if not word.isdecimal()]
-    part.entries(kind, options[kind]).extend(found)
+        entries.append(Numbers(np.array([word for word in words if word.isdecimal()], np.int64), instance))
+        entries += [part.reference(kind, prefix + word) for word in words if not word.isdecimal()]
+    part.entries(kind, options[kind]).extend(entries)
 
 
-def _read_surface(part: Part, card: Card) -> None:
+def _read_surface(part: DeckPart, card: AbaqusCard) -> None:
     known = ("NAME", "TYPE", "COMBINE", "CROP")
     options = {spelled_out(key, known): value for key, value in card.parameters.items()}  # others tune contact
     if not options.get("NAME"):
@@ -196,7 +197,7 @@ def _read_surface(part: Part, card: Card) -> None:
         method = spelled_out(squeezed(options["COMBINE"]), ("UNION", "INTERSECTION", "DIFFERENCE"))
     else:
         method = spelled_out(squeezed(options.get("TYPE") or "ELEMENT"), ("ELEMENT", "NODE"))
-    surface = part.surfaces.setdefault(options["NAME"].upper(), Surface(options["NAME"], method))
+    surface = part.surfaces.setdefault(options["NAME"].upper(), SurfaceSet(options["NAME"], method))
     surface.rows += card.rows()
     if surface.method != method:
         surface.method = "two definitions of different kinds"
@@ -206,9 +207,9 @@ class Deck:
     """A deck's `instances`, of which the first is what stands outside any part, and the cards that were not used."""
 
     def __init__(self, text: str) -> None:
-        self.instances, self.notes = [Part()], list[str]()
+        self.instances, self.notes = [DeckPart()], list[str]()
         self.links, self.unknown = dict[str, None](), dict[str, None]()
-        self._parts, self._current, self._in_step = dict[str, Part](), self.instances[0], False
+        self._parts, self._current, self._in_step = dict[str, DeckPart](), self.instances[0], False
         for card in cards(text):
             try:
                 self._read(card)
@@ -225,7 +226,7 @@ class Deck:
             if part.source not in used and part.elements:
                 self.notes.append(f"The part {part.name} has no instance in the assembly, so it is left out.")
 
-    def _read(self, card: Card) -> None:
+    def _read(self, card: AbaqusCard) -> None:
         word = squeezed(card.typed)
         keyword = spelled_out(word, _KEYWORDS) if len(word) > 2 else word
         part = self._current
@@ -256,10 +257,10 @@ class Deck:
             self.links[f"*{card.typed}"] = None
         elif not keyword:
             self.unknown["lines with no keyword"] = None
-        elif not (self._in_step or any(keyword.startswith(own) or own.startswith(keyword) for own in _HARMLESS)):
+        elif not (self._in_step or any(keyword.startswith(start) or start.startswith(keyword) for start in _HARMLESS)):
             self.unknown[f"*{card.typed[:40]}"] = None
 
-    def _read_nodes(self, card: Card) -> None:
+    def _read_nodes(self, card: AbaqusCard) -> None:
         options, rows = card.options("NSET", "SYSTEM"), card.reals()
         system = spelled_out(squeezed(options.get("SYSTEM", "R")), ("RECTANGULAR", "CYLINDRICAL"))
         if system not in ("RECTANGULAR", "CYLINDRICAL"):
@@ -274,14 +275,14 @@ class Deck:
         if options.get("NSET"):
             self._current.entries("NSET", options["NSET"]).append(Numbers(table[:, 0].astype(np.int64)))
 
-    def _new_part(self, card: Card) -> Part:
+    def _new_part(self, card: AbaqusCard) -> DeckPart:
         name = card.options("NAME").get("NAME", "")
         if name.upper() in self._parts:
             raise InputError(f"defines the part {name} twice. Rename or remove one")
-        self._parts[name.upper()] = Part(name, name.upper())
+        self._parts[name.upper()] = DeckPart(name, name.upper())
         return self._parts[name.upper()]
 
-    def _new_instance(self, card: Card) -> Part:
+    def _new_instance(self, card: AbaqusCard) -> DeckPart:
         options = card.options("NAME", "PART")
         name, source = options.get("NAME", ""), options.get("PART", "")
         if source.upper() not in self._parts:

@@ -7,7 +7,15 @@ import numpy as np
 
 from fem3d.aliases import Ints
 from fem3d.geometry.formats.decks.abaqus_cards import squeezed
-from fem3d.geometry.formats.decks.abaqus_parts import Elements, Entry, NodesOf, Numbers, Part, Reference, Surface
+from fem3d.geometry.formats.decks.abaqus_parts import (
+    DeckPart,
+    ElementBlock,
+    Entry,
+    NodesOf,
+    Numbers,
+    SetName,
+    SurfaceSet,
+)
 from fem3d.geometry.formats.raw import Labels
 
 # The corners of the faces S1, S2, ...
@@ -52,16 +60,16 @@ class _Numbering:
         if len(self.twice) and np.isin(wanted, self.twice).any():
             raise UnplacedError("lists a number that several elements have")
         at = np.searchsorted(self._numbers, wanted)
-        found = at < len(self._numbers)
-        found[found] = self._numbers[at[found]] == wanted[found]
-        return self._rows[at[found]], wanted[~found]
+        is_known = at < len(self._numbers)
+        is_known[is_known] = self._numbers[at[is_known]] == wanted[is_known]
+        return self._rows[at[is_known]], wanted[~is_known]
 
 
 class Assembly:
     """All the instances together. `blocks` has each card of elements with its first row and its nodes' rows."""
 
-    def __init__(self, instances: list[Part]) -> None:
-        self.instances, self.blocks = instances, list[tuple[Elements, int, Ints]]()
+    def __init__(self, instances: list[DeckPart]) -> None:
+        self.instances, self.blocks = instances, list[tuple[ElementBlock, int, Ints]]()
         self.missing = dict[str, int]()  # a node and an element that sets list, but the deck lacks
         self.numbering, self.first_block = dict[tuple[str, int], _Numbering](), list[int]()
         self._by_name = {part.name.upper(): owner for owner, part in enumerate(instances)}
@@ -70,12 +78,12 @@ class Assembly:
         for owner, part in enumerate(instances):
             numbers = joined([table[:, 0].astype(np.int64) for table in part.nodes])
             self.numbering["NSET", owner] = _Numbering(numbers, nodes)
-            self.numbering["ELSET", owner] = _Numbering(joined([own.rows[:, 0] for own in part.elements]), rows)
+            self.numbering["ELSET", owner] = _Numbering(joined([block.rows[:, 0] for block in part.elements]), rows)
             self.first_block.append(len(self.blocks))
             rows_of = Labels(numbers)
-            for own in part.elements:
-                listed = own.rows[:, 1:]
-                self.blocks.append((own, rows, nodes + rows_of(listed) if listed.size else listed))
+            for block in part.elements:
+                listed = block.rows[:, 1:]
+                self.blocks.append((block, rows, nodes + rows_of(listed) if listed.size else listed))
                 rows += len(listed)
             nodes += len(numbers)
         self._starts = np.array([start for _, start, _ in self.blocks], np.int64)
@@ -84,7 +92,7 @@ class Assembly:
         """For each block that holds some of these rows of elements, their places in it."""
         rows = np.unique(rows)
         pieces = np.split(rows, np.searchsorted(rows, self._starts[1:])) if len(rows) else []
-        return {block: own - self._starts[block] for block, own in enumerate(pieces) if len(own)}
+        return {block: piece - self._starts[block] for block, piece in enumerate(pieces) if len(piece)}
 
     def block_rows(self, block: int) -> Ints:
         _, start, nodes = self.blocks[block]
@@ -108,15 +116,15 @@ class Assembly:
             return self.block_rows(self.first_block[owner] + entry)
         if isinstance(entry, NodesOf):
             places = self.by_block(self.members("ELSET", owner, entry.elements))
-            return joined([self.blocks[block][2][own].ravel() for block, own in places.items()])
+            return joined([self.blocks[block][2][named_set].ravel() for block, named_set in places.items()])
         if isinstance(entry, Numbers):
             owner = self._scoped(f"{entry.instance}.")[0] if entry.instance else owner
             rows, missing = self.numbering[kind, owner].rows(entry.values)
             if len(missing):
                 self.missing.setdefault("node" if kind == "NSET" else "element", int(missing[0]))
             return rows
-        if own := self.instances[owner].sets.get((kind, entry.word.upper())):
-            entries = own.entries[: entry.entries]
+        if local := self.instances[owner].sets.get((kind, entry.word.upper())):
+            entries = local.entries[: entry.entries]
             key = kind, owner, entry.word.upper(), len(entries)
             if key not in self._resolved:
                 self._enter(key)
@@ -130,19 +138,19 @@ class Assembly:
     def _listed(self, kind: str, owner: int, words: list[str]) -> Ints:
         """The rows that numbers and sets' names stand for."""
         numbers = np.array([word for word in words if word.isdecimal() and len(word) < 19], np.int64)
-        found = [self.members(kind, owner, Numbers(numbers))]
+        rows = [self.members(kind, owner, Numbers(numbers))]
         for word in words:
             if word.isdecimal() and len(word) < 19:
                 continue
             known = (kind, word.upper()) in self.instances[owner].sets
             scope, name = (owner, word) if known else self._scoped(word)
-            found.append(self.members(kind, scope, Reference(name)))
-        return joined(found)
+            rows.append(self.members(kind, scope, SetName(name)))
+        return joined(rows)
 
     def _faces(self, rows: Ints, side: str) -> Ints:
         """One side of some elements; with no side named, all their sides."""
         faces = []
-        for block, own in self.by_block(rows).items():
+        for block, local in self.by_block(rows).items():
             elements, start, _ = self.blocks[block]
             if elements.kind in FACES:
                 count = len(FACES[elements.kind].split())
@@ -153,7 +161,7 @@ class Assembly:
                 sides = [0] if elements.kind in ("tri", "quad") and side in ("", "SPOS", "SNEG", *numbered) else []
             if not sides:
                 raise UnplacedError(f"uses {side or 'a side'} of {elements.type} elements, which is not a face")
-            faces += [(start + own) * SIDES + n for n in sides]
+            faces += [(start + local) * SIDES + n for n in sides]
         return joined(faces)
 
     def surface(self, owner: int, word: str) -> tuple[str, Ints]:
@@ -166,7 +174,7 @@ class Assembly:
         finally:
             self._open.pop()
 
-    def _surface(self, owner: int, surface: Surface) -> tuple[str, Ints]:
+    def _surface(self, owner: int, surface: SurfaceSet) -> tuple[str, Ints]:
         if not surface.rows:
             raise UnplacedError("lists nothing")
         if surface.method == "NODE":
@@ -175,7 +183,8 @@ class Assembly:
             words = dict[str, list[str]]()
             for word, *rest in surface.rows:
                 words.setdefault(squeezed("".join(rest[:1])), []).append(word)
-            return "ELEMENT", joined([self._faces(self._listed("ELSET", owner, own), s) for s, own in words.items()])
+            faces = [self._faces(self._listed("ELSET", owner, listed), side) for side, listed in words.items()]
+            return "ELEMENT", joined(faces)
         if surface.method not in _COMBINE:
             raise UnplacedError(f"is a surface made by {surface.method}, which fem3d does not read")
         parts = [self.surface(owner, word) for row in surface.rows for word in row if word]

@@ -29,7 +29,7 @@ def dropped(reasons: dict[str, str]) -> list[str]:
     names = dict[str, list[str]]()
     for name, reason in reasons.items():
         names.setdefault(reason, []).append(name)
-    return [f"The name {listing(own, 8)} was dropped: it {reason}." for reason, own in names.items()]
+    return [f"The name {listing(group, 8)} was dropped: it {reason}." for reason, group in names.items()]
 
 
 def numbered_twice(numbers: Ints) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 from fem3d.aliases import Ints
 from fem3d.errors import InputError
 from fem3d.geometry.formats.decks import deck_notes, nastran_names, nastran_nodes
-from fem3d.geometry.formats.decks.nastran_cards import Card, cards
+from fem3d.geometry.formats.decks.nastran_cards import NastranCard, cards
 from fem3d.geometry.formats.includes import Includes
 from fem3d.geometry.formats.raw import CORNERS, Labels, RawMesh, parents
 
@@ -48,7 +48,7 @@ _HARMLESS = re.compile(
 _MESH_CARD = re.compile(rf"(?im)^(?:(?:GRID|{'|'.join(_ELEMENTS)})\*?[ \t,]+\d|INCLUDE\b)")
 
 
-def _nodes(card: Card) -> list[int]:
+def _nodes(card: NastranCard) -> list[int]:
     """An element's nodes: its corners alone, or else all of them, with 0 for each that is left off an edge."""
     kind, most = _ELEMENTS[card.name]
     corners = len(CORNERS[kind]) if kind in CORNERS else most
@@ -83,7 +83,7 @@ class _Bulk:
     def _is_read(name: str) -> bool:
         return name in _ELEMENTS or name in nastran_nodes.CARDS or bool(_PROPERTIES.fullmatch(name))
 
-    def _read(self, card: Card) -> None:
+    def _read(self, card: NastranCard) -> None:
         if card.name in nastran_nodes.CARDS:
             self.grids.add(card)
         elif card.name in _ELEMENTS:
@@ -151,14 +151,14 @@ def _mesh(text: str, bulk: _Bulk) -> RawMesh:
     groups, notes = nastran_names.groups(text, numbers, properties)
     start, rods = 0, list[str]()
     for kind, rows in tables:
-        own, start = slice(start, start + len(rows)), start + len(rows)
-        held = {name: members[own] for name, members in groups.items() if members[own].any()}
+        span, start = slice(start, start + len(rows)), start + len(rows)
+        held = {name: members[span] for name, members in groups.items() if members[span].any()}
         cells = _cells(raw, kind, rows[:, 2:], rows_of)
         if kind != "line":
             raw.add(kind, cells, dict(held))
             continue
         # Meshers write the edges of a solid as bars with no property card.
-        solid = np.isin(properties[own], list(bulk.properties))
+        solid = np.isin(properties[span], list(bulk.properties))
         rods += [f"those in {name}" for name, members in held.items() if members[solid].any()]
         raw.add_lines(cells[~solid], {name: members[~solid] for name, members in held.items()})
     raw.notes += [*notes, *deck_notes.numbered_twice(np.sort(numbers)[1:][np.diff(np.sort(numbers)) == 0])]

@@ -12,7 +12,7 @@ _REPEAT = re.compile(r"=\s*\(?\s*(\d{1,18})\s*\)?")
 
 
 @dataclass
-class Card:
+class NastranCard:
     """A card's name, its data fields, and the label of the line that is to continue it."""
 
     name: str
@@ -32,26 +32,26 @@ def _label(mark: str) -> str:
     return mark.strip().lstrip("+*").strip()
 
 
-def _line(line: str) -> Card:
+def _line(line: str) -> NastranCard:
     """One line, with its first field as the name."""
     if "," not in line:
         line = line.expandtabs(8)
         width = 16 if "*" in line[:8] else 8
         fields = [line[start : start + width].strip() for start in range(8, 72, width)]
-        return Card(line[:8].strip(), fields, _label(line[72:80]))
+        return NastranCard(line[:8].strip(), fields, _label(line[72:80]))
     head, *fields = (word.strip() for word in line.split(","))
     count = _LINE // 2 if "*" in head else _LINE
     if len(fields) > count + 1 or (len(fields) > count and re.match(r"[\d.]", fields[count])):  # one long line
         label = _label(fields[-1]) if re.fullmatch(r"\+(\D.*)?", fields[-1]) else ""
-        return Card(head, [word for word in fields if not re.fullmatch(r"\+(\D.*)?", word)], label)
+        return NastranCard(head, [word for word in fields if not re.fullmatch(r"\+(\D.*)?", word)], label)
     marked = len(fields) > count or re.fullmatch(r"\+([^\d.].*)?", fields[-1])
     label = _label(fields.pop()) if marked else ""
-    return Card(head, (fields + [""] * count)[:count], label)
+    return NastranCard(head, (fields + [""] * count)[:count], label)
 
 
-def _adjoining(bulk: str) -> Iterator[Card]:
+def _adjoining(bulk: str) -> Iterator[NastranCard]:
     """Cards with the lines that follow on. A line whose label is not the awaited one starts a piece, "+label"."""
-    card, runs_on = Card("", []), False
+    card, runs_on = NastranCard("", []), False
     for text in bulk.upper().split("\n"):
         text = text.partition("$")[0].rstrip()
         if not text or text.startswith(("#", "//")):  # OptiStruct's comments
@@ -63,19 +63,19 @@ def _adjoining(bulk: str) -> Iterator[Card]:
         line, runs_on = _line(text), text.endswith(",")
         if line.name[:1] not in ("", "+", "*"):
             yield card
-            card = Card(line.name.rstrip("* "), line.fields, line.label)
+            card = NastranCard(line.name.rstrip("* "), line.fields, line.label)
         elif _label(line.name) in ("", card.label):
             card.fields += line.fields
             card.label = line.label
         else:
             yield card
-            card = Card(f"+{_label(line.name)}", line.fields, line.label)
+            card = NastranCard(f"+{_label(line.name)}", line.fields, line.label)
     yield card
 
 
-def _whole(pieces: Iterable[Card]) -> Iterator[Card]:
+def _whole(pieces: Iterable[NastranCard]) -> Iterator[NastranCard]:
     """Cards with all their lines. A labelled line may stand anywhere after its card."""
-    waiting, unclaimed, card = dict[str, Card](), set[str](), Card("", [])
+    waiting, unclaimed, card = dict[str, NastranCard](), set[str](), NastranCard("", [])
     for piece in pieces:
         label = piece.name[1:] if piece.name.startswith("+") else ""
         if label and label not in waiting:  # some writers' labels do not match, and their lines are in order
@@ -86,7 +86,7 @@ def _whole(pieces: Iterable[Card]) -> Iterator[Card]:
                 yield card
             else:
                 waiting[card.label] = card
-            card = resumed or Card(piece.name, [])
+            card = resumed or NastranCard(piece.name, [])
         card.fields += piece.fields
         card.label = piece.label
     if early := unclaimed & {*waiting, card.label}:
@@ -112,9 +112,9 @@ def _replica(pattern: list[str], before: list[str]) -> list[str]:
     return fields + before[len(fields) :] if rest else fields
 
 
-def _replicated(pieces: Iterable[Card], wanted: Callable[[str], bool]) -> Iterator[Card]:
+def _replicated(pieces: Iterable[NastranCard], wanted: Callable[[str], bool]) -> Iterator[NastranCard]:
     """Cards with replication written out. That of a card which is not `wanted` is left out with it."""
-    last, pattern, count = Card("", []), list[str](), 0
+    last, pattern, count = NastranCard("", []), list[str](), 0
     stream = iter(pieces)
     piece = next(stream, None)
     while piece:
@@ -129,20 +129,20 @@ def _replicated(pieces: Iterable[Card], wanted: Callable[[str], bool]) -> Iterat
                 raise InputError(f"replicates more than {MAX_REPLICAS:,} cards. Export it with every card written out")
             pattern = piece.fields if any(piece.fields) else pattern
             for _ in range(int(repeat[1])):
-                yield (last := Card(last.name, _replica(pattern, last.fields)))
+                yield (last := NastranCard(last.name, _replica(pattern, last.fields)))
         elif copies or any(word.startswith(("=", "*")) for word in piece.fields):
             pattern = ["=="] if piece.name == "==" else piece.fields
             # The card's further lines may be replicated each by a line of its own.
             while following and following.name == "=" and any(last.fields[len(pattern) :]) and "==" not in pattern:
                 pattern, following = pattern + following.fields, next(stream, None)
-            yield (last := Card(last.name if copies else piece.name, _replica(pattern, last.fields)))
+            yield (last := NastranCard(last.name if copies else piece.name, _replica(pattern, last.fields)))
         else:
             last, pattern = piece, ["=="]
             yield piece
         piece = following
 
 
-def cards(bulk: str, wanted: Callable[[str], bool]) -> Iterator[Card]:
+def cards(bulk: str, wanted: Callable[[str], bool]) -> Iterator[NastranCard]:
     """Every card of the bulk data. `wanted` tells by name whose fields will be used."""
     pieces = _adjoining(bulk)
     if re.search(r"(?m)^[ \t]*=|^[^$\n]*[, \t](=|\*[\d(.+-])", bulk):
@@ -155,9 +155,9 @@ def cards(bulk: str, wanted: Callable[[str], bool]) -> Iterator[Card]:
         raise InputError(f"has a replicated card that cannot be read ({error}). Write the card out") from None
 
 
-def _in_order(pieces: Iterable[Card]) -> Iterator[Card]:
+def _in_order(pieces: Iterable[NastranCard]) -> Iterator[NastranCard]:
     """Whole cards for replication, which copies the card just above, and so needs each card's lines together."""
-    card = Card("", [])
+    card = NastranCard("", [])
     for piece in pieces:
         if not piece.name.startswith("+"):
             yield card

@@ -33,8 +33,8 @@ def _components(text: str, numbers: Ints) -> Ints:
     runs = []
     blocks = re.split(_BLOCK, text)[1:]
     for component, block in zip(blocks[::2], blocks[1::2]):
-        found = re.findall(r"(?im)^C(?:TETRA|HEXA|PENTA|PYRA|TRIA|QUAD)\w?\*?[ \t,]*(\d{1,8})", block)
-        runs += [(int(component), int(number), int(number)) for number in found]
+        elements = re.findall(r"(?im)^C(?:TETRA|HEXA|PENTA|PYRA|TRIA|QUAD)\w?\*?[ \t,]*(\d{1,8})", block)
+        runs += [(int(component), int(number), int(number)) for number in elements]
     runs += [(int(component), *run) for component, lines in re.findall(_MOVED, text) for run in _listed(lines)]
     order, components = np.argsort(numbers), np.zeros(len(numbers), np.int64)
     ranked = numbers[order]
@@ -53,21 +53,21 @@ def groups(text: str, numbers: Ints, properties: Ints) -> tuple[dict[str, Mask],
     # With nothing else to go by, a writer of component names alone numbers them as it does its properties.
     alike = not (names or owned or placed.any())
     components, reasons, nothing = dict[str, Mask](), {}, np.zeros(len(numbers), bool)
-    for number, name, own in listed:
-        by_property = (properties == (number if alike else own)) & (placed == 0) if alike or own else nothing
+    for number, name, pid in listed:
+        by_property = (properties == (number if alike else pid)) & (placed == 0) if alike or pid else nothing
         members = (placed == number) | by_property
-        if (owned.count(own) > 1 and by_property.any()) or not (alike or own or placed.any()):
+        if (owned.count(pid) > 1 and by_property.any()) or not (alike or pid or placed.any()):
             if name not in names.values():
                 reasons[name] = "is a component, and the file does not say which elements are in it"
         elif members.any():
             components[name] = components.get(name, nothing) | members
-    found = dict[str, Mask]()
+    property_groups = dict[str, Mask]()
     for number in np.unique(properties).tolist():
         members = properties == number
-        if number in names or not any(np.array_equal(members, own) for own in components.values()):
+        if number in names or not any(np.array_equal(members, component) for component in components.values()):
             name = names.get(number, str(number))
-            found[name] = found.get(name, nothing) | members
-    for name in components.keys() & found.keys():
-        if not np.array_equal(components.pop(name), found[name]):
+            property_groups[name] = property_groups.get(name, nothing) | members
+    for name in components.keys() & property_groups.keys():
+        if not np.array_equal(components.pop(name), property_groups[name]):
             reasons[f"of the component {name}"] = "is also that of a property with other elements, which keeps it"
-    return components | found, deck_notes.dropped(reasons)
+    return components | property_groups, deck_notes.dropped(reasons)

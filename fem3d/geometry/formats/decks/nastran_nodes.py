@@ -5,7 +5,7 @@ import numpy as np
 from fem3d.aliases import Floats
 from fem3d.errors import InputError
 from fem3d.geometry.formats.decks.frames import Frame
-from fem3d.geometry.formats.decks.nastran_cards import Card, real
+from fem3d.geometry.formats.decks.nastran_cards import NastranCard, real
 
 CARDS = {"GRID", "GRDSET", *(f"CORD{n}{system}" for n in "12" for system in "RCS")}
 _MAX_NESTING = 100  # of systems in systems: well within Python's stack
@@ -17,7 +17,7 @@ class Grids:
         self._default, self._systems = 0, dict[int, tuple[str, tuple[float, ...]]]()
         self._frames = dict[int, Frame]()
 
-    def add(self, card: Card) -> None:
+    def add(self, card: NastranCard) -> None:
         fields = card.fields
         if card.name == "GRID":
             grid = (int(fields[1]) if fields[1] else None, real(fields[2]), real(fields[3]), real(fields[4]))

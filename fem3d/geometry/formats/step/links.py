@@ -58,7 +58,7 @@ def _file_names(step: StepText) -> dict[int, list[str]]:
     for document in sorted({*names, *step.all("DOCUMENT_FILE")}.union(*attached)):
         given = dict.fromkeys(filter(None, [*names.get(document, ()), *step.strings(document)[:2]]))
         names[document] = sorted(given, key=lambda name: (_path(name).suffix.lower() not in _STEP, "." not in name))
-    return {document: found for document, found in names.items() if found}
+    return {document: aliases for document, aliases in names.items() if aliases}
 
 
 def _links(step: StepText, parts: list[Product]) -> list[Link]:
@@ -91,8 +91,8 @@ def _located(link: Link, folders: list[Path]) -> Path | None:
             places.append(Path(name))
         for place in places:
             try:
-                if (found := any_case(place)).is_file():
-                    return found
+                if (path := any_case(place)).is_file():
+                    return path
             except OSError:  # no file can have such a name
                 continue
     return None
@@ -163,10 +163,10 @@ class LinkedStep:
         """Add statements under numbers that are not yet taken, and return them as text."""
         shift = self._last
 
-        def shifted(found: re.Match[str]) -> str:
-            if not found[1]:
-                return found[0]
-            self._last = max(self._last, number := int(found[1]) + shift)
+        def shifted(match: re.Match[str]) -> str:
+            if not match[1]:
+                return match[0]
+            self._last = max(self._last, number := int(match[1]) + shift)
             return f"#{number}"
 
         added = [re.sub(rf"{STRING}|#(\d+)", shifted, statement) for statement in statements]

@@ -47,8 +47,8 @@ class _Model:
         self.solids = {solid: places(solid) for solid in gmsh.model.getEntities(3)}
         self.faces: dict[tuple[Entity, Places, bool], list[Entity]] = {}
         self._solids_at: dict[int, set[Entity]] = {}
-        for solid, own in self.solids.items():
-            for place in own:
+        for solid, vertices in self.solids.items():
+            for place in vertices:
                 self._solids_at.setdefault(place, set()).add(solid)
             for face in set(gmsh.model.getBoundary([solid], combined=False, oriented=False)):
                 self.faces.setdefault((solid, places(face), gmsh.model.getType(*face) == "Plane"), []).append(face)
@@ -63,8 +63,8 @@ class _Model:
     def solids_with(self, places: Places) -> list[Entity]:
         """The solids with just these vertices, or else with more: OpenCASCADE adds some as it mends a file."""
         known = places - {-1}
-        found = [solid for solid in self._solids_at.get(min(known, default=-1), ()) if known <= self.solids[solid]]
-        return [solid for solid in found if self.solids[solid] == known] or found
+        holding = [solid for solid in self._solids_at.get(min(known, default=-1), ()) if known <= self.solids[solid]]
+        return [solid for solid in holding if self.solids[solid] == known] or holding
 
     def made_from(self, places: Places, count: int) -> set[Entity]:
         """The solids that came from a body of `count` vertices at these places: they share most of the fewer."""
@@ -74,14 +74,14 @@ class _Model:
 
 def _matched(gmsh: Any, step: StepText, bodies: list[tuple[int, Floats]], lost: set[Name]) -> dict[Entity, Name]:
     """The entities' names. Those that cannot be placed, on one instance or more, are added to `lost`."""
-    model, own_faces = _Model(gmsh), {body: step.of_kind(step.within(body), *_FACES) for body, _ in bodies}
-    vertices = {item: step.vertices(item) for body, faces in own_faces.items() for item in (body, *faces)}
+    model, faces_of = _Model(gmsh), {body: step.of_kind(step.within(body), *_FACES) for body, _ in bodies}
+    vertices = {item: step.vertices(item) for body, faces in faces_of.items() for item in (body, *faces)}
     claims: dict[frozenset[Entity], list[Name]] = {}
     for body, motion in bodies:
         places = model.places(vertices[body], motion)
         solids = model.solids_with(places)
         claims.setdefault(frozenset(() if -1 in places else solids), []).append((3, _name(step, body)))
-        for face in own_faces[body]:
+        for face in faces_of[body]:
             key = model.places(vertices[face], motion), step[step[face].links[-1]].kind == "PLANE"
             faces = frozenset(entity for solid in solids for entity in model.faces.get((solid, *key), ()))
             claims.setdefault(faces, []).append((2, _name(step, face)))
@@ -121,10 +121,10 @@ def _left_out(gmsh: Any, step: StepText, instances: list[tuple[int, Floats]]) ->
         return listing(dict.fromkeys(names))
 
     notes = [
-        f"The file's {what} ({listed(found)}) were left out: only solids are solved. "
+        f"The file's {what} ({listed(present)}) were left out: only solids are solved. "
         "If they carry heat, give them a thickness and export again."
         for what, kinds in _NOT_SOLID.items()
-        if (found := [item for item in items if step[item].kind in kinds])
+        if (present := [item for item in items if step[item].kind in kinds])
     ]
     bodies = [(item, motion) for item, motion in instances if item in breps]
     loaded = len(gmsh.model.getEntities(3))
@@ -158,7 +158,7 @@ def item_names(gmsh: Any, text: str, to_millimetres: float, notes: list[str] | N
     """The names of the entities of a STEP file that has just been loaded. Warnings are added to `notes`."""
     step, notes = StepText(text, to_millimetres), [] if notes is None else notes
     items = {2: set(step.all("|".join(_FACES))), 3: set(step.all(BREPS))}
-    given = {(dimension, name) for dimension, own in items.items() for item in own if (name := _name(step, item))}
+    given = {(dimension, name) for dimension in items for item in items[dimension] if (name := _name(step, item))}
     names, lost = dict[Entity, Name](), set[Name]()
     try:
         instances = list(placed_items(step))

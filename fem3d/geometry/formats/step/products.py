@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from fem3d.geometry.formats.step.text import StepText
+from fem3d.geometry.formats.step.text import StepText, defining_shapes
 
 BREPS = "MANIFOLD_SOLID_BREP|BREP_WITH_VOIDS|FACETED_BREP"
 FACETS = r"TESSELLATED_(?:SOLID|SHELL)|\w*TRIANGULATED_\w+"
@@ -40,25 +40,23 @@ def _shapes(step: StepText) -> dict[int, list[int]]:
         first, second = step[number].links[:2]
         tied.setdefault(first, []).append(second)
         tied.setdefault(second, []).append(first)
-    shapes: dict[int, list[int]] = {}
-    for number in step.all("SHAPE_DEFINITION_REPRESENTATION"):
-        definition, shape = step[number].links
-        if step[definition].kind == "PRODUCT_DEFINITION_SHAPE":
-            shapes.setdefault(step[definition].links[-1], []).extend([shape, *tied.get(shape, ())])
-    return shapes
+    return {
+        product: [each for shape in shapes for each in (shape, *tied.get(shape, ()))]
+        for product, shapes in defining_shapes(step).items()
+    }
 
 
 def products(step: StepText) -> list[Product]:
     """All of a file's products. A faulty text can raise ValueError or IndexError."""
     uses = [step[number].links for number in step.all("NEXT_ASSEMBLY_USAGE_OCCURRENCE")]
     assemblies, used = {use[0] for use in uses}, {use[1] for use in uses}
-    shapes, bodies, found = _shapes(step), set(step.all(f"{BREPS}|{FACETS}|{RECIPES}|MAPPED_ITEM")), []
+    shapes, bodies, parts = _shapes(step), set(step.all(f"{BREPS}|{FACETS}|{RECIPES}|MAPPED_ITEM")), []
     for definition in step.all(_DEFINITIONS):
         version = step[definition].links[0]
         product = step[version].links[0]
         names = [name for name in step.strings(product)[:2] if not re.match("Open CASCADE", name)]
         items = {item for shape in shapes.get(definition, ()) for item in step[shape].links[:-1]}
-        found.append(
+        parts.append(
             Product(
                 name=next(filter(None, reversed(names)), f"#{product}"),
                 records=(definition, version, product),
@@ -69,4 +67,4 @@ def products(step: StepText) -> list[Product]:
                 is_used=definition in used,
             )
         )
-    return found
+    return parts

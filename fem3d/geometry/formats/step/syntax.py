@@ -45,8 +45,8 @@ def decoded(string: str) -> str:
 def strict(text: str) -> str:
     """A file's text without line ends and comments, and with every apostrophe in a string doubled."""
 
-    def kept(found: re.Match[str]) -> str:
-        return "" if found[1] is None else "'" + re.sub("''?", "''", found[1]) + "'"
+    def kept(match: re.Match[str]) -> str:
+        return "" if match[1] is None else "'" + re.sub("''?", "''", match[1]) + "'"
 
     return re.sub(rf"{_WRITTEN}|/\*.*?\*/", kept, text.replace("\n", "").replace("\r", ""))
 
@@ -56,7 +56,7 @@ def percent_encoded(text: str) -> str:
 
     It joins an assembly's names with slashes, and does not know every escape.
     """
-    return re.sub(STRING, lambda found: f"'{quote(decoded(found[0]), safe=' {}:=>;,')}'", text)
+    return re.sub(STRING, lambda match: f"'{quote(decoded(match[0]), safe=' {}:=>;,')}'", text)
 
 
 @dataclass(frozen=True)
@@ -74,18 +74,18 @@ class Sections:
 
     @classmethod
     def of(cls, text: str) -> "Sections":
-        found: dict[str, list[str]] = {"HEADER": [], "DATA": [], "REFERENCE": [], "": []}
+        statements: dict[str, list[str]] = {"HEADER": [], "DATA": [], "REFERENCE": [], "": []}
         text, section, start = strict(text), "", 0
         statement = re.compile(r"((?:[^;']++|'[^']*+')*+)(?:;|$)")
         while start < len(text) and (match := statement.match(text, start)):
             words, start = match[1].strip(), match.end()
             if words.startswith(END):
-                addresses = re.findall(r"<([^>]*)>", "".join(found["REFERENCE"]))
-                return cls(found["HEADER"], found["DATA"], addresses, "HEADER;" in text[start:])
+                addresses = re.findall(r"<([^>]*)>", "".join(statements["REFERENCE"]))
+                return cls(statements["HEADER"], statements["DATA"], addresses, "HEADER;" in text[start:])
             if opening := re.fullmatch(r"(HEADER|DATA|REFERENCE)\s*(?:\(.*)?|ENDSEC", words, re.IGNORECASE):
                 section = (opening[1] or "").upper()
             else:
-                found[section].append(words)
+                statements[section].append(words)
         raise InputError("is truncated: it stops before its end. Export or copy it again")
 
     def text(self) -> str:

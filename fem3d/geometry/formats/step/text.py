@@ -15,7 +15,7 @@ _NUMBER = r"[-+]?\d+\.?\d*(?:E[-+]?\d+)?"
 
 
 @dataclass(frozen=True)
-class Entity:
+class StepEntity:
     """`kind` is empty for a complex entity. `rest` holds the arguments, without blanks and with empty strings."""
 
     kind: str = ""
@@ -31,15 +31,15 @@ class StepText:
     """Lengths come out in millimetres. `unit` is the length of a unit that the text does not explain."""
 
     def __init__(self, text: str, unit: float) -> None:
-        found = re.findall(r"#(\d+)\s*=\s*(\w*)\s*\(([^;']*(?:'[^']*'[^;']*)*);", strict(text))
-        self._raw = {int(number): (kind.upper(), rest) for number, kind, rest in found}
+        entities = re.findall(r"#(\d+)\s*=\s*(\w*)\s*\(([^;']*(?:'[^']*'[^;']*)*);", strict(text))
+        self._raw = {int(number): (kind.upper(), rest) for number, kind, rest in entities}
         self._unit = unit
 
-    def __getitem__(self, number: int) -> Entity:
+    def __getitem__(self, number: int) -> StepEntity:
         kind, rest = self._raw.get(number, ("", ""))
         name = re.match(rf"\s*({STRING})", rest)
         bare = "".join(re.sub(STRING, "''", rest).upper().split())
-        return Entity(kind, decoded(name[1]) if name else "", bare)
+        return StepEntity(kind, decoded(name[1]) if name else "", bare)
 
     def strings(self, number: int) -> list[str]:
         return [decoded(string) for string in re.findall(STRING, self._raw.get(number, ("", ""))[1])]
@@ -89,17 +89,17 @@ class StepText:
 
     def frame(self, placement: int, representation: int) -> Floats:
         """The 4 × 4 matrix from a placement's axes to its representation's. It is NaN for anything but plain axes."""
-        found = re.fullmatch(r"(?:''|\$),#(\d+),(?:#(\d+)|\$),(?:#(\d+)|\$)\)", self[placement].rest)
-        if self[placement].kind != "AXIS2_PLACEMENT_3D" or not found:
+        match = re.fullmatch(r"(?:''|\$),#(\d+),(?:#(\d+)|\$),(?:#(\d+)|\$)\)", self[placement].rest)
+        if self[placement].kind != "AXIS2_PLACEMENT_3D" or not match:
             return np.full((4, 4), np.nan)
-        z = self.vector(int(found[2])) if found[2] else np.array([0.0, 0, 1])
-        x = self.vector(int(found[3])) if found[3] else np.array([1.0, 0, 0])
+        z = self.vector(int(match[2])) if match[2] else np.array([0.0, 0, 1])
+        x = self.vector(int(match[3])) if match[3] else np.array([1.0, 0, 0])
         y = np.cross(z, x)
-        if not y.any() or (not found[3] and z[:2].any()):  # programs differ on the x axis that they would supply
+        if not y.any() or (not match[3] and z[:2].any()):  # programs differ on the x axis that they would supply
             return np.full((4, 4), np.nan)
         matrix = np.eye(4)
         matrix[:3, :3] = np.transpose([axis / np.linalg.norm(axis) for axis in (np.cross(y, z), y, z)])
-        matrix[:3, 3] = self.vector(int(found[1])) * self.unit(representation)
+        matrix[:3, 3] = self.vector(int(match[1])) * self.unit(representation)
         return matrix
 
 
@@ -124,21 +124,27 @@ def _motion(step: StepText, relation: int) -> tuple[int, int, Floats]:
     return first, second, step.frame(target, second) @ _inverse(step.frame(origin, first))
 
 
+def defining_shapes(step: StepText) -> dict[int, list[int]]:
+    """The representations that define each product's shape."""
+    shapes: dict[int, list[int]] = {}
+    for number in step.all("SHAPE_DEFINITION_REPRESENTATION"):
+        definition, shape = step[number].links
+        if step[definition].kind == "PRODUCT_DEFINITION_SHAPE":
+            shapes.setdefault(step[definition].links[-1], []).append(shape)
+    return shapes
+
+
 def placed_items(step: StepText) -> Iterator[tuple[int, Floats]]:
     """Each instance of each item of a product's shape, with the matrix from its own numbers to millimetres.
 
     The matrix has NaN in it where the placement is of a kind that is not followed, such as a mirror.
     """
-    shapes: dict[int, set[int]] = {}  # each product's representations
-    for number in step.all("SHAPE_DEFINITION_REPRESENTATION"):
-        definition, representation = step[number].links
-        if step[definition].kind == "PRODUCT_DEFINITION_SHAPE":
-            shapes.setdefault(step[definition].links[-1], set()).add(representation)
+    shapes = defining_shapes(step)
     owned = set().union(*shapes.values())
     assemblies = {}  # the representations of the assembly that each relation places a part in
     for number in step.all("CONTEXT_DEPENDENT_SHAPE_REPRESENTATION"):
         relation, definition = step[number].links
-        assemblies[relation] = shapes.get(step[step[definition].links[-1]].links[0], set())
+        assemblies[relation] = shapes.get(step[step[definition].links[-1]].links[0], [])
     children: dict[int, list[tuple[int, Floats]]] = {}
     for relation in {*assemblies, *step.all("SHAPE_REPRESENTATION_RELATIONSHIP")}:
         first, second, motion = _motion(step, relation)
