@@ -85,9 +85,8 @@ def flow_figure(result: Result, air: ComputedAir) -> Any:
     middles = (y[1:] + y[:-1]) / 2, (x[1:] + x[:-1]) / 2
     velocity = RegularGridInterpolator(middles, plane(arrays["velocity"]), bounds_error=False)
     even = velocity(tuple(np.meshgrid(even_y, even_x, indexing="ij")))
-    even[solid[np.ix_(*(np.clip(np.searchsorted(a, b) - 1, 0, len(a) - 2) for a, b in ((y, even_y), (x, even_x))))]] = (
-        np.nan
-    )
+    cells = [np.clip(np.searchsorted(edges, at) - 1, 0, len(edges) - 2) for edges, at in ((y, even_y), (x, even_x))]
+    even[solid[np.ix_(*cells)]] = np.nan
 
     degrees, fluid = Degrees(result.case.output.temperature_unit), result.case.ambient.fluid
     panels = (
@@ -95,9 +94,8 @@ def flow_figure(result: Result, air: ComputedAir) -> Any:
         (np.linalg.norm(plane(arrays["velocity"]), axis=2), "viridis", "speed, m/s"),
     )
     aspect = np.ptp(view[:, up]) / np.ptp(view[:, across])
-    figure, axes = (
-        figure_with(2, 1, (8, 14 * aspect + 1.6)) if aspect < 0.6 else figure_with(1, 2, (10, min(4 * aspect, 7) + 1))
-    )
+    layout = (2, 1, (8, 14 * aspect + 1.6)) if aspect < 0.6 else (1, 2, (10, min(4 * aspect, 7) + 1))
+    figure, axes = figure_with(*layout)
     for axis, (values, colours, label) in zip(axes, panels):
         shown = axis.pcolormesh(x, y, np.ma.masked_where(solid, values), cmap=colours)
         axis.streamplot(even_x, even_y, even[..., across], even[..., up], color="white", linewidth=0.5, arrowsize=0.6)
@@ -120,7 +118,8 @@ def h_figure(result: Result, air: ComputedAir) -> Any:
     # Edges that meet the flow have no upper limit, and would leave the rest in one colour.
     limits = 0.0, max(float(np.quantile(h[part.sample(wet)], 0.97)), air.least_h / 10)
     skins = [Skin("tri", 1, part.triangles[wet], np.repeat(h[wet, None], 3, axis=1))]
-    skins += [Skin("tri", 1, part.triangles[~wet])] * bool((~wet).any())
+    if not wet.all():
+        skins.append(Skin("tri", 1, part.triangles[~wet]))
     eye, up, _ = viewpoint(result, answer_of(result).mesh)
     figure, axis = image_figure(render([Scene(skins, eye, up, limits)])[0], result.case.title)
     colour_bar(figure, axis, limits, "h on the excess over ambient, W/(m² K)")

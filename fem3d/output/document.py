@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,20 +11,10 @@ from fem3d.case.units import from_kelvin
 
 DASH = "–"
 _SYMBOLS = {"K": "K", "degC": "°C", "degF": "°F", "degR": "°R"}
-_LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "\\": r"\textbackslash{}",
-}
-_LATEX |= {
-    "°": r"$^\circ$",
-    DASH: "--",
-    "²": r"$^2$",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "[": "{[}",
-    "]": "{]}",
-}
+_MARKDOWN = re.compile(r"([\\|*_`<>\[\]])")  # the characters that it would take for markup
+_LATEX = {c: "\\" + c for c in "&%$#_{}"} | {"[": "{[}", "]": "{]}"}
+_LATEX |= {"~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "\\": r"\textbackslash{}"}
+_LATEX |= {"°": r"$^\circ$", DASH: "--", "²": r"$^2$", "<": r"\textless{}", ">": r"\textgreater{}"}
 
 
 @dataclass(frozen=True)
@@ -40,10 +30,8 @@ class Table:
 
     def markdown(self) -> str:
         rule = ["---" if n < self.labels else "---:" for n in range(len(self.header))]
-        escaped = [
-            [re.sub(r"([\\|*_`<>\[\]])", r"\\\1", printable(cell)) for cell in row] for row in (self.header, *self.rows)
-        ]
-        return "".join(f"| {' | '.join(row)} |\n" for row in (escaped[0], rule, *escaped[1:]))
+        header, *rows = ([_MARKDOWN.sub(r"\\\1", printable(cell)) for cell in row] for row in (self.header, *self.rows))
+        return "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows))
 
     def latex(self) -> str:
         columns = "l" * self.labels + "r" * (len(self.header) - self.labels)
@@ -51,9 +39,8 @@ class Table:
             " & ".join("".join(_LATEX.get(c, c) for c in printable(cell)) for cell in row) + r" \\"
             for row in (self.header, *self.rows)
         )
-        return "\n".join(
-            [rf"\begin{{tabular}}{{{columns}}}", r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}", ""]
-        )
+        body = [r"\hline", header, r"\hline", *rows, r"\hline"]
+        return "\n".join([rf"\begin{{tabular}}{{{columns}}}", *body, r"\end{tabular}", ""])
 
 
 @dataclass(frozen=True)
@@ -126,18 +113,22 @@ class Degrees:
 
 
 def _cell(value: Any) -> Any:
-    if isinstance(value, float):
-        return value
     if isinstance(value, bool):
         return "true" if value else "false"
+    if not isinstance(value, str):
+        return value
+    text = printable(value)
     # A leading apostrophe keeps a spreadsheet from running text as a formula.
-    return "'" + value if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@")) else value
+    return "'" + text if text.lstrip().startswith(tuple("=+-@")) else text
 
 
 def csv_text(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> str:
     """CSV with numbers in full, None as an empty cell, and no text that could become a formula."""
     stream = io.StringIO()
-    csv.writer(stream, lineterminator="\n").writerows(
-        [_cell(v if not isinstance(v, str) else printable(v)) for v in row] for row in (header, *rows)
-    )
+    csv.writer(stream, lineterminator="\n").writerows(map(_cell, row) for row in (header, *rows))
     return stream.getvalue()
+
+
+def records_csv(records: Sequence[Mapping[str, Any]]) -> str:
+    """CSV with a row for each record, under the keys that they all have."""
+    return csv_text(records[0], (record.values() for record in records))

@@ -8,14 +8,14 @@ from fem3d.air.fan import Fan
 from fem3d.air.passage import Duct
 from fem3d.case.case import Case
 from fem3d.case.shapes.shape import FinnedShape
-from fem3d.output.plots import BLUE, ORANGE, RED, figure_with, literal
+from fem3d.output.plots import BLUE, ORANGE, RED, figure_with, legend_above, literal
 from fem3d.theory.fluids import fluid_of
 
 PER_HOUR = 3600
 
 
 def fan_figure(case: Case, found: dict[str, Any]) -> Any:
-    """`found` is a result's convection. A computed flow gives only its one point of the sink's curve."""
+    """`convection` is a result's. A computed flow gives only its one point of the sink's curve."""
     fan, shape, ambient = Fan.of(case.ambient), case.geometry, case.ambient
     figure, (axis,) = figure_with()
     axis.plot(PER_HOUR * fan.flows, fan.pressures, color=BLUE, linewidth=2.2, label="fan")
@@ -27,6 +27,6 @@ def fan_figure(case: Case, found: dict[str, Any]) -> Any:
     flow, drop = PER_HOUR * found["flow_rate"], found["pressure_drop"]
     axis.plot(flow, drop, "o", color=RED, label=f"working point: {flow:.3g} m³/h at {drop:.3g} Pa")
     axis.set(xlabel="flow, m³/h", ylabel="pressure, Pa", xlim=(0, None), ylim=(0, 1.15 * fan.pressures.max()))
-    axis.legend(frameon=False, ncols=3, fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
+    legend_above(axis, 3)
     figure.suptitle(literal(case.title))
     return figure

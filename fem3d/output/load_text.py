@@ -1,6 +1,6 @@
 """A result's sources and contacts, in words and tables."""
 
-from fem3d.output.document import DASH, Table, figure
+from fem3d.output.document import DASH, Degrees, Table, figure
 from fem3d.output.precision import Precision
 from fem3d.results.result import Result
 
@@ -8,13 +8,17 @@ WIDEST_MATRIX = 10  # sources whose coupling matrix still fits a terminal
 
 
 def _band(result: Result, name: str, shown: Precision) -> str:
-    return (
-        " to ".join(map(shown.degrees, result.uncertainty["junction_temperatures"][name])) if result.uncertainty else ""
-    )
+    band = result.uncertainty
+    return " to ".join(map(shown.degrees, band["junction_temperatures"][name])) if band else ""
 
 
-def _kelvin(difference: float | None, shown: Precision) -> str:
-    return DASH if difference is None else f"{difference:.{min(shown.degrees.decimals, 2)}f}"
+def kelvin_text(difference: float | None, degrees: Degrees) -> str:
+    """A difference of temperature, with no more decimals than the temperatures have."""
+    return DASH if difference is None else f"{difference:.{min(degrees.decimals, 2)}f}"
+
+
+def margin_text(margin: float, degrees: Degrees) -> str:
+    return f"{kelvin_text(abs(margin), degrees)} K {'over' if margin < 0 else 'under'} its limit"
 
 
 def worst_source(result: Result, shown: Precision) -> str:
@@ -24,32 +28,20 @@ def worst_source(result: Result, shown: Precision) -> str:
     name = limited[0] if limited else max(sources, key=lambda name: sources[name].junction_temperature)
     text = f"the junction of {name} is at {shown.degrees(sources[name].junction_temperature, 2)} {shown.degrees.symbol}"
     if result.margin is not None:
-        text += f", {_kelvin(abs(result.margin), shown)} K {'over' if result.margin < 0 else 'under'} its limit"
+        text += f", {margin_text(result.margin, shown.degrees)}"
     return text + (f" (its band is {_band(result, name, shown)})" if result.uncertainty else "")
 
 
 def source_tables(result: Result, shown: Precision) -> list[Table]:
     """Each source's temperatures, and the coupling matrix."""
-    unit, has_band = shown.degrees.symbol, bool(result.uncertainty)
-    header = [
-        "",
-        "power, W",
-        f"mean, {unit}",
-        f"hottest, {unit}",
-        f"junction, {unit}",
-        *["band"] * has_band,
-        "margin, K",
-    ]
-    rows = [
-        [
-            name,
-            figure(own.power),
-            *(shown.degrees(own[f"{key}_temperature"], 2) for key in ("mean", "max", "junction")),
-            *[_band(result, name, shown)] * has_band,
-            _kelvin(own.margin, shown),
-        ]
-        for name, own in result.sources.items()
-    ]
+    temperatures = [f"{name}, {shown.degrees.symbol}" for name in ("mean", "hottest", "junction")]
+    header = ["", "power, W", *temperatures, *(["band"] if result.uncertainty else []), "margin, K"]
+    rows = []
+    for name, own in result.sources.items():
+        cells = [shown.degrees(own[f"{key}_temperature"], 2) for key in ("mean", "max", "junction")]
+        if result.uncertainty:
+            cells.append(_band(result, name, shown))
+        rows.append([name, figure(own.power), *cells, kelvin_text(own.margin, shown.degrees)])
     matrix = [
         [name, *(shown.figure(value, 4) for value in row.values())] for name, row in (result.coupling or {}).items()
     ]

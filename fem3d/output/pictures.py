@@ -1,5 +1,6 @@
 """The 3D pictures of a result: what to show, from where, and the scales and labels around it."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
@@ -41,9 +42,8 @@ def colour_bar(figure: Any, axis: Any, limits: Any, label: str, ticks: int = 6) 
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import Normalize
 
-    bar = figure.colorbar(
-        ScalarMappable(Normalize(*limits), COLOUR_MAP), ax=axis, location="bottom", shrink=0.75, aspect=5 * ticks
-    )
+    scale = ScalarMappable(Normalize(*limits), COLOUR_MAP)
+    bar = figure.colorbar(scale, ax=axis, location="bottom", shrink=0.75, aspect=5 * ticks)
     bar.set_label(label)
     bar.ax.ticklabel_format(useOffset=False)
     bar.ax.locator_params(nbins=ticks)
@@ -59,7 +59,7 @@ def _heated_points(result: Result, mesh: VolumeMesh) -> Floats:
     for name in ("base", *answer_of(result).problem.sources):
         if blocks := [block for block in mesh.faces if block.name == name]:
             return np.vstack([mesh.points[block.nodes.ravel()] for block in blocks])
-        for patch in (patch for patch in mesh.patches if patch.name == name):
+        if patch := next((patch for patch in mesh.patches if patch.name == name), None):
             return np.insert(patch.flat(mesh.points), patch.axis, patch.level, axis=1)
     return mesh.points * [1, 1, 0] + [0, 0, mesh.points[:, 2].min()]
 
@@ -121,24 +121,19 @@ def _section_scenes(result: Result) -> list[tuple[str, str, Scene]]:
         factor, unit, skins = *small_unit(section.spread or 0.0), []
         for piece in pieces:
             nodes = np.arange(piece.values.size).reshape(piece.values.shape)
-            flat = VolumeMesh(
-                piece.points.reshape(-1, 3),
-                piece.cell.order,
-                (),
-                (Block("", piece.cell.kind, nodes),),
-                replace(symmetry, repeats=1),
-            )
+            kind, order, points = piece.cell.kind, piece.cell.order, piece.points.reshape(-1, 3)
+            flat = VolumeMesh(points, order, (), (Block("", kind, nodes),), replace(symmetry, repeats=1))
             whole, origin = flat.whole()
             rise = factor * (piece.values.ravel()[origin] + answer_of(result).problem.datum - section.min)
-            skins.append(
-                Skin(piece.cell.kind, piece.cell.order, whole.points[whole.faces[0].nodes], rise[whole.faces[0].nodes])
-            )
+            skins.append(Skin(kind, order, whole.points[whole.faces[0].nodes], rise[whole.faces[0].nodes]))
         # An annular fin's section is a hoop, too thin to show its colours unless it is stretched along the axis.
         stretch = max(round(0.8 * section.x / np.ptp(field.mesh.points[:, 0])), 1) if radial else 1
         skins = [replace(skin, points=skin.points * [stretch, 1, 1]) for skin in skins]
         limits = 0.0, max(factor * (section.spread or 0.0), 1e-3)
         scene = Scene(skins, (0.7, 0.3, 1) if radial else (1, 0, 0), (0, 1, 0), limits, lit=False, size=(640, 640))
-        title = f"{'r' if radial else 'x'} = {millimetres(section.x)}" + f"\nthickness × {stretch}" * (stretch > 1)
+        title = f"{'r' if radial else 'x'} = {millimetres(section.x)}"
+        if stretch > 1:
+            title += f"\nthickness × {stretch}"
         found.append((title, f"{unit} above {degrees(section.min)} {degrees.symbol}", scene))
     return found[:MAX_SECTIONS]
 
@@ -170,7 +165,7 @@ def pictures(
         return figure
 
     def sheet() -> Any:
-        columns, rows = min(len(sections), 4), -(-len(sections) // 4)
+        columns, rows = min(len(sections), 4), math.ceil(len(sections) / 4)
         figure, axes = figure_with(rows, columns, (max(2.6 * columns, 6), (3.2 if columns > 1 else 5) * rows))
         for axis in axes:
             axis.set_axis_off()

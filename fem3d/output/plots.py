@@ -28,6 +28,10 @@ def figure_with(
     return figure, axes
 
 
+def legend_above(axis: Any, ncols: int) -> None:
+    axis.legend(frameon=False, ncols=ncols, fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
+
+
 def small_unit(kelvin: float) -> tuple[float, str]:
     """The factor and the symbol that suit a temperature difference of some size."""
     return (1.0, "K") if kelvin >= 0.5 else (1e3, "mK") if kelvin >= 5e-5 else (1e6, "µK")

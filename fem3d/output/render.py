@@ -8,6 +8,7 @@ import numpy as np
 from fem3d.aliases import Floats
 from fem3d.cells.mesh import Block
 from fem3d.cells.reference import reference
+from fem3d.cells.skin import flat_pieces
 from fem3d.child import ChildError, in_child
 from fem3d.errors import SolveError
 from fem3d.system import graphics_hint
@@ -63,14 +64,8 @@ def _surface(skin: Skin, total: int) -> Any:
     import pyvista
 
     parts = 1 if skin.order == 1 else int(np.clip(np.sqrt(40_000 / total), 2, 8))
-    fine = reference(skin.kind, parts)
-    basis, index = (
-        reference(skin.kind, skin.order).values(fine.nodes),
-        {tuple(p): n for n, p in enumerate(fine.lattice)},
-    )
-    triples = [((i, j), (i + s, j), (i, j + s)) for i, j in index for s in (1, -1)]
-    triangles = np.array([[index[p] for p in triple] for triple in triples if all(p in index for p in triple)])
-    faces = (triangles + len(basis) * np.arange(len(skin.points))[:, None, None]).reshape(-1, 3)
+    basis = reference(skin.kind, skin.order).values(reference(skin.kind, parts).nodes)
+    faces = (flat_pieces(skin.kind, parts) + len(basis) * np.arange(len(skin.points))[:, None, None]).reshape(-1, 3)
     surface = pyvista.PolyData.from_regular_faces((basis @ skin.points).reshape(-1, 3), faces)
     if skin.values is not None:
         surface.point_data["temperature"] = (skin.values @ basis.T).ravel()
@@ -85,9 +80,8 @@ def _edges(skin: Skin) -> Any:
     ring = np.vstack([a + steps * (b - a) for a, b in zip(corners, np.roll(corners, -1, axis=0))])
     points = reference(skin.kind, skin.order).values(ring) @ skin.points
     loops = np.arange(points[..., 0].size).reshape(points.shape[:2])
-    return pyvista.PolyData(
-        points.reshape(-1, 3), lines=np.column_stack([np.full(len(loops), len(ring) + 1), loops, loops[:, 0]]).ravel()
-    )
+    lines = np.column_stack([np.full(len(loops), len(ring) + 1), loops, loops[:, 0]])
+    return pyvista.PolyData(points.reshape(-1, 3), lines=lines.ravel())
 
 
 def _draw(plotter: Any, scene: Scene) -> None:

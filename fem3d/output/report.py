@@ -60,7 +60,8 @@ class Report:
             caption, data = captioned_png(caption, draw)
         except Exception as error:
             reason = str(error) if isinstance(error, Fem3dError) else f"{name} could not be drawn: {error}"
-            self.failures += [reason] * (reason not in self.failures)
+            if reason not in self.failures:
+                self.failures.append(reason)
             return
         self.file(name, lambda path: path.write_bytes(data))
         self.pictures.append((caption, data))

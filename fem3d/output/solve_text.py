@@ -46,25 +46,24 @@ def answer_table(result: Result, shown: Precision) -> Table:
         ("effectiveness", "effectiveness", lambda value: shown.figure(value, 4), ""),
     ]
 
-    def ranged(key: str, form: Callable[[Any], str]) -> list[str]:
-        return [band_text((band or {}).get(key), form)] * bool(band)
-
-    lines = [
-        [
-            label,
-            form(result[key]),
-            *ranged(key, form),
-            *([form(getattr(result.one_d, key, None)), error] if both else []),
-        ]
-        for label, key, form, error in rows
-        if (key != "source_temperature" or has_contact)
-        and (result[key] is not None or not (key == "tip_temperature" or result.case.load_keys()))
-    ]
+    lines = []
+    for label, key, form, error in rows:
+        is_absent = result[key] is None and (key == "tip_temperature" or result.case.load_keys())
+        if is_absent or (key == "source_temperature" and not has_contact):
+            continue
+        ranged = [band_text(band.get(key), form)] if band else []
+        compared = [form(getattr(result.one_d, key, None)), error] if both else []
+        lines.append([label, form(result[key]), *ranged, *compared])
     facts = [f"Exposed area {figure(result.area, 5, 1e4)} cm²", f"volume {figure(result.volume, 5, 1e6)} cm³"]
-    facts += [f"mass {figure(result.mass, 4, 1e3)} g"] * (result.mass is not None)
-    facts += [f"{figure(result.generated, 5)} W made inside"] * result.case.generates
-    facts += [f"hD/k {figure(result.one_d.biot, 3)}"] if result.one_d and result.one_d.biot is not None else []
-    header = ["", result.model.upper(), *["band"] * bool(band), *["1D", "mesh error" if band else "3D error"] * both]
+    if result.mass is not None:
+        facts.append(f"mass {figure(result.mass, 4, 1e3)} g")
+    if result.case.generates:
+        facts.append(f"{figure(result.generated, 5)} W made inside")
+    if result.one_d and result.one_d.biot is not None:
+        facts.append(f"hD/k {figure(result.one_d.biot, 3)}")
+    header = ["", result.model.upper(), *(["band"] if band else [])]
+    if both:
+        header += ["1D", "mesh error" if band else "3D error"]
     return Table("", header, lines, ", ".join(facts) + ".")
 
 
@@ -88,7 +87,7 @@ def _sections(result: Result, degrees: Degrees) -> Table:
 
 
 def _boundaries(result: Result, shown: Precision) -> Table:
-    parts, degrees = ["convected", "radiated"] * bool(result.radiation), shown.degrees
+    parts, degrees = ["convected", "radiated"] if result.radiation else [], shown.degrees
     header = ["", "area, cm²", "heat out, W", *(f"{part}, W" for part in parts), f"mean, {degrees.symbol}"]
     rows = [
         [
@@ -104,16 +103,11 @@ def _boundaries(result: Result, shown: Precision) -> Table:
 
 
 def _convection(found: dict[str, Any], degrees: Degrees) -> str:
-    number = (
-        f"Ra = {figure(found['rayleigh'], 4)}" if found["reynolds"] is None else f"Re = {figure(found['reynolds'], 4)}"
-    )
-    origin = (
-        f"on average, from a {found['correlation']}"
-        if found["flow"]
-        else f"from the {found['correlation']} correlation"
-    )
+    symbol, number = ("Ra", found["rayleigh"]) if found["reynolds"] is None else ("Re", found["reynolds"])
+    name = found["correlation"]
+    origin = f"on average, from a {name}" if found["flow"] else f"from the {name} correlation"
     text = (
-        f"h = {figure(found['h'], 3)} W/(m² K) {origin}: {number} and "
+        f"h = {figure(found['h'], 3)} W/(m² K) {origin}: {symbol} = {figure(number, 4)} and "
         f"Nu = {figure(found['nusselt'], 4)} on {found['length'] * 1e3:.4g} mm, at a film temperature of "
         f"{degrees(found['film_temperature'], 1)} {degrees.symbol}."
     )
@@ -156,7 +150,7 @@ def result_document(result: Result) -> Document:
         _boundaries(result, shown),
     ]
     if result.convection:
-        findings += [_convection(found, degrees) for found in (result.convection, result.convection["other"]) if found]
+        findings += [_convection(entry, degrees) for entry in (result.convection, result.convection["other"]) if entry]
     findings += result.notes
     subtitle = "The 1D model alone."
     if result.model == "3d":

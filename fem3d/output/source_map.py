@@ -73,9 +73,8 @@ def source_figure(result: Result, mesh: VolumeMesh, temperature: Floats) -> Any:
     for axis, ((normal, level), marks) in zip(axes, shown):
         near = np.abs(mesh.points[:, normal] - level) <= slack
         faces = replace(mesh, faces=merged(replace(b, nodes=b.nodes[near[b.nodes].all(axis=1)]) for b in mesh.faces))
-        corners = flat_faces(faces, 4, np.column_stack([np.delete(mesh.points, normal, 1), temperature]))[0].reshape(
-            -1, 3
-        )
+        nodal = np.column_stack([np.delete(mesh.points, normal, 1), temperature])
+        corners = flat_faces(faces, 4, nodal)[0].reshape(-1, 3)
         triangles = np.arange(len(corners)).reshape(-1, 3)
         colours = axis.tripcolor(
             *1e3 * corners[:, :2].T, triangles, degrees.value(corners[:, 2]), shading="gouraud", cmap=COLOUR_MAP
@@ -83,17 +82,13 @@ def source_figure(result: Result, mesh: VolumeMesh, temperature: Floats) -> Any:
         across, up = np.delete(list("xyz"), normal)
         axis.set(aspect="equal", xlabel=f"{across}, mm", ylabel=f"{up}, mm")
         axis.grid(False)
-        axis.set_title(
-            f"{'xyz'[normal]} = {level * 1e3 + 0.0:.6g} mm" if result.case.geometry.from_file else "the underside"
-        )
+        plane = f"{'xyz'[normal]} = {level * 1e3 + 0.0:.6g} mm"
+        axis.set_title(plane if result.case.geometry.from_file else "the underside")
         bar = figure.colorbar(colours, ax=axis, label=f"the part's temperature, {degrees.symbol}", shrink=0.8)
         bar.ax.ticklabel_format(useOffset=False)
         for mark in marks:
-            own = result.sources[mark.name]
-            _draw_mark(
-                axis,
-                mark,
-                f"{literal(mark.name)}, {own.power:.4g} W\n{degrees(own.mean_temperature, 1)} {degrees.symbol}",
-            )
+            source = result.sources[mark.name]
+            mean = f"{degrees(source.mean_temperature, 1)} {degrees.symbol}"
+            _draw_mark(axis, mark, f"{literal(mark.name)}, {source.power:.4g} W\n{mean}")
     figure.suptitle(literal(result.case.title))
     return figure

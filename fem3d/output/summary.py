@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from fem3d.output.document import KeyFigure, figure, percent
+from fem3d.output.load_text import kelvin_text
 from fem3d.output.plots import small_unit
 from fem3d.output.precision import Precision
 from fem3d.results.result import Result
@@ -49,7 +50,7 @@ def _junctions(result: Result) -> list[KeyFigure]:
         if name in worst
     ]
     if result.margin is not None:
-        text = f"{result.margin:.{min(shown.degrees.decimals, 2)}f}"
+        text = kelvin_text(result.margin, shown.degrees)
         found.append(KeyFigure("least margin", result.margin, text, "K", _kelvin_error(result)))
     return found
 
@@ -89,4 +90,4 @@ def doubt_of(result: Result) -> str:
     """What stands under the key figures."""
     if result.uncertainty:
         return f"The ranges are for an h that is uncertain by {percent(result.uncertainty['h'], 0)}."
-    return "± is the estimated error of the mesh. It takes h and the material as given." * (result.model == "3d")
+    return "± is the estimated error of the mesh. It takes h and the material as given." if result.model == "3d" else ""

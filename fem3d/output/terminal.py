@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 
 from rich import box
-from rich.console import Console
+from rich.console import Console, JustifyMethod
 from rich.table import Table as RichTable
 from rich.text import Text
 
@@ -21,12 +21,11 @@ def _rich(table: Table) -> RichTable:
     shown = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for index, name in enumerate(table.header):
         widest = max((len(row[index]) for row in table.rows), default=0)
-        heading = (
-            printable(name).replace(", ", "\n", 1) if len(table.header) > 4 and len(name) > widest else printable(name)
-        )
-        shown.add_column(
-            Text(heading), justify="left" if index < table.labels else "right", overflow="fold", no_wrap=widest < 26
-        )
+        heading = printable(name)
+        if len(table.header) > 4 and len(name) > widest:
+            heading = heading.replace(", ", "\n", 1)
+        justify: JustifyMethod = "left" if index < table.labels else "right"
+        shown.add_column(Text(heading), justify=justify, overflow="fold", no_wrap=widest < 26)
     for row in table.rows:
         shown.add_row(*(Text(printable(cell)) for cell in row))
     return shown
@@ -48,12 +47,10 @@ def show(document: Document) -> None:
         Console(width=max(console.width, needed + 2 * len(table.header))).print(shown)
         if table.note:
             console.print(Text(printable(table.note), "dim"))
-    for index, finding in enumerate(document.findings):
-        console.print("\n" * (index == 0) + printable(finding), soft_wrap=not sys.stdout.isatty())
-    for index, warning in enumerate(document.warnings):
-        console.print(
-            Text("\n" * (index == 0) + f"Warning: {printable(warning)}", "yellow"), soft_wrap=not sys.stdout.isatty()
-        )
+    if document.findings:
+        console.print("\n" + "\n".join(map(printable, document.findings)), soft_wrap=not sys.stdout.isatty())
+    if warnings := [f"\nWarning: {printable(warning)}" for warning in document.warnings]:
+        console.print(Text("".join(warnings), "yellow"), soft_wrap=not sys.stdout.isatty())
     if document.listing_title:
         console.print(Text(f"\n{document.listing_title}\n", "bold"))
         console.print(document.listing, soft_wrap=True)

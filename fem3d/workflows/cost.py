@@ -28,9 +28,5 @@ def announce_flows(
         return
     each, cells = (sum(values) / len(flows) for values in zip(*((plan.seconds, plan.grid.count) for plan in flows)))
     total = _duration(each * math.ceil(count / at_once))
-    progress(
-        Notice(
-            f"This will compute about {count:,} flows of {round(cells, -3):,.0f} cells, {min(at_once, count)} at a "
-            f"time. Each takes about {_duration(each)}, so expect {total}."
-        )
-    )
+    work = f"This will compute about {count:,} flows of {round(cells, -3):,.0f} cells, {min(at_once, count)} at a time."
+    progress(Notice(f"{work} Each takes about {_duration(each)}, so expect {total}."))

@@ -42,19 +42,9 @@ def exact_solution(case: Case) -> ExactSolution | None:
         return None
     h = {name: float(law.coefficient(None)) for name, law in laws.items()}
     length, size = fin.outline.length, fin.outline.base
-    series: ExactBar | ExactCylinder
+    shared = {"length": length, "conductivity": axes[0], "h": h["side"], "tip_h": h["tip"]}
+    excess = base.temperature - problem.datum
     if fin.is_round:
-        series = ExactCylinder(length=length, conductivity=axes[0], h=h["side"], tip_h=h["tip"], diameter=size)
-    else:
-        series = ExactBar(
-            length=length,
-            conductivity=axes[0],
-            h=h["side"],
-            tip_h=h["tip"],
-            thickness=size,
-            width=fin.breadth,
-            ends_h=h.get("ends"),
-        )
-    return ExactSolution(
-        series, problem.datum, base.temperature - problem.datum, (size / 2, 0.0 if fin.is_round else fin.breadth / 2)
-    )
+        return ExactSolution(ExactCylinder(diameter=size, **shared), problem.datum, excess, (size / 2, 0.0))
+    bar = ExactBar(thickness=size, width=fin.breadth, ends_h=h.get("ends"), **shared)
+    return ExactSolution(bar, problem.datum, excess, (size / 2, fin.breadth / 2))

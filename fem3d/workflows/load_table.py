@@ -145,41 +145,44 @@ def _read(source: TableLike, case: Case, sheet: str | None) -> DataTable:
     )
 
 
+def _as_power_if_spice(column: Column) -> Column:
+    """A trace such as V(d)*Id(M1) is a power in watts."""
+    return replace(column, key="power", unit="W", certainty=0) if _SPICE_POWER.fullmatch(column.header) else column
+
+
 def read_loads(source: TableLike, case: Case, sheet: str | None) -> Loads:
     """Read a table with a column of times, and one for each key that changes."""
     with naming(source):
         table = _read(source, case, sheet)
         times, notes = read_times(table)
-        given = [
-            replace(own, key="power", unit="W", certainty=0) if _SPICE_POWER.fullmatch(own.header) else own
-            for own in table.columns
-            if own.key != "time"
-        ]
+        given = [_as_power_if_spice(column) for column in table.columns if column.key != "time"]
         resolved = _with_powers(given, case)
         require_labels([new for old, new in zip(given, resolved) if not (new.key or (old.key and old.certainty))], case)
-        loads, others = [own for own in resolved if own.key], [own for own in resolved if not own.key]
+        loads = [column for column in resolved if column.key]
+        others = listing(quoted(column.header) for column in resolved if not column.key)
         if not loads:
-            seen = f", only {listing(quoted(own.header) for own in others)}" * bool(others)
+            seen = f", only {others}" if others else ""
             example = next(iter(_powered(case)), "base.power")
             raise ContentError(
                 f'has no column that is a power or a key of the case{seen}. Head one like "{example} [W]".'
             )
         _require_no_reading(loads)
-        found, columns = keys.distinct((Key(str(own.key)) for own in loads), case.to_dict(), "The header"), {}
+        found, columns = keys.distinct((Key(str(load.key)) for load in loads), case.to_dict(), "The header"), {}
         for key, column in zip(found, loads):
             _check_key(key, column, case)
             kind = key.kind or units.NUMBER
             columns[key] = spice.scaled(column, kind).numbers(kind)
             if not _says_key(column):
-                unit = f", in {kind.unit}" * bool(kind.unit and not column.unit and "" in column.units_given(kind))
+                is_bare = not column.unit and "" in column.units_given(kind)
+                unit = f", in {kind.unit}" if kind.unit and is_bare else ""
                 notes.append(f"The column {quoted(column.header)} was taken for {key}{unit}.")
         for row in {n for values in columns.values() for n in (values.argmin(), values.argmax())}:
             try:
                 case.replace({key: float(values[row]) for key, values in columns.items()})
             except InputError as error:
                 raise error.reworded(f"row {table.rows[row]}: {error}") from None
-    if any(map(spice.has_suffixes, (*table.all("time"), *(own for own in loads if "temp" not in str(own.key))))):
+    if any(map(spice.has_suffixes, (*table.all("time"), *(load for load in loads if "temp" not in str(load.key))))):
         notes.append("A letter after a number was read as in SPICE, where m is milli and u is micro.")
     if others:
-        notes.append(f"Not used, since only a load's column is read: {listing(quoted(own.header) for own in others)}.")
+        notes.append(f"Not used, since only a load's column is read: {others}.")
     return Loads(times, columns, (*table.notes, *notes))

@@ -56,7 +56,10 @@ def terms_of(case: Case) -> list[Any]:
 
 
 class Projection:
-    """`solved` is the full answer of one of the designs, on this mesh or another."""
+    """The Galerkin projection of a batch's equations on a reduced basis V: (Vᵀ K V) a = Vᵀ f, and θ ≈ V a.
+
+    `solved` is the full answer of one of the designs, on this mesh or another.
+    """
 
     def __init__(self, batch: Batch, solved: Answer, mesh: VolumeMesh) -> None:
         self.batch, self.solved = batch, solved
@@ -125,9 +128,8 @@ class Projection:
         exchanges = {}
         for name in problem.conditions:
             law, area, mean = laws[name], areas[name], means[name]
-            exchanges[name] = Exchange(
-                area, area * law.loss(ANYWHERE, mean), mean, area * law.convected(ANYWHERE, mean)
-            )
+            loss, convected = area * law.loss(ANYWHERE, mean), area * law.convected(ANYWHERE, mean)
+            exchanges[name] = Exchange(area, loss, mean, convected)
         losses = [exchange.heat_rate for exchange in exchanges.values()]
         power = problem.power(areas["base"])
         heat = sum(losses) if power is None else power
@@ -170,6 +172,7 @@ class Projection:
         pairs = [(own.source_excess, solved.solution.source_excess, solved.temperature_scale)]
         for name, true in solved.solution.exchanges.items():
             pairs.append((own.exchanges[name].heat_rate, true.heat_rate, gross))
-            pairs += [(own.exchanges[name].mean, true.mean, solved.temperature_scale)] if true.area else []
+            if true.area:
+                pairs.append((own.exchanges[name].mean, true.mean, solved.temperature_scale))
         if not all(abs(found - true) <= allowed * scale + 1e-12 for found, true, scale in pairs):
             raise Declined

@@ -12,7 +12,7 @@ from fem3d.errors import InputError
 from fem3d.fem.field import MeshField
 from fem3d.fem.slices import mean_of
 from fem3d.results.answer import Answer
-from fem3d.tables.columns import DataTable, TableLike
+from fem3d.tables.columns import Column, DataTable, TableLike
 from fem3d.tables.headers import by_names
 from fem3d.tables.read import naming, read_table
 
@@ -61,6 +61,17 @@ def _uncertainties(table: DataTable) -> Floats | None:
     return column.numbers(units.DIFFERENCE)
 
 
+def _require_inside(shape: FinnedShape, column: Column, x: Floats, points: Floats | None) -> None:
+    for n, row in enumerate(column.rows):
+        if not (shape.has_section(x[n]) if points is None else shape.contains(points[[n]], 1e-6 * shape.size)[0]):
+            low, high = map(units.millimetres, shape.span)
+            if_bare = 'A bare number is in metres: put the unit in the header, as in "x [mm]".'
+            raise InputError(
+                f'row {row}, column "{column.header}": x = {units.millimetres(x[n])} is outside the solid, which '
+                f"runs from {low} to {high}. {'Check that row.' if column.unit else if_bare}"
+            )
+
+
 def read_measurements(source: TableLike, sheet: str | None, case: Case) -> Readings:
     with naming(source):
         required, wanted = ("x", "temperature"), '"x [mm], temperature [°C]"'
@@ -71,22 +82,8 @@ def read_measurements(source: TableLike, sheet: str | None, case: Case) -> Readi
         sigma = _uncertainties(table)
         if sigma is not None and (sigma <= 0).any():
             raise InputError(f"row {table.rows[np.argmin(sigma)]}: the uncertainty must be greater than zero.")
-        shape = case.geometry
-        for index, row in enumerate(table.rows) if isinstance(shape, FinnedShape) else ():
-            assert isinstance(shape, FinnedShape)
-            if not (
-                shape.has_section(x[index]) if points is None else shape.contains(points[[index]], 1e-6 * shape.size)[0]
-            ):
-                low, high = map(units.millimetres, shape.span)
-                mend = (
-                    "Check that row."
-                    if table["x"].unit
-                    else 'A bare number is in metres: put the unit in the header, as in "x [mm]".'
-                )
-                raise InputError(
-                    f'row {row}, column "{table["x"].header}": x = {units.millimetres(x[index])} is outside '
-                    f"the solid, which runs from {low} to {high}. {mend}"
-                )
+        if isinstance(case.geometry, FinnedShape):
+            _require_inside(case.geometry, table["x"], x, points)
     return Readings(x, points, temperature, sigma, table.rows, table.notes)
 
 
@@ -97,16 +94,13 @@ def predicted(answer: Answer, data: Readings, where: str) -> Floats:
     places, which = np.unique(data.x, return_inverse=True)
     values, margin = np.empty(len(places)), 1e-6 * np.ptp(field.span)
     for index, x in enumerate(places):
-        pieces = (
-            field.slicer.facets(field.theta, x)
-            if isinstance(field, MeshField) and where == "mean" and not field.cusp_at(x)
-            else []
-        )
+        pieces = []
+        if isinstance(field, MeshField) and where == "mean" and not field.cusp_at(x):
+            pieces = field.slicer.facets(field.theta, x)
         section = (0, 0, mean_of(pieces)) if pieces else field.section(x)
         if section is None or not field.span[0] - margin <= x <= field.span[1] + margin:
-            raise InputError(
-                f"row {data.rows[int(np.argmax(data.x == x))]}: x = {units.millimetres(x)} is outside the solid."
-            )
+            row = data.rows[int(np.argmax(data.x == x))]
+            raise InputError(f"row {row}: x = {units.millimetres(x)} is outside the solid.")
         # The surface is the part of a section nearest to the ambient, and the core the farthest.
         values[index] = section[2] if where == "mean" else (min if where == "surface" else max)(section[:2], key=abs)
     return np.asarray(answer.problem.datum + values[which])

@@ -141,9 +141,8 @@ def _settled(batch: Batch, case: Case, hardest: int, aim: float) -> Rows:
         heat, kelvin = meshes.errors(answer, picks)
         # The heat rate is an energy, so the basis's error in it is the square of that in the field.
         answer = answer.updated(estimate=Estimate(heat + bound**2, kelvin + bound * answer.temperature_scale))
-        if not (
-            bound <= case.tolerance / 2 and (prepared.is_fixed or answer.error_over_tolerance(case.tolerance) <= 1)
-        ):
+        is_basis_good = bound <= case.tolerance / 2
+        if not (is_basis_good and (prepared.is_fixed or answer.error_over_tolerance(case.tolerance) <= 1)):
             return None
         result = judged(answer, prepared.is_fixed)
         # Below absolute zero there is no steady state, and the full solve says so.
@@ -152,7 +151,8 @@ def _settled(batch: Batch, case: Case, hardest: int, aim: float) -> Rows:
 
     rows: Rows = []
     for picks, found in by_branch(outcome, np.arange(len(batch))):
-        rows += zip(batch.numbers[picks].tolist(), _each(found)) if found else []
+        if found:
+            rows += zip(batch.numbers[picks].tolist(), _each(found))
     return rows
 
 

@@ -90,21 +90,18 @@ def _matching(model: Frozen, case: Case, power: float, h: float, row: int) -> tu
         if abs(miss) < 1e-8:
             return h, answer
         if (h <= H_RANGE[0] and miss > 0) or (h >= H_RANGE[1] and miss < 0):
-            cause = (
-                "radiation or the fixed boundaries alone carry more"
-                if miss > 0
-                else "conduction cannot carry that much"
-            )
-            raise InputError(
-                f"row {row}: no h gives {power:g} W at these temperatures, because {cause}. Check that row."
-            )
+            cause = "conduction cannot carry that much"
+            if miss > 0:
+                cause = "radiation or the fixed boundaries alone carry more"
+            fault = f"no h gives {power:g} W at these temperatures, because {cause}"
+            raise InputError(f"row {row}: {fault}. Check that row.")
         slope = max((miss - last[1]) / math.log(h / last[0]), 1e-6) if last else slope
         last, h = (h, miss), float(np.clip(h * math.exp(np.clip(-miss / slope, -3, 3)), *H_RANGE))
     raise SolveError(f"The search for h did not converge in row {row}.")
 
 
 def _power_law(rayleigh: Floats, nusselt: Floats) -> dict[str, Any] | None:
-    """The least-squares line through the logarithms. Its errors need a third run."""
+    """Ordinary least squares on ln Nu = ln C + n ln Ra. Its standard errors need a third run."""
     x, y, count = np.log(rayleigh), np.log(nusselt), len(rayleigh)
     if np.ptp(x) < 1e-9:
         return None
@@ -121,9 +118,8 @@ def _power_law(rayleigh: Floats, nusselt: Floats) -> dict[str, Any] | None:
         "log_C_standard_error": errors[1],
         "scatter": noise,
     }
-    return {key: float(value) if math.isfinite(value) else None for key, value in found.items()} | {
-        "rayleigh_range": [float(rayleigh.min()), float(rayleigh.max())]
-    }
+    finite = {key: float(value) if math.isfinite(value) else None for key, value in found.items()}
+    return finite | {"rayleigh_range": [float(rayleigh.min()), float(rayleigh.max())]}
 
 
 def reduce(
@@ -143,9 +139,8 @@ def reduce(
     and the temperatures give its direction. Properties are the ambient fluid's at the mean of the two
     temperatures; `fluid_conductivity` replaces one of them. The case's own h and temperatures are not used.
     """
-    case = load_with_defaults(
-        case, changes, {"base.temperature": 310.0, "ambient.temperature": 300.0, "ambient.h": 10.0}
-    )
+    placeholders = {"base.temperature": 310.0, "ambient.temperature": 300.0, "ambient.h": 10.0}
+    case = load_with_defaults(case, changes, placeholders)
     if others := [key for key in case.load_keys() if not key.startswith("contact.")]:
         raise InputError(
             f"{others[0]} cannot go with reduce, whose runs put all their power in at the base. Remove it.",
@@ -163,12 +158,14 @@ def reduce(
                     f"row {row}: {power:g} W with the base {base - ambient:+g} K from ambient gives no h. "
                     "Check that row."
                 )
+    # The 1D model finds the neighbourhood. The 3D one is meshed there, and again if it moves far.
+    rough = ["1d"] if case.geometry.has_one_d else []
+    stages = ["1d"] if model.lower() == "1d" else [*rough, model, model]
     found, warnings, converged = list[dict[str, Any]](), list(table.notes), True
     for row, power, base, ambient in zip(table.rows, *columns):
         progress(f"{len(found)} of {len(table.rows)} runs")
         own, h = case.replace({"base.temperature": base, "ambient.temperature": ambient}), 10.0
-        # The 1D model finds the neighbourhood. The 3D one is meshed there, and again if it moves far.
-        for stage in ["1d"] if model.lower() == "1d" else ["1d"] * case.geometry.has_one_d + [model] * 2:
+        for stage in stages:
             meshed = solve(own.replace({"ambient.h": h}), stage)
             with guarded(case), naming(runs):
                 before, (h, answer) = h, _matching(Frozen(meshed), own, abs(power), h, row)

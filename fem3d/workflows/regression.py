@@ -27,9 +27,8 @@ class Unknowns:
         return np.where(self.scales == 0, np.exp(np.minimum(u, 50)), u * self.scales)
 
     def variables(self, values: Floats) -> Floats:
-        return np.where(
-            self.scales == 0, np.log(np.maximum(values, 1e-6)), values / np.where(self.scales == 0, 1, self.scales)
-        )
+        is_log = self.scales == 0
+        return np.where(is_log, np.log(np.maximum(values, 1e-6)), values / np.where(is_log, 1, self.scales))
 
     def case(self, case: Case, u: Floats) -> Case:
         return case.replace(dict(zip(self.names, self.values(u).tolist())))
@@ -38,7 +37,10 @@ class Unknowns:
 def search(
     model: Frozen, unknowns: Unknowns, start: Floats, data: Readings, where: str, scan: bool
 ) -> tuple[Floats, Floats, Floats, bool]:
-    """Least squares. Returns the variables, the weighted misfits, their Jacobian, and whether it converged."""
+    """Minimise Σ ((model − reading) / σ)² within bounds, by the trust-region reflective method.
+
+    Returns the variables, the weighted misfits, their Jacobian by central differences, and whether it converged.
+    """
     from scipy.optimize import least_squares
 
     weights = 1 / data.sigma if data.sigma is not None else np.ones(len(data.x))
@@ -46,9 +48,8 @@ def search(
 
     def misfit(u: Floats) -> Floats:
         try:
-            return weights * (
-                predicted(model.answer(unknowns.case(model.result.case, u)), data, where) - data.temperature
-            )
+            answer = model.answer(unknowns.case(model.result.case, u))
+            return weights * (predicted(answer, data, where) - data.temperature)
         except SolveError:
             return 1e6 * weights
 
@@ -58,28 +59,26 @@ def search(
 
     if scan and (unknowns.scales == 0).any():  # far from the answer, a fin is all hot or all cold and gives no slope
         step = np.eye(len(start))[np.argmax(unknowns.scales == 0)]
-        start = min(
-            (np.clip(start + n * step, unknowns.lower, unknowns.upper) for n in (0, -2, 2, -4, 4, -6, 6)),
-            key=lambda u: float(np.linalg.norm(misfit(u))),
-        )
+        trials = [np.clip(start + n * step, unknowns.lower, unknowns.upper) for n in (0, -2, 2, -4, 4, -6, 6)]
+        start = min(trials, key=lambda u: float(np.linalg.norm(misfit(u))))
     start = np.clip(start, unknowns.lower + 1e-3, unknowns.upper - 1e-3)
-    # The faint pull toward the start only stops a drift along combinations that the data cannot see.
+    count, scale = len(data.x), 1e7 * pull or 1
+    # Tikhonov regularisation: a faint pull toward the start stops a drift along combinations that the data cannot see.
     found = least_squares(
-        lambda u: np.append(misfit(u), pull * (u - start)) / (1e7 * pull or 1),
+        lambda u: np.append(misfit(u), pull * (u - start)) / scale,
         start,
-        lambda u: np.vstack([jacobian(u), pull * np.eye(len(u))]) / (1e7 * pull or 1),
+        lambda u: np.vstack([jacobian(u), pull * np.eye(len(u))]) / scale,
         (unknowns.lower, unknowns.upper),
         xtol=1e-9,
         ftol=1e-10,
         gtol=1e-12,
         max_nfev=60,
     )
-    count, scale = len(data.x), 1e7 * pull or 1
     return found.x, scale * found.fun[:count], scale * found.jac[:count], bool(found.success)
 
 
 def covariance_of(jacobian: Floats, signal: float) -> tuple[Floats, Floats]:
-    """(JᵀJ)⁻¹ on the combinations that the data can see, and which unknowns take part in the others."""
+    """(JᵀJ)⁻¹ by truncated SVD, on the combinations that the data can see, and the unknowns in the others."""
     _, strengths, directions = np.linalg.svd(jacobian, full_matrices=False)
     seen = strengths > DEGENERATE * max(strengths[0], 0.01 * signal)
     hidden = (np.abs(directions[~seen]) > 0.01).any(axis=0)

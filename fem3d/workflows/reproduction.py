@@ -13,6 +13,7 @@ from fem3d.case.case import Case
 from fem3d.case.load import load_case
 from fem3d.case.settings import FAST
 from fem3d.errors import InputError
+from fem3d.results.answer import Answer
 from fem3d.results.result import Result, answer_of
 from fem3d.workflows.exact import exact_solution
 from fem3d.workflows.study import Study
@@ -88,9 +89,14 @@ def _pin(
     sharp = _figures(results["sharp"]) if "sharp" in results else None
     share = math.tanh(m * fin.length)
     fast, insulated = _on_fast_engine(case), _figures(results["insulated"])
-    return ChapterPin(
-        case.title, shape, material, published, results["as_given"], fast, insulated, sharp, m, share
-    ), results
+    pin = ChapterPin(case.title, shape, material, published, results["as_given"], fast, insulated, sharp, m, share)
+    return pin, results
+
+
+def _section_means(answer: Answer, x: list[float]) -> list[float | None]:
+    """The mean temperature of the section at each x, or None past the tip."""
+    sections = (answer.field.section(at) if at <= answer.field.span[1] * (1 + 1e-9) else None for at in x)
+    return [answer.problem.datum + section[2] if section else None for section in sections]
 
 
 def _profile(table: dict[str, Any], results: dict[str, Result]) -> dict[str, Any]:
@@ -98,15 +104,9 @@ def _profile(table: dict[str, Any], results: dict[str, Result]) -> dict[str, Any
     found: dict[str, Any] = {"table": table["table"], "title": table["title"], "materials": {}}
     for material, result in results.items():
         x = [round(n * table["step"], 9) for n in range(len(table[material]))]
-        datum, fields = (
-            answer_of(result).problem.datum,
-            [a.field for a in (answer_of(result).one_d, answer_of(result)) if a],
-        )
-        one_d, three_d = (
-            [datum + s[2] if at <= f.span[1] * (1 + 1e-9) and (s := f.section(at)) else None for at in x]
-            for f in fields
-        )
-        found["x"], found["materials"][material] = x, {"published": table[material], "one_d": one_d, "three_d": three_d}
+        answer, found["x"] = answer_of(result), x
+        one_d, three_d = (_section_means(model, x) for model in (answer.one_d, answer) if model)
+        found["materials"][material] = {"published": table[material], "one_d": one_d, "three_d": three_d}
     return found
 
 
@@ -189,6 +189,5 @@ def reproduce(
     meshes = _meshes(cases[0], published["meshes"]["sizes"], progress) if full else []
     conclusions = [] if physical else _conclusions(pins, profiles)
     converged = all(pin.result.converged and pin.fast["converged"] for pin in pins)
-    return Reproduction(
-        pins[0].result.engine, pins, profiles, published["sections"], meshes, conclusions, converged, warnings
-    )
+    engine = pins[0].result.engine
+    return Reproduction(engine, pins, profiles, published["sections"], meshes, conclusions, converged, warnings)

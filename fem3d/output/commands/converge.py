@@ -7,7 +7,7 @@ import numpy as np
 
 from fem3d.aliases import Progress
 from fem3d.case.load import case_text
-from fem3d.output.document import DASH, Degrees, Document, Table, csv_text, figure
+from fem3d.output.document import DASH, Degrees, Document, Table, figure, records_csv
 from fem3d.output.plots import BLUE, GREY, figure_with, literal
 from fem3d.output.report import Report
 from fem3d.workflows.convergence import Convergence
@@ -18,14 +18,11 @@ FILES = ("convergence.csv", "convergence.md", "convergence.tex", "convergence.pn
 def _quantities(study: Convergence) -> dict[str, tuple[str, str, Any]]:
     """The name, unit and format of each quantity that the case has and does not prescribe."""
     case, degrees = study.case, Degrees(study.case.output.temperature_unit)
+    source, temperature = "source" if case.has_base or case.heater else "hottest point", partial(degrees, decimals=7)
     found: dict[str, tuple[str, str, Any]] = {
         "heat_rate": ("heat rate", "W", partial(figure, digits=10)),
-        "source_temperature": (
-            "source" if case.has_base or case.heater else "hottest point",
-            degrees.symbol,
-            partial(degrees, decimals=7),
-        ),
-        "tip_temperature": ("tip", degrees.symbol, partial(degrees, decimals=7)),
+        "source_temperature": (source, degrees.symbol, temperature),
+        "tip_temperature": ("tip", degrees.symbol, temperature),
         "spread": (f"spread at {figure(study.spread_at, scale=1e3)} mm", "mK", partial(figure, digits=7, scale=1e3)),
     }
     given = "heat_rate" if study.case.base.temperature is None else "source_temperature"
@@ -48,20 +45,11 @@ def _tables(study: Convergence) -> list[Table]:
     ]
     rows = []
     for key, (name, unit, form) in shown.items():
-        own, finest = study[key], study.levels[-1][key]
-        datum = study.case.ambient.temperature * key.endswith("temperature")
-        error = (finest - own["exact"]) / (own["exact"] - datum) if own["exact"] not in (None, datum) else None
-        shares = [DASH if value is None else f"{figure(abs(value), 2, 100)}%" for value in (own["gci"], error)]
-        rows.append(
-            [
-                f"{name}, {unit}",
-                figure(own["order"], 3),
-                form(own["extrapolated"]),
-                shares[0],
-                form(own["exact"]),
-                shares[1],
-            ]
-        )
+        trend, exact, finest = study[key], study[key]["exact"], study.levels[-1][key]
+        datum = study.case.ambient.temperature if key.endswith("temperature") else 0.0
+        error = (finest - exact) / (exact - datum) if exact not in (None, datum) else None
+        gci, true = (DASH if value is None else f"{figure(abs(value), 2, 100)}%" for value in (trend["gci"], error))
+        rows.append([f"{name}, {unit}", figure(trend["order"], 3), form(trend["extrapolated"]), gci, form(exact), true])
     note = (
         "The GCI, with a safety factor of 1.25, and the true error are the finest mesh's. For a temperature "
         "they are shares of its excess."
@@ -83,27 +71,19 @@ def _figure(study: Convergence) -> Any:
     shown, sizes = _quantities(study), 1e3 * np.array([level["mean_size"] for level in study.levels])
     figure, axes = figure_with(1, len(shown), (3.8 * len(shown), 3.9))
     for axis, (key, (name, *_)) in zip(axes, shown.items()):
+        unit = "W" if key == "heat_rate" else "K"
         own, values = study[key], np.array([level[key] for level in study.levels])
         references = {"exact": own["exact"], "extrapolated": own["extrapolated"], "finest": values[-1]}
         against = next(word for word, value in references.items() if value is not None)
         errors = np.abs(values - references[against])
-        axis.set(
-            title=name,
-            xlabel="mean cell size, mm",
-            ylabel=f"distance from the {against} value, {'W' if key == 'heat_rate' else 'K'}",
-        )
+        axis.set(title=name, xlabel="mean cell size, mm", ylabel=f"distance from the {against} value, {unit}")
         if errors.any():
             axis.loglog(sizes[errors > 0], errors[errors > 0], "o-", color=BLUE)
             axis.set_xticks(sizes, [f"{size:.3g}" for size in sizes])
             axis.set_xticks([], minor=True)
-        if own["order"]:
-            axis.plot(
-                sizes,
-                0.5 * errors[-1] * (sizes / sizes[-1]) ** own["order"],
-                "--",
-                color=GREY,
-                label=f"order {own['order']:.2f}",
-            )
+        if order := own["order"]:
+            slope = 0.5 * errors[-1] * (sizes / sizes[-1]) ** order
+            axis.plot(sizes, slope, "--", color=GREY, label=f"order {order:.2f}")
             axis.legend(frameon=False)
         else:
             axis.set_title(f"{name} ({own['status']})")
@@ -113,16 +93,9 @@ def _figure(study: Convergence) -> Any:
 
 def fill(report: Report, study: Convergence, progress: Progress) -> None:
     tables = _tables(study)
-    report.text("convergence.csv", csv_text(study.levels[0], (level.values() for level in study.levels)))
-    report.text(
-        "convergence.md",
-        "\n".join(
-            [
-                *(table.markdown() for table in tables),
-                *(table.note + "\n" for table in tables),
-                *(line + "\n" for line in document(study).findings),
-            ]
-        ),
-    )
+    report.text("convergence.csv", records_csv(study.levels))
+    sentences = [*(table.note for table in tables), *document(study).findings]
+    paragraphs = [table.markdown() for table in tables] + [sentence + "\n" for sentence in sentences]
+    report.text("convergence.md", "\n".join(paragraphs))
     report.text("convergence.tex", "\n".join(f"% {table.note}\n{table.latex()}" for table in tables))
     report.picture("convergence.png", "Each quantity's error against the cell size.", partial(_figure, study))

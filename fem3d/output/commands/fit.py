@@ -9,7 +9,7 @@ from fem3d.aliases import Progress
 from fem3d.case.load import case_text
 from fem3d.output.commands.keys import Shown
 from fem3d.output.commands.solve import profile
-from fem3d.output.document import DASH, Degrees, Document, Table, csv_text, figure
+from fem3d.output.document import DASH, Degrees, Document, Table, figure, records_csv
 from fem3d.output.plots import BLUE, GREY, ORANGE, figure_with, literal
 from fem3d.output.report import Report
 from fem3d.workflows.fitting import Fit
@@ -21,24 +21,12 @@ def document(study: Fit) -> Document:
     degrees, rows = Degrees(study.case.output.temperature_unit), []
     for found in study.parameters.values():
         shown, interval = Shown.of(found["key"], study.case), found["interval_95"]
-        rows.append(
-            [
-                shown.label,
-                shown(found["value"]),
-                figure(found["standard_error"], 2, shown.factor),
-                " to ".join(shown(end, 5) for end in interval) if interval else DASH,
-            ]
-        )
-    residuals = [
-        [
-            str(r["row"]),
-            figure(r["x"], scale=1e3),
-            degrees(r["measured"], 3),
-            degrees(r["fitted"], 3),
-            f"{r['residual']:+.3f}",
-        ]
-        for r in study.residuals
-    ]
+        ends = " to ".join(shown(end, 5) for end in interval) if interval else DASH
+        rows.append([shown.label, shown(found["value"]), figure(found["standard_error"], 2, shown.factor), ends])
+    residuals = []
+    for reading in study.residuals:
+        temperatures = degrees(reading["measured"], 3), degrees(reading["fitted"], 3), f"{reading['residual']:+.3f}"
+        residuals.append([str(reading["row"]), figure(reading["x"], scale=1e3), *temperatures])
     note = (
         f"The residuals have a root mean square of {study.rms_residual:.3g} K, with {study.degrees_of_freedom} "
         "degrees of freedom."
@@ -55,9 +43,8 @@ def document(study: Fit) -> Document:
 def _figure(study: Fit) -> Any:
     degrees = Degrees(study.case.output.temperature_unit)
     x, measured, residual = np.array([[row[key] for key in ("x", "measured", "residual")] for row in study.residuals]).T
-    along, low, high, mean = np.array(
-        [[s[key] for key in ("x", "min", "max", "mean")] for s in profile(study.result)], float
-    ).T
+    sections = profile(study.result)
+    along, low, high, mean = np.array([[s[key] for key in ("x", "min", "max", "mean")] for s in sections], float).T
     figure, (top, bottom) = figure_with(2, size=(7.5, 6), sharex=True, height_ratios=[2, 1])
     top.fill_between(1e3 * along, degrees.value(low), degrees.value(high), color=BLUE, alpha=0.18, linewidth=0)
     top.plot(1e3 * along, degrees.value(mean), color=BLUE, label="fitted model")
@@ -73,5 +60,5 @@ def _figure(study: Fit) -> Any:
 
 def fill(report: Report, study: Fit, progress: Progress) -> None:
     report.text("fitted.toml", case_text(study.case))
-    report.text("residuals.csv", csv_text(study.residuals[0], (row.values() for row in study.residuals)))
+    report.text("residuals.csv", records_csv(study.residuals))
     report.picture("fit.png", "The measurements, the fitted model and the residuals.", partial(_figure, study))

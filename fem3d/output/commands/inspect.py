@@ -8,7 +8,7 @@ import numpy as np
 
 from fem3d.aliases import Floats, Ints, Progress
 from fem3d.cells.skin import area_vectors, flat_faces
-from fem3d.geometry.part import Part
+from fem3d.geometry.part import Part, by_block
 from fem3d.geometry.rays import first_hits
 from fem3d.output.document import DASH, Document, Table, figure
 from fem3d.output.plots import figure_with, literal
@@ -34,7 +34,7 @@ def _surfaces(study: Inspection, scale: float, unit: str) -> Table:
     found = study.surfaces
     named = [name for name in found if not found[name]["numbered"]]
     taken = [(found[name]["faces"], found[name]["centre"]) for name in named]
-    rest = [name for name, own in found.items() if own["numbered"] and (own["faces"], own["centre"]) not in taken]
+    rest = [name for name in found if name not in named and (found[name]["faces"], found[name]["centre"]) not in taken]
     if len(named) + len(rest) > MAX_ROWS:
         rest.sort(key=lambda name: (found[name]["normal"] is None, -found[name]["area"]))
     digits = 5 - int(np.floor(np.log10(scale * np.ptp(study.bounding_box, axis=0).max())))
@@ -42,7 +42,8 @@ def _surfaces(study: Inspection, scale: float, unit: str) -> Table:
     for name in [*named, *rest][:MAX_ROWS]:
         own = found[name]
         centre = ", ".join(f"{round(v * scale, digits - 1) + 0.0:g}" for v in own["centre"] or ()) or DASH
-        rows.append([name, f"{own['faces']:,}", figure(own["area"], 6, scale**2), centre, _direction(own["normal"])])
+        area = figure(own["area"], 6, scale**2)
+        rows.append([name, f"{own['faces']:,}", area, centre, _direction(own["normal"])])
     more = f"{len(found) - len(rows)} more can be selected; --json lists all." if len(found) > len(rows) else ""
     return Table("Surface groups", ["name", "faces", f"area, {unit}²", f"centre, {unit}", "normal"], rows, more)
 
@@ -62,27 +63,18 @@ def document(study: Inspection) -> Document:
         for axis, low, high in zip("xyz", *study.bounding_box)
     ]
     quality = study.quality
+    grades = (
+        f"Quality, 1 for a regular cell and 0 for a flat one: median {quality['median']:.2f}, worst "
+        f"{quality['worst']:.2g}, {quality['below_0.1']:,} below 0.1."
+    )
+    totals = f"Volume {figure(study.volume, 6, scale**3)} {unit}³, surface {figure(study.area, 6, scale**2)} {unit}²."
+    flat = [[side, figure(area, 6, scale**2)] for side, area in study.flat_faces.items()]
     tables = [
-        Table(
-            "Cells",
-            ["type", "count"],
-            [[name, f"{count:,}"] for name, count in study.cells.items()],
-            f"Quality, 1 for a regular cell and 0 for a flat one: median {quality['median']:.2f}, worst "
-            f"{quality['worst']:.2g}, {quality['below_0.1']:,} below 0.1.",
-        ),
-        Table(
-            f"Bounding box, {unit}",
-            ["", "min", "max", "size"],
-            box,
-            f"Volume {figure(study.volume, 6, scale**3)} {unit}³, surface {figure(study.area, 6, scale**2)} {unit}².",
-        ),
+        Table("Cells", ["type", "count"], [[name, f"{count:,}"] for name, count in study.cells.items()], grades),
+        Table(f"Bounding box, {unit}", ["", "min", "max", "size"], box, totals),
         Table("Volume groups", ["name", "cells", f"volume, {unit}³"], volumes, more),
         _surfaces(study, scale, unit),
-        Table(
-            "Flat faces",
-            ["select", f"area, {unit}²"],
-            [[side, figure(area, 6, scale**2)] for side, area in study.flat_faces.items()],
-        ),
+        Table("Flat faces", ["select", f"area, {unit}²"], flat),
     ]
     about = f"in {study.unit}" if study.unit else "with no unit declared, so sizes are the file's own numbers"
     subtitle = f"{study.file_format.upper()}, {study.nodes:,} nodes, {about}."
@@ -143,8 +135,9 @@ def _figure(study: Inspection) -> Any:
     palette = [to_hex(colormaps["tab20"](n)) for n in (0, 2, 4, 6, 8, 10, 12, 16, 18, 1, 3, 5, 7, 9, 11, 13, 17, 19)]
     colours, skins = [*palette, "#d4d8de"], []
     shade = np.where(owner < 0, -1, np.unique(owner, return_inverse=True)[1] % len(palette))
-    for block, own in zip(mesh.faces, np.split(shade, np.cumsum([len(block.nodes) for block in mesh.faces]))):
-        skins += [Skin(block.kind, 2, mesh.points[block.nodes[own == n]], colour=colours[n]) for n in np.unique(own)]
+    for block, shades in by_block(mesh.faces, shade):
+        for n in np.unique(shades):
+            skins.append(Skin(block.kind, 2, mesh.points[block.nodes[shades == n]], colour=colours[n]))
     scenes = [Scene(skins, (sign, 0.8 * sign, 0.7 * sign), (0, 0, 1), size=(1000, 1000)) for sign in (1, -1)]
     triangles, face = flat_faces(mesh, int(np.clip(np.sqrt(SAMPLES / len(owner)), 1, 8)))
     figure, axes = figure_with(1, 2, (12, 6.4))

@@ -38,4 +38,6 @@ class Shown:
     def __call__(self, si: Any, digits: int = 6) -> str:
         if isinstance(si, list):
             return f"[{', '.join(map(self, si))}]"
-        return DASH if si is None else str(si) if isinstance(si, str | bool) else figure(self.value(si), digits)
+        if si is None:
+            return DASH
+        return str(si) if isinstance(si, str | bool) else figure(self.value(si), digits)

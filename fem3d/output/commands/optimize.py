@@ -1,5 +1,6 @@
 """The best design, and the search that found it."""
 
+import math
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -21,42 +22,35 @@ FILES = ("best.toml", "history.csv", "search.png")
 
 
 def document(study: Optimum) -> Document:
-    own, goal = result_document(study.result), Shown.of(study.objective["key"], study.case)
+    solved, goal = result_document(study.result), Shown.of(study.objective["key"], study.case)
     shown = {key: Shown.of(key, study.case) for key in (*study.best, *(state["key"] for state in study.constraints))}
     best = [
         [shown[key].label, shown[key](value, 5), *map(shown[key], study.bounds[key])]
         for key, value in study.best.items()
     ]
-    limits = [
-        [
-            s["constraint"],
-            f"{shown[s['key']](s['value'])} {shown[s['key']].unit}",
-            "missed" if not s["satisfied"] else "at the limit" if s["active"] else "met",
-        ]
-        for s in study.constraints
-    ]
+    limits = []
+    for state in study.constraints:
+        verdict = "missed" if not state["satisfied"] else "at the limit" if state["active"] else "met"
+        form = shown[state["key"]]
+        limits.append([state["constraint"], f"{form(state['value'])} {form.unit}", verdict])
+    precision = Precision.of(study.result)
     tables = [
         Table("The best design", ["", "best", "from", "to"], best),
         Table("Constraints", ["", "value", "state"], limits),
+        replace(answer_table(study.result, precision), title="Its 3D result"),
+        source_tables(study.result, precision)[0],
     ]
-    precision = Precision.of(study.result)
-    tables += [replace(answer_table(study.result, precision), title="Its 3D result")]
-    tables += source_tables(study.result, precision)[:1]
     extreme = "least" if study.objective["sense"] == "minimize" else "greatest"
-    found = (
-        f"The {extreme} {goal.key} found is {goal(study.objective['value'])} {goal.unit}".strip()
-        + ", confirmed by a full 3D solve."
-    )
+    verdict = f"The {extreme} {goal.key} found is {goal(study.objective['value'])} {goal.unit}".strip()
+    findings = [f"{verdict}, confirmed by a full 3D solve.", *solved.findings] if study.feasible else solved.findings
     subtitle = f"An optimisation over {len(study.history)} designs."
-    return Document(
-        study.case.title, subtitle, [found] * study.feasible + own.findings, tables, list(study.warnings), own.listing
-    )
+    return Document(study.case.title, subtitle, findings, tables, list(study.warnings), solved.listing)
 
 
 def _figure(study: Optimum) -> Any:
     goal, solved = Shown.of(study.objective["key"], study.case), [row for row in study.history if row["reason"] is None]
     columns = min(len(study.best), 3)
-    rows = -(-len(study.best) // columns)
+    rows = math.ceil(len(study.best) / columns)
     figure, axes = figure_with(rows, columns, (max(3.8 * columns, 6), 3.9 * rows), sharey=True)
     for axis, (key, value) in zip(axes, study.best.items()):
         across = Shown.of(key, study.case)
@@ -64,9 +58,8 @@ def _figure(study: Optimum) -> Any:
             if points := [(row[key], row[goal.key]) for row in solved if row["feasible"] == feasible]:
                 x, y = np.array(points, float).T
                 axis.plot(across.value(x), goal.value(y), style, color=colour, markersize=4, label=label)
-        axis.plot(
-            across.value(value), goal.value(study.objective["value"]), "*", color=RED, markersize=14, label="best"
-        )
+        best = across.value(value), goal.value(study.objective["value"])
+        axis.plot(*best, "*", color=RED, markersize=14, label="best")
         axis.set_xlabel(literal(across.label))
     for axis in axes[len(study.best) :]:
         axis.set_axis_off()

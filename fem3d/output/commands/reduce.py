@@ -7,7 +7,7 @@ import numpy as np
 
 from fem3d.aliases import Progress
 from fem3d.case.load import case_text
-from fem3d.output.document import Degrees, Document, Table, csv_text, figure, percent
+from fem3d.output.document import Degrees, Document, Table, figure, percent, records_csv
 from fem3d.output.plots import BLUE, ORANGE, figure_with, literal
 from fem3d.output.report import Report
 from fem3d.workflows.reduction import Reduction
@@ -17,17 +17,8 @@ FILES = ("runs.csv", "correlation.png")
 
 def document(study: Reduction) -> Document:
     degrees, law, findings = Degrees(study.case.output.temperature_unit), study.correlation, []
-    header = [
-        "row",
-        "power, W",
-        f"base, {degrees.symbol}",
-        f"ambient, {degrees.symbol}",
-        "h, W/(m² K)",
-        "efficiency",
-        "Nu",
-        "Gr",
-        "Ra",
-    ]
+    temperatures = f"base, {degrees.symbol}", f"ambient, {degrees.symbol}"
+    header = ["row", "power, W", *temperatures, "h, W/(m² K)", "efficiency", "Nu", "Gr", "Ra"]
     rows = [
         [
             str(run["row"]),
@@ -55,14 +46,8 @@ def document(study: Reduction) -> Document:
         f"{len(rows)} runs in {study.case.ambient.fluid}, reduced with the {study.model.upper()} model. Nu, Gr "
         f"and Ra are on {study.length * 1e3:.4g} mm."
     )
-    return Document(
-        study.case.title,
-        subtitle,
-        findings,
-        [Table("", header, rows, labels=0)],
-        list(study.warnings),
-        case_text(study.case),
-    )
+    table = Table("", header, rows, labels=0)
+    return Document(study.case.title, subtitle, findings, [table], list(study.warnings), case_text(study.case))
 
 
 def _figure(study: Reduction) -> Any:
@@ -71,20 +56,18 @@ def _figure(study: Reduction) -> Any:
     axis.loglog(rayleigh, nusselt, "o", color=ORANGE, label="runs")
     if law := study.correlation:
         x, logs = np.geomspace(*law["rayleigh_range"]), np.log(rayleigh)
-        line = np.exp(np.log(nusselt).mean() + law["n"] * (np.log(x) - logs.mean()))
+        offset = np.log(x) - logs.mean()
+        line = np.exp(np.log(nusselt).mean() + law["n"] * offset)
         axis.plot(x, line, color=BLUE, label=f"Nu = {law['C']:.3g} Ra^{law['n']:.3g}")
         if law["scatter"] is not None:
-            band = np.exp(
-                np.hypot(law["scatter"] / np.sqrt(len(logs)), law["n_standard_error"] * (np.log(x) - logs.mean()))
-            )
-            axis.fill_between(
-                x, line / band, line * band, color=BLUE, alpha=0.15, linewidth=0, label="one standard error"
-            )
+            band = np.exp(np.hypot(law["scatter"] / np.sqrt(len(logs)), law["n_standard_error"] * offset))
+            low, high = line / band, line * band
+            axis.fill_between(x, low, high, color=BLUE, alpha=0.15, linewidth=0, label="one standard error")
     axis.set(xlabel="Ra", ylabel="Nu", title=literal(study.case.title))
     axis.legend()
     return figure
 
 
 def fill(report: Report, study: Reduction, progress: Progress) -> None:
-    report.text("runs.csv", csv_text(study.runs[0], (run.values() for run in study.runs)))
+    report.text("runs.csv", records_csv(study.runs))
     report.picture("correlation.png", "The runs, and the power law through them.", partial(_figure, study))

@@ -12,7 +12,7 @@ from fem3d.errors import SolveError
 from fem3d.files import PathLike
 from fem3d.output import grids
 from fem3d.output.document import Degrees, csv_text
-from fem3d.output.plots import BLUE, GREEN, ORANGE, figure_with, literal, small_unit
+from fem3d.output.plots import BLUE, GREEN, ORANGE, figure_with, legend_above, literal, small_unit
 from fem3d.output.report import Report, captioned_png, page_of
 from fem3d.output.solve_text import result_document
 from fem3d.results.figures import section_result
@@ -49,19 +49,11 @@ def profile_figure(result: Result, sections: list[SectionResult]) -> Any:
     """The temperature along the part, and below it what the 1D model misses."""
     degrees, solid = Degrees(result.case.output.temperature_unit), result.model == "3d"
     x, low, high, mean, spread, one_d = np.array([[s[key] for key in _COLUMNS] for s in sections], float).T
-    figure, axes = figure_with(
-        1 + solid, size=(7.5, 6 if solid else 4.5), sharex=True, height_ratios=[2, 1][: 1 + solid]
-    )
+    heights = [2, 1] if solid else [2]
+    figure, axes = figure_with(len(heights), size=(7.5, 6 if solid else 4.5), sharex=True, height_ratios=heights)
     if solid:
-        axes[0].fill_between(
-            1e3 * x,
-            degrees.value(low),
-            degrees.value(high),
-            color=BLUE,
-            alpha=0.18,
-            linewidth=0,
-            label="3D, min to max",
-        )
+        low, high = degrees.value(low), degrees.value(high)
+        axes[0].fill_between(1e3 * x, low, high, color=BLUE, alpha=0.18, linewidth=0, label="3D, min to max")
         axes[0].plot(1e3 * x, degrees.value(mean), color=BLUE, linewidth=2.2, label="3D, section mean")
         factor, unit = small_unit(np.nanmax(np.abs([spread, mean - one_d])))
         axes[1].plot(1e3 * x, factor * spread, color=GREEN, label="spread in a section")
@@ -78,7 +70,7 @@ def profile_figure(result: Result, sections: list[SectionResult]) -> Any:
     figure.suptitle(literal(result.case.title))
     axes[-1].set_xlabel("radius, mm" if result.case.geometry.radial else "x, mm")
     for axis in axes:
-        axis.legend(frameon=False, ncols=3, fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
+        legend_above(axis, 3)
     return figure
 
 
@@ -106,12 +98,10 @@ def fill(report: Report, result: Result, pictures: bool, progress: Progress = si
 
         report.file("air.vtu", partial(write_flow, air))
         if pictures:
-            report.picture(
-                "air.png", "The computed flow on a cut, with streamlines.", partial(flow_figure, result, air)
-            )
-            report.picture(
-                "h.png", "The local h that the flow gives. Grey faces have none.", partial(h_figure, result, air)
-            )
+            caption = "The computed flow on a cut, with streamlines."
+            report.picture("air.png", caption, partial(flow_figure, result, air))
+            caption = "The local h that the flow gives. Grey faces have none."
+            report.picture("h.png", caption, partial(h_figure, result, air))
     forced = [own for own in answer_of(result).solution.convection.values() if own.flow_rate]
     if pictures and result.case.ambient.fan and forced:
         from fem3d.output.fan import fan_figure

@@ -8,8 +8,9 @@ import numpy as np
 from fem3d.aliases import Progress
 from fem3d.case.load import case_text
 from fem3d.case.units import millimetres
-from fem3d.output.document import DASH, Degrees, Document, Table, csv_text, figure, percent
-from fem3d.output.plots import GREY, RED, figure_with, literal
+from fem3d.output.document import Degrees, Document, Table, csv_text, figure, percent
+from fem3d.output.load_text import margin_text
+from fem3d.output.plots import GREY, RED, figure_with, legend_above, literal
 from fem3d.output.report import Report
 from fem3d.output.series import COLLECTION, FRAMES, write_series
 from fem3d.output.spice import subcircuits
@@ -42,28 +43,22 @@ def _lead(study: TransientResult, degrees: Degrees) -> str:
     limit = ""
     if sources:
         limited = {name: own["margin"] for name, own in sources.items() if own["margin"] is not None}
-        name = (
-            min(limited, key=limited.__getitem__)
-            if limited
-            else max(sources, key=lambda n: sources[n]["junction_temperature"])
-        )
+        hottest = max(sources, key=lambda name: sources[name]["junction_temperature"])
+        name = min(limited, key=lambda name: limited[name], default=hottest)
         who, kelvin, time = f"the junction of {name}", sources[name]["junction_temperature"], sources[name]["time"]
         ends = band and band["junction_temperatures"][name]
         if limited:
-            margin = f"{abs(limited[name]):.{min(degrees.decimals, 2)}f}"
-            limit = f", {margin} K {'over' if limited[name] < 0 else 'under'} its limit"
-    ranged = (
-        f" ({' to '.join(map(degrees, ends))}, since h is uncertain by {percent(band['h'], 0)})"
-        if band and ends
-        else ""
-    )
-    when = f"{figure(time, 4)} s" + " into each period" * bool(study.period)
+            limit = f", {margin_text(limited[name], degrees)}"
+    ranged = ""
+    if band and ends:
+        ranged = f" ({' to '.join(map(degrees, ends))}, since h is uncertain by {percent(band['h'], 0)})"
+    when = f"{figure(time, 4)} s{' into each period' if study.period else ''}"
     return f"Peak: {who} reaches {degrees(kelvin, 2)} {degrees.symbol}{ranged} at {when}{limit}."
 
 
 def _foster(study: TransientResult) -> Table:
     rows = [
-        [name * (n == 0), figure(term["resistance"], 5), figure(term["time_constant"], 5)]
+        ["" if n else name, figure(term["resistance"], 5), figure(term["time_constant"], 5)]
         for name, terms in (study.foster or {}).items()
         for n, term in enumerate(terms)
     ]
@@ -81,18 +76,13 @@ def document(study: TransientResult) -> Document:
         [figure(study.times[n]), figure(study.heat_rate[n], 5), *(degrees(own[n]) for own in series.values())]
         for n in picked
     ]
-    note = f"{len(rows)} of the {len(study.times):,} times. --out and --json give them all." * (
-        len(rows) < len(study.times)
-    )
+    note = ""
+    if len(rows) < len(study.times):
+        note = f"{len(rows)} of the {len(study.times):,} times. --out and --json give them all."
     header = ["time, s", "heat in, W", *(f"{name}, {degrees.symbol}" for name in series)]
     peaks = [
-        [
-            name,
-            degrees(own["junction_temperature"], 2),
-            figure(own["time"], 4),
-            DASH if own["margin"] is None else figure(own["margin"], 3),
-        ]
-        for name, own in study.peak["sources"].items()
+        [name, degrees(peak["junction_temperature"], 2), figure(peak["time"], 4), figure(peak["margin"], 3)]
+        for name, peak in study.peak["sources"].items()
     ]
     tables = [
         Table("Peaks", ["", f"junction, {degrees.symbol}", "at, s", "margin, K"], peaks),
@@ -100,7 +90,7 @@ def document(study: TransientResult) -> Document:
         _foster(study),
     ]
     error = study.error
-    subtitle = f"The periodic state of a load that repeats every {figure(study.period)} s. " * bool(study.period)
+    subtitle = f"The periodic state of a load that repeats every {figure(study.period)} s. " if study.period else ""
     subtitle += (
         f"{study.modes} modes of {study.unknowns:,} unknowns on the {study.engine} engine. The estimated error is "
         f"{figure(error['space'], 2)} K from the mesh and {figure(error['time'], 2)} K from time."
@@ -123,23 +113,21 @@ def _history_figure(study: TransientResult) -> Any:
     names |= {HOTTEST: "hottest point of the part", ("base", ""): "base", ("tip", ""): "tip"}
     for key, label in ((key, label) for key, label in names.items() if key in run.readers):
         style = {"color": "black", "linewidth": 1} if key == HOTTEST else {"linewidth": 1.8}
-        (line,) = top.plot(
-            factor * times, degrees.value(datum + run.readers[key](times)), label=literal(label), **style
-        )
+        shown = degrees.value(datum + run.readers[key](times))
+        (line,) = top.plot(factor * times, shown, label=literal(label), **style)
         if key[0] == "junction" and (limit := study.case.source[key[1]].limit):
             top.axhline(degrees.value(limit), color=line.get_color(), linestyle=":", linewidth=1)
     for point, values in zip(study.points[:MAX_LINES], history.points()(times).T):
         top.plot(factor * times, degrees.value(datum + values), "--", label=", ".join(map(millimetres, point["at"])))
     peak = max(run.peaks.values(), key=lambda peak: peak.excess)
     top.plot(factor * peak.time, degrees.value(datum + peak.excess), "o", color=RED, label="peak")
-    top.set_ylabel(
-        f"temperature, {degrees.symbol}" + "; dotted: a limit" * any(s.limit for s in study.case.source.values())
-    )
-    top.legend(frameon=False, ncols=4, fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
-    is_given = run.model.first_problem.case.base.temperature is None
-    if is_given:  # it then costs nothing, and its jumps can be drawn upright
-        times = np.union1d(times, jumps + 1e-9 * scale)
-    times = times if is_given else np.sort(run.request.times)
+    has_limit = any(source.limit for source in study.case.source.values())
+    top.set_ylabel(f"temperature, {degrees.symbol}{'; dotted: a limit' if has_limit else ''}")
+    legend_above(top, 4)
+    if run.model.first_problem.case.base.temperature is None:
+        times = np.union1d(times, jumps + 1e-9 * scale)  # a given heat costs nothing, so its jumps are drawn upright
+    else:
+        times = np.sort(run.request.times)
     bottom.plot(factor * times, history.heat_rate(times), color=GREY)
     bottom.set(xlabel=f"time, {unit}", ylabel="heat in, W")
     figure.suptitle(literal(study.case.title))
@@ -160,7 +148,8 @@ def _impedance_figure(study: TransientResult) -> Any:
 def fill(report: Report, study: TransientResult, progress: Progress) -> None:
     columns: dict[str, Any] = {"time": study.times, "heat_rate": study.heat_rate}
     columns |= {key: study[key] for key in ("base_temperature", "tip_temperature", "max_temperature") if study[key]}
-    columns |= {f"sources.{name}.{key}": own for name, source in study.sources.items() for key, own in source.items()}
+    for name, source in study.sources.items():
+        columns |= {f"sources.{name}.{key}": own for key, own in source.items()}
     columns |= {f"points.{n}.temperature": point["temperature"] for n, point in enumerate(study.points)}
     report.text("transient.csv", csv_text(columns, zip(*columns.values())))
     run = run_of(study)
