@@ -43,7 +43,7 @@ def write_flow(air: ComputedAir, path: Path) -> None:
     lines, kinds, arrays = whole_flow(air)
     fluid = kinds == FLUID
     corners = np.argwhere(fluid)[:, None] + [(x, y, z) for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))]
-    numbers = np.ravel_multi_index(tuple(np.moveaxis(corners, 2, 0)), [len(own) for own in lines])
+    numbers = np.ravel_multi_index(tuple(np.moveaxis(corners, 2, 0)), [len(line) for line in lines])
     used, cells = np.unique(numbers, return_inverse=True)
     points = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, 3)[used]
     data = {name: [values[fluid].astype(np.float32)] for name, values in arrays.items()}

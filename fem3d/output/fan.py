@@ -14,17 +14,17 @@ from fem3d.theory.fluids import fluid_of
 PER_HOUR = 3600
 
 
-def fan_figure(case: Case, found: dict[str, Any]) -> Any:
+def fan_figure(case: Case, convection: dict[str, Any]) -> Any:
     """`convection` is a result's. A computed flow gives only its one point of the sink's curve."""
     fan, shape, ambient = Fan.of(case.ambient), case.geometry, case.ambient
     figure, (axis,) = figure_with()
     axis.plot(PER_HOUR * fan.flows, fan.pressures, color=BLUE, linewidth=2.2, label="fan")
-    if isinstance(shape, FinnedShape) and not found["flow"]:
-        fluids = (fluid_of(ambient, at) for at in (ambient.temperature, found["reference_temperature"]))
+    if isinstance(shape, FinnedShape) and not convection["flow"]:
+        fluids = (fluid_of(ambient, at) for at in (ambient.temperature, convection["reference_temperature"]))
         duct, flows = Duct(shape, shape.flow(), ambient, *fluids), np.linspace(1e-4, 1, 100) * fan.flows[-1]
         drops = [duct.at(flow / (duct.area or 1.0)).pressure_drop for flow in flows]
         axis.plot(PER_HOUR * flows, drops, color=ORANGE, label="sink")
-    flow, drop = PER_HOUR * found["flow_rate"], found["pressure_drop"]
+    flow, drop = PER_HOUR * convection["flow_rate"], convection["pressure_drop"]
     axis.plot(flow, drop, "o", color=RED, label=f"working point: {flow:.3g} m³/h at {drop:.3g} Pa")
     axis.set(xlabel="flow, m³/h", ylabel="pressure, Pa", xlim=(0, None), ylim=(0, 1.15 * fan.pressures.max()))
     legend_above(axis, 3)

@@ -24,7 +24,7 @@ def margin_text(margin: float, degrees: Degrees) -> str:
 def worst_source(result: Result, shown: Precision) -> str:
     """The source with the least margin, or else the hottest."""
     sources = result.sources
-    limited = [name for name, own in sources.items() if own.margin == result.margin is not None]
+    limited = [name for name, source in sources.items() if source.margin == result.margin is not None]
     name = limited[0] if limited else max(sources, key=lambda name: sources[name].junction_temperature)
     text = f"the junction of {name} is at {shown.degrees(sources[name].junction_temperature, 2)} {shown.degrees.symbol}"
     if result.margin is not None:
@@ -37,11 +37,11 @@ def source_tables(result: Result, shown: Precision) -> list[Table]:
     temperatures = [f"{name}, {shown.degrees.symbol}" for name in ("mean", "hottest", "junction")]
     header = ["", "power, W", *temperatures, *(["band"] if result.uncertainty else []), "margin, K"]
     rows = []
-    for name, own in result.sources.items():
-        cells = [shown.degrees(own[f"{key}_temperature"], 2) for key in ("mean", "max", "junction")]
+    for name, source in result.sources.items():
+        cells = [shown.degrees(source[f"{key}_temperature"], 2) for key in ("mean", "max", "junction")]
         if result.uncertainty:
             cells.append(_band(result, name, shown))
-        rows.append([name, figure(own.power), *cells, kelvin_text(own.margin, shown.degrees)])
+        rows.append([name, figure(source.power), *cells, kelvin_text(source.margin, shown.degrees)])
     matrix = [
         [name, *(shown.figure(value, 4) for value in row.values())] for name, row in (result.coupling or {}).items()
     ]
@@ -57,10 +57,10 @@ def contact_table(result: Result, shown: Precision) -> Table:
         [
             name,
             " to ".join(result.case.contact[name].between),
-            figure(own.area, 5, 1e4),
-            shown.figure(own.heat_rate, 5),
-            shown.figure(own.temperature_drop, 4),
+            figure(contact.area, 5, 1e4),
+            shown.figure(contact.heat_rate, 5),
+            shown.figure(contact.temperature_drop, 4),
         ]
-        for name, own in result.contacts.items()
+        for name, contact in result.contacts.items()
     ]
     return Table("Contacts", ["", "from", "area, cm²", "heat, W", "mean drop, K"], rows, labels=2)

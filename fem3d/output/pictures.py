@@ -112,7 +112,7 @@ def _part_scenes(result: Result, mesh: VolumeMesh, temperature: Floats) -> dict[
 
 def _section_scenes(result: Result) -> list[tuple[str, str, Scene]]:
     """The title, scale label and scene of each section that has an area."""
-    field, degrees, found = answer_of(result).mesh_field, Degrees(result.case.output.temperature_unit), []
+    field, degrees, scenes = answer_of(result).mesh_field, Degrees(result.case.output.temperature_unit), []
     symmetry, radial = field.mesh.symmetry, field.mesh.radial
     for section in result.sections:
         pieces = field.slicer.facets(field.theta, float(symmetry.fold_x(np.array(section.x))))
@@ -134,8 +134,8 @@ def _section_scenes(result: Result) -> list[tuple[str, str, Scene]]:
         title = f"{'r' if radial else 'x'} = {millimetres(section.x)}"
         if stretch > 1:
             title += f"\nthickness × {stretch}"
-        found.append((title, f"{unit} above {degrees(section.min)} {degrees.symbol}", scene))
-    return found[:MAX_SECTIONS]
+        scenes.append((title, f"{unit} above {degrees(section.min)} {degrees.symbol}", scene))
+    return scenes[:MAX_SECTIONS]
 
 
 def pictures(
@@ -154,9 +154,9 @@ def pictures(
             return error
 
     def images() -> list[Floats]:
-        if isinstance(found := attempt(), SolveError):
-            raise found
-        return found
+        if isinstance(rendered := attempt(), SolveError):
+            raise rendered
+        return rendered
 
     def part(index: int, scene: Scene) -> Any:
         figure, axis = image_figure(images()[index], result.case.title)

@@ -102,22 +102,23 @@ def _boundaries(result: Result, shown: Precision) -> Table:
     return Table("Boundaries", header, rows)
 
 
-def _convection(found: dict[str, Any], degrees: Degrees) -> str:
-    symbol, number = ("Ra", found["rayleigh"]) if found["reynolds"] is None else ("Re", found["reynolds"])
-    name = found["correlation"]
-    origin = f"on average, from a {name}" if found["flow"] else f"from the {name} correlation"
+def _convection(convection: dict[str, Any], degrees: Degrees) -> str:
+    symbol, key = ("Ra", "rayleigh") if convection["reynolds"] is None else ("Re", "reynolds")
+    name = convection["correlation"]
+    origin = f"on average, from a {name}" if convection["flow"] else f"from the {name} correlation"
     text = (
-        f"h = {figure(found['h'], 3)} W/(m² K) {origin}: {symbol} = {figure(number, 4)} and "
-        f"Nu = {figure(found['nusselt'], 4)} on {found['length'] * 1e3:.4g} mm, at a film temperature of "
-        f"{degrees(found['film_temperature'], 1)} {degrees.symbol}."
+        f"h = {figure(convection['h'], 3)} W/(m² K) {origin}: {symbol} = {figure(convection[key], 4)} and "
+        f"Nu = {figure(convection['nusselt'], 4)} on {convection['length'] * 1e3:.4g} mm, at a film temperature of "
+        f"{degrees(convection['film_temperature'], 1)} {degrees.symbol}."
     )
-    if found["best_gap"]:
-        text += f" The best gap at this temperature is {found['best_gap'] * 1e3:.3g} mm."
-    if found["outlet_temperature"]:
-        text += f" The fluid leaves at {degrees(found['outlet_temperature'], 1)} {degrees.symbol}."
-    if found["pressure_drop"] is not None:
-        text += f" {figure(found['flow_rate'], 3, 3600)} m³/h lose {figure(found['pressure_drop'], 3)} Pa"
-        text += f", and {percent(found['bypass'], 0)} of that flow misses the fins." if found["bypass"] else "."
+    if convection["best_gap"]:
+        text += f" The best gap at this temperature is {convection['best_gap'] * 1e3:.3g} mm."
+    if convection["outlet_temperature"]:
+        text += f" The fluid leaves at {degrees(convection['outlet_temperature'], 1)} {degrees.symbol}."
+    if convection["pressure_drop"] is not None:
+        text += f" {figure(convection['flow_rate'], 3, 3600)} m³/h lose {figure(convection['pressure_drop'], 3)} Pa"
+        bypass = convection["bypass"]
+        text += f", and {percent(bypass, 0)} of that flow misses the fins." if bypass else "."
     return text
 
 

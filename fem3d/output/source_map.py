@@ -38,7 +38,7 @@ def _marks(result: Result, mesh: VolumeMesh) -> list[_Mark]:
         points = np.vstack([mesh.points[b.nodes.ravel()] for b in mesh.faces if b.name == source_boundary(name)])
         low, size = points.min(axis=0), np.ptp(points, axis=0)
         if size.min() <= FLAT * size.max():
-            (u, v), (a, b) = (np.delete(own, size.argmin()).tolist() for own in (low + size / 2, size / 2))
+            (u, v), (a, b) = (np.delete(vector, size.argmin()).tolist() for vector in (low + size / 2, size / 2))
             marks.append(_Mark(name, int(size.argmin()), float(low[size.argmin()]), Outline((u, v), (a, b))))
     return marks
 

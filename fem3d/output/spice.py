@@ -24,7 +24,7 @@ HEADER = """\
 def _name(text: str, taken: set[str]) -> str:
     """A name that SPICE reads as one word, and that differs from the others in more than its letter case."""
     stem = "zth_" + re.sub(r"[^a-z0-9]+", "_", unicodedata.normalize("NFKD", text).lower()).strip("_")[:40]
-    name = next(own for own in (stem, *(f"{stem}_{n}" for n in range(2, len(taken) + 3))) if own not in taken)
+    name = next(choice for choice in (stem, *(f"{stem}_{n}" for n in range(2, len(taken) + 3))) if choice not in taken)
     taken.add(name)
     return name
 

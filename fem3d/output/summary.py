@@ -40,34 +40,34 @@ def _junctions(result: Result) -> list[KeyFigure]:
     bands, shown = (result.uncertainty or {}).get("junction_temperatures", {}), Precision.of(result)
 
     def rank(name: str) -> tuple[bool, float]:
-        own = result.sources[name]
-        return own.margin is None, -own.junction_temperature if own.margin is None else own.margin
+        source = result.sources[name]
+        return source.margin is None, -source.junction_temperature if source.margin is None else source.margin
 
     worst = sorted(result.sources, key=rank)[:MOST_SOURCES]
-    found = [
-        _temperature(result, f"junction of {name}", own.junction_temperature, bands.get(name))
-        for name, own in result.sources.items()
+    figures = [
+        _temperature(result, f"junction of {name}", source.junction_temperature, bands.get(name))
+        for name, source in result.sources.items()
         if name in worst
     ]
     if result.margin is not None:
         text = kelvin_text(result.margin, shown.degrees)
-        found.append(KeyFigure("least margin", result.margin, text, "K", _kelvin_error(result)))
-    return found
+        figures.append(KeyFigure("least margin", result.margin, text, "K", _kelvin_error(result)))
+    return figures
 
 
 def key_figures(result: Result) -> list[KeyFigure]:
     """What the case asks for comes first: the sources' temperatures, or else the heat rate of a held base."""
-    case, shown, band, found = result.case, Precision.of(result), result.uncertainty or {}, _junctions(result)
+    case, shown, band, figures = result.case, Precision.of(result), result.uncertainty or {}, _junctions(result)
     one_d = result.one_d.to_dict() if result.one_d and result.model == "3d" else {}
 
     def add(key: str, label: str, unit: str, form: Callable[[Any], str], error: str = "", scale: float = 1) -> None:
         if result[key] is not None:
             doubt, beside = band_text(band.get(key), form) or error, "" if one_d.get(key) is None else form(one_d[key])
-            found.append(KeyFigure(label, scale * result[key], form(result[key]), unit, doubt, beside))
+            figures.append(KeyFigure(label, scale * result[key], form(result[key]), unit, doubt, beside))
 
     def add_temperature(key: str, label: str) -> None:
         if result[key] is not None:
-            found.append(_temperature(result, label, result[key], band.get(key), one_d.get(key)))
+            figures.append(_temperature(result, label, result[key], band.get(key), one_d.get(key)))
 
     if case.base.temperature is not None:
         share = "" if result.error.heat_rate is None else f"± {figure(result.error.heat_rate, 2, 100)}%"
@@ -81,9 +81,9 @@ def key_figures(result: Result) -> list[KeyFigure]:
         add_temperature("tip_temperature", "tip temperature")
         add("efficiency", "efficiency", "%", lambda value: percent(value, 0 if band else 1).rstrip("%"), scale=100)
     if (drop := (result.convection or {}).get("pressure_drop")) is not None:
-        found.append(KeyFigure("pressure drop", drop, figure(drop, 2), "Pa"))
+        figures.append(KeyFigure("pressure drop", drop, figure(drop, 2), "Pa"))
     add("mass", "mass", "g", lambda value: figure(value, 4, 1e3), scale=1e3)
-    return found
+    return figures
 
 
 def doubt_of(result: Result) -> str:

@@ -84,7 +84,7 @@ class Batch:
         return len(self.numbers)
 
     def only(self, picks: Any) -> "Batch":
-        return Batch(self.case, self.numbers[picks], {place: own[picks] for place, own in self.columns.items()})
+        return Batch(self.case, self.numbers[picks], {place: values[picks] for place, values in self.columns.items()})
 
     def as_one(self) -> Case:
         """A case with a column at each place."""
@@ -106,7 +106,7 @@ def differences(old: Any, new: Any, place: Place = ()) -> dict[Place, Any]:
     """The fields in which one case differs from another, with their new values."""
     if not (isinstance(old, Model | dict) and isinstance(new, Model | dict) and dict(old).keys() == dict(new).keys()):
         return {} if old == new else {place: new}
-    found: dict[Place, Any] = {}
+    changed: dict[Place, Any] = {}
     for name, value in dict(new).items():
-        found |= differences(dict(old)[name], value, (*place, name))
-    return found
+        changed |= differences(dict(old)[name], value, (*place, name))
+    return changed

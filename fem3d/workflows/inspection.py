@@ -80,11 +80,11 @@ def _text(value: str | list[str]) -> str:
 
 def _leave_out_line(given: Sequence[str], overlap: Overlap | None) -> list[str]:
     """Overlapping solids are dropped only if they look like the fluid. Otherwise the user must choose."""
-    own = [f"leave_out = {_text(list(given))}"] if given else []
+    asked = [f"leave_out = {_text(list(given))}"] if given else []
     if not overlap:
-        return own
+        return asked
     line = f"leave_out = {_text([*given, *overlap.spare])}    # solids overlap: check that this is no real part"
-    return [line] if overlap.is_fluid else [*own, f"# {line}"]
+    return [line] if overlap.is_fluid else [*asked, f"# {line}"]
 
 
 def _starter(
@@ -125,16 +125,16 @@ def _placed(
 ) -> dict[str, dict[str, Any]]:
     """Each group's centre and outward normal. `exact` has CAD's own centres. Lengths are times `back`."""
     (areas, moments), (flat_areas, vectors, _) = _areas_and_moments(mesh), facet_measures(mesh)
-    noise, found = 1e-12 * np.abs(mesh.points).max(), dict[str, dict[str, Any]]()
+    noise, places = 1e-12 * np.abs(mesh.points).max(), dict[str, dict[str, Any]]()
     for name, faces in groups.items():
-        found[name] = {"centre": None, "normal": None}
+        places[name] = {"centre": None, "normal": None}
         if faces.any():
             centre = exact.get(name, moments[faces].sum(axis=0) / areas[faces].sum())
             vector = vectors[faces].sum(axis=0)
-            found[name]["centre"] = (back * np.where(np.abs(centre) > noise, centre, 0)).tolist()
+            places[name]["centre"] = (back * np.where(np.abs(centre) > noise, centre, 0)).tolist()
             if (length := np.linalg.norm(vector)) > FLAT * flat_areas[faces].sum():
-                found[name]["normal"] = (np.round(vector / length, 12) + 0.0).tolist()
-    return found
+                places[name]["normal"] = (np.round(vector / length, 12) + 0.0).tolist()
+    return places
 
 
 def _numbered(part: Part) -> Part:
@@ -224,7 +224,7 @@ def inspect(file: PathLike, unit: str | None = None, leave_out: Sequence[str] = 
         volume=measure(3, "", slice(None)),
         area=measure(2, "", slice(None)),
         volumes=described(3, part.volumes, "volume", "cells"),
-        surfaces={name: own | places[name] for name, own in described(2, listed.surfaces, "area", "faces").items()},
+        surfaces={name: group | places[name] for name, group in described(2, listed.surfaces, "area", "faces").items()},
         flat_faces=flat,
         pieces=int(part.piece.max()) + 1,
         quality={

@@ -49,8 +49,8 @@ class Loads:
 def _check_key(key: Key, column: Column, case: Case) -> None:
     said = f"column {quoted(column.header)}"
     if len(key.path) != 1 or key.leaf not in CHANGING.get(key.table, ()):
-        own = CHANGING.get(key.table)
-        mend = f"Of {key.table}, only {listing(own)} can." if own else "Only loads and conditions can."
+        allowed = CHANGING.get(key.table)
+        mend = f"Of {key.table}, only {listing(allowed)} can." if allowed else "Only loads and conditions can."
         raise InputError(f"{said} is {key}, which cannot change with time. {mend}", key=key)
     if key.table == "source" and key.group not in case.source:
         mend = suggestion(key.group or "", case.source) if case.source else "The case has none."
@@ -63,12 +63,12 @@ def _check_key(key: Key, column: Column, case: Case) -> None:
 
 def _powered(case: Case) -> dict[Key, str]:
     """The key of each power that a case gives, with the name of what takes it."""
-    found = {Key("base.power"): "base"} if case.has_base and case.base.temperature is None else {}
+    powered = {Key("base.power"): "base"} if case.has_base and case.base.temperature is None else {}
     for table, entries in (("source", case.source), ("region", case.region), ("boundary", case.boundary)):
         for name, entry in entries.items():
             if any(getattr(entry, leaf, None) is not None for leaf in ("power", "heat_flux", "heat_generation")):
-                found[Key(f'{table}."{name}".power' if "." in name else f"{table}.{name}.power")] = name
-    return found
+                powered[Key(f'{table}."{name}".power' if "." in name else f"{table}.{name}.power")] = name
+    return powered
 
 
 def _words(text: str) -> set[str]:
@@ -82,7 +82,7 @@ def _says_key(column: Column) -> bool:
 
 def _require_no_reading(loads: list[Column]) -> None:
     """Refuse a plain temperature beside a plain power: in a log it is more often a response than a load."""
-    plain = {Key(str(own.key)).leaf: own for own in loads if not _says_key(own)}
+    plain = {Key(str(load.key)).leaf: load for load in loads if not _says_key(load)}
     if "power" in plain and (column := plain.get("temperature")):
         raise InputError(
             f"column {quoted(column.header)} could be {column.key}, or a reading from the part. Head it with that "
@@ -93,9 +93,9 @@ def _require_no_reading(loads: list[Column]) -> None:
 def _with_powers(columns: list[Column], case: Case) -> list[Column]:
     """The columns, with each that is only known as a power given to what it names, or to the one powered thing."""
     powered, columns = _powered(case), list(columns)
-    taken = {Key(own.key).within(case.to_dict()).steps for own in columns if own.key not in (None, "power")}
+    taken = {Key(other.key).within(case.to_dict()).steps for other in columns if other.key not in (None, "power")}
     free = {key: name for key, name in powered.items() if key.steps not in taken}
-    is_keyed = any(_says_key(own) for own in columns if own.key not in (None, "power"))
+    is_keyed = any(_says_key(other) for other in columns if other.key not in (None, "power"))
     loose = []
     for place, column in enumerate(columns):
         if column.key == "power":
@@ -106,7 +106,7 @@ def _with_powers(columns: list[Column], case: Case) -> list[Column]:
             is_meant = column.certainty or not is_keyed
             if len(named) != 1 and is_meant and (not column.unit or fits(column.unit, units.POWER)):
                 loose.append(place)
-    free = {key: name for key, name in free.items() if all(key != own.key for own in columns)}
+    free = {key: name for key, name in free.items() if all(key != other.key for other in columns)}
     if not loose or (powered and not free):
         return columns
     best = [place for place in loose if columns[place].certainty == max(columns[n].certainty for n in loose)]
@@ -115,7 +115,7 @@ def _with_powers(columns: list[Column], case: Case) -> list[Column]:
         columns[best[0]] = replace(columns[best[0]], key=next(iter(powered)))
     elif not powered:
         raise ContentError(f'has the power {names}, but the case gives nothing a power. Head it "base.power [W]".')
-    elif columns[best[0]].certainty or all(own.key is None for own in columns):
+    elif columns[best[0]].certainty or all(other.key is None for other in columns):
         raise ContentError(
             f"does not say which power is whose: it has {names}, and the case has {listing(powered)}. Head each "
             f'column that is a load with its key, as in "{next(iter(free))} [W]".'
@@ -167,8 +167,8 @@ def read_loads(source: TableLike, case: Case, sheet: str | None) -> Loads:
                 f'has no column that is a power or a key of the case{seen}. Head one like "{example} [W]".'
             )
         _require_no_reading(loads)
-        found, columns = keys.distinct((Key(str(load.key)) for load in loads), case.to_dict(), "The header"), {}
-        for key, column in zip(found, loads):
+        load_keys, columns = keys.distinct((Key(str(load.key)) for load in loads), case.to_dict(), "The header"), {}
+        for key, column in zip(load_keys, loads):
             _check_key(key, column, case)
             kind = key.kind or units.NUMBER
             columns[key] = spice.scaled(column, kind).numbers(kind)

@@ -78,7 +78,7 @@ class Projection:
         self.tip = self.means.get(tip := batch.case.geometry.tip_name) if solved.tip is not None else None
         if solved.tip is not None and not self.areas.get(tip):
             slicer = Slicer(mesh)
-            self.tip = self.reduced.read(np.array([mean_of(slicer.facets(own, slicer.high)) for own in basis]))
+            self.tip = self.reduced.read(np.array([mean_of(slicer.facets(mode, slicer.high)) for mode in basis]))
         self.extremes = self._extremes(np.unique(np.concatenate([block.nodes.ravel() for block in mesh.faces])))
         # Only water's warnings read the wetted wall.
         wetted = wetted_nodes(system, solved.solution.laws)
@@ -124,7 +124,7 @@ class Projection:
         """Some designs' answer, with columns for numbers. It has no field, sections or 1D model."""
         problem = self.solved.problem.with_case(self.batch.only(picks).as_one())
         laws, areas = _laws(problem, self.areas), self.areas
-        means: dict[str, Any] = {name: DesignColumn(own[picks]) for name, own in self.means.items()}
+        means: dict[str, Any] = {name: DesignColumn(values[picks]) for name, values in self.means.items()}
         exchanges = {}
         for name in problem.conditions:
             law, area, mean = laws[name], areas[name], means[name]
@@ -164,15 +164,15 @@ class Projection:
 
         That catches any term of the real equations that the weights leave out.
         """
-        solved, own = self.solved, self.answer(np.array([position])).solution
+        solved, reduced = self.solved, self.answer(np.array([position])).solution
         allowed = max(self.batch.case.tolerance / 2, LEAST_GOAL)  # the most that a row's basis may be off
-        if own.exchanges.keys() != solved.solution.exchanges.keys():
+        if reduced.exchanges.keys() != solved.solution.exchanges.keys():
             raise Declined
         gross = sum(abs(exchange.heat_rate) for exchange in solved.solution.exchanges.values())
-        pairs = [(own.source_excess, solved.solution.source_excess, solved.temperature_scale)]
+        pairs = [(reduced.source_excess, solved.solution.source_excess, solved.temperature_scale)]
         for name, true in solved.solution.exchanges.items():
-            pairs.append((own.exchanges[name].heat_rate, true.heat_rate, gross))
+            pairs.append((reduced.exchanges[name].heat_rate, true.heat_rate, gross))
             if true.area:
-                pairs.append((own.exchanges[name].mean, true.mean, solved.temperature_scale))
-        if not all(abs(found - true) <= allowed * scale + 1e-12 for found, true, scale in pairs):
+                pairs.append((reduced.exchanges[name].mean, true.mean, solved.temperature_scale))
+        if not all(abs(value - true) <= allowed * scale + 1e-12 for value, true, scale in pairs):
             raise Declined

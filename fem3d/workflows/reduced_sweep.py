@@ -60,7 +60,7 @@ def _batches(case: Case, designs: Designs, todo: Sequence[int], least: int) -> I
     """The valid, linear designs, apart by which of their values are zero, since a zero changes a law's kind."""
     keys = {key: n for n, key in enumerate(designs.columns) if key not in designs.labels}
     cells = [[designs.rows[index][n] for index in todo] for n in keys.values()]
-    table = np.array([[_number(cell) for cell in own] for own in cells], float)
+    table = np.array([[_number(cell) for cell in column] for column in cells], float)
     if not keys:
         return
     numeric = np.isfinite(table).all(axis=0)
@@ -150,9 +150,9 @@ def _settled(batch: Batch, case: Case, hardest: int, aim: float) -> Rows:
         return outcome_of(result, "reduced basis") if result.converged and is_possible else None
 
     rows: Rows = []
-    for picks, found in by_branch(outcome, np.arange(len(batch))):
-        if found:
-            rows += zip(batch.numbers[picks].tolist(), _each(found))
+    for picks, outcomes in by_branch(outcome, np.arange(len(batch))):
+        if outcomes:
+            rows += zip(batch.numbers[picks].tolist(), _each(outcomes))
     return rows
 
 

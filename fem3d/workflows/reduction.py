@@ -110,7 +110,7 @@ def _power_law(rayleigh: Floats, nusselt: Floats) -> dict[str, Any] | None:
     noise = math.sqrt(misfit @ misfit / (count - 2)) if count > 2 else math.nan
     errors = noise / math.sqrt(spread), noise * math.sqrt(np.mean(x**2) / spread)
     c = math.exp(min(log_c, 700))
-    found = {
+    law = {
         "C": c,
         "n": n,
         "C_standard_error": c * errors[1],
@@ -118,7 +118,7 @@ def _power_law(rayleigh: Floats, nusselt: Floats) -> dict[str, Any] | None:
         "log_C_standard_error": errors[1],
         "scatter": noise,
     }
-    finite = {key: float(value) if math.isfinite(value) else None for key, value in found.items()}
+    finite = {key: float(value) if math.isfinite(value) else None for key, value in law.items()}
     return finite | {"rayleigh_range": [float(rayleigh.min()), float(rayleigh.max())]}
 
 
@@ -161,14 +161,14 @@ def reduce(
     # The 1D model finds the neighbourhood. The 3D one is meshed there, and again if it moves far.
     rough = ["1d"] if case.geometry.has_one_d else []
     stages = ["1d"] if model.lower() == "1d" else [*rough, model, model]
-    found, warnings, converged = list[dict[str, Any]](), list(table.notes), True
+    reduced, warnings, converged = list[dict[str, Any]](), list(table.notes), True
     for row, power, base, ambient in zip(table.rows, *columns):
-        progress(f"{len(found)} of {len(table.rows)} runs")
-        own, h = case.replace({"base.temperature": base, "ambient.temperature": ambient}), 10.0
+        progress(f"{len(reduced)} of {len(table.rows)} runs")
+        run_case, h = case.replace({"base.temperature": base, "ambient.temperature": ambient}), 10.0
         for stage in stages:
-            meshed = solve(own.replace({"ambient.h": h}), stage)
+            meshed = solve(run_case.replace({"ambient.h": h}), stage)
             with guarded(case), naming(runs):
-                before, (h, answer) = h, _matching(Frozen(meshed), own, abs(power), h, row)
+                before, (h, answer) = h, _matching(Frozen(meshed), run_case, abs(power), h, row)
             if stage != "1d" and abs(math.log(h / before)) < 0.3:
                 break
         converged &= meshed.converged
@@ -180,18 +180,18 @@ def reduce(
             "fin_efficiency": _fin_efficiency(answer),
             "nusselt": h * size / (k or fluid.conductivity),
         }
-        found.append(run | {"grashof": grashof, "rayleigh": grashof * fluid.prandtl, "prandtl": fluid.prandtl})
+        reduced.append(run | {"grashof": grashof, "rayleigh": grashof * fluid.prandtl, "prandtl": fluid.prandtl})
         warnings += [f"Row {row}: {note}" for note in range_warnings(case.ambient, base, ambient)]
         aside = set(verdicts(meshed.case, meshed.one_d, meshed.effectiveness))
         warnings += [f"Row {row}: {note}" for note in meshed.warnings if note not in aside]
-    law = _power_law(*(np.array([run[key] for run in found]) for key in ("rayleigh", "nusselt")))
+    law = _power_law(*(np.array([run[key] for run in reduced]) for key in ("rayleigh", "nusselt")))
     if law is None:
         warnings.append("A correlation needs runs at two or more Rayleigh numbers, and its errors need three.")
     elif (ratio := law["rayleigh_range"][1] / law["rayleigh_range"][0]) < 10:
         warnings.append(
             f"Ra spans a factor of only {ratio:.2g}, so C and n are poorly known. Do not use them outside that range."
         )
-    return Reduction(case, model.lower(), size, found, law, converged, warnings)
+    return Reduction(case, model.lower(), size, reduced, law, converged, warnings)
 
 
 def _fin_efficiency(answer: Answer) -> float | None:

@@ -64,7 +64,7 @@ def search(
     start = np.clip(start, unknowns.lower + 1e-3, unknowns.upper - 1e-3)
     count, scale = len(data.x), 1e7 * pull or 1
     # Tikhonov regularisation: a faint pull toward the start stops a drift along combinations that the data cannot see.
-    found = least_squares(
+    optimum = least_squares(
         lambda u: np.append(misfit(u), pull * (u - start)) / scale,
         start,
         lambda u: np.vstack([jacobian(u), pull * np.eye(len(u))]) / scale,
@@ -74,7 +74,7 @@ def search(
         gtol=1e-12,
         max_nfev=60,
     )
-    return found.x, scale * found.fun[:count], scale * found.jac[:count], bool(found.success)
+    return optimum.x, scale * optimum.fun[:count], scale * optimum.jac[:count], bool(optimum.success)
 
 
 def covariance_of(jacobian: Floats, signal: float) -> tuple[Floats, Floats]:

@@ -64,8 +64,8 @@ def _folder() -> Path:
 
 
 def _figures(result: Result) -> dict[str, float | None]:
-    own = {"heat_rate": result.heat_rate, "tip_temperature": result.tip_temperature}
-    return own | {f"one_d_{key}": getattr(result.one_d, key, None) for key in own}
+    figures = {"heat_rate": result.heat_rate, "tip_temperature": result.tip_temperature}
+    return figures | {f"one_d_{key}": getattr(result.one_d, key, None) for key in figures}
 
 
 def _on_fast_engine(case: Case) -> dict[str, Any]:
@@ -101,13 +101,13 @@ def _section_means(answer: Answer, x: list[float]) -> list[float | None]:
 
 def _profile(table: dict[str, Any], results: dict[str, Result]) -> dict[str, Any]:
     """One of the chapter's profile tables beside our 1D and 3D values, by material."""
-    found: dict[str, Any] = {"table": table["table"], "title": table["title"], "materials": {}}
+    profile: dict[str, Any] = {"table": table["table"], "title": table["title"], "materials": {}}
     for material, result in results.items():
         x = [round(n * table["step"], 9) for n in range(len(table[material]))]
-        answer, found["x"] = answer_of(result), x
+        answer, profile["x"] = answer_of(result), x
         one_d, three_d = (_section_means(model, x) for model in (answer.one_d, answer) if model)
-        found["materials"][material] = {"published": table[material], "one_d": one_d, "three_d": three_d}
-    return found
+        profile["materials"][material] = {"published": table[material], "one_d": one_d, "three_d": three_d}
+    return profile
 
 
 def _meshes(case: Case, sizes: list[float], progress: Progress) -> list[dict[str, Any]]:

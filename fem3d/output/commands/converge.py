@@ -19,14 +19,14 @@ def _quantities(study: Convergence) -> dict[str, tuple[str, str, Any]]:
     """The name, unit and format of each quantity that the case has and does not prescribe."""
     case, degrees = study.case, Degrees(study.case.output.temperature_unit)
     source, temperature = "source" if case.has_base or case.heater else "hottest point", partial(degrees, decimals=7)
-    found: dict[str, tuple[str, str, Any]] = {
+    quantities: dict[str, tuple[str, str, Any]] = {
         "heat_rate": ("heat rate", "W", partial(figure, digits=10)),
         "source_temperature": (source, degrees.symbol, temperature),
         "tip_temperature": ("tip", degrees.symbol, temperature),
         "spread": (f"spread at {figure(study.spread_at, scale=1e3)} mm", "mK", partial(figure, digits=7, scale=1e3)),
     }
     given = "heat_rate" if study.case.base.temperature is None else "source_temperature"
-    return {key: value for key, value in found.items() if key != given and study[key]["status"] != "none"}
+    return {key: value for key, value in quantities.items() if key != given and study[key]["status"] != "none"}
 
 
 def _tables(study: Convergence) -> list[Table]:
@@ -72,8 +72,8 @@ def _figure(study: Convergence) -> Any:
     figure, axes = figure_with(1, len(shown), (3.8 * len(shown), 3.9))
     for axis, (key, (name, *_)) in zip(axes, shown.items()):
         unit = "W" if key == "heat_rate" else "K"
-        own, values = study[key], np.array([level[key] for level in study.levels])
-        references = {"exact": own["exact"], "extrapolated": own["extrapolated"], "finest": values[-1]}
+        trend, values = study[key], np.array([level[key] for level in study.levels])
+        references = {"exact": trend["exact"], "extrapolated": trend["extrapolated"], "finest": values[-1]}
         against = next(word for word, value in references.items() if value is not None)
         errors = np.abs(values - references[against])
         axis.set(title=name, xlabel="mean cell size, mm", ylabel=f"distance from the {against} value, {unit}")
@@ -81,12 +81,12 @@ def _figure(study: Convergence) -> Any:
             axis.loglog(sizes[errors > 0], errors[errors > 0], "o-", color=BLUE)
             axis.set_xticks(sizes, [f"{size:.3g}" for size in sizes])
             axis.set_xticks([], minor=True)
-        if order := own["order"]:
+        if order := trend["order"]:
             slope = 0.5 * errors[-1] * (sizes / sizes[-1]) ** order
             axis.plot(sizes, slope, "--", color=GREY, label=f"order {order:.2f}")
             axis.legend(frameon=False)
         else:
-            axis.set_title(f"{name} ({own['status']})")
+            axis.set_title(f"{name} ({trend['status']})")
     figure.suptitle(literal(study.case.title))
     return figure
 

@@ -19,10 +19,11 @@ FILES = ("fitted.toml", "residuals.csv", "fit.png")
 
 def document(study: Fit) -> Document:
     degrees, rows = Degrees(study.case.output.temperature_unit), []
-    for found in study.parameters.values():
-        shown, interval = Shown.of(found["key"], study.case), found["interval_95"]
+    for parameter in study.parameters.values():
+        shown, interval = Shown.of(parameter["key"], study.case), parameter["interval_95"]
         ends = " to ".join(shown(end, 5) for end in interval) if interval else DASH
-        rows.append([shown.label, shown(found["value"]), figure(found["standard_error"], 2, shown.factor), ends])
+        error = figure(parameter["standard_error"], 2, shown.factor)
+        rows.append([shown.label, shown(parameter["value"]), error, ends])
     residuals = []
     for reading in study.residuals:
         temperatures = degrees(reading["measured"], 3), degrees(reading["fitted"], 3), f"{reading['residual']:+.3f}"

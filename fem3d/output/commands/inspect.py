@@ -31,27 +31,28 @@ def _direction(normal: list[float] | None) -> str:
 
 def _surfaces(study: Inspection, scale: float, unit: str) -> Table:
     """The named groups, then the numbered faces that are no such group. Of many, the large and flat come first."""
-    found = study.surfaces
-    named = [name for name in found if not found[name]["numbered"]]
-    taken = [(found[name]["faces"], found[name]["centre"]) for name in named]
-    rest = [name for name in found if name not in named and (found[name]["faces"], found[name]["centre"]) not in taken]
+    groups = study.surfaces
+    named = [name for name in groups if not groups[name]["numbered"]]
+    taken = [(groups[name]["faces"], groups[name]["centre"]) for name in named]
+    numbered = [name for name in groups if groups[name]["numbered"]]
+    rest = [name for name in numbered if (groups[name]["faces"], groups[name]["centre"]) not in taken]
     if len(named) + len(rest) > MAX_ROWS:
-        rest.sort(key=lambda name: (found[name]["normal"] is None, -found[name]["area"]))
+        rest.sort(key=lambda name: (groups[name]["normal"] is None, -groups[name]["area"]))
     digits = 5 - int(np.floor(np.log10(scale * np.ptp(study.bounding_box, axis=0).max())))
     rows = []
     for name in [*named, *rest][:MAX_ROWS]:
-        own = found[name]
-        centre = ", ".join(f"{round(v * scale, digits - 1) + 0.0:g}" for v in own["centre"] or ()) or DASH
-        area = figure(own["area"], 6, scale**2)
-        rows.append([name, f"{own['faces']:,}", area, centre, _direction(own["normal"])])
-    more = f"{len(found) - len(rows)} more can be selected; --json lists all." if len(found) > len(rows) else ""
+        group = groups[name]
+        centre = ", ".join(f"{round(v * scale, digits - 1) + 0.0:g}" for v in group["centre"] or ()) or DASH
+        area = figure(group["area"], 6, scale**2)
+        rows.append([name, f"{group['faces']:,}", area, centre, _direction(group["normal"])])
+    more = f"{len(groups) - len(rows)} more can be selected; --json lists all." if len(groups) > len(rows) else ""
     return Table("Surface groups", ["name", "faces", f"area, {unit}²", f"centre, {unit}", "normal"], rows, more)
 
 
 def document(study: Inspection) -> Document:
     scale, unit = (1e3, "mm") if study.unit else (1.0, "units")
 
-    solids = [name for name, own in study.volumes.items() if not own["numbered"]] or list(study.volumes)
+    solids = [name for name, group in study.volumes.items() if not group["numbered"]] or list(study.volumes)
     volumes = [
         [name, f"{study.volumes[name]['cells']:,}", figure(study.volumes[name]["volume"], 6, scale**3)]
         for name in solids[:MAX_ROWS]
@@ -101,9 +102,9 @@ def _label_places(triangles: Floats, owner: Ints, axes: Floats) -> dict[int, Flo
     seen = front[first_hits(triangles, starts, np.tile(axes[2], (len(front), 1))) < 0]
     areas, places = np.bincount(owner[seen], shown[seen]), {}
     for group in np.argsort(-areas)[: min(np.count_nonzero(areas), MAX_LABELS)]:
-        own = seen[owner[seen] == group]
-        flat = centres[own] @ axes[:2].T
-        middle = np.average(flat, axis=0, weights=shown[own])
+        visible = seen[owner[seen] == group]
+        flat = centres[visible] @ axes[:2].T
+        middle = np.average(flat, axis=0, weights=shown[visible])
         places[int(group)] = flat[np.linalg.norm(flat - middle, axis=1).argmin()]
     return places
 
@@ -116,7 +117,7 @@ def _label(axis: Any, labels: list[tuple[str, Floats, str]], size: float) -> Non
     for text, place, colour in labels:
         half = np.array([letter * (len(text) + 1), height]) / 2
         spots = (place + height * step for step in steps)
-        spot = next((s for s in spots if all((np.abs(s - at) > half + own).any() for at, own in boxes)), None)
+        spot = next((s for s in spots if all((np.abs(s - at) > half + extent).any() for at, extent in boxes)), None)
         if spot is not None:
             boxes.append((spot, half))
             box = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": colour}

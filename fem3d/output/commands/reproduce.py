@@ -143,11 +143,11 @@ def _profiles_figure(study: Reproduction) -> Any:
     figure, axes = figure_with(1, len(study.profiles), (11, 4.2), sharey=True)
     for axis, profile in zip(axes, study.profiles):
         x = 1e3 * np.array(profile["x"])
-        for colour, (material, own) in zip(COLOURS, profile["materials"].items()):
-            one_d, three_d = np.array([own["one_d"], own["three_d"]], float)
+        for colour, (material, columns) in zip(COLOURS, profile["materials"].items()):
+            one_d, three_d = np.array([columns["one_d"], columns["three_d"]], float)
             axis.plot(x, three_d, color=colour, linewidth=3, alpha=0.45, label=f"{material}, our 3D")
             axis.plot(x, one_d, "--", color=colour, linewidth=1)
-            axis.plot(x, own["published"], "o", color=colour, markersize=3)
+            axis.plot(x, columns["published"], "o", color=colour, markersize=3)
         axis.set(title=profile["title"], xlabel="x, mm")
     axes[0].plot([], [], "--", color=GREY, linewidth=1, label="our 1D")
     axes[0].plot([], [], "o", color=GREY, markersize=3, label="published 1D")
@@ -195,8 +195,8 @@ def fill(report: Report, study: Reproduction, progress: Progress) -> None:
     points = [
         [p["table"], material, *row]
         for p in study.profiles
-        for material, own in p["materials"].items()
-        for row in zip(p["x"], *own.values())
+        for material, pin_report in p["materials"].items()
+        for row in zip(p["x"], *pin_report.values())
     ]
     report.text("profiles.csv", csv_text(["table", "material", "x", "published", "one_d", "three_d"], points))
     caption = "The chapter's three profile tables, with our 1D and 3D profiles."
@@ -204,10 +204,10 @@ def fill(report: Report, study: Reproduction, progress: Progress) -> None:
     report.picture("tips.png", "How far each tip temperature lies from our 3D one.", partial(_tips_figure, study))
     for done, pin in enumerate(study.pins):
         progress(f"{done} of {len(study.pins)} pins saved")
-        own = Report(report.folder.path / f"{pin.shape}-{pin.material}", solve_files.FILES)
-        solve_files.fill(own, pin.result, pictures=True)
-        report.written += own.finish(result_document(pin.result))
-        report.failures += [failure for failure in own.failures if failure not in report.failures]
+        columns = Report(report.folder.path / f"{pin.shape}-{pin.material}", solve_files.FILES)
+        solve_files.fill(columns, pin.result, pictures=True)
+        report.written += columns.finish(result_document(pin.result))
+        report.failures += [failure for failure in columns.failures if failure not in report.failures]
         if pin.material == study.pins[0].material:
-            for caption, data in own.pictures[: len(_PICTURED)]:
+            for caption, data in columns.pictures[: len(_PICTURED)]:
                 report.pictures.append((f"{pin.name.capitalize()}. {caption}", data))

@@ -102,7 +102,7 @@ def fill(report: Report, result: Result, pictures: bool, progress: Progress = si
             report.picture("air.png", caption, partial(flow_figure, result, air))
             caption = "The local h that the flow gives. Grey faces have none."
             report.picture("h.png", caption, partial(h_figure, result, air))
-    forced = [own for own in answer_of(result).solution.convection.values() if own.flow_rate]
+    forced = [convection for convection in answer_of(result).solution.convection.values() if convection.flow_rate]
     if pictures and result.case.ambient.fan and forced:
         from fem3d.output.fan import fan_figure
 

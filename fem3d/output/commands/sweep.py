@@ -97,15 +97,15 @@ def _figure(study: Sweep) -> Any:
     for axis, key in zip(axes, (headline(study), second)):
         up = Shown.of(key, study.case)
 
-        def points(own: list[dict[str, Any]], up: Shown = up) -> tuple[Any, Any]:
-            own = sorted(own, key=lambda row: row[across.key]) if numeric else own
-            x = [across.value(row[across.key]) if numeric else literal(across(row[across.key])) for row in own]
-            return x, up.value(np.array([row[up.key] for row in own], float))
+        def points(designs: list[dict[str, Any]], up: Shown = up) -> tuple[Any, Any]:
+            designs = sorted(designs, key=lambda row: row[across.key]) if numeric else designs
+            x = [across.value(row[across.key]) if numeric else literal(across(row[across.key])) for row in designs]
+            return x, up.value(np.array([row[up.key] for row in designs], float))
 
         if len(lines) <= MAX_LINES:
-            for label, own in lines.items():
-                style = ("o" if len(own) < 30 else "") + ("-" if numeric else "")
-                axis.plot(*points(own), style, markersize=4, label=literal(label), color=None if others else BLUE)
+            for label, line in lines.items():
+                style = ("o" if len(line) < 30 else "") + ("-" if numeric else "")
+                axis.plot(*points(line), style, markersize=4, label=literal(label), color=None if others else BLUE)
         elif len(others) == 1 and others[0].key in numeric:
             shades = [others[0].value(row[others[0].key]) for row in sorted(rows, key=lambda row: row[across.key])]
             dots = axis.scatter(*points(rows), c=shades, s=10, cmap=colormaps["viridis"], norm=_axis_scale(shades))

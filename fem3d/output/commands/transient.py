@@ -30,11 +30,11 @@ def _degrees(study: TransientResult) -> Degrees:
 
 def _temperatures(study: TransientResult) -> dict[str, list[float]]:
     """Each series by its label, the most telling first."""
-    found = {f"{name} junction": own["junction_temperature"] for name, own in study.sources.items()}
-    found |= {"hottest": study.max_temperature}
-    found |= {"base": study.base_temperature} if study.base_temperature and study.case.has_base else {}
-    found |= {f"({', '.join(map(millimetres, point['at']))})": point["temperature"] for point in study.points}
-    return found | ({"tip": study.tip_temperature} if study.tip_temperature else {})
+    series = {f"{name} junction": source["junction_temperature"] for name, source in study.sources.items()}
+    series |= {"hottest": study.max_temperature}
+    series |= {"base": study.base_temperature} if study.base_temperature and study.case.has_base else {}
+    series |= {f"({', '.join(map(millimetres, point['at']))})": point["temperature"] for point in study.points}
+    return series | ({"tip": study.tip_temperature} if study.tip_temperature else {})
 
 
 def _lead(study: TransientResult, degrees: Degrees) -> str:
@@ -42,7 +42,7 @@ def _lead(study: TransientResult, degrees: Degrees) -> str:
     who, kelvin, time, ends = "the part", peak["temperature"], peak["time"], band and band["peak"]
     limit = ""
     if sources:
-        limited = {name: own["margin"] for name, own in sources.items() if own["margin"] is not None}
+        limited = {name: source["margin"] for name, source in sources.items() if source["margin"] is not None}
         hottest = max(sources, key=lambda name: sources[name]["junction_temperature"])
         name = min(limited, key=lambda name: limited[name], default=hottest)
         who, kelvin, time = f"the junction of {name}", sources[name]["junction_temperature"], sources[name]["time"]
@@ -73,7 +73,7 @@ def document(study: TransientResult) -> Document:
         wanted = np.append(np.linspace(min(study.times), max(study.times), MAX_ROWS), study.peak["time"])
         picked = np.unique(np.abs(np.subtract.outer(wanted, study.times)).argmin(axis=1))
     rows = [
-        [figure(study.times[n]), figure(study.heat_rate[n], 5), *(degrees(own[n]) for own in series.values())]
+        [figure(study.times[n]), figure(study.heat_rate[n], 5), *(degrees(values[n]) for values in series.values())]
         for n in picked
     ]
     note = ""
@@ -136,9 +136,9 @@ def _history_figure(study: TransientResult) -> Any:
 
 def _impedance_figure(study: TransientResult) -> Any:
     figure, (axis,) = figure_with()
-    for name, own in list(run_of(study).impedances.items())[:MAX_LINES]:
-        (line,) = axis.loglog(own.times, own.curve, label=literal(name))
-        axis.loglog(own.times[::3], own.shortened(own.times[::3]), ".", color=line.get_color())
+    for name, impedance in list(run_of(study).impedances.items())[:MAX_LINES]:
+        (line,) = axis.loglog(impedance.times, impedance.curve, label=literal(name))
+        axis.loglog(impedance.times[::3], impedance.shortened(impedance.times[::3]), ".", color=line.get_color())
     axis.set(xlabel="time after the power is switched on, s", ylabel="thermal impedance, K/W")
     axis.legend(frameon=False, title="dots: the Foster terms", fontsize="small")
     figure.suptitle(literal(study.case.title))
@@ -149,12 +149,13 @@ def fill(report: Report, study: TransientResult, progress: Progress) -> None:
     columns: dict[str, Any] = {"time": study.times, "heat_rate": study.heat_rate}
     columns |= {key: study[key] for key in ("base_temperature", "tip_temperature", "max_temperature") if study[key]}
     for name, source in study.sources.items():
-        columns |= {f"sources.{name}.{key}": own for key, own in source.items()}
+        columns |= {f"sources.{name}.{key}": values for key, values in source.items()}
     columns |= {f"points.{n}.temperature": point["temperature"] for n, point in enumerate(study.points)}
     report.text("transient.csv", csv_text(columns, zip(*columns.values())))
     run = run_of(study)
     if study.foster and study.impedance:
-        rows = [(name, *row) for name, own in study.impedance.items() for row in zip(own["times"], own["resistance"])]
+        curves = study.impedance.items()
+        rows = [(name, *row) for name, curve in curves for row in zip(curve["times"], curve["resistance"])]
         report.text("impedance.csv", csv_text(["source", "time", "resistance"], rows))
         report.text("foster.cir", subcircuits(study.foster, study.case, run.model.system.area))
     write_series(report, run, np.array(study.times), study.peak["time"], progress)
