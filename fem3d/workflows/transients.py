@@ -42,7 +42,7 @@ BAND_STEPS = 2e-3  # the accuracy of the band's ends, which are shown to two or 
 
 @dataclass(frozen=True, repr=False)
 class TransientResult(Study):
-    """Lists along `times`, in SI, and what is drawn from them. docs/transient.md describes each value."""
+    """Lists along `times`, in SI, and what is drawn from them. docs/guides/transient.md describes each."""
 
     command: ClassVar[str] = "transient"
 
