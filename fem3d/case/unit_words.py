@@ -48,8 +48,8 @@ _UNITS = {
     )
     for word, size in sizes.items()
 }
-# Nothing here is measured in megametres, megabars or megaseconds, and a minute is no prefixed inch.
-_NEVER_MEGA = ("mm", "mmwater", "mbar", "ms", "min")
+# Nothing here is measured in megametres or megaseconds, and a minute is no prefixed inch.
+_NEVER_MEGA = ("mm", "mmwater", "ms", "min")
 
 
 def _common(word: str) -> Unit | None:
