@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from fem3d.case import units
 from fem3d.case.conditions import COMPUTED, FASTEST, Ambient, Base, Boundary, NoAmbient, NoBase
-from fem3d.case.keys import GROUP_TABLES, assign, built_in_name, is_built_in
+from fem3d.case.keys import GROUP_TABLES, GroupName, assign, built_in_name, is_built_in
 from fem3d.case.limits import check_lengths
 from fem3d.case.load_checks import check_contacts, check_sources
 from fem3d.case.loads import Contact, Source, Transient, source_boundary
@@ -36,12 +36,12 @@ class Case(Model):
     name: Text | None = None
     geometry: Annotated[Shape, shape_field(Shape)]
     material: Material | None = None
-    region: dict[str, Region] = Field(default_factory=dict)
+    region: dict[GroupName, Region] = Field(default_factory=dict)
     contact: dict[str, Contact] = Field(default_factory=dict)
     base: Base = Field(default_factory=NoBase)
     source: dict[str, Source] = Field(default_factory=dict)
     ambient: Ambient = Field(default_factory=lambda: NoAmbient(temperature=0.0))
-    boundary: dict[str, Boundary] = Field(default_factory=dict)
+    boundary: dict[GroupName, Boundary] = Field(default_factory=dict)
     transient: Transient | None = None
     solver: Solver = Field(default_factory=Solver)
     mesh: Mesh | None = None

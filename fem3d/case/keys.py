@@ -1,14 +1,14 @@
 """Dotted keys such as `geometry.pin.length` or `geometry.plate[0]`: parsing, reading and setting."""
 
-import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from copy import deepcopy
 from functools import lru_cache
-from importlib import import_module
 from numbers import Real
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import WrapValidator
 
 from fem3d.case import units
 from fem3d.case.conditions import DRIVES, EXCHANGE, FLOWS, PRESSURES, Ambient, Base, Boundary
@@ -42,6 +42,36 @@ _OWN_NAMES = ("source", "contact", "sources", "contacts", "coupling")
 _ALTERNATIVES = (("size", "diameter"), ("contact_resistance", "patch_resistance"))  # of a source
 # A group's name may hold dots, so it reaches up to the last step that is no index.
 _GROUP = re.compile(r"""\s*(".+"|'.+'|.+?)\s*(\.\s*[^\W\d][^.\[]*(?:\.\s*\d+\s*|\[\d+\])*)?\s*""", re.DOTALL)
+
+
+class RespeltName(str):
+    """The name of a case's table, which remembers another spelling that was `typed` for it.
+
+    Only the case's file knows whether `Top` and `top` are one group, so `require_one_meaning` waits until it is read.
+    """
+
+    typed: str
+
+    @classmethod
+    def of(cls, name: str, typed: str) -> "RespeltName":
+        respelt = cls(name)
+        respelt.typed = typed
+        return respelt
+
+
+# pydantic would make a plain str of it
+GroupName = Annotated[str, WrapValidator(lambda name, check: name if isinstance(name, RespeltName) else check(name))]
+
+
+def require_one_meaning(table: str, names: Iterable[str], groups: Collection[str]) -> None:
+    """Refuse a table that was changed under a spelling which is that of another of the file's `groups`."""
+    for name in names:
+        if isinstance(name, RespeltName) and named(groups, name.typed) != named(groups, name):
+            raise InputError(
+                f"{table}.{name.typed} is ambiguous: the case has {table}.{name}, and the file tells the two apart. "
+                f'Write {table}.{name} to change that table, or {table}."{name.typed}" in quotes for the other.',
+                key=f"{table}.{name.typed}",
+            )
 
 
 class Key(str):
@@ -109,8 +139,8 @@ class Key(str):
             group = next((name for name in names if built_in_name(name) == meant), meant)
         else:
             group = self.group if self.exact else named(dict.fromkeys(names), self.group) or self.group
-            if group != self.group and _are_two_groups(document, self.table, group, self.group):
-                group = self.group
+            if group != self.group and self.table in GROUP_TABLES:
+                group = RespeltName.of(group, self.group)
         return _made(self, **vars(self) | {"group": group})
 
     def given(self, value: Any) -> "Key":
@@ -118,16 +148,6 @@ class Key(str):
         if (self.table, self.leaf) != ("source", "contact_resistance") or not is_whole_resistance(value):
             return self
         return Key(self.removesuffix(self.leaf) + "patch_resistance")
-
-
-def _are_two_groups(case: Mapping[str, Any], table: str, one: str, other: str) -> bool:
-    """Whether a case's file tells two spellings apart, as it does `Top` and `top` if it has both."""
-    path = entry(entry(case, "geometry"), "path")
-    if table not in GROUP_TABLES or not isinstance(path, str | os.PathLike):
-        return False
-    # Only the file knows. Its reader lies above this layer, so it is found by name, as a plug-in is.
-    groups = import_module("fem3d.geometry.groups").group_names(path)[table]
-    return named(groups, one) != named(groups, other)
 
 
 def _made(text: str, **parts: Any) -> Key:
@@ -169,8 +189,9 @@ def distinct(keys: Iterable[Key], document: Mapping[str, Any], where: str) -> li
     for key in keys:
         key = key.within(document, found)
         if same := [other for other in found if other.steps == key.steps]:
+            quoting = " If the file has both groups, put their names in quotes." * isinstance(key.group, RespeltName)
             raise InputError(
-                f"{where} names {same[0]} twice{f', once as {key}' * (key != same[0])}. Keep one.", key=key
+                f"{where} names {same[0]} twice{f', once as {key}' * (key != same[0])}. Keep one.{quoting}", key=key
             )
         found.append(key)
     return found
@@ -248,6 +269,9 @@ def assign(document: Mapping[str, Any], changes: Mapping[Any, Any]) -> dict[str,
         if key.table == "geometry" and isinstance(value, str | Real) and len(key.for_shape_of(root).field.items) == 2:
             value = [value, value]  # one value sets both y and z
         table[name] = deepcopy(value) if isinstance(value, dict | list) else value
+        if isinstance(group := key.group, RespeltName):
+            tables = named(root, key.table) or key.table
+            root[tables] = {group if other == group else other: inner for other, inner in root[tables].items()}
     return root
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from fem3d.aliases import Floats, Ints, Mask
 from fem3d.case.case import Case
+from fem3d.case.keys import require_one_meaning
 from fem3d.case.loads import source_boundary
 from fem3d.case.materials import HEATING
 from fem3d.case.model import named, plain_name
@@ -147,6 +148,7 @@ def _heated(picker: _Picker, case: Case, selected: Mapping[str, Mask]) -> dict[s
 def _faces(picker: _Picker, case: Case, selected: Mapping[str, Mask]) -> tuple[list[str], Ints, list[str]]:
     """The boundaries' names, each face's place among them, and warnings. `selected` holds each source's faces."""
     part, notes, claims = picker.part, [], {}
+    require_one_meaning("boundary", case.boundary, part.surfaces)
     count, heated = len(part.behind), _heated(picker, case, selected)
     taken = np.any([np.zeros(count, bool), *heated.values()], axis=0)
     for name, table in case.boundary.items():
@@ -186,6 +188,7 @@ def _faces(picker: _Picker, case: Case, selected: Mapping[str, Mask]) -> tuple[l
 
 def _cells(part: Part, case: Case) -> tuple[list[str], Ints]:
     claims, known = {}, _known(part, part.volumes, "volume")
+    require_one_meaning("region", case.region, part.volumes)
     for name in case.region:
         if not (group := named(part.volumes, name)):
             raise UnknownKeyError(f"region.{name} is not a volume group of the file. {known}", key=f"region.{name}")
