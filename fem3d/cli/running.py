@@ -9,7 +9,7 @@ from typing import Any
 import typer
 
 from fem3d.errors import Interrupted
-from fem3d.loading import no_collection, put_off_numpy_tools
+from fem3d.loading import no_collection
 
 Progress = Callable[[str], None]  # as in fem3d.aliases, which would load NumPy for --help
 
@@ -38,7 +38,6 @@ def run(
 ) -> None:
     """Compute, show the outcome, and save it. A clash in the output folder is found before the work."""
     with no_collection():
-        put_off_numpy_tools()
         from fem3d.files import Folder
         from fem3d.output.report import REPORT, RESULT
         from fem3d.output.terminal import progress, show
