@@ -6,7 +6,7 @@ import sys
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, overload
 
 from fem3d.case.case import Case
 from fem3d.case.fields import field_at
@@ -33,6 +33,10 @@ def _example_file(name: str) -> Path | None:
     return next((file for file in EXAMPLES.glob("*.toml") if plain_name(file.stem) == plain_name(name)), None)
 
 
+@overload
+def example(name: str) -> str: ...
+@overload
+def example(name: None = None) -> dict[str, str]: ...
 def example(name: str | None = None) -> str | dict[str, str]:
     """The text of a shipped example; with no name, the names and what each shows."""
     if name is None:

@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Callable, Iterable, Mapping
 from itertools import pairwise
-from typing import Annotated, Any, ClassVar, Self, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeVar
 
 from pydantic import (
     BaseModel,
@@ -15,6 +15,7 @@ from pydantic import (
     ValidationInfo,
     model_validator,
 )
+from pydantic.fields import FieldInfo
 
 from fem3d.case import units
 from fem3d.case.limits import too_long
@@ -86,7 +87,24 @@ def _refusal(error: ValidationError, prefix: str) -> InputError:
     return InputError(text if text[-1] in ".?" else text + ".", key=key)
 
 
-class Model(BaseModel):
+if TYPE_CHECKING:
+    # From pydantic's own class a type checker would infer constructors that take only SI floats and finished tables.
+    # They also take "80 mm" and dictionaries, so it is shown just the methods that fem3d uses.
+    class _Validated:
+        model_fields: ClassVar[dict[str, FieldInfo]]
+
+        @classmethod
+        def model_validate(cls, given: Any, *, context: Any = None) -> Self: ...
+        @classmethod
+        def model_construct(cls, **values: Any) -> Self: ...
+        @classmethod
+        def model_rebuild(cls) -> None: ...
+        def model_copy(self, *, update: Mapping[str, Any] | None = None) -> Self: ...
+else:
+    _Validated = BaseModel
+
+
+class Model(_Validated):
     """A table of a case. Bad input raises InputError."""
 
     model_config = ConfigDict(frozen=True, defer_build=True)

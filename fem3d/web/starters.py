@@ -16,7 +16,7 @@ KEPT = ("material", "ambient", "solver")  # the tables that do not depend on the
 
 
 def example_keys(name: str) -> Keys:
-    return parsed(str(example(name)))[0]
+    return parsed(example(name))[0]
 
 
 @cache

@@ -68,7 +68,7 @@ def _sizes(given: Sequence[float | str]) -> list[float]:
     found = []
     for size in given:
         try:
-            found.append(Mesh(size=size).size or 0.0)  # type: ignore[arg-type]
+            found.append(Mesh(size=size).size or 0.0)
         except InputError as error:
             raise InputError(f"sizes: {error}") from None
     if len(set(found)) < max(len(found), 3):

@@ -160,7 +160,7 @@ def inspect(file: PathLike, unit: str | None = None, leave_out: Sequence[str] = 
 
     `leave_out` names solids or volume groups to drop, which lays bare the faces under them.
     """
-    shape = File(path=file, unit=unit, leave_out=leave_out)  # type: ignore[arg-type]
+    shape = File(path=file, unit=unit, leave_out=leave_out)
     source = GeometryFile.open(Path(shape.path))
     declared = source.declared_unit()
     known = declared or unit

@@ -154,6 +154,7 @@ def test_a_wheel_holds_the_study_and_the_examples(tmp_path, with_pictures):
     )
     zipfile.ZipFile(next((source / "dist").glob("*.whl"))).extractall(tmp_path / "site")
     assert (tmp_path / "site" / "fem3d" / "web" / "static" / "main.js").is_file()
+    assert (tmp_path / "site" / "fem3d" / "py.typed").is_file()
     shutil.rmtree(source)
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
     where = subprocess.run(
