@@ -38,7 +38,7 @@ TABLES: dict[str, Any] = {  # as in `Case`, which itself needs this module
 GROUP_TABLES = ("region", "boundary")  # these hold one table for each group of the part, as in boundary.NAME.h
 NAMED_TABLES = (*GROUP_TABLES, "source", "contact")  # and in the other two the user makes up the names
 _RESULT_GROUPS = ("regions", "boundaries")
-_OWN_NAMES = ("source", "contact", "sources", "contacts", "coupling")
+_USER_NAMED = ("source", "contact", "sources", "contacts", "coupling")
 _ALTERNATIVES = (("size", "diameter"), ("contact_resistance", "patch_resistance"))  # of a source
 # A group's name may hold dots, so it reaches up to the last step that is no index.
 _GROUP = re.compile(r"""\s*(".+"|'.+'|.+?)\s*(\.\s*[^\W\d][^.\[]*(?:\.\s*\d+\s*|\[\d+\])*)?\s*""", re.DOTALL)
@@ -134,7 +134,7 @@ class Key(str):
         present = entry(document, self.table)
         names = [*(present if isinstance(present, Mapping) else ())]
         names += [key.group for key in others if key.table == self.table and key.group not in (None, *names)]
-        if self.table not in _OWN_NAMES and is_built_in(document.get("case", document)):
+        if self.table not in _USER_NAMED and is_built_in(document.get("case", document)):
             meant = built_in_name(self.group)
             group = next((name for name in names if built_in_name(name) == meant), meant)
         else:
@@ -160,7 +160,7 @@ def _made(text: str, **parts: Any) -> Key:
 def _parse(text: str) -> Key:
     first, _, rest = text.partition(".")
     head, group, exact, below = [], None, False, text
-    if plain_name(first) in (*GROUP_TABLES, *_RESULT_GROUPS, *_OWN_NAMES) and (match := _GROUP.fullmatch(rest)):
+    if plain_name(first) in (*GROUP_TABLES, *_RESULT_GROUPS, *_USER_NAMED) and (match := _GROUP.fullmatch(rest)):
         exact = match[1][0] == match[1][-1] and match[1][0] in "\"'"
         group, below = match[1][1:-1] if exact else match[1], first + (match[2] or "")
         head = [match[1] if exact or plain_name(first) not in _RESULT_GROUPS else plain_name(group)]
@@ -185,16 +185,16 @@ def built_in_name(group: str) -> str:
 
 def distinct(keys: Iterable[Key], document: Mapping[str, Any], where: str) -> list[Key]:
     """Keys resolved against a case. Two that mean the same are refused."""
-    found: list[Key] = []
+    resolved: list[Key] = []
     for key in keys:
-        key = key.within(document, found)
-        if same := [other for other in found if other.steps == key.steps]:
+        key = key.within(document, resolved)
+        if same := [other for other in resolved if other.steps == key.steps]:
             quoting = " If the file has both groups, put their names in quotes." * isinstance(key.group, RespeltName)
             raise InputError(
                 f"{where} names {same[0]} twice{f', once as {key}' * (key != same[0])}. Keep one.{quoting}", key=key
             )
-        found.append(key)
-    return found
+        resolved.append(key)
+    return resolved
 
 
 def _find(table: Any, key: Key, depth: int) -> Any:
@@ -263,9 +263,9 @@ def assign(document: Mapping[str, Any], changes: Mapping[Any, Any]) -> dict[str,
             raise UnknownKeyError(
                 f"{key} is an item of a list that the case does not have. Give the whole list.", key=key
             )
-        for rival in exclusive_keys(key, value) if isinstance(table, dict) else ():
-            if (*key.steps[:-1], rival) not in changed:
-                table.pop(named(table, rival), None)
+        for replaced in exclusive_keys(key, value) if isinstance(table, dict) else ():
+            if (*key.steps[:-1], replaced) not in changed:
+                table.pop(named(table, replaced), None)
         if key.table == "geometry" and isinstance(value, str | Real) and len(key.for_shape_of(root).field.items) == 2:
             value = [value, value]  # one value sets both y and z
         table[name] = deepcopy(value) if isinstance(value, dict | list) else value
@@ -296,12 +296,12 @@ def require_alike(values: Iterable[Any], where: str) -> None:
 
 def settings(flags: list[str] | None, flag: str = "--set") -> dict[str, str]:
     """The keys and texts of repeated KEY=VALUE flags."""
-    found: dict[str, str] = {}
+    texts: dict[str, str] = {}
     for item in flags or ():
         key, equals, text = item.partition("=")
         if not equals or not key.strip() or not text.strip():
             raise InputError(f"{flag} {item} needs the form KEY=VALUE, as in geometry.length=50mm.")
-        if flag != "--set" and Key(key) in found:
+        if flag != "--set" and Key(key) in texts:
             raise InputError(f"{flag} names {key} twice. Give all its values at once.", key=Key(key))
-        found[Key(key)] = text
-    return found
+        texts[Key(key)] = text
+    return texts

@@ -62,12 +62,12 @@ def _parse_toml(text: str) -> dict[str, Any]:
         number = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(number[1]) - 1].strip()[:80] if number else ""
         if "\\" in line:
-            mend = " Write a path with forward slashes."
+            fix = " Write a path with forward slashes."
         elif "=" in line and '"' not in line:
-            mend = ' Text, units and decimal commas need quotes, as in length = "200 mm".'
+            fix = ' Text, units and decimal commas need quotes, as in length = "200 mm".'
         else:
-            mend = ""
-        raise InputError(f"not valid TOML: {error}{': ' + line if line else ''}.{mend}") from None
+            fix = ""
+        raise InputError(f"not valid TOML: {error}{': ' + line if line else ''}.{fix}") from None
     except ValueError:  # Python refuses to read an integer of thousands of digits
         digits = re.search(rf"(?m)^.{{0,80}}?[\d_]{{{MAX_QUANTITY_LENGTH}}}", text)
         start = digits[0].strip()[:40] if digits else "a number"
@@ -126,8 +126,8 @@ def load_with_defaults(source: CaseLike, changes: Mapping[str, Any] | None, defa
         check_lengths(changes or {})
         for table, key in PATHS:
             if (
-                isinstance(own := lookup(keys, table), dict)
-                and isinstance(file := lookup(own, key), str)
+                isinstance(section := lookup(keys, table), dict)
+                and isinstance(file := lookup(section, key), str)
                 and file.strip()
             ):
                 beside = path.parent / file

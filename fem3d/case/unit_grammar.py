@@ -34,7 +34,7 @@ class Factor(NamedTuple):
     """A word of a unit, with the exponent typed on it, and the one from the slashes and brackets around it."""
 
     word: str
-    own: int
+    exponent: int
     outer: int
 
 
@@ -96,19 +96,19 @@ def factors_of(unit: str) -> list[Factor]:
 
 def readings(unit: str) -> list[Unit]:
     """The SI value and the dimension of each way to read a unit. Most have one."""
-    found: list[Unit] = [Unit(1.0, (0, 0, 0, 0))]
+    products: list[Unit] = [Unit(1.0, (0, 0, 0, 0))]
     for factor in factors_of(unit):
-        found = [_times(so_far, meaning, factor) for so_far in found for meaning in meanings(factor.word)]
-        if len(found) > _MOST_READINGS:
+        products = [_times(so_far, meaning, factor) for so_far in products for meaning in meanings(factor.word)]
+        if len(products) > _MOST_READINGS:
             raise Unreadable
-    return found
+    return products
 
 
 def _times(so_far: Unit, meaning: list[Unit], factor: Factor) -> Unit:
     """An exponent on two words that were run together belongs to the last, as in `Wm-2`."""
     size, dimension = so_far
     for place, unit in enumerate(meaning, 1):
-        power = factor.outer * (factor.own if place == len(meaning) else 1)
+        power = factor.outer * (factor.exponent if place == len(meaning) else 1)
         size *= unit.size**power
         m, kg, s, k = (mine + power * its for mine, its in zip(dimension, unit.dimension))
         dimension = m, kg, s, k

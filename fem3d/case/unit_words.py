@@ -105,14 +105,14 @@ def _run_together(word: str) -> tuple[str, str] | None:
 
 def meanings(word: str) -> list[list[Unit]]:
     """Each way to read a word, as one unit or a product of two. They differ in dimension, which settles it."""
-    found = [[unit]] if (unit := _common(word)) else []
+    senses = [[unit]] if (unit := _common(word)) else []
     # Of the words in the table only KW is also two, in m2KW-1. The Cm of Cm2/W must not become °C m.
-    if (not found or word == "KW") and (pair := _run_together(word)):
-        found.append([_common(part) or _from_pint(part) for part in pair])
+    if (not senses or word == "KW") and (pair := _run_together(word)):
+        senses.append([_common(part) or _from_pint(part) for part in pair])
     if word == "mK":
-        found.append([_UNITS["millikelvin"]])
+        senses.append([_UNITS["millikelvin"]])
     if word == "ms":
-        found.append([_UNITS["m"], _UNITS["s"]])
+        senses.append([_UNITS["m"], _UNITS["s"]])
     if word in ("Km", "KM"):
-        found.append([Unit(1e3, (1, 0, 0, 0))])
-    return found or [[_from_pint(word)]]
+        senses.append([Unit(1e3, (1, 0, 0, 0))])
+    return senses or [[_from_pint(word)]]

@@ -76,10 +76,10 @@ def unit_factor(unit: str, kind: Kind) -> float:
     _refuse_second_value(unit)
     share = _SHARES.get(tidy(unit).lower()) if unit.strip() else 1.0
     try:
-        found = [(share, NUMBER.dimension)] if share else readings(unit)
+        meanings = [(share, NUMBER.dimension)] if share else readings(unit)
     except (Unreadable, OverflowError):
         raise UnitFault(f"has the unit {unit!r}, which fem3d cannot read", f"Write it like {kind.example}") from None
-    sizes = {size for size, dimension in found if dimension == kind.dimension}
+    sizes = {size for size, dimension in meanings if dimension == kind.dimension}
     if not sizes:
         raise ValueError(f"has the wrong dimension: it must be {kind.name}, such as {kind.example}")
     if len(sizes) > 1 or not 0 < min(sizes) < math.inf:

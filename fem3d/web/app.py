@@ -82,21 +82,21 @@ class Page:
     """The server's side of the page, which opens on the case `first`."""
 
     def __init__(self, first: Keys, uploads: UploadStore, runner: JobRunner) -> None:
-        self._first, self._shelf, self._lane = first, uploads, runner
+        self._first, self._uploads, self._runner = first, uploads, runner
         self._solids: dict[int, Solid] = {}
         self._numbers = count(1)
 
     def _message(self, kind: str, words: Exception | str) -> dict[str, Any]:
         """For the browser, which marks the box of a refusal's key."""
         key = words.key if isinstance(words, InputError) else None
-        return {"kind": kind, "content": self._shelf.without_folders(str(words)), "key": key}
+        return {"kind": kind, "content": self._uploads.without_folders(str(words)), "key": key}
 
     def refusal(self, request: Request, error: Exception) -> Response:
         return JSONResponse(self._message("refused", error), 413 if isinstance(error, TooLong) else 400)
 
     def _checked(self, asked: Asked) -> Keys:
         """A wrong value is refused here, at once, and leaves the worker alone."""
-        keys = self._shelf.with_paths(asked.keys)
+        keys = self._uploads.with_paths(asked.keys)
         Case.from_dict(keys, typed=True)
         return keys
 
@@ -109,7 +109,7 @@ class Page:
 
         async def lines() -> AsyncIterator[str]:
             job, kind = Job(name, arguments, tell), "progress"
-            self._lane.start(job)
+            self._runner.start(job)
             try:
                 while kind == "progress":
                     kind, content = await told.get()
@@ -117,7 +117,7 @@ class Page:
                     reply = {"kind": kind, "content": finish(content)} if is_done else self._message(kind, content)
                     yield json.dumps(reply) + "\n"
             finally:
-                self._lane.cancel(job)  # if the browser has hung up
+                self._runner.cancel(job)  # if the browser has hung up
 
         return StreamingResponse(lines(), media_type="application/x-ndjson")
 
@@ -135,13 +135,13 @@ class Page:
         return _form(starters.reshaped(asked.keys, tuple(map(str, asked.steps)), asked.name))
 
     async def upload(self, request: Request) -> Response:
-        name, path = self._shelf.upload(request.query_params.get("name", ""), await _body(request, MAX_UPLOAD))
+        name, path = self._uploads.upload(request.query_params.get("name", ""), await _body(request, MAX_UPLOAD))
         if path.suffix in CASES:
             return _form(await asyncio.to_thread(documents.opened, path), name=name, kind="case")
         return JSONResponse({"name": name, "kind": "part" if path.suffix in PARTS else "table"})
 
     async def save(self, request: Request) -> Response:
-        return JSONResponse({"text": documents.saved((await _asked(request)).keys, self._shelf)})
+        return JSONResponse({"text": documents.saved((await _asked(request)).keys, self._uploads)})
 
     async def solve(self, request: Request) -> Response:
         def kept(reply: dict[str, Any]) -> dict[str, Any]:
@@ -181,7 +181,7 @@ class Page:
                 table[name] = asked.name
             return reply | {"form": asdict(form_of(starters.with_kept(starter, asked.keys))) if asked.name else None}
 
-        return self._run("faces", self._shelf.with_paths(part), finish=with_case)
+        return self._run("faces", self._uploads.with_paths(part), finish=with_case)
 
     async def cut(self, request: Request) -> Response:
         asked = await _asked(request)

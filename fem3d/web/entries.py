@@ -27,7 +27,7 @@ def dotted(steps: Steps) -> str:
 
 
 def key_of(steps: Steps) -> Key:
-    """The key, for its kind and its rivals. Those do not depend on the name that a user gave a table."""
+    """The key, for its kind and the keys that it replaces. Those do not depend on the name that a user gave a table."""
     return Key(dotted(tuple("x" if n == 1 and steps[0] in NAMED_TABLES else step for n, step in enumerate(steps))))
 
 

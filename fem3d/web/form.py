@@ -70,7 +70,7 @@ def _field(steps: Steps, info: FieldInfo, value: Any, is_file: bool) -> Field:
     if declared.types == [bool]:
         offers, alone = ("true", "false"), True
     values = list(value) if parts and is_list(value) else [value] * max(len(parts), 1)
-    texts = ["" if own is None else str(own) if is_verbatim(steps) else text_of(own) for own in values]
+    texts = ["" if item is None else str(item) if is_verbatim(steps) else text_of(item) for item in values]
     example = kind.example.split(" or ")[0].strip('"') if kind and kind.unit else ""
     default = info.default if isinstance(info.default, str | int | float) else None
     hint = f"e.g. {example}" * bool(example) if default is None else f"{default}, by default"
@@ -87,7 +87,7 @@ def shape_in(family: type[Shape], table: Any) -> type[Shape]:
 def _named_tables(steps: Steps, model: type[Model], tables: Any, case: Keys) -> Group:
     shape = shape_in(Shape, entry(case, "geometry"))
     offers = {"boundary": shape.boundaries, "region": shape.regions}.get(str(steps[0]), ())
-    groups = [_group((*steps, name), model, own, case) for name, own in (tables or {}).items()]
+    groups = [_group((*steps, name), model, table, case) for name, table in (tables or {}).items()]
     return Group(steps, dotted(steps), _about(model), [], groups, True, offers)
 
 
@@ -100,20 +100,20 @@ def _group(steps: Steps, model: type[Model], table: Any, case: Keys) -> Group:
     if is_shape := issubclass(model, Shape):
         options, model = tuple(shapes_of(model)), shape_in(model, table)
         if len(options) > 1:
-            own = (*steps, "shape")
-            group.fields.append(Field(own, dotted(own), [model.shape], offers=options, alone=True))
+            key_steps = (*steps, "shape")
+            group.fields.append(Field(key_steps, dotted(key_steps), [model.shape], offers=options, alone=True))
     group.about = _about(model)
     for number, (name, info) in enumerate(model.model_fields.items()):
-        own, value = (*steps, name), entry(table, name) if isinstance(table, Mapping) else None
+        key_steps, value = (*steps, name), entry(table, name) if isinstance(table, Mapping) else None
         if inner := model_in(info):
-            group.groups.append(_group(own, inner, value, case))
+            group.groups.append(_group(key_steps, inner, value, case))
         elif get_origin(info.annotation) is dict:
-            group.groups.append(_named_tables(own, get_args(info.annotation)[1], value, case))
+            group.groups.append(_named_tables(key_steps, get_args(info.annotation)[1], value, case))
         elif name != "select" or is_file:
-            found = _field(own, info, value, is_file)
+            box = _field(key_steps, info, value, is_file)
             is_usual = is_shape or number < FIRST_FIELDS or name == "select" or info.is_required()
-            found.in_view = is_usual or value is not None
-            group.fields.append(found)
+            box.in_view = is_usual or value is not None
+            group.fields.append(box)
     return group
 
 

@@ -33,11 +33,11 @@ def _along(result: Result) -> Reply:
     """3D against 1D along the fin."""
     degrees, sections = Degrees(result.case.output.temperature_unit), profile(result, SECTIONS)
     columns = {
-        key: [None if own[key] is None else degrees.value(own[key]) for own in sections]
+        key: [None if section[key] is None else degrees.value(section[key]) for section in sections]
         for key in ("min", "max", "mean", "one_d")
     }
     across = "radius, mm" if result.case.geometry.radial else "x, mm"
-    return columns | {"x": [1e3 * own.x for own in sections], "across": across, "unit": degrees.symbol}
+    return columns | {"x": [1e3 * section.x for section in sections], "across": across, "unit": degrees.symbol}
 
 
 @dataclass
@@ -58,9 +58,9 @@ class Jobs:
         result = self._result(keys)
         document, (solid, drawn) = result_document(result), scene.temperatures(result)
         words = {key: getattr(document, key) for key in ("title", "subtitle", "findings", "warnings")}
-        figures = [asdict(own) for own in document.figures]
-        found = {"figures": figures, "converged": result.converged, "along": _along(result), "scene": drawn}
-        return dict(plain(words | found), doubt=document.doubt, solid=solid)
+        figures = [asdict(shown) for shown in document.figures]
+        answer = {"figures": figures, "converged": result.converged, "along": _along(result), "scene": drawn}
+        return dict(plain(words | answer), doubt=document.doubt, solid=solid)
 
     def report(self, keys: Keys) -> Reply:
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
@@ -85,18 +85,18 @@ class Jobs:
         """A file's faces to pick from, the largest first; and a case to start from."""
         shape = File.from_dict({key: value for key, value in keys["geometry"].items() if key != "shape"})
         self.progress("reading the part")
-        found = fem3d.inspect(shape.path, shape.unit, shape.leave_out or ())
-        shown = found._part.surfaces
-        names = [name for name, own in found.surfaces.items() if name in shown and own["centre"]]
-        names.sort(key=lambda name: (-found.surfaces[name]["area"], not found.surfaces[name]["numbered"]))
+        inspection = fem3d.inspect(shape.path, shape.unit, shape.leave_out or ())
+        shown = inspection._part.surfaces
+        names = [name for name, surface in inspection.surfaces.items() if name in shown and surface["centre"]]
+        names.sort(key=lambda name: (-inspection.surfaces[name]["area"], not inspection.surfaces[name]["numbered"]))
 
-        def described(own: dict[str, Any]) -> str:
-            centre = ", ".join(figure(value, 3, 1e3) for value in own["centre"])
-            return f"{figure(own['area'], 4, 1e6)} mm² at ({centre}) mm"
+        def described(surface: dict[str, Any]) -> str:
+            centre = ", ".join(figure(value, 3, 1e3) for value in surface["centre"])
+            return f"{figure(surface['area'], 4, 1e6)} mm² at ({centre}) mm"
 
-        listed = [{"name": name, "about": described(found.surfaces[name])} for name in names]
-        drawn, starter = scene.faces(found._part, names), parsed(found.case_file)[0]
-        return dict(plain({"faces": listed, "scene": drawn, "starter": starter, "warnings": found.warnings}))
+        listed = [{"name": name, "about": described(inspection.surfaces[name])} for name in names]
+        drawn, starter = scene.faces(inspection._part, names), parsed(inspection.case_file)[0]
+        return dict(plain({"faces": listed, "scene": drawn, "starter": starter, "warnings": inspection.warnings}))
 
 
 _JOBS = Jobs(silent)

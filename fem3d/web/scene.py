@@ -55,8 +55,8 @@ class Solid:
     def drawn(self, triangles: Floats) -> dict[str, Any]:
         placings, corners = self.mesh.symmetry.placings(), triangles[..., :3].reshape(-1, 3)
         turned = [corners @ turn.T for turn in np.unique(placings[..., :3], axis=0)]
-        low = np.min([own.min(axis=0) for own in turned], axis=0)
-        high = np.max([own.max(axis=0) for own in turned], axis=0) + placings[..., 3].max(axis=0)
+        low = np.min([points.min(axis=0) for points in turned], axis=0)
+        high = np.max([points.max(axis=0) for points in turned], axis=0) + placings[..., 3].max(axis=0)
         return {
             "triangles": packed(triangles),
             "placings": placings.reshape(-1, 12).tolist(),
@@ -67,7 +67,7 @@ class Solid:
 
     def cut(self, axis: int, at: float) -> Floats:
         """The triangles of the whole part's section across an axis, at a distance from the origin."""
-        points, pieces, found = self.mesh.points - self.origin, flat_pieces("tri", 2), [np.zeros((0, 3, 4))]
+        points, pieces, copies = self.mesh.points - self.origin, flat_pieces("tri", 2), [np.zeros((0, 3, 4))]
         sections: dict[bytes, Floats] = {}
         for placing in self.mesh.symmetry.placings():
             if (key := (placing[axis].round(12) + 0.0).tobytes()) not in sections:
@@ -75,11 +75,11 @@ class Solid:
                 turn = np.roll(placing[:, :3], -axis, axis=0)
                 slicer, x = Slicer(replace(self.mesh, points=points @ turn.T)), at - placing[axis, 3]
                 facets = slicer.facets(self.values, x) if slicer.low < x <= slicer.high else []
-                own = [np.dstack([f.points @ turn, f.values])[:, pieces].reshape(-1, 3, 4) for f in facets]
-                sections[key] = np.vstack([found[0], *own])
-            found.append(sections[key].copy())
-            found[-1][..., :3] = sections[key][..., :3] @ placing[:, :3].T + placing[:, 3]
-        return np.vstack(found)
+                triangles = [np.dstack([f.points @ turn, f.values])[:, pieces].reshape(-1, 3, 4) for f in facets]
+                sections[key] = np.vstack([copies[0], *triangles])
+            copies.append(sections[key].copy())
+            copies[-1][..., :3] = sections[key][..., :3] @ placing[:, :3].T + placing[:, 3]
+        return np.vstack(copies)
 
 
 def _colours() -> Any:

@@ -83,10 +83,10 @@ def _require_same_python(client: Any) -> None:
         _workers(client)
         raise
     machines = {"The Dask scheduler": versions["scheduler"]}
-    machines |= {f"The Dask worker at {address}": found for address, found in versions["workers"].items()}
+    machines |= {f"The Dask worker at {address}": software for address, software in versions["workers"].items()}
     here = "{}.{}".format(*sys.version_info)
-    for name, found in machines.items():
-        there = ".".join(found["host"]["python"].split(".")[:2]) if found else here
+    for name, software in machines.items():
+        there = ".".join(software["host"]["python"].split(".")[:2]) if software else here
         if there != here:
             raise SolveError(
                 f"{name} runs Python {there}, not this machine's {here}. Use one version of Python on every "

@@ -276,11 +276,11 @@ def designs_of(case: Case, vary: Mapping[Key, Any], table: TableLike | None, she
         with blaming(key):
             axes[key] = axis(key if reshaped else key.for_shape_of(case), values)
     document = case.to_dict()
-    own = keys.distinct((key for key in listed.columns if isinstance(key, Key)), document, "The table")
+    in_table = keys.distinct((key for key in listed.columns if isinstance(key, Key)), document, "The table")
     varied = keys.distinct(axes, document, "vary")
-    if twice := [key for key in varied if key.within(document, own).steps in {other.steps for other in own}]:
+    if twice := [key for key in varied if key.within(document, in_table).steps in {other.steps for other in in_table}]:
         raise InputError(f"{twice[0]} is both varied and a column of the table. Keep one of them.", key=twice[0])
-    resolved: dict[str, str] = {key: key for key in own}
+    resolved: dict[str, str] = {key: key for key in in_table}
     columns = [*(resolved.get(name, name) for name in listed.columns), *varied]
     if (count := len(listed.rows) * math.prod(map(len, axes.values()))) > MAX_DESIGNS:
         raise _too_many(count)

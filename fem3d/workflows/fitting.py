@@ -87,7 +87,7 @@ def _unknowns(names: list[Key], first: Result, data: Readings) -> Unknowns:
 
 
 def _doubts(names: list[Key], hidden: Floats, correlation: Floats, misfit: Floats, data: Readings) -> list[str]:
-    notes, lost = list(data.notes), [name for name, own in zip(names, hidden) if own]
+    notes, lost = list(data.notes), [name for name, is_hidden in zip(names, hidden) if is_hidden]
     if len(lost) > 1:
         notes.append(
             f"The data cannot tell {' and '.join(lost)} apart: they are not identifiable, since other values "
@@ -123,7 +123,7 @@ def fit(
     changes: Mapping[str, Any] | None = None,
     progress: Progress = silent,
 ) -> Fit:
-    """Find the inputs named in `find` by least squares on measured temperatures.
+    """Find the inputs named in `find` by nonlinear least squares: minimise Σ ((T_model − T_measured) / σ)².
 
     `data` has the columns x and temperature, and may have y, z and uncertainty. Without y and z,
     `where` says what was measured: the section's "mean", its "surface" or its "core". The case's own
@@ -154,14 +154,14 @@ def fit(
         stages, far = [model] * 4, 0.03
         announce_flows(case, [dict(zip(names, values.tolist()))], 3, 1, progress)
     with guarded(case):
-        for stage, own in enumerate(stages):
-            progress(f"fitting the {own.upper()} model")
-            first = solve(case.replace(dict(zip(names, values.tolist()))), own)
+        for stage, stage_model in enumerate(stages):
+            progress(f"fitting the {stage_model.upper()} model")
+            first = solve(case.replace(dict(zip(names, values.tolist()))), stage_model)
             unknowns = _unknowns(names, first, measured)
             start = unknowns.variables(values)
             u, misfit, jacobian, settled = search(Frozen(first), unknowns, start, measured, where, stage == 0)
             values = unknowns.values(u)
-            if own != "1d" and np.abs(u - start).max() < far:
+            if stage_model != "1d" and np.abs(u - start).max() < far:
                 break
     result = solve(unknowns.case(case, u), model)
     sigma = np.ones(len(misfit)) if measured.sigma is None else measured.sigma

@@ -1,6 +1,6 @@
 """`optimize`: the best design within bounds.
 
-The 1D model, where it can answer, screens the whole box cheaply. From its best design the chosen
+The 1D model, where it can answer, samples the whole box cheaply. From its best design the chosen
 model takes over: SciPy's COBYQA moves the continuous keys, and the whole-number keys step to better
 neighbours. Every 3D evaluation is a full solve, and the winner is the best of those.
 """
@@ -50,8 +50,8 @@ class Optimum(Study):
 
 def _value(result: Result, document: dict[str, Any], key: Key) -> float:
     """A number of the result or, by its dotted key, of the case."""
-    found = keys.lookup(document["case"] if key.of_case else document, key)
-    if isinstance(found, bool) or not isinstance(found, int | float):
+    number = keys.lookup(document["case"] if key.of_case else document, key)
+    if isinstance(number, bool) or not isinstance(number, int | float):
         hint = (
             "It needs material.density."
             if key == "mass"
@@ -62,7 +62,7 @@ def _value(result: Result, document: dict[str, Any], key: Key) -> float:
             else suggestion(key, SCALARS)
         )
         raise InputError(f"{key} is not a number of this case's {result.model.upper()} result. {hint}", key=key)
-    return float(found)
+    return float(number)
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,9 @@ class _Limit:
         """How far a value is past the bound, as a share; negative inside it."""
         ambient = case.ambient.temperature
         if self.key.leaf == "margin":  # a share of the rise that a limit allows
-            allowed = max((abs(own.limit - ambient) for own in case.source.values() if own.limit), default=0) or 1.0
+            allowed = (
+                max((abs(source.limit - ambient) for source in case.source.values() if source.limit), default=0) or 1.0
+            )
             return (self.bound - value if self.relation == ">" else value - self.bound) / allowed
         datum = ambient if kind_of(self.key, case) is units.TEMPERATURE and self.bound != ambient else 0.0
         value, bound = value - datum, self.bound - datum
@@ -164,23 +166,25 @@ class _Search:
             return _Candidate(values, record=record | {"feasible": False, "reason": str(error)})
         # One datum for every design: each design's own would hide the effect of a varied ambient or held face.
         document, ambient = result.to_dict(), self.case.ambient.temperature
-        found = {str(key): _value(result, document, key) for key in (self.goal, *(limit.key for limit in self.limits))}
-        unshifted = np.array([limit.excess(found[limit.key], self.case) for limit in self.limits])
+        figures = {
+            str(key): _value(result, document, key) for key in (self.goal, *(limit.key for limit in self.limits))
+        }
+        unshifted = np.array([limit.excess(figures[limit.key], self.case) for limit in self.limits])
         excesses = tuple((unshifted + self.shifts).tolist())
         violation = sum(
             max(abs(e) - 5 * MARGIN if limit.relation == "=" else e - 1e-12, 0)
             for e, limit in zip(excesses, self.limits)
         )
-        cost = self.sign * (found[self.goal] - ambient * (kind_of(self.goal, self.case) is units.TEMPERATURE))
+        cost = self.sign * (figures[self.goal] - ambient * (kind_of(self.goal, self.case) is units.TEMPERATURE))
         trial = _Candidate(
-            values, cost, excesses, violation, record | found | {"feasible": violation == 0, "reason": None}
+            values, cost, excesses, violation, record | figures | {"feasible": violation == 0, "reason": None}
         )
         if self.leader is None or trial.rank < self.leader[0].rank:
             self.leader = trial, result
         return trial
 
-    def screen(self, count: int) -> _Candidate:
-        """The best of the middle of the box, two of its corners, and evenly spread designs."""
+    def sample(self, count: int) -> _Candidate:
+        """The best of the middle of the box, two of its corners, and `count` points of a Halton sequence."""
         from scipy.stats import qmc
 
         points = [np.full(len(self.low), at) for at in (0.5, 0, 1)] + list(
@@ -188,8 +192,11 @@ class _Search:
         )
         return min(map(self.trial, points), key=lambda trial: trial.rank)
 
-    def polish(self, start: _Candidate, radius: float) -> _Candidate:
-        """The best design found by moving the continuous keys."""
+    def move_continuous(self, start: _Candidate, radius: float) -> _Candidate:
+        """Minimise cost(u) subject to excess(u) ≤ 0 over the continuous keys, with u in the unit box.
+
+        COBYQA is a derivative-free trust-region SQP method, on quadratic models of the designs that it has tried.
+        """
         from scipy.optimize import NonlinearConstraint, minimize
 
         free, origin, seen = ~self.whole, self.place(start.values), [start]
@@ -230,9 +237,12 @@ class _Search:
         )
         return min(seen, key=lambda trial: trial.rank)
 
-    def climb(self, start: _Candidate, radius: float) -> _Candidate:
-        """Step each whole-number key, further while that pays, until no neighbour is better."""
-        best, tried = self.polish(start, radius), {tuple(np.array(start.values)[self.whole])}
+    def search_from(self, start: _Candidate, radius: float) -> _Candidate:
+        """Pattern search over the whole-number keys, with the continuous ones optimised at each set of counts.
+
+        A step that pays is doubled, and the search ends when no neighbour is better.
+        """
+        best, tried = self.move_continuous(start, radius), {tuple(np.array(start.values)[self.whole])}
         moves = [np.eye(len(self.low))[n] for n in np.flatnonzero(self.whole)]
         moves = [sign * move for move in moves + [self.whole * 1.0] * (len(moves) > 1) for sign in (1, -1)]
         improved = True
@@ -244,7 +254,7 @@ class _Search:
                     counts := tuple((values := np.clip(best.values + stride * move, self.low, self.high))[self.whole])
                 ) not in tried:
                     tried.add(counts)
-                    if (other := self.polish(self._valid_near(values), radius / 2)).rank >= best.rank:
+                    if (other := self.move_continuous(self._valid_near(values), radius / 2)).rank >= best.rank:
                         break
                     best, stride, improved = other, 2 * stride, True
         return best
@@ -272,7 +282,7 @@ def _corrected(search: _Search, confirm: _Search) -> list[_Search]:
         further = inequalities * np.maximum(solid.excesses, 0) / 20
         shifts = search.shifts + np.subtract(solid.excesses, thin.excesses) + further
         search = replace(search, shifts=shifts, trials={}, leader=None)
-        search.climb(search.trial(search.place(thin.values)), 0.05)
+        search.search_from(search.trial(search.place(thin.values)), 0.05)
         searches.append(search)
     return searches
 
@@ -328,7 +338,7 @@ def optimize(
     bounds = {key: _bounds(key, given, case) for key, given in zip(varied, meant.values())}
     limits = [_Limit.parse(text, case) for text in ([subject_to] if isinstance(subject_to, str) else subject_to)]
     goal, sign = Key(minimize or maximize or "").dotted(), 1.0 if minimize else -1.0
-    search, thin = (_Search(case, bounds, goal, sign, limits, own, progress) for own in (model.lower(), "1d"))
+    search, thin = (_Search(case, bounds, goal, sign, limits, level, progress) for level in (model.lower(), "1d"))
     start, placing = None, [key for key in bounds if key.table == "source" and key.leaf == "at"]
     if placing and model.lower() == "1d":
         raise InputError(
@@ -339,20 +349,20 @@ def optimize(
         announce_flows(case, corners, DESIGNS_A_KEY * len(bounds), 1, progress)
     elif model.lower() != "1d" and case.geometry.has_one_d and not placing:
         try:
-            start = search.trial(thin.place(thin.climb(thin.screen(20 * len(bounds)), 0.2).values))
+            start = search.trial(thin.place(thin.search_from(thin.sample(20 * len(bounds)), 0.2).values))
         except InputError:  # a figure that only the 3D model has; a true fault is met again below
             start = None
-    screened = search.screen(
+    sampled = search.sample(
         (20 if model.lower() == "1d" else 4 if placing else 2) * len(bounds)
         if start is None or start.cost == math.inf
         else 0
     )
-    if screened.cost == math.inf and (start is None or start.cost == math.inf):
-        screened = search.screen(40 * len(bounds))
-    search.climb(min(filter(None, (start, screened)), key=lambda trial: trial.rank), 0.15)
+    if sampled.cost == math.inf and (start is None or start.cost == math.inf):
+        sampled = search.sample(40 * len(bounds))
+    search.search_from(min(filter(None, (start, sampled)), key=lambda trial: trial.rank), 0.15)
     if search.leader is None:
         error = SolveError if search.failed else InputError
-        raise error(f"No design within the bounds could be solved. For one: {screened.record['reason']}")
+        raise error(f"No design within the bounds could be solved. For one: {sampled.record['reason']}")
     confirm = search if model.lower() != "1d" else _Search(case, bounds, goal, sign, limits, "3d", progress)
     searches = [search] if confirm is search else [*_corrected(search, confirm), confirm]
     failure = confirm.trial(search.place(search.leader[0].values)).record["reason"]
@@ -378,11 +388,11 @@ def optimize(
     ]
     if not feasible:
         missed = ", ".join(str(state["constraint"]) for state in states if not state["satisfied"])
-        mend = "Widen the bounds or relax a limit."
+        fix = "Widen the bounds or relax a limit."
         if confirm is not search and search.leader[0].violation == 0:
-            mend = "Only the 1D model was searched, and in that one the limits can be met. Search with --model 3d."
-        warnings.insert(0, f"No feasible design was found: in 3D the nearest, shown here, misses {missed}. {mend}")
-    history = [trial.record for own in searches for trial in own.trials.values()]
+            fix = "Only the 1D model was searched, and in that one the limits can be met. Search with --model 3d."
+        warnings.insert(0, f"No feasible design was found: in 3D the nearest, shown here, misses {missed}. {fix}")
+    history = [trial.record for stage in searches for trial in stage.trials.values()]
     objective = {"key": str(goal), "sense": "minimize" if minimize else "maximize", "value": winner.record[goal]}
     ranges = {str(key): list(ends) for key, ends in bounds.items()}
     return Optimum(

@@ -196,7 +196,7 @@ def sweep(
     warnings = list(designs.notes)
     warnings += [f"{len(bad):,} of {len(rows):,} designs have no result. The first: {bad[0]['reason']}"] if bad else []
     warnings += [f"{missed:,} designs missed their tolerance."] if missed else []
-    found = Sweep(case, list(map(str, designs.columns)), rows, len(bad) < len(rows) and not missed, warnings)
+    study = Sweep(case, list(map(str, designs.columns)), rows, len(bad) < len(rows) and not missed, warnings)
     if out is not None:
-        found.save(out)
-    return found
+        study.save(out)
+    return study

@@ -15,7 +15,7 @@ function change(figure, old) {
 }
 
 function row(figure, pinned) {
-  const old = pinned?.figures.find((own) => own.label === figure.label && own.unit === figure.unit);
+  const old = pinned?.figures.find((other) => other.label === figure.label && other.unit === figure.unit);
   return element(
     "tr",
     {},

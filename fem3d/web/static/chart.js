@@ -11,7 +11,7 @@ function scale(values, start, stop) {
   let [low, high] = [Math.min(...known), Math.max(...known)];
   if (!(high - low > 1e-9 * Math.abs(high))) [low, high] = [low - 0.5, high + 0.5];
   const decade = 10 ** Math.floor(Math.log10((high - low) / 5));
-  const step = decade * [1, 2, 5, 10].find((own) => (high - low) / (own * decade) <= 5.001);
+  const step = decade * [1, 2, 5, 10].find((multiple) => (high - low) / (multiple * decade) <= 5.001);
   const [first, last] = [Math.floor(low / step + 1e-6), Math.ceil(high / step - 1e-6)];
   const ticks = Array.from({ length: last - first + 1 }, (_, n) => Number(((first + n) * step).toPrecision(10)));
   return { ticks, place: (value) => start + ((value / step - first) / (last - first)) * (stop - start) };

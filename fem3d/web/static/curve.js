@@ -14,8 +14,8 @@ export class Curve {
       const box = form.box(byId("varied").value);
       const entries = form.entries();
       byId("vary-error").textContent = "";
-      const found = box && (await run({ entries, steps: box.steps, ends: [byId("from").value, byId("to").value], points: byId("points").value }));
-      if (found) this.#show({ ...found, key: box.key, rest: this.#rest(box.key, entries) });
+      const swept = box && (await run({ entries, steps: box.steps, ends: [byId("from").value, byId("to").value], points: byId("points").value }));
+      if (swept) this.#show({ ...swept, key: box.key, rest: this.#rest(box.key, entries) });
     });
   }
 
@@ -26,9 +26,9 @@ export class Curve {
     select.replaceChildren(...keys.map((key) => option(key)));
     select.value = keys.includes(old) ? old : (keys.find((key) => key.endsWith(".length")) ?? keys[0]);
     if (select.value !== old) this.#suggest();
-    if (!this.found) return;
-    const isOld = this.found.rest !== this.#rest(this.found.key, this.form.entries());
-    byId("curve-note").textContent = [...(isOld ? ["This curve is of an earlier design."] : []), ...this.found.warnings].join(" ");
+    if (!this.swept) return;
+    const isOld = this.swept.rest !== this.#rest(this.swept.key, this.form.entries());
+    byId("curve-note").textContent = [...(isOld ? ["This curve is of an earlier design."] : []), ...this.swept.warnings].join(" ");
   }
 
   #rest(key, entries) {
@@ -43,17 +43,17 @@ export class Curve {
     [byId("from").value, byId("to").value] = [0.5, 1.5].map((share) => (number ? rounded(share * number) + rest : ""));
   }
 
-  #show(found) {
-    this.found = found;
+  #show(swept) {
+    this.swept = swept;
     byId("curves").hidden = false;
-    byId("shown").replaceChildren(...found.curves.map(({ label }, n) => option(n, label)));
+    byId("shown").replaceChildren(...swept.curves.map(({ label }, n) => option(n, label)));
     this.#plot();
     this.refresh();
     byId("curves").scrollIntoView({ block: "nearest" });
   }
 
   #plot() {
-    const { label, y } = this.found.curves[byId("shown").value];
-    chart(byId("curve"), [{ x: this.found.x, y, colour: BLUE, hasDots: true }], this.found.across, label);
+    const { label, y } = this.swept.curves[byId("shown").value];
+    chart(byId("curve"), [{ x: this.swept.x, y, colour: BLUE, hasDots: true }], this.swept.across, label);
   }
 }

@@ -40,12 +40,12 @@ export class CaseForm {
     );
     this.root.scrollTop = scrolled;
     const all = [...this.root.querySelectorAll("[data-key]")];
-    if (focus) (all.find((own) => own.dataset.key === focus) ?? all.find((own) => own.dataset.key.startsWith(`${focus}.`)))?.focus();
+    if (focus) (all.find((control) => control.dataset.key === focus) ?? all.find((control) => control.dataset.key.startsWith(`${focus}.`)))?.focus();
   }
 
   /** Each key's steps and its text, and each named table, which may still be empty. */
   entries() {
-    const given = this.boxes.filter(({ siblings }) => siblings.some((own) => own.value.trim()));
+    const given = this.boxes.filter(({ siblings }) => siblings.some((input) => input.value.trim()));
     return [...this.tables.map((steps) => [steps, ""]), ...given.map(({ steps, input }) => [steps, input.value.trim()])];
   }
 
@@ -55,7 +55,7 @@ export class CaseForm {
   }
 
   box(key) {
-    return this.boxes.find((own) => own.key === key);
+    return this.boxes.find((box) => box.key === key);
   }
 
   /** Show a message at the key at fault, or else at the last edit. With none, clear the marks. */
@@ -159,9 +159,9 @@ export class CaseForm {
   #edited(field, input, isFinal) {
     this.last = input;
     if (field.steps.at(-1) === "shape") return this.on.reshape(field.steps, input.value);
-    const exclusive_keys = input.value.trim() && input.value !== "false" ? field.exclusive_keys : [];
-    for (const name of exclusive_keys) {
-      for (const own of this.boxes) if (same(own.field.steps, [...field.steps.slice(0, -1), name])) own.input.value = "";
+    const exclusiveKeys = input.value.trim() && input.value !== "false" ? field.exclusive_keys : [];
+    for (const name of exclusiveKeys) {
+      for (const box of this.boxes) if (same(box.field.steps, [...field.steps.slice(0, -1), name])) box.input.value = "";
     }
     this.on.edit(isFinal);
   }

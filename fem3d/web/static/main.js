@@ -58,10 +58,10 @@ function showProgress(words) {
 /** Run a job in place of any other. Returns its outcome, or nothing if it was refused or stopped. */
 async function run(name, asked, refused = (error) => form.mark(error.message, error.key)) {
   running?.abort();
-  const own = (running = new AbortController());
+  const controller = (running = new AbortController());
   showProgress("working");
-  const [found, error] = await job(name, asked, showProgress, own.signal).then((content) => [content], (reason) => [null, reason]);
-  if (running !== own) return null;
+  const [reply, error] = await job(name, asked, showProgress, controller.signal).then((content) => [content], (reason) => [null, reason]);
+  if (running !== controller) return null;
   running = null;
   const hadFocus = document.activeElement === byId("cancel");
   if (!error) sayAnswer();
@@ -72,7 +72,7 @@ async function run(name, asked, refused = (error) => form.mark(error.message, er
     byId("again").hidden = name === "solve" || isCurrent(); // the same input would only be refused again
   }
   if (hadFocus) byId(byId("again").hidden ? "answer" : "again").focus();
-  return found;
+  return reply;
 }
 
 async function solve() {
@@ -81,9 +81,9 @@ async function solve() {
   sessionStorage.setItem("case", JSON.stringify({ first: start.form, entries }));
   form.mark();
   curve.refresh();
-  const found = await run("solve", { entries });
-  if (!found) return;
-  answer = { ...found, entries };
+  const reply = await run("solve", { entries });
+  if (!reply) return;
+  answer = { ...reply, entries };
   document.title = `${answer.title} · fem3d`;
   showAnswer(answer, pinned);
   part.showTemperatures(answer);
@@ -96,21 +96,21 @@ function showForm(described, focus) {
 }
 
 async function openForm(request, focus) {
-  const own = ++asking;
-  const found = await request.catch(complain);
-  if (!found || own !== asking) return;
-  showForm(found.form, focus);
+  const requestNumber = ++asking;
+  const reply = await request.catch(complain);
+  if (!reply || requestNumber !== asking) return;
+  showForm(reply.form, focus);
   await solve();
 }
 
 async function pickFace(name = "") {
   clearTimeout(waiting);
-  const found = await run("faces", { entries: form.entries(), name }, name ? complain : undefined);
-  if (!found) return;
-  if (found.form) showForm(found.form);
+  const reply = await run("faces", { entries: form.entries(), name }, name ? complain : undefined);
+  if (!reply) return;
+  if (reply.form) showForm(reply.form);
   if (!form.box(faceKey)) faceKey = "base.select";
-  part.showFaces(found, form.box(faceKey).input.value);
-  showWarnings(found.warnings);
+  part.showFaces(reply, form.box(faceKey).input.value);
+  showWarnings(reply.warnings);
   say(`Click the face for ${faceKey}. Drag to turn the part.`);
   byId("canvas").focus();
 }
@@ -123,13 +123,13 @@ function chooseFace(name) {
 
 async function openFile(file) {
   if (file.size > start.max_upload) return say(`${file.name} is past the page's limit of ${start.max_upload / 1e6} MB. Use the command line for it.`, true);
-  const found = await upload(file).catch(complain);
-  if (!found) return;
-  if (found.kind === "case") return openForm(Promise.resolve(found));
-  if (form.entries().some(([, text]) => text === found.name)) return solve(); // the case was waiting for it
-  if (found.kind === "part") return pickFace(found.name);
+  const reply = await upload(file).catch(complain);
+  if (!reply) return;
+  if (reply.kind === "case") return openForm(Promise.resolve(reply));
+  if (form.entries().some(([, text]) => text === reply.name)) return solve(); // the case was waiting for it
+  if (reply.kind === "part") return pickFace(reply.name);
   const { input } = form.box("ambient.fan");
-  input.value = found.name;
+  input.value = reply.name;
   input.closest("details")?.setAttribute("open", "");
   input.dispatchEvent(new Event("input"));
   input.focus();
@@ -149,8 +149,8 @@ const clicks = {
   open: () => byId("file").click(),
   save: () => ask("save", { entries: form.entries() }).then(({ text }) => download(fileName(".toml"), text, "application/toml"), complain),
   async report() {
-    const found = await run("report", { entries: form.entries() });
-    if (found) download(fileName("-report.html"), found.page, "text/html");
+    const reply = await run("report", { entries: form.entries() });
+    if (reply) download(fileName("-report.html"), reply.page, "text/html");
   },
   cancel: () => running?.abort(),
   again: solve,

@@ -32,9 +32,9 @@ void main() {
     return;
   }
   float count = float(textureSize(colours, 0).x);
-  vec3 own = texture(colours, vec2((value * (count - 1.) + .5) / count, .5)).rgb;
-  if (isFaces) own = round(value) == marked.x ? vec3(.85, .25, .2) : round(value) == marked.y ? vec3(1, .75, .3) : vec3(.76, .8, .86);
-  colour = vec4(own * (isLit ? .6 + .4 * abs(dot(normal, light)) : 1.), 1);
+  vec3 paint = texture(colours, vec2((value * (count - 1.) + .5) / count, .5)).rgb;
+  if (isFaces) paint = round(value) == marked.x ? vec3(.85, .25, .2) : round(value) == marked.y ? vec3(1, .75, .3) : vec3(.76, .8, .86);
+  colour = vec4(paint * (isLit ? .6 + .4 * abs(dot(normal, light)) : 1.), 1);
 }`;
 
 const ONE_COPY = [[1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1, 0]];

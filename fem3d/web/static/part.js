@@ -101,9 +101,9 @@ export class PartView {
     if (this.isFetching || !this.wanted) return;
     const asked = this.wanted;
     this.isFetching = true;
-    const found = await ask("cut", asked).catch(this.complain);
+    const section = await ask("cut", asked).catch(this.complain);
     this.isFetching = false;
     if (asked !== this.wanted) this.#fetchCut();
-    else if (found && !this.faces) this.viewer.showCut(found.triangles);
+    else if (section && !this.faces) this.viewer.showCut(section.triangles);
   }
 }

@@ -9,10 +9,10 @@ const CLICK = 5; // pixels that the pointer may move in a click
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 const NO_FACE = -9;
 
-const dot = (a, b) => a.reduce((sum, own, n) => sum + own * b[n], 0);
+const dot = (a, b) => a.reduce((sum, component, n) => sum + component * b[n], 0);
 const cross = (a, b) => [0, 1, 2].map((n) => a[(n + 1) % 3] * b[(n + 2) % 3] - a[(n + 2) % 3] * b[(n + 1) % 3]);
-const unit = (a) => a.map((own) => own / Math.hypot(...a));
-const mix = (...terms) => [0, 1, 2].map((n) => terms.reduce((sum, [weight, own]) => sum + weight * own[n], 0));
+const unit = (a) => a.map((component) => component / Math.hypot(...a));
+const mix = (...terms) => [0, 1, 2].map((n) => terms.reduce((sum, [weight, vector]) => sum + weight * vector[n], 0));
 
 export class Viewer {
   /** `on` has point(value), with null off the part, and choose(value). */
@@ -99,7 +99,7 @@ export class Viewer {
   #key(event) {
     const middle = [this.canvas.clientWidth / 2, this.canvas.clientHeight / 2];
     if (event.ctrlKey || event.metaKey || event.altKey) return;
-    if (ARROWS[event.key]) this.#turn(...ARROWS[event.key].map((own) => own * KEY_STEP));
+    if (ARROWS[event.key]) this.#turn(...ARROWS[event.key].map((component) => component * KEY_STEP));
     else if ("+=-".includes(event.key)) this.#zoom(event.key === "-" ? 0.8 : 1.25, event);
     else if (event.key === "Home") this.#home();
     else if (event.key === "Enter") this.on.choose(this.#point(...middle));
@@ -133,7 +133,7 @@ export class Viewer {
     if (!this.scene || !this.painter || this.isDue) return;
     this.isDue = true;
     requestAnimationFrame(() => {
-      const [width, height] = [this.canvas.clientWidth, this.canvas.clientHeight].map((own) => Math.round(own * devicePixelRatio));
+      const [width, height] = [this.canvas.clientWidth, this.canvas.clientHeight].map((pixels) => Math.round(pixels * devicePixelRatio));
       if (width !== this.canvas.width || height !== this.canvas.height) Object.assign(this.canvas, { width, height });
       this.isDue = false;
       this.painter.paint(this.#look());
