@@ -189,7 +189,8 @@ def distinct(keys: Iterable[Key], document: Mapping[str, Any], where: str) -> li
     for key in keys:
         key = key.within(document, resolved)
         if same := [other for other in resolved if other.steps == key.steps]:
-            quoting = " If the file has both groups, put their names in quotes." * isinstance(key.group, RespeltName)
+            is_respelt = isinstance(key.group, RespeltName) or isinstance(same[0].group, RespeltName)
+            quoting = " If the file has both groups, put their names in quotes." * is_respelt
             raise InputError(
                 f"{where} names {same[0]} twice{f', once as {key}' * (key != same[0])}. Keep one.{quoting}", key=key
             )

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeVar
 
@@ -100,6 +100,7 @@ if TYPE_CHECKING:
         @classmethod
         def model_rebuild(cls) -> None: ...
         def model_copy(self, *, update: Mapping[str, Any] | None = None) -> Self: ...
+        def __iter__(self) -> Iterator[tuple[str, Any]]: ...
 else:
     _Validated = BaseModel
 

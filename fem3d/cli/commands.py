@@ -106,7 +106,7 @@ def transient(
     \b
     Example: fem3d transient overload --until 2min
     """
-    options = {"times": times, "load": load, "repeat": repeat, "sheet": sheet}
+    options: dict[str, Any] = {"times": times, "load": load, "repeat": repeat, "sheet": sheet}
     run(
         "transient",
         lambda progress: fem3d.transient(
@@ -142,11 +142,13 @@ def example(
     name: Annotated[str | None, Argument(metavar="[NAME]", help="The example to print.")] = None, as_json: JSON = False
 ) -> None:
     """List the shipped examples, or print one as a case file."""
-    found = fem3d.example(name)
     if as_json:
-        print(json.dumps({"examples": found} if name is None else {"name": name, "text": found}, indent=2))
+        listed = {"examples": fem3d.example()} if name is None else {"name": name, "text": fem3d.example(name)}
+        print(json.dumps(listed, indent=2))
+    elif name is None:
+        sys.stdout.writelines(f"{key:<16}{about}\n" for key, about in fem3d.example().items())
     else:
-        sys.stdout.write(found if name is not None else "".join(f"{key:<16}{about}\n" for key, about in found.items()))
+        sys.stdout.write(fem3d.example(name))
 
 
 @app.command()
@@ -270,7 +272,14 @@ def sweep(
     \b
     Example: fem3d sweep cone --vary geometry.length=50mm:200mm:4 --vary ambient.h=5,25
     """
-    options = {"table": table, "out": out, "jobs": jobs, "scheduler": scheduler, "model": model, "sheet": sheet}
+    options: dict[str, Any] = {
+        "table": table,
+        "out": out,
+        "jobs": jobs,
+        "scheduler": scheduler,
+        "model": model,
+        "sheet": sheet,
+    }
     run(
         "sweep",
         lambda progress: fem3d.sweep(
@@ -307,7 +316,12 @@ def optimize(
     Example: fem3d optimize straight-fin --vary geometry.length=10mm:100mm \\
       --vary geometry.thickness=0.2mm:4mm --maximize heat_rate --subject-to 'mass<=10g'
     """
-    options = {"minimize": minimize, "maximize": maximize, "subject_to": subject_to or (), "model": model}
+    options: dict[str, Any] = {
+        "minimize": minimize,
+        "maximize": maximize,
+        "subject_to": subject_to or (),
+        "model": model,
+    }
     run(
         "optimize",
         lambda progress: fem3d.optimize(
@@ -339,7 +353,7 @@ def fit(
 
     It finds h, a conductivity, the contact resistance or the base temperature, with standard errors.
     """
-    options = {"model": model, "where": where, "sheet": sheet}
+    options: dict[str, Any] = {"model": model, "where": where, "sheet": sheet}
     run(
         "fit",
         lambda progress: fem3d.fit(
@@ -374,7 +388,12 @@ def reduce(
 
     The fin efficiency is solved together with h, and Nu = C Ra^n is fitted through the runs.
     """
-    options = {"model": model, "length": length, "fluid_conductivity": fluid_conductivity, "sheet": sheet}
+    options: dict[str, Any] = {
+        "model": model,
+        "length": length,
+        "fluid_conductivity": fluid_conductivity,
+        "sheet": sheet,
+    }
     run(
         "reduce",
         lambda progress: fem3d.reduce(case, runs, changes=changes_of(changes, engine), progress=progress, **options),
