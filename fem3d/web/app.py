@@ -135,7 +135,8 @@ class Page:
         return _form(starters.reshaped(asked.keys, tuple(map(str, asked.steps)), asked.name))
 
     async def upload(self, request: Request) -> Response:
-        name, path = self._uploads.upload(request.query_params.get("name", ""), await _body(request, MAX_UPLOAD))
+        data = await _body(request, MAX_UPLOAD)
+        name, path = await asyncio.to_thread(self._uploads.upload, request.query_params.get("name", ""), data)
         if path.suffix in CASES:
             return _form(await asyncio.to_thread(documents.opened, path), name=name, kind="case")
         return JSONResponse({"name": name, "kind": "part" if path.suffix in PARTS else "table"})

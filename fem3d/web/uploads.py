@@ -10,20 +10,35 @@ from copy import deepcopy
 from pathlib import Path
 
 from fem3d.case.model import quoted
-from fem3d.errors import InputError, listing
+from fem3d.errors import FileError, InputError, listing
 from fem3d.system import is_reserved
 from fem3d.web.entries import Keys, file_keys
 
 MAX_UPLOAD = 50_000_000  # bytes
 MAX_FILES = 20  # after which the oldest upload goes
 PARTS, CASES, TABLES = (".step", ".stp"), (".toml", ".json"), (".csv", ".tsv", ".txt", ".xlsx")
-# By these a STEP assembly sends its reader to other files.
-_LINKS = re.compile(rb"DOCUMENT_FILE|EXTERNAL_IDENTIFICATION_ASSIGNMENT|WITH_ASSOCIATED_DOCUMENTS", re.IGNORECASE)
 
 
 def last_name(path: str) -> str:
     """A file's name without its folders, in any system's spelling."""
     return re.split(r"[/\\]", path)[-1]
+
+
+def _require_one_file(name: str, path: Path) -> None:
+    """Refuse a STEP assembly that would send its reader to other files on this machine."""
+    from fem3d.geometry.formats.step.links import LinkedStep
+
+    try:
+        linked = LinkedStep(path, MAX_UPLOAD).linked_names()
+    except FileError:
+        raise
+    except InputError as error:
+        raise InputError(f"{name} {error}.") from None
+    if linked:
+        raise InputError(
+            f"{name} links to {listing(linked)}, which the page does not read. Export the assembly as one file, or "
+            "run `fem3d serve` on a case that names it."
+        )
 
 
 class UploadStore:
@@ -50,11 +65,15 @@ class UploadStore:
                 f"({listing(CASES)}) or a table ({listing(TABLES)}). For a mesh, run `fem3d serve` on a case that "
                 "names it."
             )
-        if suffix in PARTS and _LINKS.search(re.sub(rb"[\s\0]", b"", data)):
-            raise InputError(f"{name} links to other files, which the page does not read. Export it as one file.")
         stem = re.sub(r"[^\w .()+-]", "_", Path(name).stem)[:60]  # messages show this
         path = Path(tempfile.mkdtemp(dir=self._folder)) / ("_" * is_reserved(stem) + stem + suffix)
         path.write_bytes(data)
+        try:
+            if suffix in PARTS:
+                _require_one_file(name, path)
+        except InputError:
+            shutil.rmtree(path.parent, ignore_errors=True)
+            raise
         self._drop(name)
         self._uploads[name] = path
         for old in list(self._uploads)[:-MAX_FILES]:

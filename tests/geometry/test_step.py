@@ -88,6 +88,13 @@ def loaded(folder, files):
     return ends, names, " ".join(linked.notes)
 
 
+@pytest.mark.parametrize("form", ["AP203", "AP214", "source"])
+def test_links_are_listed_without_being_followed(tmp_path, texts, form):
+    for link, names in (("parts/absent.step", ["parts/absent.step"]), ("parts/drawing.pdf", [])):
+        path = written(tmp_path, {"a.step": linking(emptied(texts[1]), link, form)})
+        assert LinkedStep(path, 10**8).linked_names() == names
+
+
 def test_a_linked_part_is_solved_under_its_own_name(tmp_path, texts):
     block, pair = texts
     fin = re.sub(r"PRODUCT\('[^']*','[^']*'", "PRODUCT('Fin 1/4 in','Fin 1/4 in'", block)

@@ -69,7 +69,12 @@ def test_uploads_are_limited_and_name_no_other_file(server):
 
     assert sent("big.step", bytes(MAX_UPLOAD + 1))[0] == 413
     assert "not a kind of file" in sent("deck.inp", b"*INCLUDE, INPUT=other.inp")[1]["content"]
-    assert "links to other files" in sent("parts.step", b"#1=DOCUMENT_FILE('other.step');")[1]["content"]
+    step = "ISO-10303-21;HEADER;ENDSEC;DATA;#1=DOCUMENT_\nFILE('{}','',$,#2,'',$);ENDSEC;END-ISO-10303-21;"
+    for encoding in ("utf-8", "utf-16"):
+        assert "a.step links to b.step," in sent("a.step", step.format("b.step").encode(encoding))[1]["content"]
+    assert "is not a file that this page has" in server.ask("faces", name="a.step")["content"]
+    assert sent("a.step", step.format("drawing.PDF").encode())[1] == {"name": "a.step", "kind": "part"}
+    assert sent("a.step", b"solid")[1]["content"].startswith("a.step is not a STEP file")
     assert sent("..%2F..%2Ffan.csv", b"flow,pressure")[1] == {"name": "fan.csv", "kind": "table"}
     assert sent("none.toml", b"")[1]["content"].startswith("none.toml is empty")
     assert "lenght" in sent("a.toml", fem3d.example("cone").replace("length", "lenght").encode())[1]["content"]

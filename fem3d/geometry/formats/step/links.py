@@ -122,6 +122,21 @@ class LinkedStep:
             )
         return replace(sections, data=self._data).text()
 
+    def linked_names(self) -> list[str]:
+        """The files that may hold its parts, by the names that it gives them. None is sought or opened."""
+        statements = self._sections(self.files[0]).data
+        if not any(map(_LINKING.search, statements)):
+            return []
+        return list(dict.fromkeys(link.name for link in self._parts_and_links(statements)[1]))
+
+    def _parts_and_links(self, statements: list[str]) -> tuple[list[Product], list[Link]]:
+        step = StepText(self._renumbered(statements), 1.0)
+        try:
+            parts = products(step)
+            return parts, _links(step, parts)
+        except (ValueError, IndexError):
+            raise InputError(f"has a damaged list of parts and linked files. Please {_AS_ONE}") from None
+
     def _sections(self, path: Path) -> Sections:
         text = read_text(path, self._limit)
         self._size += len(text)
@@ -141,12 +156,7 @@ class LinkedStep:
 
     def _add(self, sections: Sections, chain: list[Path]) -> list[Product]:
         """Add the last file of a chain of links, and all below it. Returns its products that are in no assembly."""
-        step = StepText(self._renumbered(sections.data), 1.0)
-        try:
-            parts = products(step)
-            links = _links(step, parts)
-        except (ValueError, IndexError):
-            raise InputError(f"has a damaged list of parts and linked files. Please {_AS_ONE}") from None
+        parts, links = self._parts_and_links(sections.data)
         filled = set[int]()
         for link in sorted(links, key=lambda link: link.suffix not in _STEP):  # a part may link its native file too
             owners = [part for part in link.owners if part.definition not in filled]
