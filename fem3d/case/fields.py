@@ -101,7 +101,7 @@ def _classes(family: type, step: str, table: Any) -> list[type]:
         return [family]
     names = shapes_of(family)
     chosen = named(names, str(entry(table, "shape")))
-    return [SHAPES[chosen]] if chosen and step in _fields(SHAPES[chosen]) else [SHAPES[name] for name in names]
+    return [SHAPES[chosen]] if chosen and step in SHAPES[chosen].model_fields else [SHAPES[name] for name in names]
 
 
 def field_at(root: Any, steps: Sequence[str], table: Any = None) -> Declared:
