@@ -6,12 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from fem3d.aliases import Progress, silent
-from fem3d.analysis.levels import MeshHierarchy
 from fem3d.analysis.prepare import guarded, prepare
 from fem3d.case.case import Case
 from fem3d.case.load import CaseLike, load_case
 from fem3d.case.materials import Material
-from fem3d.case.settings import FAST, Mesh
+from fem3d.case.settings import FAST
 from fem3d.case.shapes.shape import BuiltIn
 from fem3d.cells.mesh import VolumeMesh
 from fem3d.cells.quality import right_way_out, unfolded
@@ -22,15 +21,12 @@ from fem3d.files import Folder, PathLike
 from fem3d.geometry.formats import vtk_io
 from fem3d.geometry.formats.decks import abaqus
 from fem3d.geometry.part import is_tangled
-from fem3d.meshing.build import uniform_mesh
 from fem3d.meshing.grading import Spacing
-from fem3d.results.answer import Answer, Estimate
 
 SOLIDS = {".step": ".step", ".stp": ".step", ".brep": ".brep"}
 MESHES = (".msh", ".vtu", ".inp", ".vtk", ".med")
 SMALL = 15_000  # unknowns up to which a finer level costs a reader of the file little
 SECTORS = 32  # the most cells around a round fin, since the whole of it is written
-ENOUGH = 300_000  # nodes past which uniform tetrahedra are not refined again
 
 
 def _mesh_of(case: Case, progress: Progress) -> VolumeMesh:
@@ -48,35 +44,16 @@ def _mesh_of(case: Case, progress: Progress) -> VolumeMesh:
         return whole
     if not (hierarchy := prepared.hierarchy()):
         return _plain(prepared.solve(progress).mesh, limit)
-    if case.source:  # the fast engine's mesh round them does not conform
-        return _plain(prepared.remesher().solve(progress).mesh, limit)
-    best = prepared.solve(progress, whole_field=False)
-    # Splitting into tetrahedra costs some accuracy, which a small mesh makes up with a finer level.
-    least = 2 if best.unknowns > SMALL else 3
-    hierarchy = replace(
-        hierarchy, hints=replace(hierarchy.hints, sectors=min(hierarchy.hints.sectors, SECTORS), stacked=False)
-    )
-    whole = _plain(hierarchy.mesh(max(best.levels[-1], least)), limit)
-    # The slivers along a patch's edge are sound as hexahedra, but can turn inside out as tetrahedra.
-    return _plain(_even_tetrahedra(hierarchy, best, progress), limit) if is_tangled(whole) else whole
-
-
-def _even_tetrahedra(hierarchy: MeshHierarchy, graded: Answer, progress: Progress) -> VolumeMesh:
-    """Uniform tetrahedra, fine enough for the graded answer's source temperature and heat rate."""
-    size = 0.6 * hierarchy.shape.one_d_view().fin.outline.base  # about two cells across a pin
-    while True:
-        progress(f"meshing with tetrahedra of {size * 1e3:.3g} mm")
-        found = uniform_mesh(hierarchy.shape, Mesh(size=size, cells="tet"), hierarchy.hints, hierarchy.limit)
-        if len(found.points) > ENOUGH:
-            return found
-        answer = hierarchy.solve(found, graded)
-        source = abs(answer.solution.source_excess - graded.solution.source_excess)
-        distance = graded.updated(estimate=Estimate(graded.differences(answer)[0], source))
-        if (
-            distance.error_over_tolerance(graded.problem.case.tolerance) <= 0.7
-        ):  # the rest is left for the graded answer's error
-            return found
-        size /= 1.4
+    if not case.source:  # the fast engine's mesh round a source does not conform
+        best = prepared.solve(progress, whole_field=False)
+        # Splitting into tetrahedra costs some accuracy, which a small mesh makes up with a finer level.
+        level = max(best.levels[-1], 2 if best.unknowns > SMALL else 3)
+        hints = replace(hierarchy.hints, sectors=min(hierarchy.hints.sectors, SECTORS), stacked=False)
+        whole = _plain(replace(hierarchy, hints=hints).mesh(level), limit)
+        # The slivers along a patch's edge are sound as hexahedra, but can turn inside out as tetrahedra.
+        if not is_tangled(whole):
+            return whole
+    return _plain(prepared.remesher().solve(progress).mesh, limit)
 
 
 def _plain(mesh: VolumeMesh, limit: int) -> VolumeMesh:
