@@ -59,8 +59,10 @@ def _from_file(path: Path) -> list[Sheet]:
     return text.sheets_of(read_text(path, MAX_BYTES))
 
 
-def _from_mapping(source: Any, read: ReadHeading, most: int, what: str) -> tuple[Header, list[Row]]:
-    """Columns given in Python, where a bare temperature is in kelvin."""
+def _from_mapping(
+    source: Any, read: ReadHeading, kinds: Mapping[str, units.Kind], most: int, what: str
+) -> tuple[Header, list[Row]]:
+    """Columns given in Python, where a bare temperature is in kelvin. A key that is not in `kinds` is a case's."""
     try:
         headings = [read(str(name)) for name in source]
         columns = [list(islice(source[name], most + 1)) for name in source]
@@ -72,7 +74,7 @@ def _from_mapping(source: Any, read: ReadHeading, most: int, what: str) -> tuple
         raise ContentError("has columns of different lengths. Give each row a value in every column.")
     for heading, column in zip(headings, columns):
         key = heading.key
-        if key and not heading.unit and (key == "temperature" or Key(key).kind is units.TEMPERATURE):
+        if key and not heading.unit and (kinds.get(key) or Key(key).kind) is units.TEMPERATURE:
             column[:] = [cell if isinstance(cell, str | None) else f"{float(cell)!r} K" for cell in column]
     rows = [Row(number, list(cells), len(cells)) for number, cells in enumerate(zip(*columns), 1)]
     return Header(headings, 0, len(headings)), [row for row in rows if any(cell is not None for cell in row.cells)]
@@ -266,7 +268,7 @@ def read_table(
         has_preamble = header.end > 1
         header = with_stated_units(with_unit_row(header, rows), rows[: max(header.end - 1, 0)], by_unit)
     else:
-        header, rows = _from_mapping(source, read, most, what)
+        header, rows = _from_mapping(source, read, kinds or {}, most, what)
         if not header.keys or not header.keys >= set(required):
             raise _lacking(header, required, wanted)
     if len(header.headings) > MAX_COLUMNS:
