@@ -1,4 +1,4 @@
-"""CAD with fillets and re-entrant edges: lean meshes, cut edges, and elements of higher order."""
+"""CAD with fillets and re-entrant edges: anisotropic meshes, cut edges, and elements of higher order."""
 
 import gmsh
 import numpy as np
@@ -31,7 +31,7 @@ HELD = {"temperature": AMBIENT + 1, "select": "xmin"}
 @pytest.fixture(scope="module")
 def drawn(tmp_path_factory):
     """A plate with long, small fillets, a pin, a hole, and a bore that breaks through one edge."""
-    path = tmp_path_factory.mktemp("lean") / "drawn.brep"
+    path = tmp_path_factory.mktemp("cad") / "drawn.brep"
     with gmsh_model():
         occ = gmsh.model.occ
         plate = occ.addBox(0, 0, 0, 4, 20, 60)

@@ -63,6 +63,7 @@ def written(path, text):
 @pytest.mark.parametrize(("name", "select"), [("two_pieces.vtu", "xmin"), ("by_meshio.msh", "hot")])
 def test_the_whole_bar_is_solved_on_its_own_base(name, select):
     result = solve(FILES / name, select)
+    # The bar's series by separation of variables (theory.ExactBar) gives 4.12578 W.
     assert result.heat_rate == pytest.approx(4.126, abs=5e-4)
     assert result.boundaries["base"].area == pytest.approx(1e-4)
 

@@ -43,6 +43,7 @@ def test_nafems_t3(engine):
     )
     times = np.linspace(0, 32, 641)
     result = followed(case, times=[32], load={"time": times, "base.temperature [°C]": 100 * np.sin(np.pi * times / 40)})
+    # NAFEMS gives 36.60 °C, as read in two public transcriptions. The further digits are from the slab's series.
     assert abs(result.points[0]["temperature"][0] - 273.15 - 36.6031) < result.error["temperature"] + 1e-4 < 0.01
     assert (result.peak["time"], result.peak["temperature"]) == pytest.approx((20, 373.15))
 
@@ -60,6 +61,7 @@ def test_a_fin_whose_base_steps(engine):
     )
     fourier, roots = np.array([0.01, 0.1, 0.5]), (np.arange(200)[:, None] + 0.5) * np.pi
     result = followed(case, times=fourier * length**2 / diffusivity)
+    # The 1D fin's series at the tip, for mL = 1: 1/cosh 1 − Σ 2λ sin λ exp(−(λ² + 1) Fo)/(λ² + 1), with λ = (n + ½)π
     assert np.abs(np.subtract(result.tip_temperature, 300) - [0, 0.046907, 0.488025]).max() < 1e-4
     slope = np.tanh(1) + (2 * roots**2 / (roots**2 + 1) * np.exp(-(roots**2 + 1) * fourier)).sum(axis=0)
     assert result.heat_rate == pytest.approx(k * np.pi * diameter**2 / 4 / length * slope, rel=2e-4)

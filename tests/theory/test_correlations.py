@@ -6,6 +6,7 @@ from fem3d.theory.fluids import fluid_at
 
 
 def test_published_check_values():
+    # The examples in the ht library's docstrings: Churchill and Chu's cylinder and plate, and Churchill and Bernstein
     assert c.horizontal_cylinder(0.69 * 2.63e9, 0.69).value == pytest.approx(139.135, abs=1e-3)
     assert c.vertical_plate(0.69 * 2.63e9, 0.69).value == pytest.approx(147.162, abs=1e-3)
     assert c.cylinder_in_cross_flow(6071, 0.7).value == pytest.approx(40.637, abs=1e-3)
@@ -23,6 +24,7 @@ def test_published_check_values():
     ],
 )
 def test_every_branch_of_the_pin_bank(staggered, reynolds, factor, power):
+    # The factors and powers are those of Zukauskas's table for tube banks.
     deep = c.pin_bank(reynolds, 0.7, 30, staggered, 1.5)
     assert (deep.value, deep.warnings) == (pytest.approx(factor * reynolds**power * 0.7**0.36), [])
     assert 0.7 < c.pin_bank(reynolds, 0.7, 3, staggered, 1.5).value / deep.value < 0.95
@@ -68,6 +70,7 @@ def test_a_warning_outside_each_range(found):
 
 
 def test_fluid_properties_at_300_k():
+    # Textbook values at 1 atm. Which table they were read from was not recorded.
     air, water = fluid_at("air", 300), fluid_at("water", 300)
     assert (air.conductivity, air.viscosity, air.prandtl, air.expansion) == pytest.approx(
         (0.0263, 15.8e-6, 0.707, 1 / 300), rel=0.01

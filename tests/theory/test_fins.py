@@ -80,6 +80,7 @@ def test_infinite_and_corrected_tips():
     ],
 )
 def test_tabulated_efficiencies(profile, values):
+    # The textbook closed forms, in tanh and Bessel functions, at each mL. The values are from no printed table.
     ml = np.array([0, 0.5, 1, 2, 4])
     assert theory.straight_fin(profile, 1, 2, 1, ml**2, tip="insulated").efficiency == pytest.approx(
         [1, *values], abs=5e-7
@@ -116,6 +117,7 @@ def test_design_figures():
 
 
 def test_exact_series_give_the_benchmarks():
+    # The same series by separation of variables, summed elsewhere. They are not published values.
     bar = theory.ExactBar(length=0.03, conductivity=15, h=1500, thickness=0.02, width=0.02)
     assert (80 * bar.heat_rate, 80 * bar.tip_excess) == pytest.approx((62.1205, 2.21925), abs=5e-5)
     assert 80 * np.ptp(bar.excess([[0.015, 0, 0], [0.015, 0.01, 0.01]])) == pytest.approx(9.0846, abs=5e-5)

@@ -13,6 +13,7 @@ import fem3d
     ],
 )
 def test_the_tables_of_celik(cells, values, order, limit, gci, status):
+    # Celik et al. (2008), as read in a public transcription and not in the paper itself
     found = fem3d.grid_convergence(values, cells=cells, dimension=2)
     assert (round(found.order, 2), round(found.extrapolated, 4), round(found.gci, 3), found.status) == (
         order,
@@ -23,6 +24,7 @@ def test_the_tables_of_celik(cells, values, order, limit, gci, status):
 
 
 def test_the_example_of_nasa():
+    # NASA's worked example of the grid convergence index, as read in a public transcription
     found = fem3d.grid_convergence([0.96178, 0.96854, 0.97050], [4, 2, 1])
     assert (round(found.order, 5), round(found.extrapolated, 5), round(found.gci, 6)) == (1.78617, 0.9713, 0.001031)
 

@@ -2,6 +2,8 @@ import pytest
 
 import fem3d
 
+# The three square pins are from the exact series, by separation of variables. The three cones are from an axisymmetric
+# solution in NGSolve at order 7, which agreed with order 5 in these digits.
 HEAT = [-0.5726437, -0.6071498, -0.4328755, -0.2903476, -0.2994024, -0.2482488]
 TIPS = [280.921265, 279.657186, 285.912745, 280.647487, 279.484778, 285.633398]
 # By section: at 50, 100, 150 and 200 mm, in mK

@@ -132,6 +132,7 @@ def run_study(name, folder, monkeypatch):
 @pytest.mark.long
 def test_the_finned_tube_study(tmp_path, monkeypatch):
     rows = run_study("finned_tube", tmp_path, monkeypatch)["rows"]
+    # The thesis's runs, reduced by hand with the true areas and the efficiency of an annular fin of equal area
     corrected = [48.3, 68.4, 88.2, 105.1, 109.0, 78.7, 94.9, 120.4]
     assert [row["h_as_published"] for row in rows] == pytest.approx([row["published_h"] for row in rows], rel=3e-4)
     assert [row["annular_h"] for row in rows] == pytest.approx(corrected, abs=0.06)
@@ -144,6 +145,7 @@ def test_the_infrared_study(tmp_path, monkeypatch):
     closed = theory.spine(
         "cone", 0.2, 0.01128, 110, brass["total_h"], tip_diameter=0.00103, base_excess=284.80 - 296.15
     )
+    # The room, the base and the tip are the infrared readings of the chapter's figure 38.
     assert 296.15 + closed.tip_excess == pytest.approx(293.15, abs=0.003)
 
 
@@ -152,4 +154,4 @@ def test_the_efficiency_study_and_the_biot_map(tmp_path, monkeypatch):
     rows = run_study("efficiency", tmp_path / "a", monkeypatch)["rows"]
     assert [row["three_d"] for row in rows] == pytest.approx([row["one_d"] for row in rows], rel=3e-3)
     limits = {ratio: error for ratio, error, _ in run_study("biot_map", tmp_path / "b", monkeypatch)["limits"]}
-    assert limits[10] == pytest.approx(0.01068, abs=2e-5)
+    assert limits[10] == pytest.approx(0.01068, abs=2e-5)  # from the cylinder's exact Bessel series

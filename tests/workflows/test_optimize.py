@@ -13,6 +13,7 @@ def test_the_best_rectangular_fin_for_its_profile_area(tmp_path, relation, model
     vary = {"geometry.length": "10mm:150mm", "geometry.thickness": (2e-4, 4e-3)}
     found = fem3d.optimize(own, vary, maximize="heat_rate", subject_to=f"volume{relation}4cm^3", model=model)
     length, thickness = found.best.values()
+    # In 1D theory, the best fin of a given profile area has sinh 2mL = 6mL, whose root is 1.4192.
     assert length * np.sqrt(2 * 40 / (200 * thickness)) == pytest.approx(1.4192, rel=5e-3)
     assert (found.feasible, found.result.model, found.result.volume) == (True, "3d", pytest.approx(4e-6, rel=2e-4))
     found.save(tmp_path)

@@ -204,4 +204,4 @@ def test_a_cluster_that_loses_a_worker():
         )
     assert not victims
     assert [row["status"] for row in study.rows] == ["ok"] * 16
-    assert study.rows[-1]["heat_rate"] == pytest.approx(62.1205, rel=1e-5)
+    assert study.rows[-1]["heat_rate"] == pytest.approx(62.1205, rel=1e-5)  # from the bar's exact series

@@ -95,6 +95,7 @@ def test_a_sink_from_a_file_with_a_dotted_group():
         boundary={"Floor.1": {"h": 300}},
     )
     row = fem3d.sweep(own, {"ambient.h": "5:200:8"}).rows[0]
+    # The origin of 5.95 is not known, so it guards against a change and is no independent check.
     assert (row["method"], row["resistance"]) == ("reduced basis", pytest.approx(5.95, abs=0.005))
 
 
