@@ -4,7 +4,7 @@ import pytest
 from helpers import BAR, ROD, ROOT, SINK, case, on_file
 
 import fem3d
-from fem3d.analysis import graded
+from fem3d.analysis import prepare
 from fem3d.case.units import millimetres
 from fem3d.output.document import beside, figure
 
@@ -44,7 +44,7 @@ def test_a_1d_model_that_fails_is_a_warning(monkeypatch):
     def fail(problem, shape):
         raise fem3d.SolveError("It diverged.")
 
-    monkeypatch.setattr(graded, "solve_one_d", fail)
+    monkeypatch.setattr(prepare, "solve_one_d", fail)
     assert "no 1D answer" in said(case(ROD, solver=LOOSE))
 
 
