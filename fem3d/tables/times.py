@@ -134,7 +134,8 @@ def _counted(column: Column, has_preamble: bool) -> tuple[Floats, list[str]]:
             notes.append(f"The column {name} has no unit, so it was read in seconds.")
     if is_relative:
         for n in range(1, len(times)):
-            times[n] = float(f"{times[n] + times[n - 1] * (signs[n] == '+'):.15g}")
+            start = times[n - 1] if signs[n] == "+" else 0.0
+            times[n] = float(f"{start + times[n]:.15g}")
         notes.append("A time with a plus sign was counted from the row above, as in SPICE.")
     if times[0] > UNIX_TIMES[1]:
         raise InputError(
