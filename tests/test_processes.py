@@ -1,12 +1,14 @@
 """Threads and child processes leave nothing behind."""
 
 import os
+import queue
 import signal
 import subprocess
 import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from pathlib import Path
 from typing import ClassVar
 
@@ -18,12 +20,14 @@ from scipy.sparse import linalg
 
 import fem3d
 from fem3d import child
+from fem3d.case.load import case_text, parsed
 from fem3d.case.model import Size
 from fem3d.case.shapes.fins import Pin
 from fem3d.case.shapes.profile import Profile
 from fem3d.case.shapes.shape import SHAPES
 from fem3d.child import in_child, run_program
 from fem3d.linalg.sparse import sparse_lu
+from fem3d.web.job_runner import Job, JobRunner
 
 
 @pytest.mark.parametrize("free", [[True, True], [True, False]])
@@ -155,6 +159,17 @@ def test_a_user_s_shape_reaches_a_sweep_s_workers_and_their_gmsh_and_may_crash_t
     assert [row["status"] for row in rows] == ["ok", "crashed", "ok"]
     assert rows[2]["volume"] == pytest.approx(0.02 * 0.004**2 * 7 / 12)
     assert rows[0]["heat_rate"] == pytest.approx(fem3d.solve(peg).heat_rate)
+
+
+def test_a_user_s_shape_is_varied_by_the_page_s_worker(monkeypatch):
+    monkeypatch.setitem(SHAPES, "peg", Peg)
+    keys, told = parsed(case_text(case(Peg(bore=0.004, depth=0.01))))[0], queue.SimpleQueue()
+    with closing(JobRunner()) as runner:
+        runner.start(Job("curve", (keys, "geometry.depth", "10mm:20mm:2"), lambda *message: told.put(message)))
+        while (message := told.get())[0] == "progress":
+            pass
+    assert message[0] == "done", message
+    assert (message[1]["across"], message[1]["x"]) == ("geometry.depth, mm", [10, 20])
 
 
 SCRIPT = """

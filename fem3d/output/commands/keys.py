@@ -23,7 +23,7 @@ class Shown:
     @classmethod
     def of(cls, key: str, case: Case) -> "Shown":
         kind, degrees = kind_of(key, case), Degrees(case.output.temperature_unit)
-        if kind is units.TEMPERATURE:
+        if kind == units.TEMPERATURE:
             return cls(key, degrees.symbol, degrees.value(1.0) - degrees.value(0.0), degrees.value(0.0))
         factor, unit = _HANDY.get(kind, (1.0, kind.unit)) if kind else (1.0, "")
         return cls(key, unit, factor)
