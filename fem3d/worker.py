@@ -14,8 +14,6 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
-
 from fem3d.errors import CrashError, SolveError
 from fem3d.system import plain_temporary_folder
 from fem3d.worker_process import SCRATCH, kill_group
@@ -35,6 +33,7 @@ def packed(message: Any) -> bytes:
 
     Its module may be a script or a test, which another process cannot import or must not run again.
     """
+    import cloudpickle
 
     class Packer(cloudpickle.Pickler):
         def reducer_override(self, item: Any) -> Any:
