@@ -65,8 +65,8 @@ def given(path: str) -> Work:
     """From a mesh in memory, as NGSolve is timed, to the whole result with its error estimate."""
     import pyamg  # noqa: F401
 
+    from fem3d.analysis.hp_refinement import by_residual
     from fem3d.analysis.prepare import guarded, prepare
-    from fem3d.analysis.remeshing import estimated_on
     from fem3d.analysis.solve import judged
 
     own = fem3d.load_case(path)
@@ -75,7 +75,7 @@ def given(path: str) -> Work:
 
     def work() -> list[float]:
         with guarded(own):
-            answer, *_ = estimated_on(prepared.mesher.named(part), prepared.engine, lambda message: None)
+            answer = by_residual(prepared.mesher().named(part), prepared.engine, lambda message: None).outcome
             result = checked(judged(answer, fixed=True))
         return [result.heat_rate, result.unknowns]
 

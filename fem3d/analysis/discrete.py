@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,22 +20,15 @@ from fem3d.problem.iteration import CoupledSolution, solve_problem
 from fem3d.problem.problem import Problem
 from fem3d.results.answer import Answer, cusp_excess, section_positions
 
-if TYPE_CHECKING:
-    from fem3d.geometry.part import SolidMeasures
-
 
 @dataclass(frozen=True)
 class Meshed:
-    """A problem and a mesh of its part. `exact` is known if gmsh made the mesh from a solid."""
+    """A problem and a mesh of its part. `misfit` is the mesh's relative error in area or volume, if that is known."""
 
     problem: Problem
     mesh: VolumeMesh
-    exact: "SolidMeasures | None" = None
+    misfit: float = 0.0
     notes: tuple[str, ...] = ()
-
-    def misfit(self, mesh: VolumeMesh) -> float:
-        """The relative error in area or volume of the mesh, as it was solved."""
-        return self.exact.misfit(*MeshField(mesh, np.zeros(0)).measures()) if self.exact else 0.0
 
 
 def fitted(problem: Problem, mesh: VolumeMesh) -> VolumeMesh:

@@ -37,6 +37,12 @@ def at_next_order(answer: Answer) -> Answer:
     return replace(answer, solution=solution, field=field_of(problem, higher, solution))
 
 
+def cusp_factor(answer: Answer) -> float:
+    """What an estimate on tetrahedra is multiplied by."""
+    shape = answer.problem.case.geometry
+    return CUSP_SAFETY if isinstance(shape, FinnedShape) and shape.one_d_view().fin.outline.cusped else 1.0
+
+
 def _by_raising(answer: Answer) -> Estimate:
     heat, temperature = answer.differences(at_next_order(answer))
     return Estimate(RAISED_SAFETY * heat, RAISED_SAFETY * temperature)
@@ -132,7 +138,5 @@ def assess(answer: Answer) -> tuple[Answer, Indicators]:
         local = replace(local, energy=local.energy + weight * shares if local.energy.any() else shares)
         if answer.unknowns > RAISE_UP_TO:
             estimate = replace(estimate, temperature=max(estimate.temperature or 0.0, kelvin))
-    shape = problem.case.geometry
-    if isinstance(shape, FinnedShape) and shape.one_d_view().fin.outline.cusped:
-        estimate = Estimate(*(CUSP_SAFETY * (error or 0.0) for error in (estimate.heat_rate, estimate.temperature)))
+    estimate = Estimate(*(cusp_factor(answer) * (error or 0.0) for error in (estimate.heat_rate, estimate.temperature)))
     return answer.updated(estimate=estimate).widened(ROUND_OFF), local

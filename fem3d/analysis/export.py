@@ -53,7 +53,7 @@ def _mesh_of(case: Case, progress: Progress) -> VolumeMesh:
         # The slivers along a patch's edge are sound as hexahedra, but can turn inside out as tetrahedra.
         if not is_tangled(whole):
             return whole
-    return _plain(prepared.remesher().solve(progress).mesh, limit)
+    return _plain(prepared.on_tetrahedra(progress, may_raise=False).mesh, limit)
 
 
 def _plain(mesh: VolumeMesh, limit: int) -> VolumeMesh:

@@ -16,7 +16,7 @@ from fem3d.problem.problem import Problem
 from fem3d.results.answer import Answer, Estimate
 
 if TYPE_CHECKING:
-    from fem3d.analysis.remeshing import Remesher
+    from fem3d.analysis.meshers import Mesher
 
 ROUGH = 1e-2  # the tolerance of the mesh that a flow is iterated with
 REFERENCE_UNKNOWNS = 80_000  # what may always be spent on the graded answer that a fixed mesh is measured against
@@ -69,12 +69,10 @@ class GradedCase(Prepared):
         # Level 2 is good to a few tenths of a percent, and level 1 to a few percent. The flow has no use for more.
         return Meshed(self.problem, self._levels(ROUGH, FAST).mesh(1 if quick else 2))
 
-    def remesher(self) -> "Remesher":
+    def mesher(self) -> "Mesher":
         from fem3d.analysis.meshers import ShapeMesher
-        from fem3d.analysis.remeshing import Remesher
 
-        mesher = ShapeMesher(self.problem, self.shape)
-        return Remesher(mesher.meshed, self.case, self.engine, mesher.unit)
+        return ShapeMesher(self.problem, self.shape)
 
     def study_sizes(self) -> list[float]:
         size = self.shape.one_d_view().fin.outline.base / (1 if self.shape.is_array else 2)
@@ -88,7 +86,7 @@ class GradedCase(Prepared):
                 return answer.updated(estimate=self._distance_from_graded(answer))
         if hierarchy := self.hierarchy():
             return by_levels(hierarchy, self.case.tolerance, progress, whole_field and not self.problem.computed)
-        return self.remesher().solve(progress)
+        return self.on_tetrahedra(progress)
 
     def _distance_from_graded(self, answer: Answer) -> Estimate:
         """A fixed mesh's error: how far it is from a much better answer, plus that one's own error."""

@@ -35,7 +35,7 @@ def prepare(case: Case, sized: bool = False, air: "ComputedAir | None" = None) -
         from fem3d.analysis.meshers import FileMesher
         from fem3d.analysis.unstructured import UnstructuredCase
 
-        return UnstructuredCase(case, engine, None, (), FileMesher.of(case, shape), air)
+        return UnstructuredCase(case, engine, None, (), FileMesher.of(case, shape, air))
     problem = replace(Problem.of(case), air=air)
     one_d, notes = _one_d_beside(problem)
     if isinstance(shape, FinnedShape) and has_hexahedra(shape):
@@ -44,7 +44,7 @@ def prepare(case: Case, sized: bool = False, air: "ComputedAir | None" = None) -
     from fem3d.analysis.unstructured import UnstructuredCase
 
     assert isinstance(shape, BuiltIn)
-    return UnstructuredCase(case, engine, one_d, notes, ShapeMesher(problem, shape), air)
+    return UnstructuredCase(case, engine, one_d, notes, ShapeMesher(problem, shape))
 
 
 def _one_d_beside(problem: Problem) -> tuple[Answer | None, tuple[str, ...]]:

@@ -11,7 +11,7 @@ from fem3d.case.case import Case
 from fem3d.results.answer import Answer
 
 if TYPE_CHECKING:
-    from fem3d.analysis.remeshing import Remesher
+    from fem3d.analysis.meshers import Mesher
 
 SECTORS = 32  # the fewest wedges to a round fin. Only one is solved, so more cost nothing.
 
@@ -52,8 +52,14 @@ class Prepared(ABC):
         return None
 
     @abstractmethod
-    def remesher(self) -> "Remesher":
-        """What meshes the solid in tetrahedra, again and again."""
+    def mesher(self) -> "Mesher":
+        """What meshes the solid in tetrahedra."""
+
+    def on_tetrahedra(self, progress: Progress, may_raise: bool = True) -> Answer:
+        """The answer on adapted tetrahedra, which are quadratic unless it `may_raise` their order."""
+        from fem3d.analysis.hp_refinement import on_tetrahedra
+
+        return on_tetrahedra(self.mesher(), self.case, self.engine, progress, may_raise)
 
     @abstractmethod
     def study_sizes(self) -> list[float]:

@@ -1,6 +1,6 @@
 """The one loop that refines a mesh to a tolerance, and says why if it must stop short.
 
-How the next mesh is chosen is up to a `Refinement`: graded levels, hp-refinement or remeshing.
+How the next mesh is chosen is up to a `Refinement`: the levels of a graded hierarchy, or adaptive bisection.
 """
 
 import math
@@ -46,10 +46,6 @@ def require_size(unknowns: float, setting: float, fixed: float = math.inf, what:
         raise TooLargeError(unknowns, f"the {fixed:,.0f} that {what}")
     if unknowns > setting:
         raise TooLargeError(unknowns)
-
-
-def out_of_steps(count: int) -> Stalled:
-    return Stalled(f"The error falls too slowly: refinement was given up after {count} meshes. {LOOSEN}")
 
 
 def _cause(error: Fem3dError) -> str:

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fem3d.aliases import Floats, Progress
+from fem3d.analysis.adaptive import POINT_SHARE, Bisection, ResidualAssessment, coarse_mesh
 from fem3d.analysis.discrete import Meshed
 from fem3d.analysis.estimate import RAISED_SAFETY, RESIDUAL_SAFETY, cells_at
 from fem3d.analysis.levels import LevelRefinement
 from fem3d.analysis.prepared import Prepared
 from fem3d.analysis.refinement import refine
-from fem3d.analysis.remeshing import Assessment
 from fem3d.case.case import Case
 from fem3d.case.settings import FAST
 from fem3d.cells.mesh import VolumeMesh
@@ -91,8 +91,8 @@ def _at_time(run: Run, time: float) -> tuple[Indicators, float]:
     return local, float(np.abs(model.dynamics.stored(warming)).sum() / 2 + iteration.newton.throughput(laws, theta))
 
 
-def _of_impedances(run: Run) -> tuple[Floats, float]:
-    """Each cell's part in the impedances' relative error at their earliest, and that error."""
+def _of_impedances(run: Run) -> tuple[Floats, Floats]:
+    """Each cell's part in the impedances' relative error at their earliest, and the field then."""
     model, heated = run.model, run.history.heatings.values()
     powers = {heating.boundary: 1 / float(heating.foster.curve[0]) for heating in heated}
     theta, warming = np.sum([powers[heating.boundary] * heating.at(EARLIEST) for heating in heated], axis=0)
@@ -101,11 +101,10 @@ def _of_impedances(run: Run) -> tuple[Floats, float]:
     laws |= {name: Law(flux=power / model.system.area(name)) for name, power in powers.items()}
     k, joints = model.problem.conductivities(model.mesh.regions), Interior(joints=iteration.newton.interior.joints)
     local = indicators(model.mesh, theta, laws, k, joints, Storage(model.dynamics.capacities, warming, EARLIEST))
-    shares = model.mesh.symmetry.copies * local.energy / sum(powers.values())
-    return shares, RESIDUAL_SAFETY * float(shares.sum())
+    return model.mesh.symmetry.copies * local.energy / sum(powers.values()), theta
 
 
-def _assessed(meshed: Meshed, engine: str, request: Request, progress: Progress) -> Assessment[Run]:
+def _assessed(meshed: Meshed, engine: str, request: Request, progress: Progress) -> ResidualAssessment[Run]:
     """A run on an unstructured mesh, with its errors found as a steady answer's are, at a few times."""
     run = Run.on(meshed.problem, meshed.mesh, engine, request, progress)
     progress("estimating the error")
@@ -121,32 +120,36 @@ def _assessed(meshed: Meshed, engine: str, request: Request, progress: Progress)
     energy, correction = np.max(kelvin, axis=0), np.max([local.correction for local, _ in found], axis=0)
     worst = RESIDUAL_SAFETY * float(np.sum(kelvin, axis=1).max())
     is_held = not run.model.dynamics.tangent.free[run.model.system.nodes("base")].all()
-    shares, impedance = _of_impedances(run) if run.impedances else (0 * energy, 0.0)
+    # The earliest field has the thinnest layer, and so shows best which way the cells should be cut.
+    shares, earliest = _of_impedances(run) if run.impedances else (0 * energy, run.history.theta(by_age[:1])[0])
+    impedance = RESIDUAL_SAFETY * float(shares.sum())
     errors = Errors(worst + float(correction[read].max(initial=0)), is_held * worst / scale, impedance)
     if len(mesh.points) <= RAISE_UP_TO:
         higher = raised(mesh, mesh.order + 1, np.zeros(len(mesh.points)))[0]
         errors = run.distance(Run.on(meshed.problem, higher, FAST, request, progress)).scaled(*[RAISED_SAFETY] * 2)
-    misfit = meshed.misfit(mesh)
-    run = run.updated(errors=replace(errors, temperature=errors.temperature + misfit * scale), notes=meshed.notes)
+    run = run.updated(
+        errors=replace(errors, temperature=errors.temperature + meshed.misfit * scale), notes=meshed.notes
+    )
     tolerance, for_impedance = meshed.problem.case.tolerance, len(mesh.points) < FOR_IMPEDANCE
     # Each measure counts as a share of what is allowed of it.
     energy = energy / (tolerance * scale) + for_impedance * shares / MESH
-    return Assessment(
-        run, mesh, run.error_over_tolerance(for_impedance), scale, Indicators(energy, correction), read, misfit
-    )
+    unsure = read & (correction > POINT_SHARE * tolerance * scale)
+    return ResidualAssessment(run, mesh, run.error_over_tolerance(for_impedance), energy, unsure, earliest)
 
 
 def solved(prepared: Prepared, case: Case, request: Request, progress: Progress) -> Run:
     """The run of a case, which may have been prepared under other loads."""
 
-    def assess(meshed: Meshed) -> Assessment[Run]:
+    def assess(meshed: Meshed) -> ResidualAssessment[Run]:
         return _assessed(replace(meshed, problem=meshed.problem.with_case(case)), prepared.engine, request, progress)
 
     prepared.check_mesh_keys()
     if prepared.is_fixed:
         return assess(prepared.fixed(progress)).outcome
     if not (hierarchy := prepared.hierarchy()):
-        return prepared.remesher().run(assess, progress)
+        progress("meshing")
+        # The residual estimate was measured on well-shaped cells, so the first mesh has no long ones.
+        return refine(Bisection(coarse_mesh(prepared.mesher(), case, anisotropic=False), assess), progress)
     share = 0.5 if case.geometry.is_array and not case.source else 1.0
     hints = replace(hierarchy.hints, skin_weight=share * SKIN_WEIGHT / case.tolerance ** (1 / 3))
     hierarchy = replace(hierarchy, problem=hierarchy.problem.with_case(case), hints=hints)

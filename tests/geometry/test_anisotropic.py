@@ -7,7 +7,7 @@ from helpers import AMBIENT, case, on_file
 from scipy import sparse
 
 import fem3d
-from fem3d.analysis import hp_refinement
+from fem3d.analysis import adaptive
 from fem3d.cells.bisection import EDGES, bisected, corners_of
 from fem3d.cells.numbering import raised
 from fem3d.cells.quality import determinants
@@ -148,7 +148,7 @@ def test_ctrl_c_keeps_the_last_round(stub, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(hp_refinement, "bisected", interrupt)
+    monkeypatch.setattr(adaptive, "bisected", interrupt)
     said = []
     with pytest.raises(KeyboardInterrupt) as stop:
         fem3d.solve(stub[0], progress=said.append)

@@ -65,13 +65,12 @@ class Sizing:
     """How fine to mesh, in the model's unit.
 
     `size` makes the cells uniform. Otherwise they follow thin walls, and curvature with `cells_per_circle`
-    cells to a circle. `field` is (tetrahedra, 4, 4): x, y, z and the size wanted at each corner.
+    cells to a circle.
     An `anisotropic` mesh has long cells on fillets, holes and pins. `limit` is the most nodes that are allowed.
     """
 
     cells_per_circle: int = 12
     size: float | None = None
-    field: Floats | None = None
     limit: float = np.inf
     algorithm: int = FRONTAL_DELAUNAY
     anisotropic: bool = False
@@ -92,23 +91,16 @@ def with_fallback(attempt: Callable[[Sizing], RawMesh], sizing: Sizing) -> RawMe
     return attempt(replace(isotropic, algorithm=MESH_ADAPT))
 
 
-def _follow(gmsh: Any, sizing: Sizing, sizes: dict[int, float]) -> None:
-    """Set the sizes that are asked for, or else each solid's own."""
-    field, fields = gmsh.model.mesh.field, []
-    if sizing.field is not None:
-        view = gmsh.view.add("sizes")
-        gmsh.view.addListData(view, "SS", len(sizing.field), sizing.field.transpose(0, 2, 1).ravel())
-        fields.append(field.add("PostView"))
-        field.setNumber(fields[-1], "ViewTag", view)
-    elif not sizing.size:
-        for solid, size in sizes.items():
-            fields.append(field.add("Constant"))
-            field.setNumber(fields[-1], "VIn", size)
-            field.setNumbers(fields[-1], "VolumesList", [solid])
-    if fields:
-        least = field.add("Min")
-        field.setNumbers(least, "FieldsList", fields)
-        field.setAsBackgroundMesh(least)
+def _size_solids(gmsh: Any, sizes: dict[int, float]) -> None:
+    """Give each solid a cell size of its own."""
+    field, constants = gmsh.model.mesh.field, []
+    for solid, size in sizes.items():
+        constants.append(field.add("Constant"))
+        field.setNumber(constants[-1], "VIn", size)
+        field.setNumbers(constants[-1], "VolumesList", [solid])
+    least = field.add("Min")
+    field.setNumbers(least, "FieldsList", constants)
+    field.setAsBackgroundMesh(least)
 
 
 def _check_count(nodes: float, sizing: Sizing) -> None:
@@ -133,20 +125,21 @@ def mesh_model(gmsh: Any, sizing: Sizing) -> None:
     wide = (5 if sizing.anisotropic else 3) * walls
     sizes = np.minimum(np.maximum(wide, np.sqrt(areas.sum() / (4_000 if sizing.anisotropic else 30_000))), extent / 6)
     largest = sizing.size or sizes.max()
-    smallest = min(largest, 0.7 * walls.min()) if sizing.size else walls.min() / (8 if sizing.field is None else 1000)
+    smallest = min(largest, 0.7 * walls.min()) if sizing.size else walls.min() / 8
     _check_count(max(5 * volumes.sum() / largest**3, NODES_A_SQUARE * areas.sum() / largest**2), sizing)
     options = {
         "Algorithm": sizing.algorithm,
         "MeshSizeMax": largest,
         "MeshSizeMin": smallest,
         "MeshSizeFromPoints": 0,
-        "MeshSizeFromCurvature": sizing.cells_per_circle if sizing.field is None else 0,
-        "MeshSizeExtendFromBoundary": int(sizing.field is None and not sizing.anisotropic),
+        "MeshSizeFromCurvature": sizing.cells_per_circle,
+        "MeshSizeExtendFromBoundary": int(not sizing.anisotropic),
     }
     for name, value in options.items():
         gmsh.option.setNumber(f"Mesh.{name}", value)
-    _follow(gmsh, sizing, {solid: size for (_, solid), size in zip(solids, sizes)})
-    curved = curved_faces(gmsh) if sizing.anisotropic or (sizing.field is None and sizing.limit < np.inf) else []
+    if not sizing.size:
+        _size_solids(gmsh, {solid: size for (_, solid), size in zip(solids, sizes)})
+    curved = curved_faces(gmsh) if sizing.anisotropic or sizing.limit < np.inf else []
     if sizing.anisotropic:
         strips = Strips.of(gmsh, curved, sizing.size or sizes.min(), sizing.cells_per_circle)
         _check_count(_curved_nodes([face for face in curved if not strips.holds(face)], sizing, smallest), sizing)
