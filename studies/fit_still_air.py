@@ -10,7 +10,7 @@ import numpy as np
 from air_runs import AIR, case_of, load
 from scipy.optimize import least_squares
 
-from fem3d.air.convection import block_of
+from fem3d.air.setups.still import block_of
 from fem3d.theory import crowding_fit
 from fem3d.theory.crowding import PorousBlock
 from fem3d.theory.crowding_fit import Fit

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from fem3d.air.fan import Fan
+from fem3d.aliases import Floats
 from fem3d.case.conditions import FASTEST, Ambient
 from fem3d.case.flow import Flow
-from fem3d.case.shapes.shape import FinnedShape
 from fem3d.errors import InputError
 from fem3d.theory import friction
 from fem3d.theory.fluids import Fluid
@@ -54,7 +54,7 @@ def _fin_loss(flow: Flow, speed: float, viscosity: float) -> float:
         across, along = (pitch / flow.size for pitch in flow.pitch)
         is_round = flow.crowd is None or flow.crowd.is_round  # tubes have no crowd
         return flow.rows * friction.row_loss(reynolds, across, along, flow.staggered, is_round) / flow.open_share**2
-    heads = friction.duct_loss(reynolds, flow.forced_length / flow.extent[2], flow.sides)
+    heads = friction.duct_loss(reynolds, flow.forced_length / flow.length, flow.sides)
     heads += friction.entry_loss(flow.open_share)
     heads += _fin_loss(flow.tubes, fastest, viscosity) if flow.tubes else 0.0
     return heads / flow.open_share**2
@@ -62,10 +62,13 @@ def _fin_loss(flow: Flow, speed: float, viscosity: float) -> float:
 
 @dataclass(frozen=True)
 class Duct:
-    """A shape in its duct. `inlet` is the fluid that comes in, and `warmed` that between the fins."""
+    """A shape in its duct. `outline` is the height and the width of the whole part, across the flow.
 
-    shape: FinnedShape
+    `inlet` is the fluid that comes in, and `warmed` that between the fins.
+    """
+
     flow: Flow
+    outline: Floats
     ambient: Ambient
     inlet: Fluid
     warmed: Fluid
@@ -78,9 +81,19 @@ class Duct:
     @cached_property
     def _blocked(self) -> float:
         """The area across the flow of the fins' outline and of their plate."""
-        low, high = self.shape.bounds
-        plate = (high[0] - low[0] - self.flow.extent[0]) * (high[1] - low[1])
-        return float(self.flow.extent[0] * self.flow.extent[1] + plate)
+        plate = (self.outline[0] - self.flow.height) * self.outline[1]
+        return float(self.flow.height * self.flow.width + plate)
+
+    @cached_property
+    def _whole_area(self) -> float:
+        """That of all the flow that an array divides."""
+        return FREE_STREAM * (self.flow.frontal_area or 0.0) if self.ambient.duct == "open" else self.area or 0.0
+
+    @cached_property
+    def bypass_area(self) -> float:
+        """That of the flow round an array. Less than a millionth of the whole is rounding."""
+        outer = self._whole_area - self._blocked if self.ambient.duct else 0.0
+        return outer if outer > 1e-6 * self._whole_area else 0.0
 
     def passage(self, fan: Fan | None) -> Passage:
         if self.area is None:
@@ -93,8 +106,8 @@ class Duct:
     def at(self, speed: float) -> Passage:
         """The passage at a mean speed over the whole area."""
         assert self.area is not None
-        found = self._through_fins(speed) if self.flow.frontal_area else self._past_one_fin(speed, self.area)
-        return replace(found, flow_rate=speed * self.area)
+        passage = self._through_fins(speed) if self.flow.frontal_area else self._past_one_fin(speed, self.area)
+        return replace(passage, flow_rate=speed * self.area)
 
     def _past_one_fin(self, speed: float, area: float) -> Passage:
         flow, faster = self.flow, speed / max(1 - self._blocked / area, 0.01)
@@ -102,7 +115,7 @@ class Duct:
         if flow.kind == "pin":
             drag = friction.pin_drag(reynolds)
         else:
-            drag = friction.plate_drag(reynolds, flow.extent[2] / flow.size)
+            drag = friction.plate_drag(reynolds, flow.length / flow.size)
         drop = drag * self.inlet.density * faster**2 / 2 * self._blocked / area
         return Passage(faster, faster, pressure_drop=drop)
 
@@ -118,21 +131,25 @@ class Duct:
         if not isinstance(self.ambient.duct, tuple):
             return 0.0
         height, width = self.ambient.duct
-        beside = width - self.flow.extent[1] > 1e-9 * width
-        above = height - np.ptp(self.shape.bounds[:, 0]) > 1e-9 * height
-        perimeter = 2 * (width if above else width - self.flow.extent[1])
-        perimeter += 2 * (height + self.flow.extent[0]) * beside
+        beside = width - self.flow.width > 1e-9 * width
+        above = height - self.outline[0] > 1e-9 * height
+        perimeter = 2 * (width if above else width - self.flow.width)
+        perimeter += 2 * (height + self.flow.height) * beside
         diameter = 4 * area / (perimeter or 2 * width)
         reynolds = speed * diameter / self.inlet.viscosity
-        return friction.duct_loss(reynolds, diameter / self.flow.extent[2], 0.0) * speed**2
+        return friction.duct_loss(reynolds, diameter / self.flow.length, 0.0) * speed**2
 
     def _through_fins(self, speed: float) -> Passage:
-        """Both paths start at one total pressure and end at one static pressure, and then mix."""
+        """The two-branch model: both paths start at one total pressure and end at one static pressure, and then mix.
+
+            loss_fins + u_leaving² = loss_bypass + u_bypass²,   u_fins A_fins + u_bypass A_bypass = u A
+
+        Each loss is a total pressure over half the density.
+        """
         from scipy.optimize import brentq
 
         fins, duct = self.flow.frontal_area or 0.0, self.ambient.duct
-        whole = FREE_STREAM * fins if duct == "open" else self.area or 0.0
-        outer = whole - self._blocked if duct else 0.0
+        whole, outer = self._whole_area, self.bypass_area
 
         def round_them(inner: float) -> float:
             return (speed * whole - inner * fins) / outer
@@ -142,7 +159,7 @@ class Duct:
             return lost + leaving**2 - self._outer_head(other, outer) - other**2
 
         inner, other = speed * whole / fins, 0.0
-        if outer > 1e-6 * whole:
+        if outer:
             inner = float(brentq(surplus, 1e-12 * speed, inner * (1 - 1e-12), xtol=1e-15 * speed))
             other = round_them(inner)
         lost, leaving = self._inner_head(inner)
@@ -159,5 +176,5 @@ class Duct:
         flow, duct = self.flow, self.ambient.duct
         if flow.kind != "channel" or flow.normal == "x" or not duct:
             return 0.0
-        clearance = duct[0] - np.ptp(self.shape.bounds[:, 0]) if isinstance(duct, tuple) else np.inf
+        clearance = duct[0] - self.outline[0] if isinstance(duct, tuple) else np.inf
         return math.tanh(max(clearance, 0) / flow.size)

@@ -11,14 +11,13 @@ from fem3d.case.settings import FAST
 from fem3d.case.shapes.shape import FinnedShape
 from fem3d.cells.mesh import VolumeMesh
 from fem3d.fem.newton import Newton
-from fem3d.problem.iteration import CoupledSolution, solve_problem
+from fem3d.problem.iteration import solve_problem
 from fem3d.problem.problem import Problem
+from fem3d.problem.solution import CoupledSolution
 from fem3d.results.answer import Answer, Band
 
-AGREEMENT = 1e-5  # between the rounds of an end, which is shown to two or three digits
-SLACK = 3e-4  # and of its field
+ACCURACY = 3e-4  # of an end's field, since an end is shown to two or three digits
 NUDGE = 5e-4  # of the gross heat, for a slope. Its curvature then costs about 1e-4 of the slope.
-FINE_AGREEMENT = 1e-8  # which that slope needs
 WIDEST = 0.9  # h times one less its uncertainty must stay above zero
 
 
@@ -46,8 +45,8 @@ class _Neighbours:
         if self.newton is None:
             assert isinstance(problem.case.geometry, FinnedShape)
             return solve_one_d(problem, problem.case.geometry).solution
-        agreement, slack = (FINE_AGREEMENT, 0.0) if finely else (AGREEMENT, SLACK)
-        return solve_problem(problem, self.newton.system, start, guess, agreement, coupled, slack, self.newton)
+        accuracy = 0.0 if finely else ACCURACY
+        return solve_problem(problem, self.newton.system, start, guess, accuracy, coupled, self.newton)
 
 
 def with_band(answer: Answer, problem: Problem, mesh: VolumeMesh | None) -> Answer:
@@ -75,7 +74,7 @@ def with_band(answer: Answer, problem: Problem, mesh: VolumeMesh | None) -> Answ
         if exchange.area and name in middle.exchanges
     }
     hottest = [answer.extremes[1] + float(end.theta.max() - middle.theta.max()) for end in ends]
-    if own.coupling and middle.coupling and problem.modes:
+    if own.coupling and middle.coupling and problem.modelled:
         # h and the stream follow the wall, which the matrix at one h leaves out.
         feedback = _slopes(problem, near, middle, answer.gross_heat) - middle.coupling.rises
         own = replace(own, coupling=replace(own.coupling, rises=own.coupling.rises + feedback))

@@ -7,19 +7,18 @@ import numpy as np
 
 from fem3d.air.fan import Fan
 from fem3d.air.flow.computed import ComputedAir
-from fem3d.air.flow.domain import Domain, domain_of, duct_area
+from fem3d.air.flow.domain import Domain
 from fem3d.air.flow.grid import Grid
 from fem3d.air.flow.iteration import Coupling
 from fem3d.air.flow.openfoam import solver_program
 from fem3d.air.flow.outside import Outside
 from fem3d.air.flow.spacing import MAX_CELLS, Fineness, grid_of, too_many
 from fem3d.air.flow.transfer import Laws
-from fem3d.air.passage import Duct
 from fem3d.aliases import Floats, Progress
 from fem3d.analysis.discrete import assemble, solve_on
 from fem3d.case.case import Case
+from fem3d.case.conditions import COMPUTED
 from fem3d.case.settings import FAST
-from fem3d.case.shapes.shape import FinnedShape
 from fem3d.case.shapes.sinks import Array
 from fem3d.cells.mesh import VolumeMesh
 from fem3d.errors import SolveError
@@ -56,7 +55,7 @@ class FlowPlan:
     def of(cls, problem: Problem, mesh: VolumeMesh) -> "FlowPlan":
         case, first = problem.case, solve_on(problem, mesh, FAST)
         part = Outside.of(case.geometry, first.mesh)
-        return cls.at(first, part, _first_fan_flow(case, part) if case.ambient.fan else None)
+        return cls.at(first, part, problem.setups[COMPUTED].guessed_flow_rate(part))
 
     @classmethod
     def at(cls, first: Answer, part: Outside, flow_rate: float | None) -> "FlowPlan":
@@ -65,7 +64,8 @@ class FlowPlan:
         case = problem.case.replace({"ambient.flow_rate": flow_rate}) if flow_rate else problem.case
         excess = float(np.average(part.excess(first.solution.theta, first.solution.source_excess), weights=part.areas))
         fluid = fluid_of(case.ambient, problem.datum + excess / 2)
-        domain = domain_of(case, part, fluid, excess, replace(first.mesh_field, trusted=True).at)
+        setup, excess_at = replace(problem.setups[COMPUTED], case=case), replace(first.mesh_field, trusted=True).at
+        domain = setup.domain(part, fluid, excess).mirrored(part, setup.mirrors, excess_at)
         fineness = Fineness.of(part, domain)
         return cls(first, part, domain, fineness, grid_of(part, domain, fineness))
 
@@ -88,7 +88,7 @@ class FlowPlan:
             solution = solve_problem(replace(problem, local=laws), system, solution, solution.theta)
             return part.excess(solution.theta, solution.source_excess)
 
-        case, names, guess = problem.case, problem.computed, problem.guessed_h
+        case, names, guess = problem.case, problem.computed, problem.setups[COMPUTED].guessed_h
         excess = part.excess(solution.theta, solution.source_excess)
         coupling = Coupling(case.ambient, part, names, self.domain, solid, excess, guess, progress)
         coarse = coupling.settle(grid_of(part, self.domain, self.fineness.coarser(COARSER)), "coarse", None)
@@ -115,14 +115,6 @@ def _on_fan(plan: FlowPlan, fan: Fan, progress: Progress) -> ComputedAir:
         progress(f"air, trying the fan at {3600 * working:.3g} m³/h")
         last, plan = (rate, drop), FlowPlan.at(plan.first, plan.part, working)
     raise SolveError(f"The fan's working point was not found in {MAX_FAN_RUNS} flows. Give ambient.flow_rate.")
-
-
-def _first_fan_flow(case: Case, part: Outside) -> float:
-    """The quick model's working point; or for a file, that of a sink that takes five velocity heads."""
-    fan, fluid = Fan.of(case.ambient), fluid_of(case.ambient, case.ambient.temperature)
-    if isinstance(case.geometry, FinnedShape):
-        return Duct(case.geometry, case.geometry.flow(), case.ambient, fluid, fluid).passage(fan).flow_rate or 0.0
-    return fan.working_flow(lambda flow: 5 * fluid.density / 2 * (flow / duct_area(case, part)) ** 2)
 
 
 def held_to_flow(answer: Answer, air: ComputedAir) -> Answer:

@@ -16,8 +16,9 @@ from fem3d.fem.field import MeshField
 from fem3d.fem.measures import cell_volumes
 from fem3d.fem.patches import with_sources
 from fem3d.fem.system import System
-from fem3d.problem.iteration import CoupledSolution, solve_problem
+from fem3d.problem.iteration import solve_problem
 from fem3d.problem.problem import Problem
+from fem3d.problem.solution import CoupledSolution
 from fem3d.results.answer import Answer, cusp_excess, section_positions
 
 
@@ -73,7 +74,7 @@ def solve_on(
         if points := problem.case.output.points:  # one that is outside is refused before the solve, not after it
             MeshField(mesh, np.zeros(len(mesh.points)), trusted=False).at(np.array(points))
     mesh, system = assemble(problem, mesh, engine)
-    solution = solve_problem(problem, system, start.solution if start else None, with_coupling=True, slack=slack)
+    solution = solve_problem(problem, system, start.solution if start else None, accuracy=slack, with_coupling=True)
     return Answer(problem, solution, field_of(problem, mesh, solution), positions, mesh.cell_count, volumes, engine)
 
 

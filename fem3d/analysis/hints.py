@@ -63,7 +63,7 @@ def _is_stacked(problem: Problem, shape: FinnedShape) -> bool:
     if not (isinstance(shape, Sink) and can_stack(problem)):
         return False
     is_interlocked = shape.pattern.staggered and not shape.member.is_round
-    is_long = "ends" in shape.boundaries and bool(problem.modes or problem.case.nonlinear_keys())
+    is_long = "ends" in shape.boundaries and bool(problem.modelled or problem.case.nonlinear_keys())
     is_tapered = not shape.member.outline.uniform  # it takes more layers, and so a higher level
     is_patched = shape.source and (shape.pattern.staggered or math.prod(shape.pattern.count) <= MANY_PINS)
     return bool(problem.case.load_keys() or is_patched or is_interlocked or is_long or is_tapered)
@@ -100,6 +100,7 @@ def mesh_hints(
     # The decay with the flanks held, rounded up: 4.81 over a round pin's diameter, and 4.44 over a square's side.
     fastest = 5 / fin.outline.base * math.sqrt(across / along)
     decay = min(decay_rate(problem, shape, laws, high), fastest)
+    streams = [problem.setups[h].direction for h in problem.modelled.values()]
     hints = Hints(
         h_over_k={name: steepest(law, shape, high) / least for name, law in laws.items()},
         decay=decay,
@@ -109,10 +110,10 @@ def mesh_hints(
         stations=(*problem.h_stations(), *sections[:MAX_STATIONS]),
         driven=frozenset(name for name, law in laws.items() if law.held is not None or law.flux),
         sectors=sectors,
-        axisymmetric=ky == kz and not problem.computed,
+        axisymmetric=ky == kz and all(setup.is_uniform for setup in problem.setups.values()),
         mirrors=problem.mirrors,
         sources=tuple(outline for source in case.source.values() if (outline := source.outline())),
-        streamed="forced" in problem.modes.values(),
+        stream=next((tuple(way.vector) for way in streams if way), Hints.stream),
         patch_share=_patch_share(problem, shape, one_d),
         stacked=_is_stacked(problem, shape),
     )

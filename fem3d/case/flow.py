@@ -82,8 +82,8 @@ class Flow:
 
     `kind` is "pin", "plate", "channel" or "bank". `size` is the pin's diameter or the channel's gap.
     `extent` is the wetted part's length along x, y and z, and a plate is thin along `normal`.
-    Forced flow runs along z. An array also has the area that faces the flow and its open share,
-    its `columns` across the flow, and any `tubes` that cross its channels.
+    A forced flow meets it lengthwise, so those are also its `height`, `width` and `length`. An array also has the
+    area that faces such a flow and its open share, its `columns` across it, and any `tubes` that cross its channels.
     """
 
     kind: str
@@ -100,9 +100,21 @@ class Flow:
     crowd: ArrayGeometry | None = None
 
     @property
+    def height(self) -> float:
+        return self.extent[0]
+
+    @property
+    def width(self) -> float:
+        return self.extent[1]
+
+    @property
+    def length(self) -> float:
+        return self.extent[2]
+
+    @property
     def _depth(self) -> float:
         """A channel's other side."""
-        return self.extent[1 if self.normal == "x" else 0]
+        return self.width if self.normal == "x" else self.height
 
     @property
     def sides(self) -> float:
@@ -113,4 +125,4 @@ class Flow:
     def forced_length(self) -> float:
         """The length in Re and Nu. A channel's is its hydraulic diameter."""
         channel = 2 * self.size * self._depth / (self.size + self._depth)
-        return {"plate": self.extent[2], "channel": channel}.get(self.kind, self.size)
+        return {"plate": self.length, "channel": channel}.get(self.kind, self.size)

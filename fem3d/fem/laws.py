@@ -1,8 +1,8 @@
 """How heat crosses a boundary, and what happens to it inside."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -11,6 +11,12 @@ from fem3d.aliases import Floats, Function
 from fem3d.fem.system import Surface
 
 SIGMA = 5.670374419e-8  # Stefan-Boltzmann constant, W/(m² K⁴)
+
+
+class Place(Protocol):
+    """Points on a boundary: a `Surface`, or a `Spot`."""
+
+    def coordinate(self, axis: int) -> Any: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,20 +49,20 @@ class Law:
 
         h (θ − fluid) + emissivity σ (T⁴ − T_surroundings⁴) − flux,   with T = datum + θ.
 
-    `h` may be a function of the section coordinate, and `fluid` a function of z, or each may have
-    a value for each face. `along_flow` is a function of z by which h is multiplied. If the emissivity
+    `h` may be a function of the section coordinate, and `fluid` a function of the place, or each may have
+    a value for each face. `h_profile` is a function of the place by which h is multiplied. If the emissivity
     differs `by_face`, `emissivity` is its mean.
     """
 
     h: float | Function | FaceValues = 0.0
-    fluid: float | Function | FaceValues = 0.0
+    fluid: float | Callable[[Place], Floats] | FaceValues = 0.0
     emissivity: float = 0.0
     surroundings: float = 0.0
     datum: float = 0.0
     flux: float = 0.0
     held: float | None = None
     by_face: FaceValues | None = None
-    along_flow: Function | None = None
+    h_profile: Callable[[Place], Floats] | None = None
 
     @property
     def loses(self) -> bool:
@@ -66,19 +72,19 @@ class Law:
     @property
     def is_uniform(self) -> bool:
         """Whether h is the same all over."""
-        return not (callable(self.h) or isinstance(self.h, FaceValues) or self.along_flow)
+        return not (callable(self.h) or isinstance(self.h, FaceValues) or self.h_profile)
 
     def coefficient(self, where: Any) -> Any:
-        """h at the points of `where`, which has attributes `x` and `z`."""
+        """h at the points of `where`, a `Place` that also has the section coordinate `x`."""
         if isinstance(self.h, FaceValues):
             return self.h.on(where)
         h = self.h(where.x) if callable(self.h) else self.h
-        return h * self.along_flow(where.z) if self.along_flow else h
+        return h * self.h_profile(where) if self.h_profile else h
 
     def fluid_at(self, where: Any) -> Any:
         if isinstance(self.fluid, FaceValues):
             return self.fluid.on(where)
-        return self.fluid(where.z) if callable(self.fluid) else self.fluid
+        return self.fluid(where) if callable(self.fluid) else self.fluid
 
     def convected(self, where: Any, shift: float, offset: Any = 0.0) -> Any:
         """The convective loss at θ = shift + offset. The two stay apart to keep a small offset's digits."""
@@ -116,10 +122,13 @@ class Interior:
 
 @dataclass(frozen=True)
 class Spot:
-    """One place at which to evaluate a law."""
+    """A place at which to evaluate a law: its section coordinate, and its position along each axis."""
 
     x: Any = 0.0
-    z: Any = 0.0
+    position: Sequence[Any] = (0.0, 0.0, 0.0)
+
+    def coordinate(self, axis: int) -> Any:
+        return self.position[axis]
 
 
 @dataclass(frozen=True)

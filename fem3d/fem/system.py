@@ -53,8 +53,14 @@ class Surface(ABC):
         return self.at_points(self.along)
 
     @cached_property
-    def z(self) -> Floats:
-        return self.at_points(self.points[:, 2])
+    def _coordinates(self) -> dict[int, Floats]:
+        return {}
+
+    def coordinate(self, axis: int) -> Floats:
+        """The points' position along an axis."""
+        if axis not in self._coordinates:
+            self._coordinates[axis] = self.at_points(self.points[:, axis])
+        return self._coordinates[axis]
 
     @cached_property
     def centres(self) -> Floats:

@@ -51,7 +51,7 @@ class Hints:
     `tip_share` is the tip's excess over the largest. `stretch` is √(kx/ky) and √(kx/kz).
     `stations` are section coordinates at which cells should end. `driven` names the boundaries
     with a given temperature or flux. `cusp` is the least share of the length for the cell at a cusp.
-    A `stacked` sink has its members tied to its plate, and a `streamed` one has a flow along z.
+    A `stacked` sink has its members tied to its plate. `stream` is the direction of a modelled stream.
     `patch_share` is how much of the base's excess is lost in spreading from its patch.
     In a transient, `depth` is how far heat spreads by the first time of interest.
     """
@@ -68,7 +68,7 @@ class Hints:
     cusp: float = 0.0
     sources: tuple[Outline, ...] = ()
     stacked: bool = False
-    streamed: bool = False
+    stream: tuple[float, ...] = (0.0, 0.0, 0.0)
     patch_share: float = 0.2
     depth: float = math.inf
     skin_weight: float = 1.0

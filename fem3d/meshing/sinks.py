@@ -174,11 +174,12 @@ def _toward_ends(sink: Sink, hints: Hints) -> list[Feature]:
 
 def _along_stream(sink: Sink, hints: Hints) -> list[Feature]:
     """In a channel h is steep at the mouth, and may dip further on. A fin evens that out over 1/m or its length."""
-    if not (hints.streamed and "ends" in sink.boundaries):
+    onward = hints.stream[2]  # the channels run along z
+    if not (onward and "ends" in sink.boundaries):
         return []
     width, reach = sink.member.root_breadth, hints.reach(sink.member.outline.length)
     weight = 1.5 * strength(hints.decay * sink.member.outline.length / 2)
-    return [Feature(-width / 2, max(reach, width / 30), 1.5, weight)]
+    return [Feature(-math.copysign(width / 2, onward), max(reach, width / 30), 1.5, weight)]
 
 
 @dataclass(frozen=True)
@@ -208,7 +209,7 @@ class SinkLayout:
         )
         depths = [replace(root, at=thickness), *([plan.patch_edge] if plan.patch_edge else []), *hints.skin(0.0)]
         depths += [Feature(0, min(own.half) * min(hints.stretch), 2, 1.2) for own in hints.sources]
-        # A stream warms along z, which takes away the mirror and wants shorter cells that way.
+        # Whatever takes away the mirror, such as a stream that warms, wants shorter cells that way.
         longest = sink.plate[2] / (2 if hints.mirrors[1] else 3)
         grid = replace(plan, patch=plan.high, patch_edge=None) if cuts_later else plan
         tiles = (

@@ -55,7 +55,7 @@ def _cut(air: ComputedAir, lines: list[Floats], kinds: Ints) -> tuple[int, int, 
 
     The plane holds the flow's direction. Of those that do, it is the one near the middle with the most wall.
     """
-    along = 2 if air.domain.speed else int(np.abs(air.domain.gravity).argmax())
+    along = air.domain.axis
     best = (-1.0, 0, 0)
     for normal in {0, 1, 2} - {along}:
         layers = np.moveaxis(kinds == PART, normal, 0)

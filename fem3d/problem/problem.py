@@ -5,12 +5,13 @@ A sweep runs these with a column of designs in place of a number, so they never 
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fem3d.air.radiation import cavity_emissivities
+from fem3d.air.setups.setup import AirSetup, setup_of
 from fem3d.air.views import Views
 from fem3d.case.case import Case
 from fem3d.case.conditions import COMPUTED, Boundary
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
     from fem3d.air.flow.computed import ComputedAir
     from fem3d.air.flow.transfer import Laws
 
-USUAL_H = {"air": (6.0, 30.0), "water": (500.0, 5000.0)}  # W/(m² K), still and at 1 m/s
 BONDED = 1e12  # W/(m² K): stands for no resistance in a mesh that was parted for one
 # From the boundaries' areas and conditions to the effective emissivity of each that sees part of the part
 Shading = Callable[[Mapping[str, float], Mapping[str, Boundary]], Mapping[str, float | FaceValues]]
@@ -94,8 +94,8 @@ class Problem:
         return {f"contact.{name}": (first, second) for name, (first, second) in pairs.items()}
 
     @property
-    def modes(self) -> dict[str, str]:
-        """The boundaries whose h is "natural" or "forced"."""
+    def modelled(self) -> dict[str, str]:
+        """The boundaries whose h comes from a quick model, each with its word for h."""
         return {name: c.h for name, c in self.conditions.items() if isinstance(c.h, str) and c.h != COMPUTED}
 
     @property
@@ -103,12 +103,11 @@ class Problem:
         """The boundaries whose h is "computed"."""
         return [name for name, c in self.conditions.items() if isinstance(c.h, str) and c.h == COMPUTED]
 
-    @property
-    def guessed_h(self) -> float:
-        """The computed h before there is a flow: a usual one for a sink."""
-        ambient = self.case.ambient
-        still, at_one_metre_a_second = USUAL_H[ambient.fluid]
-        return max(still, at_one_metre_a_second * (ambient.velocity or bool(ambient.flow_key)) ** 0.5)
+    @cached_property
+    def setups(self) -> dict[str, AirSetup]:
+        """The air set-up behind each word that stands for an h."""
+        words = sorted({condition.h for condition in self.conditions.values() if isinstance(condition.h, str)})
+        return {h: setup_of(self.case, h, self.h_factor) for h in words}
 
     @property
     def mirrors(self) -> Mirrors:
@@ -116,15 +115,9 @@ class Problem:
         places = [source.at or (0.0, 0.0) for source in self.case.source.values()]
         # A pair of sources may mirror each other, but the coupling matrix needs each one alone.
         of_sources = [not any(at[axis] for at in places) for axis in (0, 1)]
-        y, z = (all(has) for has in zip(self.case.geometry.mirrors, of_sources, self._air_mirrors))
+        of_air = [all(axis in setup.mirrors for setup in self.setups.values()) for axis in (1, 2)]
+        y, z = (all(has) for has in zip(self.case.geometry.mirrors, of_sources, of_air))
         return y, z
-
-    @property
-    def _air_mirrors(self) -> Mirrors:
-        ambient = self.case.ambient
-        if self.computed:
-            return ambient.gravity[1] != "y", not (ambient.gravity[1] == "z" or ambient.flow_key)
-        return True, not (self.case.geometry.is_array and "forced" in self.modes.values())
 
     @property
     def radiates(self) -> bool:
@@ -182,7 +175,8 @@ class Problem:
         )
         if name in self.computed:
             if self.local is None or name not in self.local:
-                return replace(law, h=self.air.boundary_h[name] if self.air and self.local is None else self.guessed_h)
+                guess = self.setups[COMPUTED].guessed_h
+                return replace(law, h=self.air.boundary_h[name] if self.air and self.local is None else guess)
             h, fluids = self.local[name]
             return replace(law, h=replace(h, values=self.h_factor * h.values), fluid=fluids)
         if isinstance(condition.h, tuple) and any(row[1] for row in condition.h):

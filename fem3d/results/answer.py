@@ -12,8 +12,8 @@ from fem3d.case.shapes.shape import FinnedShape
 from fem3d.case.units import from_kelvin
 from fem3d.cells.mesh import VolumeMesh
 from fem3d.fem.field import MeshField
-from fem3d.problem.iteration import CoupledSolution
 from fem3d.problem.problem import Problem, isothermal_excess
+from fem3d.problem.solution import CoupledSolution
 
 ROUND_OFF = 1e-9  # no estimate is smaller than this share
 _READINGS = "sections", "points", "extremes"  # the cached properties of an answer that are slow to find

@@ -224,7 +224,7 @@ class History:
             )
         else:
             found = self._through_held_base(times, base.contact_resistance)
-            found += [self._beside(time) for time in times] if iteration.outside else 0.0
+            found += [self._beside(time) for time in times] if iteration.boundaries.outside else 0.0
         return np.where(times > 0, found, model.heat_before)
 
     def _beside(self, time: float) -> float:

@@ -22,8 +22,10 @@ from fem3d.fem.laws import Law
 from fem3d.fem.modal import Dynamics, ModalBasis, Modes, Step
 from fem3d.fem.system import System
 from fem3d.fem.tangent import Tangent
-from fem3d.problem.iteration import ConvectionIteration, CoupledSolution, State, solve_problem
+from fem3d.problem.boundaries import State
+from fem3d.problem.iteration import ConvectionIteration, solve_problem
 from fem3d.problem.problem import Problem
+from fem3d.problem.solution import CoupledSolution
 from fem3d.unsteady.schedule import Schedule
 
 WARM = 30.0  # K above the start, where a nonlinear case is first linearised: natural h has no slope at no excess
@@ -99,8 +101,7 @@ class ModalModel:
 
     def laws(self, theta: Floats, values: Floats) -> tuple[ConvectionIteration, dict[str, Law]]:
         iteration = self.iteration(tuple(values.tolist()))
-        allowed = SETTLED * self.problem.case.tolerance * float(np.abs(theta).max())
-        laws, self._state = iteration.laws_at(theta, self._state, allowed)
+        laws, self._state = iteration.laws_at(theta, self._state, SETTLED * self.problem.case.tolerance)
         return iteration, laws
 
     def residual(self, theta: Floats, values: Floats) -> Floats:

@@ -13,8 +13,8 @@ from fem3d.fem.laws import Law, Spot
 from fem3d.fem.newton import Exchange
 from fem3d.fem.reduced import Weights, reduce_system
 from fem3d.fem.slices import Slicer, mean_of
-from fem3d.problem.iteration import wetted_nodes
 from fem3d.problem.problem import Problem
+from fem3d.problem.solution import wetted_nodes
 from fem3d.results.answer import Answer
 from fem3d.workflows.batch import Batch, DesignColumn, values_of
 

@@ -7,7 +7,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fem3d.air.convection import natural_length, range_warnings
+from fem3d.air.convection import range_warnings
+from fem3d.air.setups.still import natural_length
 from fem3d.aliases import Floats, Progress, silent
 from fem3d.analysis.prepare import guarded
 from fem3d.analysis.solve import solve

@@ -18,8 +18,8 @@ from fem3d.case.load import CaseLike, load_with_defaults
 from fem3d.case.loads import Transient
 from fem3d.case.model import is_list, quoted
 from fem3d.errors import INTERRUPTED, InputError, Interrupted, blaming
-from fem3d.problem.iteration import wetted_nodes
 from fem3d.problem.problem import require_above_absolute_zero
+from fem3d.problem.solution import wetted_nodes
 from fem3d.results.advice import conductivity_warnings, input_warnings, water_warnings
 from fem3d.results.plausibility import heat_warnings
 from fem3d.tables.columns import TableLike

@@ -7,7 +7,7 @@ import pytest
 from helpers import AMBIENT, PLATES, ROOT, SINK, TUBES, case
 
 import fem3d
-from fem3d.air.convection import Model
+from fem3d.air.setups.still import StillAir
 
 SQUARE = {"shape": "square", "side": 0.003, "length": 0.025}
 SIXTY = {"shape": "pin_array", "plate": [0.004, 0.06, 0.06], "count": [6, 6], "pin": SQUARE}
@@ -20,7 +20,7 @@ def still(geometry, gravity, excess=50, air=298.15):
 
 def found(*given):
     own = still(*given)
-    return Model(own.geometry, own.ambient).natural(own.base.temperature, own.ambient.temperature)
+    return StillAir(own, "natural").convection(own.base.temperature, own.ambient.temperature)
 
 
 def test_simulated_sinks_that_the_fit_has_not_seen():

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fem3d.air.convection import Convection, natural_length, range_warnings
+from fem3d.air.convection import Convection, range_warnings
 from fem3d.air.fan import Fan
 from fem3d.air.flow.domain import Domain
 from fem3d.air.flow.grid import INLET, OPEN, OUTLET
@@ -85,25 +85,11 @@ class ComputedAir:
         return {"grid": grid, "wavering": self.fine.wavering, "model": DOUBTFUL if any(self._doubts()) else MODEL}
 
     @property
-    def _extent(self) -> Floats:
-        return np.ptp(self.part.bounds, axis=0)
-
-    @property
     def _height(self) -> float:
-        return float(self._extent[np.argmax(np.abs(self.domain.gravity))])
+        return float(self.part.extent[np.argmax(np.abs(self.domain.gravity))])
 
     def _rayleigh(self, length: float) -> float:
         return self.fine.fluid.grashof(self._mean_wall(self.fine), length) * self.fine.fluid.prandtl
-
-    @cached_property
-    def _length(self) -> float:
-        """The length in Nu, Ra and Re: the one that the shape's correlation uses, or else the part's own."""
-        shape = self.case.geometry
-        if not isinstance(shape, FinnedShape):
-            return float(self._extent[2]) if self.domain.speed else self._height
-        return (
-            shape.flow().forced_length if self.domain.speed else natural_length(shape.flow(), self.case.ambient.gravity)
-        )
 
     def _doubts(self) -> Iterator[str]:
         """Each reason to doubt that the flow is laminar and steady."""
@@ -114,33 +100,39 @@ class ComputedAir:
             return
         is_pin = isinstance(shape, FinnedShape) and shape.flow().kind in ("pin", "bank")
         speed = max(self.domain.speed, self._between_fins()[1])
-        if is_pin and (reynolds := speed * self._length / viscosity) > SHEDDING:
+        if is_pin and (reynolds := speed * self.domain.length / viscosity) > SHEDDING:
             yield f"Re = {reynolds:,.0f} on a pin, which then sheds vortices"
         if not is_pin and np.isfinite(self.gap) and (reynolds := speed * 2 * self.gap / viscosity) > TURBULENT_CHANNEL:
             yield f"Re = {reynolds:,.0f} on twice the gap"
-        if (reynolds := speed * self._extent[2] / viscosity) > TURBULENT_PLATE:
+        if (reynolds := speed * self.part.extent[self.domain.axis] / viscosity) > TURBULENT_PLATE:
             yield f"Re = {reynolds:.2g} on the length"
 
-    def _layer(self, z: float, values: Floats) -> tuple[Floats, Floats, Floats]:
-        """In the layer of cells at z: some values, the fluid's areas, and the areas within the fins' outline."""
-        grid, shape = self.fine.grid, self.case.geometry
-        index = int(grid.locate(np.array([[0, 0, z]]))[2][0])
-        zone = shape.finned_zone if isinstance(shape, Array) else self.part.bounds
-        areas = self.domain.copies * np.outer(*map(np.diff, grid.lines[:2])) * grid.fluid[..., index]
-        within = np.outer(*((at > low) & (at < high) for at, low, high in zip(grid.middles[:2], *zone)))
-        return grid.spread(values)[..., index], areas, areas * within
+    def _layer(self, at: float, values: Floats) -> tuple[Floats, Floats, Floats]:
+        """In a layer of cells across the stream: some values, the fluid's areas, and those within the fins' outline."""
+        grid, shape, along = self.fine.grid, self.case.geometry, self.domain.axis
+        index, across = int(grid.locate(np.full((1, 3), at))[along][0]), [axis for axis in range(3) if axis != along]
+        low, high = shape.finned_zone if isinstance(shape, Array) else self.part.bounds
+        cells = np.outer(*(np.diff(grid.lines[axis]) for axis in across))
+        areas = self.domain.copies * cells * grid.fluid.take(index, along)
+        within = np.outer(*((grid.middles[axis] > low[axis]) & (grid.middles[axis] < high[axis]) for axis in across))
+        return grid.spread(values).take(index, along), areas, areas * within
 
     def _between_fins(self) -> tuple[float, float]:
         """The share of the flow that is between the fins halfway along them, and its mean speed there."""
-        speed, areas, within = self._layer(self.part.bounds[:, 2].mean(), self.fine.fields.velocity[:, 2])
+        onward = self.fine.fields.velocity @ self.domain.velocity / self.domain.speed
+        speed, areas, within = self._layer(self.part.middle[self.domain.axis], onward)
         through = float((speed * within).sum())
         whole = float((speed * areas).sum()) if self.domain.is_ducted else self._flow_rate
         return through / whole, through / (within.sum() or 1.0)
 
+    def _in_turn(self, box: Floats) -> Floats:
+        """The two ends of a box, in the order in which the stream meets them."""
+        return box[:: int(np.sign(self.domain.velocity.sum())), self.domain.axis]
+
     @cached_property
     def _flow_rate(self) -> float:
         """Through the duct; or in a free stream, toward the fins' outline."""
-        _, areas, within = self._layer(self.domain.box[0, 2], self.fine.fields.pressure)
+        _, areas, within = self._layer(self._in_turn(self.domain.box)[0], self.fine.fields.pressure)
         return self.domain.speed * float((areas if self.domain.is_ducted else within).sum())
 
     @cached_property
@@ -152,11 +144,14 @@ class ComputedAir:
         return np.asarray(fluid.density * (fields.pressure - lift))
 
     def _pressure_drop(self) -> float:
-        """Over the whole duct; or in a free stream, from just before the fins to just behind them."""
-        ducted, margin = self.domain.is_ducted, 1e-3 * self.part.size
-        ends = self.domain.box[:, 2] if ducted else self.part.bounds[:, 2] + [-margin, margin]
-        layers = [self._layer(z, self.pressure) for z in ends]
-        before, after = (np.average(values, weights=areas if ducted else within) for values, areas, within in layers)
+        """From a duct's inlet to its outlets; or in a free stream, from just before the fins to just behind them."""
+        grid = self.fine.grid
+        if self.domain.is_ducted:
+            ends = [(self.pressure[grid.owners(f)], grid.areas(f)) for f in (grid.patches[INLET], grid.patches[OUTLET])]
+        else:
+            places = self._in_turn(self.part.bounds + 1e-3 * self.part.size * np.array([[-1], [1]]))
+            ends = [self._layer(at, self.pressure)[::2] for at in places]
+        before, after = (np.average(pressures, weights=areas) for pressures, areas in ends)
         return float(before - after)
 
     def carried_off(self) -> float:
@@ -170,7 +165,7 @@ class ComputedAir:
 
     @cached_property
     def convection(self) -> Convection:
-        ambient, fluid, length = self.case.ambient, self.fine.fluid, self._length
+        ambient, fluid, length = self.case.ambient, self.fine.fluid, self.domain.length
         wall = ambient.temperature + self._mean_wall(self.fine)
         notes = [
             f"The computed flow is laminar and steady, but at {doubt} the real one is probably not. "

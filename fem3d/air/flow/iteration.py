@@ -65,7 +65,7 @@ class Coupling:
         transfer, excess = Transfer.of(self.part, self.names, grid, self.domain), self.excess
         for relaxation in (BRISK, CAUTIOUS):
             with tempfile.TemporaryDirectory(prefix="fem3d-air-", dir=plain_temporary_folder()) as folder:
-                start = _start(grid, self.domain.speed, before)
+                start = _start(grid, self.domain.velocity, before)
                 case = FoamCase(Path(folder), grid, transfer.heated, self.domain, start, relaxation)
                 try:
                     flow = self._rounds(case, transfer, label)
@@ -122,10 +122,10 @@ def _window(heats: Floats, changes: list[float]) -> int:
     return 2 * WINDOW if level and turns >= 2 and np.ptp(last) <= 2 * UNSTEADY else 0
 
 
-def _start(grid: Grid, speed: float, before: Settled | None) -> Fields:
+def _start(grid: Grid, velocity: Floats, before: Settled | None) -> Fields:
     """The fluid at rest or in a uniform stream; or the fields of another grid, interpolated."""
     if before is None:
-        return Fields(np.zeros(grid.count), np.tile([0.0, 0.0, speed], (grid.count, 1)), np.zeros(grid.count))
+        return Fields(np.zeros(grid.count), np.tile(velocity, (grid.count, 1)), np.zeros(grid.count))
     from scipy.interpolate import RegularGridInterpolator
     from scipy.ndimage import distance_transform_edt
 

@@ -161,7 +161,7 @@ class FoamCase:
         body = f"dimensions [{_DIMENSIONS[name]} 0 0 0]; internalField ".encode() + nonuniform(values)
         body += b"; boundaryField {"
         for patch, faces in self.grid.patches.items():
-            value = f"(0 0 {self._domain.speed * (patch == INLET)})" if name == "U" else "0"
+            value = "({} {} {})".format(*self._domain.velocity * (patch == INLET)) if name == "U" else "0"
             kind = "symmetry" if patch in (MIRROR, SLIP) else _CONDITIONS[patch].get(name, "calculated")
             entry = on_part if on_part and patch == "part" else kind.encode()
             if name == "p_rgh" and patch in (OPEN, OUTLET):

@@ -79,8 +79,16 @@ class Outside:
         return np.array([self.triangles.min(axis=(0, 1)), self.triangles.max(axis=(0, 1))])
 
     @property
+    def extent(self) -> Floats:
+        return np.asarray(np.ptp(self.bounds, axis=0))
+
+    @property
+    def middle(self) -> Floats:
+        return np.asarray(self.bounds.mean(axis=0))
+
+    @property
     def size(self) -> float:
-        return float(np.ptp(self.bounds, axis=0).max())
+        return float(self.extent.max())
 
     def contains(self, points: Floats) -> Mask:
         inside = ((points >= self.bounds[0]) & (points <= self.bounds[1])).all(axis=1)

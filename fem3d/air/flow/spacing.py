@@ -107,17 +107,16 @@ def _reached(fluid: Mask, domain: Domain) -> Mask:
     from scipy.ndimage import label
 
     pieces: Ints = label(fluid)[0]
-    touching = {
-        side: np.unique(pieces.take(0 if side[1] < 0 else -1, side[0]))
-        for side, kind in domain.sides.items()
-        if kind in (OPEN, INLET, OUTLET)
-    }
-    joined = (
-        np.intersect1d(touching[2, -1], touching[2, 1]) if domain.speed else np.concatenate(list(touching.values()))
-    )
+
+    def touching(*kinds: str) -> Ints:
+        ends = [side for side, kind in domain.sides.items() if kind in kinds]
+        return np.unique(np.concatenate([pieces.take(0 if end < 0 else -1, axis).ravel() for axis, end in ends]))
+
+    joined = np.intersect1d(touching(INLET), touching(OUTLET, OPEN)) if domain.speed else touching(OPEN)
     if not joined.any():
         raise InputError(
-            'The part fills its duct, so no fluid can pass along z. Give a larger ambient.duct, or duct = "open".',
+            f"The part fills its duct, so no fluid can pass along {'xyz'[domain.axis]}. "
+            'Give a larger ambient.duct, or duct = "open".',
             key="ambient.duct",
         )
     return fluid & np.isin(pieces, joined)
@@ -129,5 +128,5 @@ def grid_of(part: Outside, domain: Domain, fineness: Fineness) -> Grid:
         raise too_many(cells)
     centres = np.stack(np.meshgrid(*((own[1:] + own[:-1]) / 2 for own in lines), indexing="ij"), axis=-1)
     solid = part.contains(centres.reshape(-1, 3)).reshape(centres.shape[:3])
-    fluid = _reached(~solid & (centres[..., 0] > domain.floor), domain)
+    fluid = _reached(~solid & (centres > domain.fluid_from).all(axis=-1), domain)
     return Grid(lines, np.where(fluid, FLUID, np.where(solid, PART, BLOCKED)).astype(np.int8), domain.sides)
