@@ -66,7 +66,6 @@ def test_the_files_of_a_flow(still, tmp_path):
     assert fem3d.load_case(tmp_path) == still.case
 
 
-@pytest.mark.long
 def test_developed_flow_in_a_channel_has_the_exact_nusselt_number_and_friction():
     """Two tall fins flush with the plate's edges make a long, flat channel, in which little heat is conducted back."""
     gap, height, length, speed = 0.001, 0.03, 0.04, 1.5
@@ -75,11 +74,13 @@ def test_developed_flow_in_a_channel_has_the_exact_nusselt_number_and_friction()
     result = fem3d.solve(computed(channel, {"temperature": AMBIENT + 1}, 1e5, velocity=speed / 3))
     air, found = fluid_at("air", AMBIENT + 0.5), result.convection
     assert (found["flow_rate"], found["bypass"]) == pytest.approx((speed * gap * height, 0))
-    # Shah and London: f Re = 24 (1 − 1.355 a) for a flat duct. Entering and leaving cost about one more velocity head.
+    # Shah and London, Laminar Flow Forced Convection in Ducts (1978): f Re = 24 (1 − 1.355 a) for a flat duct.
+    # Entering and leaving cost about one more velocity head.
     diameter = 2 * gap * height / (gap + height)
     friction = 2 * 24 * (1 - 1.355 * gap / height) * air.viscosity * speed * length / diameter**2
     assert found["pressure_drop"] == pytest.approx(air.density * (friction + speed**2 / 2), rel=0.08)
     capacity = air.density * air.heat_capacity * found["flow_rate"]
+    # Nu = 7.54 between isothermal plates is also Shah and London's, and the ε-NTU formula gives the heat.
     units = 7.54 * air.conductivity / (2 * gap) * 2 * height * length / capacity
     assert result.heat_rate == pytest.approx(-capacity * np.expm1(-units), rel=0.01)
     assert result.boundaries["tip"].heat_rate == 0  # it lies against the duct

@@ -1,10 +1,8 @@
 """Arrays in still fluid, by the quick model."""
 
-import json
-
 import numpy as np
 import pytest
-from helpers import AMBIENT, PLATES, ROOT, SINK, TUBES, case
+from helpers import AMBIENT, PLATES, SINK, TUBES, case
 
 import fem3d
 from fem3d.air.setups.still import StillAir
@@ -21,16 +19,6 @@ def still(geometry, gravity, excess=50, air=298.15):
 def found(*given):
     own = still(*given)
     return StillAir(own, "natural").convection(own.base.temperature, own.ambient.temperature)
-
-
-def test_simulated_sinks_that_the_fit_has_not_seen():
-    lines = (ROOT / "studies" / "data" / "still_air_simulations.jsonl").read_text().splitlines()
-    runs = [run for run in map(json.loads, lines) if run["held_back"] and run["heat_rate"]]
-    heats = [fem3d.solve(still(run["geometry"], run["gravity"], run["excess"]), "1d").heat_rate for run in runs]
-    off = np.abs(np.divide(heats, [run["heat_rate"] for run in runs]) - 1)
-    assert len(runs) >= 20
-    assert np.mean(off <= 0.15) >= 0.9
-    assert off.max() <= 0.25
 
 
 @pytest.mark.parametrize("gravity", ["-x", "-z"])

@@ -37,6 +37,7 @@ def test_a_velocity_a_flow_rate_and_a_fan_through_that_point_agree(geometry, duc
 
 
 def test_a_long_slot_loses_poiseuilles_pressure():
+    """Between plates, Δp = 12 μ u L / gap²."""
     slot = PLATES | {"plate": [0.004, 0.004, 4.0], "fin": {"thickness": 0.0005, "length": 0.5}}
     found = quick(slot, {"power": 0}, velocity=0.05).convection
     assert found["pressure_drop"] == pytest.approx(12 * AIR.density * AIR.viscosity * 0.1 * 4.0 / 0.0005**2, rel=0.005)
@@ -48,11 +49,13 @@ def test_a_long_slot_loses_poiseuilles_pressure():
     [(True, 1.5, 1e3, 0.61), (True, 1.25, 1e4, 0.52), (False, 1.5, 100, 0.82), (False, 1.5, 1e4, 0.32)],
 )
 def test_a_row_of_pins_loses_about_what_zukauskas_charts_show(staggered, pitch, reynolds, chart):
+    """The values stand for Zukauskas's charts of 1972. How they were read off is not recorded, so they are rough."""
     assert friction.row_loss(reynolds, pitch, pitch, staggered) == pytest.approx(chart, rel=0.3)
 
 
 @pytest.mark.parametrize(("sides", "isothermal", "heated"), [(0, 7.541, 8.235), (0.25, 4.44, 5.33), (1, 2.98, 3.61)])
 def test_developed_flow_in_a_rectangle(sides, isothermal, heated):
+    """From the tables of Shah and London, Laminar Flow Forced Convection in Ducts (1978)."""
     found = [correlations.forced_channel(10, 0.7, 1e-5, sides, flux).value for flux in (0, 1)]
     assert found == pytest.approx([isothermal, heated], rel=0.003)
 
@@ -141,6 +144,7 @@ def test_what_is_refused(geometry, ambient, message):
 
 
 def test_thin_air():
+    """54,048 Pa at 5 km is from the tables of the U.S. Standard Atmosphere, 1976."""
     high = quick(velocity=2, altitude="5000 m")
     assert high.case.ambient.absolute_pressure == pytest.approx(54048, rel=1e-4)
     # Only the flow of mass counts.

@@ -48,6 +48,7 @@ def test_radiation_with_varying_k_and_h(model, accuracy):
 
 @pytest.mark.parametrize("model", ["3d", "1d"])
 def test_a_powered_radiator_in_cold_space(model):
+    """The Stefan-Boltzmann law, on the 1,700 mm² of an isothermal bar."""
     result = solved(BAR, 1e6, 0, {"power": 5}, {"temperature": 0.0, "emissivity": 0.9}, model=model)
     assert result.base_temperature == pytest.approx((5 / (0.9 * SIGMA * 0.0017)) ** 0.25, rel=1e-4)
 
@@ -177,6 +178,7 @@ def test_natural_convection_with_nothing_to_drive_it(geometry):
 @pytest.mark.parametrize("model", ["3d", "1d"])
 @pytest.mark.parametrize("velocity", [0.01, 1])
 def test_a_stream_through_an_isothermal_sink_follows_the_effectiveness_formula(velocity, model):
+    """Q = C ΔT (1 − exp(−h A / C)), with the h that is reported."""
     result, air = solved(SINK, 1e7, "forced", HOT, {"velocity": velocity}, model=model), fluid_at("air", AMBIENT)
     capacity = air.density * air.heat_capacity * velocity * 0.018 * PIN["length"]
     assert result.heat_rate == pytest.approx(

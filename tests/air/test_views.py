@@ -38,7 +38,10 @@ def radiated(geometry, emissivity, select, **tables):
 
 
 def seen_of_itself(radius, length):
-    """The view factor of the outer of two coaxial cylinders to itself. The inner one has a radius of 1."""
+    """The view factor of the outer of two coaxial cylinders to itself. The inner one has a radius of 1.
+
+    It is the closed form for concentric cylinders of equal length, as in Incropera and DeWitt's table of view factors.
+    """
     gap, diagonal = radius**2 - 1, np.hypot(2 * radius, length) / length
     inner = (4 * gap + (length / radius) ** 2 * (radius**2 - 2)) / (length**2 + 4 * gap)
     ends = diagonal * np.arcsin(inner) - np.arcsin(1 - 2 / radius**2) + np.pi / 2 * (diagonal - 1)
