@@ -134,7 +134,7 @@ def ducted(number: int, random: np.random.Generator) -> dict | None:
     except fem3d.InputError:
         return None
     fastest = speed / flow.open_share * flow.forced_length / 1.6e-5
-    return run if fastest < (1500 if shape == "plate_fin" else 400) and flow.crowd.gap < 6e-3 else None
+    return run if fastest < (1500 if shape == "plate_fin" else 400) and flow.array.gap < 6e-3 else None
 
 
 def design(family: str, number: int) -> tuple[dict, FlowPlan]:
@@ -163,9 +163,9 @@ def simulated(family: str, number: int) -> dict:
             air = plan.run(silent).convection
     except fem3d.SolveError:
         return run | {"heat_rate": None}
-    found = {key: getattr(air, key) for key in ("pressure_drop", "bypass") if "duct" in run}
-    found = {key: float(f"{value:.4g}") for key, value in ({"heat_rate": air.flow["heat_rate"]} | found).items()}
-    return run | found | {key: float(f"{air.flow[key]:.2g}") for key in ("cells", "grid", "wavering")}
+    figures = {key: getattr(air, key) for key in ("pressure_drop", "bypass") if "duct" in run}
+    figures = {key: float(f"{value:.4g}") for key, value in ({"heat_rate": air.flow["heat_rate"]} | figures).items()}
+    return run | figures | {key: float(f"{air.flow[key]:.2g}") for key in ("cells", "grid", "wavering")}
 
 
 def path_of(family: str) -> Path:

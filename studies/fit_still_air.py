@@ -13,13 +13,13 @@ from scipy.optimize import least_squares
 from fem3d.air.setups.still import block_of
 from fem3d.theory import crowding_fit
 from fem3d.theory.crowding import PorousBlock
-from fem3d.theory.crowding_fit import Fit
+from fem3d.theory.crowding_fit import Constants
 from fem3d.theory.fluids import fluid_at
 
 # Each constant is drawn toward the value that the physics suggests, which holds those that the runs leave open.
 # A factor of e away from it weighs as much as one run that is this far off.
 PULL = 0.1  # by leaving out one run at a time
-EXPECTED = Fit(alone=1.0, envelope=1.0, viscous=1.5, shape=0.0, inertial=1.0, blend=2.0, merge=1.5)
+EXPECTED = Constants(alone=1.0, envelope=1.0, viscous=1.5, shape=0.0, inertial=1.0, blend=2.0, merge=1.5)
 # Under a plate the warm fluid has no chimney. It leaves by the opening that the fresh fluid enters, and slowly.
 TRAPPED = EXPECTED._replace(alone=0.7, inertial=0.15)
 MARK = "# Written by studies/fit_still_air.py from here on."
@@ -33,38 +33,36 @@ def sample(run: dict) -> Sample:
     return block, run["heat_rate"] / (air.conductivity * run["excess"])
 
 
-def misses(samples: list[Sample], fit: Fit) -> np.ndarray:
+def misses(samples: list[Sample], fit: Constants) -> np.ndarray:
     return np.log([block.conductance(fit) / conductance for block, conductance in samples])
 
 
-def fitted(samples: list[Sample]) -> Fit:
+def fitted(samples: list[Sample]) -> Constants:
     name = samples[0][0].arrangement
     expected = TRAPPED if "level" in name or "down" in name else EXPECTED
 
-    def fit_at(steps: np.ndarray) -> Fit:
-        return Fit(*(np.array(expected) * np.exp(steps)))._replace(shape=steps[Fit._fields.index("shape")])
+    def fit_at(steps: np.ndarray) -> Constants:
+        return Constants(*(np.array(expected) * np.exp(steps)))._replace(shape=steps[Constants._fields.index("shape")])
 
-    found = least_squares(
-        lambda steps: np.append(misses(samples, fit_at(steps)), PULL * steps), np.zeros(len(EXPECTED))
-    )
-    return Fit(*(float(f"{value:.3g}") for value in fit_at(found.x)))
+    best = least_squares(lambda steps: np.append(misses(samples, fit_at(steps)), PULL * steps), np.zeros(len(EXPECTED)))
+    return Constants(*(float(f"{value:.3g}") for value in fit_at(best.x)))
 
 
 def ranges(blocks: list[PorousBlock]) -> dict[str, tuple[float, float]]:
     values = {name: [block.groups[name] for block in blocks] for name in blocks[0].groups}
-    return {name: (float(f"{0.95 * min(own):.2g}"), float(f"{1.05 * max(own):.2g}")) for name, own in values.items()}
+    return {name: (float(f"{0.95 * min(seen):.2g}"), float(f"{1.05 * max(seen):.2g}")) for name, seen in values.items()}
 
 
 def main() -> None:
     by_arrangement, by_kind = defaultdict(list), defaultdict(list)
     for block, conductance in (sample(run) for run in load("still") if run["heat_rate"] and not run["held_back"]):
         by_arrangement[block.arrangement].append((block, conductance))
-        by_kind[block.crowd.kind].append(block)
+        by_kind[block.array.kind].append(block)
     lines = [MARK, "FITS = {"]
     for name, samples in sorted(by_arrangement.items()):
         fit = fitted(samples)
         off = np.abs(misses(samples, fit))
-        lines.append(f'    "{name}": Fit{tuple(fit)},  # {len(samples)} runs, the worst {off.max():.0%} off')
+        lines.append(f'    "{name}": Constants{tuple(fit)},  # {len(samples)} runs, the worst {off.max():.0%} off')
     lines += ["}", "RANGES = {"]
     for kind, blocks in sorted(by_kind.items()):
         rows = (f'        "{name}": ({low:.2g}, {high:.2g}),' for name, (low, high) in ranges(blocks).items())

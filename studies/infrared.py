@@ -36,7 +36,7 @@ def implied(source: int, material: str, shape: str, base: float, tip: float) -> 
         ambient=fem3d.Ambient(temperature=ROOM, h=10),
     )
     data, painted = {"x": [LENGTH], "temperature": [tip]}, case.replace({"ambient.emissivity": EMISSIVITY})
-    total, convective = (fem3d.fit(own, data, "h").parameters["h"]["value"] for own in (case, painted))
+    total, convective = (fem3d.fit(pin, data, "h").parameters["h"]["value"] for pin in (case, painted))
     natural = fem3d.solve(painted.replace({"ambient.h": "natural"})).convection["h"]
     row = {"figure": source, "rod": f"{material} {shape}", "base": base, "tip": tip}
     return row | {"total_h": total, "convective_h": convective, "natural_h": natural}

@@ -45,11 +45,11 @@ def cavity_nusselt(rayleigh: float, cells: int = 64) -> float:
     return float(nusselt)
 
 
-def row(group: str, name: str, unit: str, reference: float, found: float, allowed: float | None, *rest: str) -> Row:
-    miss = found / reference - 1
+def row(group: str, name: str, unit: str, reference: float, computed: float, allowed: float | None, *rest: str) -> Row:
+    miss = computed / reference - 1
     met = allowed is None or abs(miss) <= allowed
     verdict = "" if allowed is None else f"{allowed:.0%}" + ("" if met else ", **missed**")
-    return [group, name, f"{reference:.4g} {unit}".strip(), f"{found:.4g}", f"{miss:+.1%}", verdict, *rest], met
+    return [group, name, f"{reference:.4g} {unit}".strip(), f"{computed:.4g}", f"{miss:+.1%}", verdict, *rest], met
 
 
 def checks() -> list[Check]:

@@ -35,12 +35,12 @@ def _in_lanes(flow: Flow, bank: Nusselt, reynolds: float, prandtl: float, bypass
 
     Nu = Nu_bank + (Nu_lanes − Nu_bank) tanh(bypass / LANES_BYPASS) / (1 + (Re / LANES_REYNOLDS)⁴)
     """
-    assert flow.crowd is not None
+    assert flow.array is not None
     lane = replace(flow, kind="channel", size=flow.pitch[0] - flow.size)
     diameter, length = lane.forced_length / flow.size, flow.length / flow.size
     lanes = correlations.laminar_channel(length / (diameter**2 * reynolds * prandtl), prandtl, lane.sides, 0.0)
     walls = flow.columns * flow.length * (2 * flow.height + lane.size)
-    wetted = flow.crowd.area - flow.crowd.bare_area
+    wetted = flow.array.area - flow.array.bare_area
     slow = min(lanes / diameter * walls / wetted, bank.value)
     share = math.tanh(bypass / LANES_BYPASS) / (1 + (reynolds / LANES_REYNOLDS) ** 4)
     return replace(bank, value=float(bank.value + share * (slow - bank.value)))

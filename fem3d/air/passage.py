@@ -52,7 +52,7 @@ def _fin_loss(flow: Flow, speed: float, viscosity: float) -> float:
     reynolds = fastest * flow.forced_length / viscosity
     if flow.kind == "bank":
         across, along = (pitch / flow.size for pitch in flow.pitch)
-        is_round = flow.crowd is None or flow.crowd.is_round  # tubes have no crowd
+        is_round = flow.array is None or flow.array.is_round  # a bank of tubes has no such geometry
         return flow.rows * friction.row_loss(reynolds, across, along, flow.staggered, is_round) / flow.open_share**2
     heads = friction.duct_loss(reynolds, flow.forced_length / flow.length, flow.sides)
     heads += friction.entry_loss(flow.open_share)

@@ -54,31 +54,31 @@ def with_band(answer: Answer, problem: Problem, mesh: VolumeMesh | None) -> Answ
 
     They are found on `mesh`, or else by the 1D model. What they move there is added to the answer.
     """
-    own, found = answer.solution, answer.solution.convection.values()
-    if not found:
+    solved, models = answer.solution, answer.solution.convection.values()
+    if not models:
         return answer
-    share = min(max(convection.uncertainty for convection in found), WIDEST)
-    is_own = mesh is None or mesh is answer.mesh
-    near, has_slopes = _Neighbours.of(problem, mesh, (is_own and answer.engine) or FAST), bool(problem.sources)
+    share = min(max(convection.uncertainty for convection in models), WIDEST)
+    on_same_mesh = mesh is None or mesh is answer.mesh
+    near, has_slopes = _Neighbours.of(problem, mesh, (on_same_mesh and answer.engine) or FAST), bool(problem.sources)
     first = answer.coarsest if answer.coarsest and answer.coarsest.mesh is mesh else None
-    middle = own if is_own else first.solution if first else None
+    middle = solved if on_same_mesh else first.solution if first else None
     if mesh is not None and (middle is None or has_slopes):
-        middle = near.solve(problem, middle or own, middle.theta if middle else None, has_slopes, coupled=True)
+        middle = near.solve(problem, middle or solved, middle.theta if middle else None, has_slopes, coupled=True)
     assert middle is not None
     ends = [near.solve(replace(problem, h_factor=factor), middle, middle.theta) for factor in (1 - share, 1 + share)]
-    heats = [own.heat_rate + end.heat_rate - middle.heat_rate for end in ends]
-    excesses = [own.source_excess + end.source_excess - middle.source_excess for end in ends]
+    heats = [solved.heat_rate + end.heat_rate - middle.heat_rate for end in ends]
+    excesses = [solved.source_excess + end.source_excess - middle.source_excess for end in ends]
     means = {
-        name: [own.exchanges[name].mean + end.exchanges[name].mean - middle.exchanges[name].mean for end in ends]
-        for name, exchange in own.exchanges.items()
+        name: [solved.exchanges[name].mean + end.exchanges[name].mean - middle.exchanges[name].mean for end in ends]
+        for name, exchange in solved.exchanges.items()
         if exchange.area and name in middle.exchanges
     }
     hottest = [answer.extremes[1] + float(end.theta.max() - middle.theta.max()) for end in ends]
-    if own.coupling and middle.coupling and problem.modelled:
+    if solved.coupling and middle.coupling and problem.modelled:
         # h and the stream follow the wall, which the matrix at one h leaves out.
         feedback = _slopes(problem, near, middle, answer.gross_heat) - middle.coupling.rises
-        own = replace(own, coupling=replace(own.coupling, rises=own.coupling.rises + feedback))
-    return answer.updated(solution=own, band=Band(share, heats, excesses, means, hottest))
+        solved = replace(solved, coupling=replace(solved.coupling, rises=solved.coupling.rises + feedback))
+    return answer.updated(solution=solved, band=Band(share, heats, excesses, means, hottest))
 
 
 def _slopes(problem: Problem, near: _Neighbours, middle: CoupledSolution, gross: float) -> Floats:
@@ -88,5 +88,5 @@ def _slopes(problem: Problem, near: _Neighbours, middle: CoupledSolution, gross:
         sources = problem.case.source | {name: source.model_copy(update={"power": source.power + step})}
         case = problem.case.model_copy(update={"source": sources})
         nudged = near.solve(replace(problem, case=case), middle, middle.theta, finely=True)
-        columns.append([nudged.exchanges[own].mean - middle.exchanges[own].mean for own in problem.sources])
+        columns.append([nudged.exchanges[heated].mean - middle.exchanges[heated].mean for heated in problem.sources])
     return np.asarray(np.transpose(columns) / step)

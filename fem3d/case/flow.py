@@ -9,7 +9,7 @@ class ArrayGeometry:
     """An array as still fluid sees it: "pins" or "fins" on a `plate`, or a "stack" of fins on tubes.
 
     A member is `size` thick, `height` long and `breadth` wide, and adds `member_area` to the wetted area, which
-    is `own_area` with none. `count` and `pitch` are along y and z; a stack's fins follow one another along x.
+    is `wall_area` with none. `count` and `pitch` are along y and z; a stack's fins follow one another along x.
     """
 
     kind: str
@@ -19,7 +19,7 @@ class ArrayGeometry:
     count: tuple[float, float]
     pitch: tuple[float, float]
     member_area: float
-    own_area: float
+    wall_area: float
     plate: tuple[float, float, float] = (0.0, 0.0, 0.0)
     is_round: bool = False
 
@@ -29,7 +29,7 @@ class ArrayGeometry:
 
     @property
     def area(self) -> float:
-        return self.own_area + self.total * self.member_area
+        return self.wall_area + self.total * self.member_area
 
     @property
     def _spaced(self) -> list[int]:
@@ -55,13 +55,13 @@ class ArrayGeometry:
     @property
     def box(self) -> tuple[float, float, float]:
         """The size along x, y and z of the box round the members."""
-        across, along = ((n - 1) * p + own for n, p, own in zip(self.count, self.pitch, (self.size, self.breadth)))
+        across, along = ((n - 1) * p + size for n, p, size in zip(self.count, self.pitch, (self.size, self.breadth)))
         return (across, self.height, along) if self.kind == "stack" else (self.height, across, along)
 
     @property
     def bare_area(self) -> float:
         """That of the plate outside the box, with its rim."""
-        return 0.0 if self.kind == "stack" else self.own_area - self.box[1] * self.box[2]
+        return 0.0 if self.kind == "stack" else self.wall_area - self.box[1] * self.box[2]
 
     @property
     def widest_gap(self) -> float:
@@ -97,7 +97,7 @@ class Flow:
     pitch: tuple[float, float] = (1.0, 1.0)
     columns: int = 1
     tubes: "Flow | None" = None
-    crowd: ArrayGeometry | None = None
+    array: ArrayGeometry | None = None
 
     @property
     def height(self) -> float:

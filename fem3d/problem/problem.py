@@ -59,8 +59,9 @@ class Problem:
         heated = ("base", *map(source_boundary, case.source))
         names = case.geometry.boundaries or [name for name in mesh.boundaries if name not in heated]
         case.check_conditions(names)
+        conditions = {name: case.condition(name) for name in names}
         views = cache(lambda: Views.of(mesh))
-        return cls(case, {name: case.condition(name) for name in names}, lambda areas, own: views().emissivities(own))
+        return cls(case, conditions, lambda areas, current: views().emissivities(current))
 
     def on(self, mesh: VolumeMesh) -> "Problem":
         """With the computed air's laws for the faces of a mesh. One that has them is solved on that mesh again."""
@@ -90,7 +91,7 @@ class Problem:
     def joints(self) -> dict[str, tuple[str, str]]:
         """The regions of each contact that has a resistance. A sink's pins come first."""
         order = sorted if isinstance(self.case.geometry, Sink) else tuple
-        pairs = {name: order(own.between) for name, own in self.case.contact.items() if own.resistance}
+        pairs = {name: order(contact.between) for name, contact in self.case.contact.items() if contact.resistance}
         return {f"contact.{name}": (first, second) for name, (first, second) in pairs.items()}
 
     @property
@@ -144,7 +145,7 @@ class Problem:
             power = getattr(material, "power", None)
             if rate := power / system.volumes[name].sum() if power else material.heat_generation:
                 generation[name] = rate
-        resistances = {f"contact.{name}": own.resistance for name, own in self.case.contact.items()}
+        resistances = {f"contact.{name}": contact.resistance for name, contact in self.case.contact.items()}
         joints = {name: 1 / resistances[name] if resistances[name] else BONDED for name in system.joints}
         return Interior(self.curves(system.conduction), generation, joints)
 
@@ -153,7 +154,7 @@ class Problem:
         shaded = self.shading(areas, self.conditions) if self.shading and self.radiates else {}
         laws = {name: self._law(name, areas[name], shaded.get(name)) for name in self.conditions}
         return laws | {
-            name: Law(flux=own.power / areas[name]) for name, own in zip(self.sources, self.case.source.values())
+            name: Law(flux=source.power / areas[name]) for name, source in zip(self.sources, self.case.source.values())
         }
 
     def _law(self, name: str, area: float, shaded: float | FaceValues | None) -> Law:

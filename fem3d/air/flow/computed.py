@@ -71,12 +71,12 @@ class ComputedAir:
         """Each boundary's mean h, for the 1D model. That of one which the fluid does not reach is zero."""
         part, fine, transfer = self.part, self.fine, self.transfer(self.part)
         flux, excess = transfer.on_triangles(fine.flux, fine.wall, fine.heat)
-        found = dict.fromkeys(self.names, 0.0 if fine.heat else self.least_h)
+        means = dict.fromkeys(self.names, 0.0 if fine.heat else self.least_h)
         for name in self.names:
             areas = part.areas * (part.names == name)[part.faces]
             if moment := excess @ areas:
-                found[name] = float(max(flux @ areas / moment, 0) * (transfer.wet @ areas) / areas.sum())
-        return found
+                means[name] = float(max(flux @ areas / moment, 0) * (transfer.wet @ areas) / areas.sum())
+        return means
 
     @property
     def uncertainty(self) -> dict[str, float]:
@@ -178,7 +178,7 @@ class ComputedAir:
         if self.domain.is_ducted and not isinstance(self.case.geometry, FinnedShape) and not ambient.duct:
             notes.append('With no ambient.duct, a duct hugs the part\'s bounding box. Give one, or duct = "open".')
         notes += self.fan.warnings(self._flow_rate) if self.fan else []
-        found = Convection(
+        report = Convection(
             NAME,
             self.h,
             self.h * length / fluid.conductivity,
@@ -198,11 +198,11 @@ class ComputedAir:
             | self.uncertainty,
         )
         if not self.domain.speed:
-            return replace(found, rayleigh=self._rayleigh(length))
+            return replace(report, rayleigh=self._rayleigh(length))
         share, speed = self._between_fins()
         rise = self.fine.heat / (fluid.density * fluid.heat_capacity * self._flow_rate)
         return replace(
-            found,
+            report,
             reynolds=max(speed, self.domain.speed) * length / fluid.viscosity,
             outlet_temperature=ambient.temperature + rise if self.domain.is_ducted else None,
             pressure_drop=self._pressure_drop(),

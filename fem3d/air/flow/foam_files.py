@@ -46,7 +46,7 @@ def _corners(grid: Grid, faces: Faces) -> Ints:
     first = faces.cells + step[faces.axis] * (faces.sign > 0)[:, None]
     a, b = (step[(faces.axis + turn * faces.sign) % 3] for turn in (1, 2))
     ring = np.stack([first, first + a, first + a + b, first + b], axis=1)
-    return np.ravel_multi_index(tuple(np.moveaxis(ring, 2, 0)), [len(own) for own in grid.lines])
+    return np.ravel_multi_index(tuple(np.moveaxis(ring, 2, 0)), [len(ends) for ends in grid.lines])
 
 
 def write_mesh(grid: Grid, folder: Path, origin: Floats) -> None:

@@ -31,7 +31,7 @@ class Faces:
     @classmethod
     def where(cls, masks: Mapping[Side, Mask]) -> "Faces":
         cells = [np.argwhere(mask) for mask in masks.values()]
-        axis, sign = np.repeat(list(masks), [len(own) for own in cells], axis=0).T
+        axis, sign = np.repeat(list(masks), [len(indices) for indices in cells], axis=0).T
         return cls(np.vstack(cells), axis, sign)
 
 
@@ -58,7 +58,7 @@ class Grid:
 
     @cached_property
     def middles(self) -> list[Floats]:
-        return [(own[1:] + own[:-1]) / 2 for own in self.lines]
+        return [(ends[1:] + ends[:-1]) / 2 for ends in self.lines]
 
     def spread(self, field: Floats, fill: float = 0.0) -> Floats:
         """A field over the whole box."""
@@ -68,7 +68,7 @@ class Grid:
 
     def locate(self, points: Floats) -> tuple[Ints, ...]:
         """The index of the cell that holds each point, or of the nearest."""
-        return tuple(np.clip(np.searchsorted(own, at) - 1, 0, len(own) - 2) for own, at in zip(self.lines, points.T))
+        return tuple(np.clip(np.searchsorted(ends, at) - 1, 0, len(ends) - 2) for ends, at in zip(self.lines, points.T))
 
     def neighbours(self, side: Side) -> Ints:
         """The kind of each cell's neighbour on one side; −1 past the box."""
@@ -89,17 +89,17 @@ class Grid:
     @cached_property
     def patches(self) -> dict[str, Faces]:
         """Every face that bounds the fluid: `part`, `blocked`, and each kind of side."""
-        found = {"part": self.wall, "blocked": self.faces_on(BLOCKED)}
+        patches = {"part": self.wall, "blocked": self.faces_on(BLOCKED)}
         for kind in dict.fromkeys(self.sides.values()):
-            sides = [side for side, own in self.sides.items() if own == kind]
-            found[kind] = Faces.where({side: self.fluid & (self.neighbours(side) < 0) for side in sides})
-        return {name: faces for name, faces in found.items() if len(faces)}
+            sides = [side for side, bound in self.sides.items() if bound == kind]
+            patches[kind] = Faces.where({side: self.fluid & (self.neighbours(side) < 0) for side in sides})
+        return {name: faces for name, faces in patches.items() if len(faces)}
 
     def owners(self, faces: Faces) -> Ints:
         return self.numbers[tuple(faces.cells.T)]
 
     def _sizes(self, faces: Faces) -> Floats:
-        return np.column_stack([np.diff(own)[index] for own, index in zip(self.lines, faces.cells.T)])
+        return np.column_stack([np.diff(ends)[index] for ends, index in zip(self.lines, faces.cells.T)])
 
     def depths(self, faces: Faces) -> Floats:
         """From each face to its cell's centre."""
@@ -109,6 +109,6 @@ class Grid:
         return np.asarray(self._sizes(faces).prod(axis=1) / (2 * self.depths(faces)))
 
     def centres(self, faces: Faces) -> Floats:
-        centres = np.column_stack([own[index] for own, index in zip(self.middles, faces.cells.T)])
+        centres = np.column_stack([middles[index] for middles, index in zip(self.middles, faces.cells.T)])
         centres[np.arange(len(faces)), faces.axis] += faces.sign * self.depths(faces)
         return centres

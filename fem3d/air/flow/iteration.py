@@ -136,6 +136,6 @@ def _start(grid: Grid, velocity: Floats, before: Settled | None) -> Fields:
         old.spread(values)[nearest][..., None] for values in (before.fields.theta, before.fields.pressure)
     )
     values = np.concatenate([theta, old.spread(before.fields.velocity), pressure], axis=3)
-    middles = [np.clip(new, own[0], own[-1]) for new, own in zip(grid.middles, old.middles)]
+    middles = [np.clip(new, at[0], at[-1]) for new, at in zip(grid.middles, old.middles)]
     new = RegularGridInterpolator(old.middles, values)(np.stack(np.meshgrid(*middles, indexing="ij"), -1)[grid.fluid])
     return Fields(new[:, 0], new[:, 1:4], new[:, 4])

@@ -84,8 +84,8 @@ def _environment(program: str) -> dict[str, str]:
     """OpenFOAM must be told which folder holds its etc/controlDict: the user's, or else one near the program."""
     named, above = os.environ.get("WM_PROJECT_DIR"), Path(program).resolve().parents
     homes = [named, *(folder / rest for folder in above for rest in ("", "share/openfoam"))]
-    found = (str(home) for home in homes if home and os.path.isfile(Path(home, "etc", "controlDict")))
-    return os.environ | {"WM_PROJECT_DIR": next(found, named or DEBIAN_HOME)}
+    installed = (str(home) for home in homes if home and os.path.isfile(Path(home, "etc", "controlDict")))
+    return os.environ | {"WM_PROJECT_DIR": next(installed, named or DEBIAN_HOME)}
 
 
 def _complaint(status: int, output: bytes, errors: bytes) -> str:
@@ -105,9 +105,9 @@ def _check_version(program: str) -> None:
             "Activate its environment, or source its etc/bashrc."
         )
     if not version or int(version[1]) < OLDEST:
-        found = f"version {int(version[1])}" if version else "a version that it cannot tell"
+        described = f"version {int(version[1])}" if version else "a version that it cannot tell"
         raise SolveError(
-            f'h = "computed" needs OpenFOAM {OLDEST} or later from openfoam.com, and found {found} at {program}. '
+            f'h = "computed" needs OpenFOAM {OLDEST} or later from openfoam.com, and found {described} at {program}. '
             + openfoam_hint()
         )
 

@@ -50,8 +50,10 @@ class Outside:
 
     def excess(self, theta: Floats, source: float) -> Floats:
         """Each triangle's excess, from the mesh's nodal one. The tubes are at the source's."""
-        own = np.tile(flat_faces(self.mesh, self.parts, theta[:, None])[0].mean(axis=(1, 2)), self.mesh.symmetry.copies)
-        return np.append(own, np.full(len(self.faces) - len(own), source))
+        on_mesh = np.tile(
+            flat_faces(self.mesh, self.parts, theta[:, None])[0].mean(axis=(1, 2)), self.mesh.symmetry.copies
+        )
+        return np.append(on_mesh, np.full(len(self.faces) - len(on_mesh), source))
 
     @property
     def piece_count(self) -> int:

@@ -124,9 +124,9 @@ def _reached(fluid: Mask, domain: Domain) -> Mask:
 
 def grid_of(part: Outside, domain: Domain, fineness: Fineness) -> Grid:
     lines = tuple(_lines(part, domain, fineness, axis) for axis in range(3))
-    if (cells := math.prod(len(own) - 1 for own in lines)) > MAX_CELLS:
+    if (cells := math.prod(len(ends) - 1 for ends in lines)) > MAX_CELLS:
         raise too_many(cells)
-    centres = np.stack(np.meshgrid(*((own[1:] + own[:-1]) / 2 for own in lines), indexing="ij"), axis=-1)
+    centres = np.stack(np.meshgrid(*((ends[1:] + ends[:-1]) / 2 for ends in lines), indexing="ij"), axis=-1)
     solid = part.contains(centres.reshape(-1, 3)).reshape(centres.shape[:3])
     fluid = _reached(~solid & (centres > domain.fluid_from).all(axis=-1), domain)
     return Grid(lines, np.where(fluid, FLUID, np.where(solid, PART, BLOCKED)).astype(np.int8), domain.sides)

@@ -45,35 +45,35 @@ class Transfer:
         steps, centres = grid.wall, grid.centres(grid.wall)
         facing = {side: np.flatnonzero((steps.axis == side[0]) & (steps.sign == -side[1])) for side in grid.sides}
         behind = np.zeros(len(steps), int)
-        for (axis, sign), own in facing.items():
+        for (axis, sign), chosen in facing.items():
             candidates = np.flatnonzero(reached & (sign * piece.normals[:, axis] > FACING))
-            if len(own):
-                behind[own] = _nearest_behind(piece, candidates, np.flatnonzero(reached), centres[own], axis)
+            if len(chosen):
+                behind[chosen] = _nearest_behind(piece, candidates, np.flatnonzero(reached), centres[chosen], axis)
         heated = wet[behind] if heated is None else heated
 
         shadows = sparse.csr_array((len(wet), len(steps)))
-        for (axis, sign), own in facing.items():
-            own, rows = own[heated[own]], np.flatnonzero(wet & (sign * piece.normals[:, axis] > 1e-6))
-            if len(own) and len(rows):
-                columns = own[KDTree(centres[own]).query(piece.centres[rows])[1]]
+        for (axis, sign), chosen in facing.items():
+            chosen, rows = chosen[heated[chosen]], np.flatnonzero(wet & (sign * piece.normals[:, axis] > 1e-6))
+            if len(chosen) and len(rows):
+                columns = chosen[KDTree(centres[chosen]).query(piece.centres[rows])[1]]
                 shadows += sparse.csr_array((np.abs(piece.normals[rows, axis]), (rows, columns)), shadows.shape)
         return cls(part, wet, shadows, behind, heated)
 
     def on_triangles(self, flux: Floats, wall: Floats, total: float) -> tuple[Floats, Floats]:
         """The flux and the wall's excess on the true surface, from those on the steps. The heat sums to `total`."""
-        own = self.shadows @ flux
-        gross = np.abs(own) @ self.part.areas
-        own += np.abs(own) * (total - own @ self.part.areas) / (gross or 1.0)
-        return own, self.shadows @ wall / np.maximum(self.shadows.sum(axis=1), 1e-300)
+        spread = self.shadows @ flux
+        gross = np.abs(spread) @ self.part.areas
+        spread += np.abs(spread) * (total - spread @ self.part.areas) / (gross or 1.0)
+        return spread, self.shadows @ wall / np.maximum(self.shadows.sum(axis=1), 1e-300)
 
     def laws(self, flux: Floats, wall: Floats, total: float, names: list[str], least: float) -> Laws:
         """Each face's h and fluid, with which it loses the flow's heat at the flow's wall temperature.
 
         A face takes the mean over its images. `least` stands in for the mean h if no heat flows.
         """
-        part, (own, excess) = self.part, self.on_triangles(flux, wall, total)
+        part, (fluxes, excess) = self.part, self.on_triangles(flux, wall, total)
         areas = np.bincount(part.faces, part.areas) + 1e-300
-        wetted, heat, moment = (np.bincount(part.faces, part.areas * self.wet * v) for v in (1.0, own, excess))
+        wetted, heat, moment = (np.bincount(part.faces, part.areas * self.wet * v) for v in (1.0, fluxes, excess))
         mean = np.abs(heat).sum() / np.abs(moment).sum() if moment.any() and heat.any() else least
         theta = moment / np.maximum(wetted, 1e-300)
         ratio = np.divide(heat, moment, out=np.full(len(heat), mean), where=moment != 0)

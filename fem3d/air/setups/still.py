@@ -51,9 +51,9 @@ class StillAir(AirSetup):
         """h between a wall and the still fluid, at their mean temperatures in kelvin."""
         flow, ambient, film = self.flow, self.case.ambient, (wall + bulk) / 2
         fluid = fluid_of(ambient, film)
-        length = flow.crowd.length if flow.crowd else natural_length(flow, ambient.gravity)
+        length = flow.array.length if flow.array else natural_length(flow, ambient.gravity)
         rayleigh = fluid.grashof(wall - bulk, length) * fluid.prandtl
-        block = block_of(flow, ambient.gravity, fluid, wall - bulk) if flow.crowd else None
+        block = block_of(flow, ambient.gravity, fluid, wall - bulk) if flow.array else None
         nusselt = block.nusselt() if block else _lone_fin(flow, ambient.gravity, rayleigh, fluid.prandtl)
         densest = "Water is densest at 4 °C, where the correlations for natural convection do not hold."
         notes = [densest] * (ambient.fluid == "water" and min(wall, bulk) < 279.15)
@@ -93,10 +93,10 @@ def natural_length(flow: Flow, gravity: str) -> float:
 
 def block_of(flow: Flow, gravity: str, fluid: Fluid, difference: float) -> PorousBlock:
     """An array in still fluid. A cooled one that points up is a heated one that points down."""
-    assert flow.crowd is not None
+    assert flow.array is not None
     rises = (gravity[0] == "-") == (fluid.expansion * difference >= 0)
     rayleigh_per_m3 = fluid.grashof(difference, 1.0) * fluid.prandtl
-    return PorousBlock(flow.crowd, "xyz".index(gravity[1]), rises, rayleigh_per_m3, fluid.prandtl)
+    return PorousBlock(flow.array, "xyz".index(gravity[1]), rises, rayleigh_per_m3, fluid.prandtl)
 
 
 def _lone_fin(flow: Flow, gravity: str, rayleigh: float, prandtl: float) -> Nusselt:

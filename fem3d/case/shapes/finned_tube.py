@@ -152,5 +152,5 @@ class FinnedTube(Array):
             open_share=gap / self.fin_pitch,
             columns=self.fin_count,
             tubes=tubes,
-            crowd=ArrayGeometry("stack", thickness, y, z, *spacing, added, girth * self.tube_length),
+            array=ArrayGeometry("stack", thickness, y, z, *spacing, added, girth * self.tube_length),
         )

@@ -139,10 +139,10 @@ class Sink(Array):
             open_share=pattern.open_share(fin.mean_size),
             pitch=pattern.pitch,
             columns=pattern.count[0],
-            crowd=self._crowd("pins" if kind == "bank" else "fins"),
+            array=self._array_geometry("pins" if kind == "bank" else "fins"),
         )
 
-    def _crowd(self, kind: str) -> ArrayGeometry:
+    def _array_geometry(self, kind: str) -> ArrayGeometry:
         fin, pattern, (x, y, z) = self.member, self.pattern, self.plate
         height, size = fin.outline.length, fin.mean_size
         at = (np.arange(200) + 0.5) / 200 * height
