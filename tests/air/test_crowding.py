@@ -32,7 +32,8 @@ def test_the_best_count_of_pins(gravity):
 @pytest.mark.parametrize("gravity", ["-x", "+x", "-z"])
 def test_the_best_gap_is_that_of_the_best_count_of_fins(gravity):
     heats = {n: fem3d.solve(still(FINS | {"count": n}, gravity), "1d").heat_rate for n in range(4, 20)}
-    assert 0.1 / (found(FINS, gravity).best_gap + 0.0015) == pytest.approx(max(heats, key=heats.get), abs=0.6)
+    gap = fem3d.solve(still(FINS, gravity), "1d").convection["best_gap"]
+    assert 0.1 / (gap + 0.0015) == pytest.approx(max(heats, key=heats.get), abs=0.6)
 
 
 @pytest.mark.parametrize("gravity", ["-x", "+x", "-y", "-z"])

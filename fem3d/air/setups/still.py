@@ -4,6 +4,7 @@ A lone fin takes the textbook Nu(Ra, Pr) of its attitude, and an array that of `
 with the properties at the film temperature and one h for the whole wall.
 """
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -57,8 +58,16 @@ class StillAir(AirSetup):
         nusselt = block.nusselt() if block else _lone_fin(flow, ambient.gravity, rayleigh, fluid.prandtl)
         densest = "Water is densest at 4 °C, where the correlations for natural convection do not hold."
         notes = [densest] * (ambient.fluid == "water" and min(wall, bulk) < 279.15)
-        figures = {"rayleigh": rayleigh, "best_gap": block.best_gap() if block else None}
-        return Convection.of(ambient, nusselt, length, (wall, bulk, film), self.factor, notes, **figures)
+        return Convection.of(ambient, nusselt, length, (wall, bulk, film), self.factor, notes, rayleigh=rayleigh)
+
+    def steady_report(self, cooling: Cooling, heat: float) -> Convection:
+        """With an array's best gap. The search for it costs more than all the rest of a round."""
+        convection, ambient = cooling.convection, self.case.ambient
+        if not self.flow.array:
+            return convection
+        film = convection.film_temperature
+        block = block_of(self.flow, ambient.gravity, fluid_of(ambient, film), 2 * (convection.wall_temperature - film))
+        return replace(convection, best_gap=block.best_gap())
 
     def damped(self, state: Floats, new: Floats, proposed: Floats) -> Floats:
         if state[0] * new[0] <= 0:
