@@ -52,7 +52,7 @@ def _branches(x: float, branches: Sequence[tuple[float, float, float]]) -> float
 
 
 def horizontal_cylinder(rayleigh: float, prandtl: float) -> Nusselt:
-    """Still fluid, on the diameter."""
+    """Churchill and Chu, on the diameter: Nu = (0.60 + 0.387 Ra^(1/6) / (1 + (0.559/Pr)^(9/16))^(8/27))²."""
     from ht import Nu_horizontal_cylinder_Churchill_Chu
 
     value = Nu_horizontal_cylinder_Churchill_Chu(prandtl, rayleigh / prandtl)
@@ -60,7 +60,7 @@ def horizontal_cylinder(rayleigh: float, prandtl: float) -> Nusselt:
 
 
 def vertical_plate(rayleigh: float, prandtl: float) -> Nusselt:
-    """Still fluid, on the height."""
+    """Churchill and Chu, on the height: Nu = (0.825 + 0.387 Ra^(1/6) / (1 + (0.492/Pr)^(9/16))^(8/27))²."""
     from ht import Nu_vertical_plate_Churchill
 
     value = Nu_vertical_plate_Churchill(prandtl, rayleigh / prandtl)
@@ -68,7 +68,10 @@ def vertical_plate(rayleigh: float, prandtl: float) -> Nusselt:
 
 
 def vertical_cylinder(rayleigh: float, prandtl: float, slenderness: float) -> Nusselt:
-    """Still fluid, on the height: the plate with a correction for curvature. Slenderness is L/D."""
+    """Popiel and Churchill, on the height: Nu = Nu_plate (1 + B (√32 Gr^(−1/4) L/D)^C).
+
+    B and C depend on Pr, and `slenderness` is L/D.
+    """
     from ht import Nu_vertical_cylinder_Popiel_Churchill
 
     value = Nu_vertical_cylinder_Popiel_Churchill(prandtl, max(rayleigh / prandtl, 1e-3), slenderness, 1.0)
@@ -77,14 +80,20 @@ def vertical_cylinder(rayleigh: float, prandtl: float, slenderness: float) -> Nu
 
 
 def horizontal_plate(rayleigh: float) -> Nusselt:
-    """Still fluid, on area / perimeter: the mean of the face that looks up and the one that looks down."""
+    """McAdams, on area / perimeter: the mean of the face that looks up and the one that looks down.
+
+    Up, Nu = 0.54 Ra^(1/4), or 0.15 Ra^(1/3) past Ra = 1e7. Down, Nu = 0.27 Ra^(1/4).
+    """
     up = _branches(rayleigh, ((1e7, 0.54, 1 / 4), (math.inf, 0.15, 1 / 3)))
     value = (up + 0.27 * rayleigh**0.25) / 2
     return Nusselt("McAdams horizontal plate", value, (("Ra", rayleigh, 1e5, 1e10),), 0.3)
 
 
 def cylinder_in_cross_flow(reynolds: float, prandtl: float) -> Nusselt:
-    """On the diameter."""
+    """Churchill and Bernstein, on the diameter:
+
+    Nu = 0.3 + 0.62 Re^(1/2) Pr^(1/3) (1 + (Re/282,000)^(5/8))^(4/5) / (1 + (0.4/Pr)^(2/3))^(1/4)
+    """
     from ht import Nu_cylinder_Churchill_Bernstein
 
     value = Nu_cylinder_Churchill_Bernstein(reynolds, prandtl)
@@ -93,7 +102,10 @@ def cylinder_in_cross_flow(reynolds: float, prandtl: float) -> Nusselt:
 
 
 def flat_plate(reynolds: float, prandtl: float) -> Nusselt:
-    """Parallel flow, on the length: laminar, and turbulent after Re = 5e5."""
+    """Parallel flow, on the length: Nu = 0.664 Re^(1/2) Pr^(1/3).
+
+    Past Re_c = 5e5 the layer is turbulent, and Nu = (0.664 Re_c^(1/2) + 0.037 (Re^0.8 − Re_c^0.8)) Pr^(1/3).
+    """
     laminar = 0.664 * math.sqrt(min(reynolds, 5e5))
     turbulent = 0.037 * max(reynolds**0.8 - 5e5**0.8, 0)
     limits = (("Re", reynolds, 100, 1e8), ("Pr", prandtl, 0.6, 60))
@@ -106,6 +118,8 @@ def laminar_channel(distance: Any, prandtl: float, sides: float, even_flux: floa
 
     It blends a flat plate's layer, Lévêque's, and Shah and London's developed flow. `even_flux` goes from
     0 for an isothermal wall to 1 for one that is heated evenly.
+
+        Nu = (Nu_layer^m + (Nu_Lévêque⁵ + Nu_developed⁵)^(m/5))^(1/m),   m = 2.27 + 1.65 Pr^(1/3)
     """
 
     def mean(developed: float, leveque: float, plate: float, knee: float) -> Any:
@@ -142,7 +156,7 @@ def forced_channel(reynolds: float, prandtl: float, aspect: float, sides: float 
 
 
 def pin_bank(reynolds: float, prandtl: float, rows: int, staggered: bool, pitch_ratio: float) -> Nusselt:
-    """Nu = C Re^n Pr^0.36 times a row correction, on the diameter and the speed in the narrowest gap.
+    """Zukauskas: Nu = C Re^n Pr^0.36 times a row correction, on the diameter and the speed in the narrowest gap.
 
     `pitch_ratio` is the pitch across the flow over the pitch along it.
     """

@@ -16,6 +16,7 @@ def duct_loss(reynolds: float, aspect: float, sides: float) -> float:
     """Friction from a duct's entry, 4 f L / D. Re is on the hydraulic diameter, and `aspect` is D / L.
 
     Culham and Muzychka's developing laminar flow, blended into a smooth pipe's turbulent flow where that loses more.
+    The laminar part has f Re = √(3.44² Re D/L + (f Re)_developed²).
     """
     from fluids import friction_factor
 
@@ -27,7 +28,7 @@ def duct_loss(reynolds: float, aspect: float, sides: float) -> float:
 
 
 def entry_loss(open_share: float) -> float:
-    """The sudden contraction into channels, on the speed in them."""
+    """The sudden contraction into channels, on the speed in them: K = 0.42 (1 − σ²), with σ the open share."""
     return 0.42 * (1 - open_share**2)
 
 
@@ -57,7 +58,7 @@ def row_loss(reynolds: float, across: float, along: float, staggered: bool, is_r
 
 
 def pin_drag(reynolds: float) -> float:
-    """White's drag coefficient of a lone cylinder, on the area that it shows to the flow."""
+    """White's drag coefficient of a lone cylinder, on the area that it shows to the flow: 1 + 10 Re^(−2/3)."""
     return float(1 + 10 / reynolds ** (2 / 3))
 
 
