@@ -17,6 +17,7 @@ from fem3d.case.loads import Contact, Source, Transient, is_whole_resistance
 from fem3d.case.materials import HEATING, PROPERTIES, Material, Region
 from fem3d.case.model import entry, named, plain_name
 from fem3d.case.settings import Mesh, Output, Solver
+from fem3d.case.shapes.file import quotes_both
 from fem3d.case.shapes.shape import Shape
 from fem3d.errors import InputError, UnknownKeyError
 
@@ -47,7 +48,7 @@ _GROUP = re.compile(r"""\s*(".+"|'.+'|.+?)\s*(\.\s*[^\W\d][^.\[]*(?:\.\s*\d+\s*|
 class RespeltName(str):
     """The name of a case's table, which remembers another spelling that was `typed` for it.
 
-    Only the case's file knows whether `Top` and `top` are one group, so `require_one_meaning` waits until it is read.
+    A file can have both `Top` and `top` where its text does not show it, which `require_one_meaning` finds later.
     """
 
     typed: str
@@ -140,7 +141,8 @@ class Key(str):
         else:
             group = self.group if self.exact else named(dict.fromkeys(names), self.group) or self.group
             if group != self.group and self.table in GROUP_TABLES:
-                group = RespeltName.of(group, self.group)
+                is_apart = quotes_both(entry(entry(document, "geometry"), "path"), group, self.group)
+                group = self.group if is_apart else RespeltName.of(group, self.group)
         return _made(self, **vars(self) | {"group": group})
 
     def given(self, value: Any) -> "Key":

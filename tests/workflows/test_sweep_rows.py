@@ -137,18 +137,18 @@ def test_rows_warn_of_boiling_design_by_design():
 
 def test_groups_that_differ_only_in_letter_case_stay_apart(tmp_path):
     text = (ROOT / "meshes" / "square.msh").read_text().replace('"tip"', '"Top"')
-    for name, side in (("one", "side"), ("two", "top")):
+    for name, side, tables in (("one", "side", {"Top": 9}), ("two", "top", {"Top": 70, "top": 9})):
         (tmp_path / f"{name}.msh").write_text(text.replace('"side"', f'"{side}"'))
-    one, two = (case(on_file(tmp_path / f"{name}.msh"), boundary={"Top": {"h": 70}}) for name in ("one", "two"))
+        changed = case(on_file(tmp_path / f"{name}.msh"), boundary={"Top": {"h": 70}}).replace({"boundary.top.h": 9})
+        assert {group: table.h for group, table in changed.boundary.items()} == tables
 
-    def coefficients(changed):
-        return {group: table["h"] for group, table in fem3d.solve(changed).to_dict()["case"]["boundary"].items()}
 
-    assert coefficients(one.replace({"boundary.top.h": 9})) == {"Top": 9}
-    assert coefficients(two.replace({'boundary."top".h': 9})) == {"Top": 70, "top": 9}
+def test_two_such_groups_that_the_text_hides_are_not_merged_in_silence(tmp_path):
+    text = (ROOT / "meshes" / "square.msh").read_text().replace('"tip"', '"Top"').replace('"side"', '"top"')
+    (tmp_path / "two.msh").write_text(text, "utf-16")
+    two = case(on_file(tmp_path / "two.msh"), boundary={"Top": {"h": 70}})
+    assert fem3d.solve(two.replace({'boundary."top".h': 9})).case.boundary["Top"].h == 70
     with pytest.raises(fem3d.InputError, match=r'boundary\."top" in quotes'):
         fem3d.solve(two.replace({"boundary.top.h": 9}).replace({"boundary.Top.emissivity": 0}))
     rows = fem3d.sweep(two, {"boundary.top.h": "1:9:9"}, jobs=1).rows
     assert all("ambiguous" in row["reason"] for row in rows)
-    with pytest.raises(fem3d.InputError, match="in quotes"):
-        fem3d.sweep(two, {"boundary.top.h": [1], "boundary.Top.h": [2]})

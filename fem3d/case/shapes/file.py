@@ -1,6 +1,9 @@
 """The user's own geometry."""
 
+import mmap
 import os
+import re
+from contextlib import suppress
 from typing import Annotated, Any, ClassVar
 
 from pydantic import PlainValidator
@@ -27,6 +30,15 @@ def unit_length(unit: str) -> float:
 def _unit(value: Any) -> str:
     unit_length(str(value))
     return str(value).strip()
+
+
+def quotes_both(path: Any, one: str, other: str) -> bool:
+    """Whether a file holds two names in quotes, as a mesh or a STEP file does if it has both `Top` and `top`."""
+    with suppress(OSError, TypeError, ValueError):  # a bad path is reported when the case is solved
+        if os.path.isfile(path):
+            with open(path, "rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+                return all(re.search(rb"[\"']%s[\"']" % re.escape(name.encode()), data) for name in (one, other))
+    return False
 
 
 class File(Shape):
