@@ -3,13 +3,11 @@
 import numpy as np
 from scipy import sparse
 
-from fem3d.aliases import Floats, Ints, Mask
-from fem3d.cells.bisection import corners_of
+from fem3d.aliases import Ints, Mask
 from fem3d.cells.mesh import VolumeMesh
-from fem3d.cells.numbering import ranked_keys, tags
 from fem3d.cells.quality import shape_quality
 from fem3d.linalg.cholesky import Cholesky
-from fem3d.linalg.frontal import Frontal
+from fem3d.linalg.dissection import CellGraph
 from fem3d.linalg.sparse import Inverse, sparse_lu
 
 SMALL = 4_000  # unknowns up to which SuperLU is as quick as nested dissection
@@ -18,24 +16,22 @@ STRETCHED = 200_000  # and from which it is tried even if they do not, since a f
 POOR = 0.15  # the shape quality below which a cell slows multigrid down
 
 
-def cell_groups(mesh: VolumeMesh) -> tuple[Ints, Floats]:
-    """The nodes of every cell and of each face of a joint, padded with repeats to one width; and each one's centre."""
-    groups = [block.nodes for block in mesh.cells]
-    groups += [np.hstack([here.nodes, there.nodes]) for here, there in zip(mesh.joints, mesh.twins)]
-    width = max(own.shape[1] for own in groups)
-    nodes = [np.pad(own, ((0, 0), (0, width - own.shape[1])), "edge") for own in groups]
-    blocks = (*mesh.cells, *mesh.twins)
-    return np.vstack(nodes), np.vstack(
-        [mesh.points[b.nodes[:, mesh.reference(b).corners]].mean(axis=1) for b in blocks]
-    )
+def _stacked(blocks: list[Ints]) -> Ints:
+    """Rows of nodes, padded with repeats to one width."""
+    width = max(block.shape[1] for block in blocks)
+    return np.vstack([np.pad(block, ((0, 0), (0, width - block.shape[1])), "edge") for block in blocks])
 
 
-def _neighbours(mesh: VolumeMesh) -> Ints:
-    """The pairs of tetrahedra that share a face."""
-    own = tags(len(mesh.points))[corners_of(mesh)]
-    order, ranked = ranked_keys((own.sum(axis=1, keepdims=True) - own).ravel())
-    paired = np.flatnonzero(ranked[1:] == ranked[:-1])
-    return np.column_stack([order[paired], order[paired + 1]]) // 4
+def cell_graph(mesh: VolumeMesh) -> CellGraph:
+    """A mesh's cells, and which share a face. Each face of a joint counts as a flat cell between its two sides."""
+    layers = [(block,) for block in mesh.cells] + list(zip(mesh.joints, mesh.twins))
+    nodes = _stacked([np.hstack([block.nodes for block in layer]) for layer in layers])
+    corners = [np.hstack([block.nodes[:, mesh.reference(block).corners] for block in layer]) for layer in layers]
+    centres = np.vstack([mesh.points[block].mean(axis=1) for block in corners])
+    padded = _stacked(corners)
+    incidence = sparse.csr_array((np.ones(padded.size, bool), (np.indices(padded.shape)[0].ravel(), padded.ravel())))
+    shared = sparse.triu(incidence.astype(np.int8) @ incidence.T.astype(np.int8), 1)
+    return CellGraph(nodes, centres, np.array(shared.coords)[:, shared.data >= 3])
 
 
 def _from_corners(mesh: VolumeMesh, free: Mask) -> sparse.csr_array:
@@ -76,17 +72,13 @@ def inverse_on(mesh: VolumeMesh, matrix: sparse.csr_array, free: Mask, condensed
         return sparse_lu(matrix, rows)
 
     def direct() -> Inverse:
-        groups, centres = cell_groups(mesh)
+        cells = cell_graph(mesh)
         if condensed:
-            groups = np.where(free, np.cumsum(free) - 1, -1)[groups]
-            stand_in = groups.max(axis=1, keepdims=True)  # for a held node: a free one of the same cell
-            groups, centres = (own[stand_in[:, 0] >= 0] for own in (np.where(groups < 0, stand_in, groups), centres))
-        return Inverse.direct(Cholesky(matrix, rows, groups, centres).solve)
+            cells = cells._replace(nodes=np.where(free, np.cumsum(free) - 1, -1)[cells.nodes])
+        return Inverse.direct(Cholesky(matrix, rows, cells).solve)
 
     if mesh.graded or mesh.order > 2 or len(free) < LARGE or (len(free) < STRETCHED and _stretched(mesh)):
-        if condensed or any(block.kind != "tet" for block in mesh.cells):
-            return direct()
-        return Inverse.direct(Frontal(matrix, rows, *cell_groups(mesh), _neighbours(mesh)).solve)
+        return direct()
     from fem3d.linalg.multigrid import multigrid
 
     if mesh.order == 1:

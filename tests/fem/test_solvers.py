@@ -8,11 +8,12 @@ from helpers import BAR, PLATES, ROD, SINK, TUBES, case
 
 from fem3d.analysis.hints import mesh_hints
 from fem3d.cells.numbering import raised_numbers, ranked_keys, sparse_numbers
+from fem3d.errors import TooLargeError
 from fem3d.fem import solvers
 from fem3d.fem.fast import engine as spaces
 from fem3d.fem.fast import sweep_modes
-from fem3d.fem.solvers import cell_groups
-from fem3d.linalg import multigrid
+from fem3d.fem.solvers import cell_graph
+from fem3d.linalg import cholesky, multigrid
 from fem3d.linalg.cholesky import Cholesky
 from fem3d.linalg.sparse import sparse_lu
 from fem3d.meshing.build import hexahedra, uniform_mesh
@@ -115,8 +116,29 @@ def test_the_schur_complement():
     mesh = meshed(ROD, size=0.01)
     system = spaces.fast_system(mesh, {"solid": [1, 1, 1]})
     matrix, keep = system.matrix({"solid": 1}, {"side": 50}), np.unique(system.nodes("base"))
-    found = Cholesky(matrix, np.ones(system.size, bool), *cell_groups(mesh), keep=keep).remainder
+    found = Cholesky(matrix, np.ones(system.size, bool), cell_graph(mesh), keep=keep).schur
     assert found == pytest.approx(np.linalg.inv(np.linalg.inv(matrix.toarray())[np.ix_(keep, keep)]), abs=1e-12)
+
+
+@pytest.mark.parametrize("threads", ["1", "3"])
+@pytest.mark.parametrize("cells", ["hex", "tet"])
+def test_cholesky_with_held_and_kept_nodes(cells, threads, monkeypatch):
+    monkeypatch.setenv("FEM3D_THREADS", threads)
+    monkeypatch.setattr(cholesky, "THREADED", 0)
+    mesh, rng = meshed(ROD, size=0.004, cells=cells), np.random.default_rng(1)
+    matrix = spaces.fast_system(mesh, {"solid": [3, 1, 2]}).matrix({"solid": 1}, {"side": 50})
+    free, loads = rng.random(matrix.shape[0]) > 0.1, rng.normal(size=(matrix.shape[0], 3))
+    factor = Cholesky(matrix, free, cell_graph(mesh), keep=rng.choice(np.flatnonzero(free), 20, replace=False))
+    state, left = factor.forward(loads)
+    expected = sparse_lu(matrix, free).solve(loads)
+    assert factor.backward(state, np.linalg.solve(factor.schur, left)) == pytest.approx(expected, rel=1e-8)
+
+
+def test_a_factor_that_is_too_large_is_refused_before_any_is_made(monkeypatch):
+    mesh = meshed(ROD, size=0.01)
+    monkeypatch.setattr(cholesky, "MAX_ENTRIES", len(mesh.points))
+    with pytest.raises(TooLargeError, match="direct solver"):
+        Cholesky(None, np.ones(len(mesh.points), bool), cell_graph(mesh))  # so the matrix is never read
 
 
 def test_keys_that_differ_only_in_their_low_bits_are_sorted():

@@ -111,11 +111,11 @@ def test_cut_edges_leave_a_conforming_mesh_of_the_same_shape(part):
     finer = bisected(mesh, ends, random.uniform(0.25, 0.75, len(ends)))
     assert finer.cell_count > 2 * mesh.cell_count
     assert measures(finer) == pytest.approx(measures(mesh), rel=1e-5)
-    assert 4 * finer.cell_count == 2 * len(solvers._neighbours(finer)) + len(finer.faces[0].nodes)
+    assert 4 * finer.cell_count == 2 * solvers.cell_graph(finer).neighbours.shape[1] + len(finer.faces[0].nodes)
     assert not is_tangled(finer)
 
 
-def test_the_frontal_solver_agrees_with_superlu(part):
+def test_cholesky_on_cubic_tetrahedra_agrees_with_superlu(part):
     mesh = raised(part.mesh, 3, part.mesh.along)[0]
     matrix = conduction(mesh, "", [1, 2, 3]) + 1e-6 * sparse.eye_array(len(mesh.points), format="csr")
     free, load = mesh.along > 0, np.cos(np.arange(len(mesh.points)))

@@ -17,7 +17,7 @@ from fem3d.cells.mesh import Block, Stack, Tile, VolumeMesh
 from fem3d.fem.fast.assembly import surfaces
 from fem3d.fem.fast.plate import Modes, Plate, plan_matrices
 from fem3d.fem.fast.tiled import TiledConduction, TiledContent, are_large
-from fem3d.fem.solvers import cell_groups
+from fem3d.fem.solvers import cell_graph
 from fem3d.fem.system import Conductivities, Joint, System, Weights
 from fem3d.linalg.cholesky import Cholesky
 from fem3d.linalg.krylov import conjugate_gradients
@@ -64,12 +64,12 @@ class _Member:
     @classmethod
     def of(cls, tile: Tile, matrix: sparse.csr_array, free: Mask, glue: float, share: float) -> "_Member":
         """`glue` is the joint's conductance per area, or zero for a bond."""
-        factor = Cholesky(matrix, free[tile.nodes[0]], *cell_groups(tile.mesh), keep=tile.border, share=share)
+        factor = Cholesky(matrix, free[tile.nodes[0]], cell_graph(tile.mesh), keep=tile.border, share=share)
         if not glue:
-            return cls(tile, factor, factor.remainder)
+            return cls(tile, factor, factor.schur)
         joint = glue * _root_matrices(tile, (1.0, 1.0))[1]
-        give = np.linalg.inv(factor.remainder + joint)
-        return cls(tile, factor, factor.remainder @ give @ joint, give @ joint, give)
+        give = np.linalg.inv(factor.schur + joint)
+        return cls(tile, factor, factor.schur @ give @ joint, give @ joint, give)
 
     def springs(self, k: tuple[float, float], width: float) -> Floats:
         """Columns whose outer products sum to the stiffness, in the shapes where that outweighs a plate's of k t."""

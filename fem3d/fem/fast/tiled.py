@@ -12,7 +12,7 @@ from scipy import sparse
 
 from fem3d.aliases import Floats, Ints, Mask
 from fem3d.cells.mesh import Tile
-from fem3d.fem.solvers import cell_groups
+from fem3d.fem.solvers import cell_graph
 from fem3d.fem.system import MatrixConduction, System, Weights
 from fem3d.linalg.cholesky import Cholesky
 from fem3d.linalg.skeleton import Skeleton
@@ -89,13 +89,13 @@ class TiledSystem(System):
             # Of the memory. A power under 1 is lenient: small tiles get more than their part by nodes.
             share = (system.size / sum(own.size for _, own in self.tiles)) ** 0.8
             matrix = system.matrix(ratios, slopes, storage)
-            return Cholesky(matrix, loose, *cell_groups(tile.mesh), keep=keep, share=share), keep
+            return Cholesky(matrix, loose, cell_graph(tile.mesh), keep=keep, share=share), keep
 
         factors = in_parallel(condense, self.tiles, are_large(tile for tile, _ in self.tiles))
         seams = [tile.nodes[:, keep] for (tile, _), (_, keep) in zip(self.tiles, factors)]
         nodes = np.unique(np.concatenate([seam.ravel() for seam in seams]))
         seams = [np.searchsorted(nodes, seam) for seam in seams]
-        remainders = [factor.remainder for factor, _ in factors]
+        remainders = [factor.schur for factor, _ in factors]
         inside = {name for _, system in self.tiles for name in system.surfaces}
         outer = [
             slopes[n] * s.mass() for n, own in self.surfaces.items() if n not in inside and slopes.get(n) for s in own
