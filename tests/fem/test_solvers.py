@@ -125,7 +125,7 @@ def test_the_schur_complement():
 def test_cholesky_with_held_and_kept_nodes(cells, threads, monkeypatch):
     monkeypatch.setenv("FEM3D_THREADS", threads)
     monkeypatch.setattr(cholesky, "THREADED", 0)
-    mesh, rng = meshed(ROD, size=0.004, cells=cells), np.random.default_rng(1)
+    mesh, rng = meshed(ROD, size=0.007, cells=cells), np.random.default_rng(1)
     matrix = spaces.fast_system(mesh, {"solid": [3, 1, 2]}).matrix({"solid": 1}, {"side": 50})
     free, loads = rng.random(matrix.shape[0]) > 0.1, rng.normal(size=(matrix.shape[0], 3))
     factor = Cholesky(matrix, free, cell_graph(mesh), keep=rng.choice(np.flatnonzero(free), 20, replace=False))

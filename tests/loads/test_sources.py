@@ -202,7 +202,7 @@ CROSSINGS = {
 }
 
 
-@pytest.mark.parametrize("name", with_long(CROSSINGS, "held patch", "held rim and tips", "short tapered fins"))
+@pytest.mark.parametrize("name", with_long(CROSSINGS, "held rim and tips"))
 def test_the_engines_agree(name):
     tables = CROSSINGS[name]
     fast, other = (fem3d.solve(sink(PAIR, **tables, solver={"engine": e, "tolerance": 3e-3})) for e in ENGINES)
