@@ -54,11 +54,11 @@ def _between(first: Ints, second: Ints) -> Ints:
     return np.asarray(mixed ^ (mixed >> np.uint64(29)))
 
 
-def _pieces(block: Block, cuts: _Cuts, own: Ints) -> tuple[Ints, Floats, Ints]:
+def _pieces(block: Block, cuts: _Cuts, node_tags: Ints) -> tuple[Ints, Floats, Ints]:
     """Each piece's parent, its corners in the parent's reference cell, and their tags."""
     cell, edges = reference(block.kind, 2), EDGES[block.kind]
     parents, corners = np.arange(len(block.nodes)), block.nodes[:, cell.corners]
-    state = [parents, np.tile(cell.nodes[cell.corners], (len(parents), 1, 1)), own[corners], corners]
+    state = [parents, np.tile(cell.nodes[cell.corners], (len(parents), 1, 1)), node_tags[corners], corners]
     done = []
     while len(state[0]):
         ranks, shares = cuts.find(state[3][:, edges[:, 0]], state[3][:, edges[:, 1]])
@@ -79,8 +79,8 @@ def _pieces(block: Block, cuts: _Cuts, own: Ints) -> tuple[Ints, Floats, Ints]:
 
 def bisected(mesh: VolumeMesh, ends: Ints, shares: Floats) -> VolumeMesh:
     """The mesh with the edges between some `ends`, (edges, 2), cut at these shares of the way along them."""
-    cuts, own = _Cuts(mesh.points, ends, shares), tags(len(mesh.points))
-    pieces = [_pieces(block, cuts, own) for block in mesh.blocks]
+    cuts, node_tags = _Cuts(mesh.points, ends, shares), tags(len(mesh.points))
+    pieces = [_pieces(block, cuts, node_tags) for block in mesh.blocks]
     numbers, count = number([node_keys(b.kind, 2, tagged) for b, (_, _, tagged) in zip(mesh.blocks, pieces)])
     points = np.empty((count, 3))
 

@@ -29,13 +29,13 @@ class _Sides:
 
 def _sides(mesh: VolumeMesh, shared: Mask, tag: Ints) -> dict[str, _Sides]:
     """By kind, the faces of every cell that has a `shared` node."""
-    found: dict[str, list[tuple[Ints, Ints]]] = {}
+    by_kind: dict[str, list[tuple[Ints, Ints]]] = {}
     for block in mesh.cells:
         nodes = block.nodes[shared[block.nodes].any(axis=1)]
         for kind, local in mesh.reference(block).faces:
-            found.setdefault(kind, []).append((nodes[:, local], np.full(len(nodes), mesh.regions.index(block.name))))
+            by_kind.setdefault(kind, []).append((nodes[:, local], np.full(len(nodes), mesh.regions.index(block.name))))
     sides = {}
-    for kind, parts in found.items():
+    for kind, parts in by_kind.items():
         nodes, regions = (np.concatenate(column) for column in zip(*parts))
         keys = tag[nodes].sum(axis=1)
         order = np.argsort(keys)
@@ -52,7 +52,7 @@ def parted(mesh: VolumeMesh, pairs: Mapping[str, tuple[str, str]]) -> VolumeMesh
     used = [np.unique(np.concatenate([b.nodes.ravel() for b in mesh.cells if b.name == name])) for name in regions]
     shared = np.bincount(np.concatenate(used), minlength=size) > 1
     # Each region's use of a shared node is a vertex, and bonded faces join them.
-    vertices = np.concatenate([n * size + own[shared[own]].astype(np.int64) for n, own in enumerate(used)])
+    vertices = np.concatenate([n * size + nodes[shared[nodes]].astype(np.int64) for n, nodes in enumerate(used)])
     if not len(vertices):
         return mesh
 
@@ -61,8 +61,8 @@ def parted(mesh: VolumeMesh, pairs: Mapping[str, tuple[str, str]]) -> VolumeMesh
 
     sides, bonds = _sides(mesh, shared, tag), []
     seams: list[tuple[str, str, Ints, Ints, Ints]] = []
-    for kind, own in sides.items():
-        nodes, one, other = own.between()
+    for kind, faces in sides.items():
+        nodes, one, other = faces.between()
         bonded = np.ones(len(nodes), bool)
         for name, pair in pairs.items():
             a, b = (regions.index(known) if (known := named(regions, region)) else -1 for region in pair)
@@ -84,9 +84,9 @@ def parted(mesh: VolumeMesh, pairs: Mapping[str, tuple[str, str]]) -> VolumeMesh
     def renumbered(block: Block) -> Ints:
         if block.kind not in sides:
             return seen_from(np.full(len(block.nodes), regions.index(block.name)), block.nodes)
-        own = sides[block.kind]
-        behind = np.minimum(np.searchsorted(own.keys, tag[block.nodes].sum(axis=1)), len(own.keys) - 1)
-        return seen_from(own.regions[behind], block.nodes) if len(own.keys) else block.nodes
+        faces = sides[block.kind]
+        behind = np.minimum(np.searchsorted(faces.keys, tag[block.nodes].sum(axis=1)), len(faces.keys) - 1)
+        return seen_from(faces.regions[behind], block.nodes) if len(faces.keys) else block.nodes
 
     return replace(
         mesh.with_nodes(renumbered),

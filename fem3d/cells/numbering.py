@@ -66,8 +66,8 @@ def number(keys: Sequence[Ints]) -> tuple[list[Ints], int]:
 
 def raised_numbers(mesh: VolumeMesh, order: int) -> tuple[list[Ints], int]:
     """The nodes of each of a mesh's blocks at another order, and how many there are."""
-    own = tags(len(mesh.points))
-    return number([node_keys(b.kind, order, own[b.nodes[:, mesh.reference(b).corners]]) for b in mesh.blocks])
+    node_tags = tags(len(mesh.points))
+    return number([node_keys(b.kind, order, node_tags[b.nodes[:, mesh.reference(b).corners]]) for b in mesh.blocks])
 
 
 def sparse_numbers(mesh: VolumeMesh) -> tuple[list[Ints], int]:
@@ -77,7 +77,7 @@ def sparse_numbers(mesh: VolumeMesh) -> tuple[list[Ints], int]:
     """
     if mesh.order != 2:
         return raised_numbers(mesh, mesh.order + 1)
-    own, first, found, keys = tags(len(mesh.points)), 2 * len(mesh.points), [], []
+    node_tags, first, tables, keys = tags(len(mesh.points)), 2 * len(mesh.points), [], []
     for block in mesh.blocks:
         cell, weights = mesh.reference(block), reference(block.kind, 3).corner_weights
         corners, columns = block.nodes.T[cell.corners], np.empty((len(weights), len(block.nodes)), np.int32)
@@ -87,12 +87,12 @@ def sparse_numbers(mesh: VolumeMesh) -> tuple[list[Ints], int]:
             near, far = ends[-1], ends[0]
             (middle,) = cell.find(cell.nodes[cell.corners[[near, far]]].mean(axis=0, keepdims=True))
             columns[node] = 2 * block.nodes[:, middle] + (corners[near] > corners[far])
-        keys.append(weights[inner] @ own[corners])
-        found.append((columns, inner))
+        keys.append(weights[inner] @ node_tags[corners])
+        tables.append((columns, inner))
     numbers, count = number(keys)
-    for (columns, inner), these in zip(found, numbers):
+    for (columns, inner), these in zip(tables, numbers):
         columns[inner] = first + these
-    return [np.ascontiguousarray(columns.T) for columns, _ in found], first + count
+    return [np.ascontiguousarray(columns.T) for columns, _ in tables], first + count
 
 
 def raised(mesh: VolumeMesh, order: int, values: Floats) -> tuple[VolumeMesh, Floats]:

@@ -39,17 +39,17 @@ def right_way_out(mesh: VolumeMesh) -> VolumeMesh:
     """Every cell with a positive volume, and every face with its normal outward."""
     mesh = cells_right_way_out(mesh)
     # A face is known by the sum of its corners' tags, which leads to the centre of the cell behind it.
-    own, keys, centres = tags(len(mesh.points)), [], []
+    node_tags, keys, centres = tags(len(mesh.points)), [], []
     for block in mesh.cells:
         corners = block.nodes[:, mesh.reference(block).corners]
         for _, local in reference(block.kind, 1).faces:
-            keys.append(own[corners[:, local]].sum(axis=1))
+            keys.append(node_tags[corners[:, local]].sum(axis=1))
             centres.append(mesh.points[corners].mean(axis=1))
     key, centre, faces = np.concatenate(keys), np.vstack(centres), []
     order = np.argsort(key)
     for block in mesh.faces:
         corners = block.nodes[:, mesh.reference(block).corners]
-        behind = centre[order[np.searchsorted(key, own[corners].sum(axis=1), sorter=order)]]
+        behind = centre[order[np.searchsorted(key, node_tags[corners].sum(axis=1), sorter=order)]]
         at = mesh.points[corners]
         # From a quadrilateral's diagonals, which serve even where one of its edges has collapsed.
         normals = np.cross(at[:, -1] - at[:, 0], at[:, 1] - at[:, 2 if block.kind == "quad" else 0])
@@ -87,8 +87,8 @@ def shape_quality(points: Floats, kind: str, order: int, nodes: Ints) -> Floats:
         "wedge": np.array([[1, 0, 0], [0.5, 0.75**0.5, 0], [0, 0, 1]]),
         "tet": np.array([[1, 0, 0], [0.5, 0.75**0.5, 0], [0.5, 12**-0.5, (2 / 3) ** 0.5]]),
     }[kind]
-    gradients, found = np.linalg.inv(regular) @ cell.gradients(cell.nodes), []
+    gradients, qualities = np.linalg.inv(regular) @ cell.gradients(cell.nodes), []
     for start in range(0, len(nodes), 4096):
         j = jacobians(points, nodes[start : start + 4096], gradients)
-        found.append((3 * np.abs(dot(j[0], cross(j[1], j[2]))) ** (2 / 3) / (j**2).sum(axis=(0, 1))).min(axis=0))
-    return np.concatenate(found)
+        qualities.append((3 * np.abs(dot(j[0], cross(j[1], j[2]))) ** (2 / 3) / (j**2).sum(axis=(0, 1))).min(axis=0))
+    return np.concatenate(qualities)

@@ -82,11 +82,11 @@ class Reference:
     @cached_property
     def faces(self) -> list[tuple[str, Ints]]:
         """The kind and the nodes of each face."""
-        corners, found = reference(self.kind, 1).nodes, []
+        corners, faces = reference(self.kind, 1).nodes, []
         for kind, (origin, *ends) in _FACES[self.kind]:
             axes = corners[ends] - corners[origin]
-            found.append((kind, self.find(corners[origin] + reference(kind, self.order).nodes @ axes)))
-        return found
+            faces.append((kind, self.find(corners[origin] + reference(kind, self.order).nodes @ axes)))
+        return faces
 
     @cached_property
     def flipped(self) -> Ints:
@@ -135,13 +135,13 @@ def reference(kind: str, order: int) -> Reference:
 @cache
 def quadratic_pieces(kind: str) -> Ints:
     """The quadratic cells that fill a quartic triangle or tetrahedron, as its nodes. Each turns as the whole does."""
-    linear, half, found = reference(kind, 1), reference(kind, 2), []
+    linear, half, pieces = reference(kind, 1), reference(kind, 2), []
     for word in _HALVED[kind].split():
         corners = half.nodes[list(map(int, word))]
         if np.linalg.det(corners[1:] - corners[0]) * np.linalg.det(linear.nodes[1:]) < 0:
             corners[[0, 1]] = corners[[1, 0]]
-        found.append(reference(kind, 4).find(linear.values(half.nodes) @ corners))
-    return np.array(found)
+        pieces.append(reference(kind, 4).find(linear.values(half.nodes) @ corners))
+    return np.array(pieces)
 
 
 def jacobians(points: Floats, nodes: Ints, gradients: Floats) -> Floats:

@@ -36,11 +36,11 @@ def _simplices(kind: str, corners: Ints) -> tuple[Ints, Ints]:
     if kind in ("quad", "tri"):
         parts, wanted = _triangles(kind, corners), np.array(True)
     else:
-        apex, found, away = corners.min(axis=1), [], []
+        apex, triangles, away = corners.min(axis=1), [], []
         for face, local in reference(kind, 1).faces:
-            found.append(_triangles(face, corners[:, local]))
-            away += [(corners[:, local] != apex[:, None]).all(axis=1)] * found[-1].shape[1]
-        bases, wanted = np.concatenate(found, axis=1), np.array(away).T.ravel()
+            triangles.append(_triangles(face, corners[:, local]))
+            away += [(corners[:, local] != apex[:, None]).all(axis=1)] * triangles[-1].shape[1]
+        bases, wanted = np.concatenate(triangles, axis=1), np.array(away).T.ravel()
         parts = np.concatenate([bases, np.broadcast_to(apex[:, None, None], (*bases.shape[:2], 1))], axis=2)
     flat = parts.reshape(-1, parts.shape[2])
     kept = np.flatnonzero(wanted & ~has_repeats(flat))
@@ -67,15 +67,15 @@ def split(blocks: Sequence[tuple[str, Ints]]) -> list[tuple[Ints, Ints]]:
     keys, first = np.unique(np.concatenate([offer[1] for offer in offers]), return_index=True)
     middles = np.concatenate([offer[2] for offer in offers])[first]
 
-    found = []
+    pieces = []
     for kind, nodes in blocks:
         corners, rows = _simplices(kind, nodes[:, reference(kind, 2).corners])
         columns = []
         for weights in reference("tet" if corners.shape[1] == 4 else "tri", 2).corner_weights:
             ends = corners[:, np.flatnonzero(weights)].T
             columns.append(ends[0] if len(ends) == 1 else middles[np.searchsorted(keys, key(*ends))])
-        found.append((np.column_stack(columns), rows))
-    return found
+        pieces.append((np.column_stack(columns), rows))
+    return pieces
 
 
 def without_collapsed_cells(mesh: VolumeMesh) -> VolumeMesh:

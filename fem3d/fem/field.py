@@ -73,8 +73,8 @@ class MeshField:
     def section(self, x: float) -> tuple[float, float, float] | None:
         if self.cusp is not None and self.cusp_at(x):
             return self.cusp, self.cusp, self.cusp
-        found = self.slicer.summary(self.theta, float(self.mesh.symmetry.fold_x(np.array(x))))
-        return found and tuple(np.clip(found, *self.limits).tolist())
+        summary = self.slicer.summary(self.theta, float(self.mesh.symmetry.fold_x(np.array(x))))
+        return summary and tuple(np.clip(summary, *self.limits).tolist())
 
     def extremes(self) -> tuple[float, float]:
         """Unless heat is made inside the solid, both lie on its boundary."""
@@ -83,9 +83,9 @@ class MeshField:
             values = self.theta[block.nodes]
             ends = np.argsort(values.max(axis=1))[-PEAK_CELLS:], np.argsort(values.min(axis=1))[:PEAK_CELLS]
             faces.append((self.mesh.reference(block), values[np.concatenate(ends)]))
-        found = [sign * max(highest(cell, sign * values) for cell, values in faces) for sign in (-1, 1)]
-        found += [self.theta.min(), self.theta.max(), *([] if self.cusp is None else [self.cusp])]
-        return float(max(min(found), self.limits[0])), float(min(max(found), self.limits[1]))
+        candidates = [sign * max(highest(cell, sign * values) for cell, values in faces) for sign in (-1, 1)]
+        candidates += [self.theta.min(), self.theta.max(), *([] if self.cusp is None else [self.cusp])]
+        return float(max(min(candidates), self.limits[0])), float(min(max(candidates), self.limits[1]))
 
     def range_in(self, region: str) -> tuple[float, float]:
         nodal = self.nodal()

@@ -108,7 +108,7 @@ class Line:
         for node, ends in ((root, at_root), (tip, at_tip)):
             surfaces |= {name: [point(node, area)] if area else [] for name, area in ends.items()}
         fin = TabulatedSurface(self.elements, areas * _WEIGHTS * half, along, origin, _VALUES)
-        solids = dict.fromkeys(conductance, fin) | {name: point(root, own) for name, own in wall.volumes.items()}
+        solids = dict.fromkeys(conductance, fin) | {name: point(root, volume) for name, volume in wall.volumes.items()}
         conduction |= {name: MatrixConduction(point(root, 1.0).mass() * 0) for name in wall.volumes}
         jump = sparse.csr_array(([1.0, -1.0], ([0, 0], [0, root])), shape=(size, size))
         joints = {name: Joint([point(0, area)], jump) for name, area in wall.joints.items()}

@@ -97,20 +97,20 @@ class Dynamics:
         """C times a field."""
         system = self.tangent.system
         return system.gathered(
-            np.asarray(sum(own * (system.content[n] @ warming) for n, own in self.capacities.items()))
+            np.asarray(sum(rho_c * (system.content[n] @ warming) for n, rho_c in self.capacities.items()))
         )
 
     def inverse(self, rate: float) -> Inverse:
         """Of A + rate × C. Only the last is kept."""
         if self._inverse is None or rate != self._rate:
             self._inverse = None
-            storage = {name: rate * own for name, own in self.capacities.items()} if rate else None
+            storage = {name: rate * rho_c for name, rho_c in self.capacities.items()} if rate else None
             self._inverse, self._rate = self.tangent.inverse(storage), rate
         return self._inverse
 
     def _correction(self, residual: Floats, rate: float) -> _Correction:
         assert self._inverse is not None
-        vector = self._inverse.apply(residual)
+        vector = self._inverse.precondition(residual)
         images = np.array([self.tangent.product(vector), self.stored(vector) * self.tangent.free])
         work = float(residual @ vector)
         return _Correction(vector, images, work, work / (float((images @ vector) @ [1, rate]) + 1e-300))
@@ -119,11 +119,11 @@ class Dynamics:
         """For a residual at some rate. A caller that `leads` chooses the inverse, and others use the last one."""
         if leads and (self._inverse is None or self._rate > 3 * AHEAD * rate):
             self.inverse(rate)
-        found = self._correction(residual, rate)
-        if leads and 0 < found.share < SOFTEST and AHEAD * self._rate < rate:
+        correction = self._correction(residual, rate)
+        if leads and 0 < correction.share < SOFTEST and AHEAD * self._rate < rate:
             self.inverse(AHEAD * rate)
             return self._correction(residual, rate)
-        return found
+        return correction
 
 
 @dataclass
@@ -137,15 +137,15 @@ class ModalBasis:
         self._grams = np.zeros((2, 0, 0))
         self.modes = Modes(self._store[:0], np.zeros((0, 0)), np.zeros(0))
 
-    def _add(self, found: _Correction) -> None:
+    def _add(self, correction: _Correction) -> None:
         count, weights = len(self.modes.vectors), np.array([1, 1 / self.dynamics.slowest])
         if count == len(self._store):
             old, self._store = self._store, np.empty((2 * count, self._store.shape[1]))
             self._store[:count] = old
-        scale = np.sqrt(weights @ (found.images @ found.vector))
-        self._store[count] = found.vector / scale
+        scale = np.sqrt(weights @ (correction.images @ correction.vector))
+        self._store[count] = correction.vector / scale
         vectors, self._grams = self._store[: count + 1], np.pad(self._grams, ((0, 0), (0, 1), (0, 1)))
-        self._grams[:, -1] = self._grams[:, :, -1] = [vectors @ image / scale for image in found.images]
+        self._grams[:, -1] = self._grams[:, :, -1] = [vectors @ image / scale for image in correction.images]
         conductance, capacity = self._grams
         # The vectors are not orthogonal, and any that the others already span are dropped here.
         sizes, axes = np.linalg.eigh(conductance + weights[1] * capacity)
@@ -166,11 +166,11 @@ class ModalBasis:
         for _ in range(MAX_TRIES):
             amounts = self.modes.loads(residual) / (self.modes.rates + rate)
             size = float(np.abs(self.modes.field(amounts)).max())
-            found = self.dynamics.correction(self._left(residual, amounts, rate * amounts), rate)
-            if found.kelvin <= allowed:
+            correction = self.dynamics.correction(self._left(residual, amounts, rate * amounts), rate)
+            if correction.kelvin <= allowed:
                 break
-            self._add(found)
-        return size + found.kelvin
+            self._add(correction)
+        return size + correction.kelvin
 
     def follow(self, step: Step, rate: float, least: float, leads: bool) -> tuple[float, float]:
         """Grow until a step's response is right at one frequency. Returns its error, and its size or the `least`."""
@@ -184,15 +184,15 @@ class ModalBasis:
             phase = np.exp(1j * np.pi / 4 * (-1) ** tries)
             load = phase.real * step.load - (0 if lagging is None else phase.imag * lagging)
             moment = (phase * amounts).real, (1j * rate * phase * amounts).real
-            found = dynamics.correction(self._left(load, *moment), rate, leads)
+            correction = dynamics.correction(self._left(load, *moment), rate, leads)
             if step.at_load:
-                error, size = found.share * found.work * GAIN**2, float(abs(pushed @ amounts))
+                error, size = correction.share * correction.work * GAIN**2, float(abs(pushed @ amounts))
             else:
                 if tries < 2:  # later it hardly changes
                     size = max(float(np.abs(self.modes.field(np.array([amounts.real, amounts.imag]))).max()), least)
-                error = found.kelvin * GAIN
+                error = correction.kelvin * GAIN
             if error > GAIN * step.goal * size:
-                self._add(found)
+                self._add(correction)
             if error <= step.goal * size:
                 break
         return error, size

@@ -1,6 +1,9 @@
 """Newton's method on the weak form of `forms.py`, for either engine and for the 1D model.
 
-The residual at held nodes is the heat that enters there. A linear problem takes one step.
+    J(θ) δ = −R(θ),    θ ← θ + λ δ
+
+R is the residual, the heat that each node lacks, and J is its Jacobian (`tangent.py`). The damping λ is halved while a
+step overshoots. The residual at held nodes is the heat that enters there. A linear problem takes one step.
 """
 
 from collections.abc import Mapping, Sequence
@@ -61,19 +64,21 @@ class Responses:
 
 
 @dataclass(frozen=True)
-class _Trial:
+class _Residual:
+    """R(θ) for the field θ = shift + `offset`, and the heat flow that it is judged against."""
+
     offset: Floats
-    residual: Floats  # at the free nodes; zero at the held ones
+    unbalanced: Floats  # R at the free nodes; zero at the held ones
     reaction: Floats  # the reverse
     throughput: float
 
     @property
     def size(self) -> float:
-        return float(np.abs(self.residual).sum())
+        return float(np.abs(self.unbalanced).sum())
 
     @property
     def imbalance(self) -> float:
-        return abs(float(self.residual.sum())) / self.throughput if self.throughput else 0.0
+        return abs(float(self.unbalanced.sum())) / self.throughput if self.throughput else 0.0
 
 
 @dataclass
@@ -89,31 +94,32 @@ class Newton:
         """The steady state. The unknown is θ − shift, so `shift` should be the base's excess or near it."""
         offset, free = self._start(laws, shift, guess)
         linear = not self.interior.curves and not any(law.emissivity for law in laws.values())
-        trial, moved, before = self._trial(laws, shift, offset, free), np.inf, np.inf
+        residual, moved, before = self._residual(laws, shift, offset, free), np.inf, np.inf
         balanced = False
         for _ in range(MAX_STEPS):
-            scale = np.abs(trial.offset).max() + abs(shift)
+            scale = np.abs(residual.offset).max() + abs(shift)
             # In flat cells rounding can keep the residual up, so a step too small to matter also counts.
-            settled = trial.size <= RESIDUAL * (100 if linear else 1) * trial.throughput or moved <= 1e-8 * scale
-            if not np.isfinite(trial.size):
+            settled = residual.size <= RESIDUAL * (100 if linear else 1) * residual.throughput or moved <= 1e-8 * scale
+            if not np.isfinite(residual.size):
                 break
             # In a nearly isothermal part, steps far below the rounding of the shift still mend the heat rate.
             stalled = moved <= 1e-14 * scale and not 0 < moved < before / 2
-            if (settled and trial.imbalance <= IMBALANCE) or stalled:
-                return self._solution(laws, shift, trial)
-            tangent = Tangent.at(self.system, self.interior, laws, shift + trial.offset, free)
+            if (settled and residual.imbalance <= IMBALANCE) or stalled:
+                return self._solution(laws, shift, residual)
+            tangent = Tangent.at(self.system, self.interior, laws, shift + residual.offset, free)
             if balanced := settled and not balanced and not self.system.is_exact:
-                trial = self._trial(laws, shift, trial.offset - self._balancing(tangent) * trial.residual.sum(), free)
+                rise = self._balancing(tangent) * residual.unbalanced.sum()
+                residual = self._residual(laws, shift, residual.offset - rise, free)
                 continue
             solve = self._solver(tangent, LINEAR_STEP if linear else NONLINEAR_STEP)
-            step = solve(-trial.residual)
+            step = solve(-residual.unbalanced)
             before, moved = moved, np.abs(step).max()
             for damping in 0.5 ** np.arange(HALVINGS):
-                better = self._trial(laws, shift, trial.offset + damping * step, free)
+                better = self._residual(laws, shift, residual.offset + damping * step, free)
                 # The residual need not fall at each step, only not double. Under a tiny step its change is rounding.
-                if linear or better.size < 2 * trial.size or moved <= 1e-6 * scale:
+                if linear or better.size < 2 * residual.size or moved <= 1e-6 * scale:
                     break
-            trial = better
+            residual = better
         raise SolveError(
             f"The heat balance did not converge in {MAX_STEPS} Newton steps, so there is no result. "
             "Check that the power, h, emissivity and conductivity are of physical size."
@@ -123,17 +129,17 @@ class Newton:
         """The field after one Newton step, which is itself solved only to some `accuracy`."""
         offset, free = self._start(laws, shift, guess)
         tangent = Tangent.at(self.system, self.interior, laws, shift + offset, free)
-        return shift + offset - self._solver(tangent, accuracy)(self._trial(laws, shift, offset, free).residual)
+        return shift + offset - self._solver(tangent, accuracy)(self._residual(laws, shift, offset, free).unbalanced)
 
     def balanced(self, laws: Mapping[str, Law], shift: float, theta: Floats) -> Solution:
         """A field that is near enough the steady state, with what is left of its net heat taken away."""
         offset, free = self._start(laws, shift, theta)
-        trial = self._trial(laws, shift, offset, free)
+        residual = self._residual(laws, shift, offset, free)
         shape = self._balancing(Tangent.at(self.system, self.interior, laws, theta, free))
         for _ in range(MAX_BALANCINGS):
-            if trial.imbalance <= IMBALANCE:
-                return self._solution(laws, shift, trial)
-            trial = self._trial(laws, shift, trial.offset - shape * trial.residual.sum(), free)
+            if residual.imbalance <= IMBALANCE:
+                return self._solution(laws, shift, residual)
+            residual = self._residual(laws, shift, residual.offset - shape * residual.unbalanced.sum(), free)
         return self.solve(laws, shift, theta)
 
     def _start(self, laws: Mapping[str, Law], shift: float, guess: Floats | None) -> tuple[Floats, Mask]:
@@ -143,11 +149,11 @@ class Newton:
 
     def residual(self, laws: Mapping[str, Law], theta: Floats) -> Floats:
         """The heat that each node lacks under a given field."""
-        return self._trial(laws, 0.0, theta, np.ones(self.system.size, bool)).residual
+        return self._residual(laws, 0.0, theta, np.ones(self.system.size, bool)).unbalanced
 
     def throughput(self, laws: Mapping[str, Law], theta: Floats) -> float:
         """Half of all the heat that is made or crosses the boundaries under a given field."""
-        return self._trial(laws, 0.0, theta, self.free(laws)).throughput
+        return self._residual(laws, 0.0, theta, self.free(laws)).throughput
 
     def held(self, laws: Mapping[str, Law]) -> Floats:
         """The excess of each held node, and zero elsewhere."""
@@ -175,7 +181,7 @@ class Newton:
                 owner[nodes], offset[nodes] = index, law.held - shift
         return owner < 0
 
-    def _trial(self, laws: Mapping[str, Law], shift: float, offset: Floats, free: Mask) -> _Trial:
+    def _residual(self, laws: Mapping[str, Law], shift: float, offset: Floats, free: Mask) -> _Residual:
         system, interior = self.system, self.interior
         total, gross = np.zeros(system.size), 0.0
         for name, conduction in system.conduction.items():
@@ -192,11 +198,11 @@ class Newton:
             gross += surface.integral(np.abs(loss))
         total = system.gathered(total)
         reaction = np.where(free, 0, total)
-        return _Trial(offset, total - reaction, reaction, (gross + np.abs(reaction).sum()) / 2)
+        return _Residual(offset, total - reaction, reaction, (gross + np.abs(reaction).sum()) / 2)
 
     def _solver(self, tangent: Tangent, accuracy: float) -> Function:
         """Solves with a tangent, by the kept factorisation or by a new one if that is too far off."""
-        weights, old = np.array([value for own in tangent.means for value in own.values()]), self._weights
+        weights, old = np.array([value for means in tangent.means for value in means.values()]), self._weights
         if self._inverse is None or old is None or (weights > STALE * old).any() or (old > STALE * weights).any():
             self._inverse = None  # its memory is freed first
             self._inverse, self._weights = tangent.inverse(), (old := weights)
@@ -222,12 +228,13 @@ class Newton:
         fields = np.array(in_parallel(solve, loads, not system.is_exact))
         rises = np.array(loads) @ fields.T
         if tangent.is_symmetric:  # in this form the fields' errors enter only as products
-            rises = rises + rises.T - fields @ np.array([tangent.product(own) for own in fields]).T
-        own = rises.diagonal()
-        powers = np.divide(1, own, out=np.zeros(len(own)), where=own > 1e-9 * own.max())  # a held one never rises
+            rises = rises + rises.T - fields @ np.array([tangent.product(response) for response in fields]).T
+        resistances = rises.diagonal()
+        can_rise = resistances > 1e-9 * resistances.max()  # a held boundary cannot
+        powers = np.divide(1, resistances, out=np.zeros(len(names)), where=can_rise)
         return Responses(rises, powers, powers @ fields)
 
-    def _solution(self, laws: Mapping[str, Law], shift: float, trial: _Trial) -> Solution:
+    def _solution(self, laws: Mapping[str, Law], shift: float, residual: _Residual) -> Solution:
         system = self.system
         # A node on two held boundaries gives each an equal part of its heat.
         held = {name: np.unique(system.nodes(name)) for name, law in laws.items() if law.held is not None}
@@ -236,16 +243,16 @@ class Newton:
         for name, law in laws.items():
             area, integrals = system.area(name), np.zeros(3)
             for surface in system.surfaces.get(name, ()):
-                offset = surface.at_points(trial.offset)
+                offset = surface.at_points(residual.offset)
                 densities = offset, law.convected(surface, shift, offset), law.radiated(shift + offset, surface)
                 integrals += [surface.integral(density) for density in densities]
             total, convected, radiated = map(float, integrals)
             heat, mean = convected + radiated - law.flux * area, shift + total / (area or 1.0)
             if law.held is not None:
-                heat, mean = -float((trial.reaction[held[name]] / sharers[held[name]]).sum()), law.held
+                heat, mean = -float((residual.reaction[held[name]] / sharers[held[name]]).sum()), law.held
             exchanges[name] = Exchange(area, heat, mean, convected, radiated)
         net = abs(sum(exchange.heat_rate for exchange in exchanges.values()) - self.generated())
-        return Solution(shift + trial.offset, exchanges, net / trial.throughput if trial.throughput else 0.0)
+        return Solution(shift + residual.offset, exchanges, net / residual.throughput if residual.throughput else 0.0)
 
 
 def touching_error(first: str, second: str) -> InputError:

@@ -1,7 +1,8 @@
 """Boundaries that are drawn across faces: a source's patch needs no edges of the mesh to follow it.
 
-The part of each face that a patch covers is found as small triangles in the reference face. The face's own
-quadrature points are then weighted so that they integrate each basis function over just that part.
+This is cut-cell quadrature. The part of each face that a patch covers is found as small triangles in the reference
+face. The face's quadrature points xq are then weighted by moment fitting, so that Σ wq v(xq) = ∫ v dA over just that
+part, for each basis function v.
 """
 
 from dataclasses import dataclass, replace
@@ -59,8 +60,8 @@ class Cover:
         middles = places.mean(axis=1)
         reach = 1.1 * np.linalg.norm(places - middles[:, None], axis=2).max(axis=1)  # an arc can pass its nodes
         near = is_flat & (patch.outline.distance(middles) < reach)
-        found = cls(mesh.reference(block), faces[near], places[near], patch.outline)
-        return found if near.any() and len(found.pieces[1]) else None
+        cover = cls(mesh.reference(block), faces[near], places[near], patch.outline)
+        return cover if near.any() and len(cover.pieces[1]) else None
 
     def _placed(self, triangles: Floats, owners: Ints) -> Floats:
         values = self.cell.values(triangles.reshape(-1, 2)).reshape(*triangles.shape[:2], len(self.cell.nodes))
@@ -138,17 +139,18 @@ def with_sources(system: System, mesh: VolumeMesh, names: list[str]) -> System:
         left = host.weights
         for name, cover in covers(mesh, block).items():
             nodes = block.nodes[cover.faces]
-            surfaces[name].append(own := host.part(cover.faces, nodes, cover.loads(mesh.order) * mesh.symmetry.copies))
+            covered = host.part(cover.faces, nodes, cover.loads(mesh.order) * mesh.symmetry.copies)
+            surfaces[name].append(covered)
             faces, xi = cover.samples()
             readers[name].append(_reader(cell, nodes[faces], xi, system.size))
             if block.name != "base":
                 left = left.copy()
-                left[cover.faces] -= own.weights
+                left[cover.faces] -= covered.weights
         surfaces[block.name].append(host if left is host.weights else replace(host, weights=left))
         if block.name in readers:
             xi = reference(block.kind, int(np.clip(np.sqrt(50_000 / len(block.nodes)), 2, SAMPLES))).nodes
             nodes = np.repeat(block.nodes, len(xi), axis=0)
             readers[block.name].append(_reader(cell, nodes, np.tile(xi, (len(block.nodes), 1)), system.size))
     return replace(
-        system, surfaces=surfaces, samples={name: sparse.vstack(own).tocsr() for name, own in readers.items()}
+        system, surfaces=surfaces, samples={name: sparse.vstack(rows).tocsr() for name, rows in readers.items()}
     )

@@ -25,14 +25,14 @@ def _boxes(mesh: VolumeMesh, block: Block, margin: float) -> tuple[Floats, Float
 
 def _candidates(points: Floats, low: Floats, high: Floats, which: Ints, cells: Ints) -> Iterator[tuple[Ints, Ints]]:
     """Pairs of a point and a cell whose box holds it. The points are halved until few pairs remain."""
-    own = points[which]
-    cells = cells[((low[cells] <= own.max(axis=0)) & (high[cells] >= own.min(axis=0))).all(axis=1)]
+    sought = points[which]
+    cells = cells[((low[cells] <= sought.max(axis=0)) & (high[cells] >= sought.min(axis=0))).all(axis=1)]
     if len(which) == 1 or len(which) * len(cells) < 20_000:
-        point, cell = np.nonzero(((low[cells] <= own[:, None]) & (high[cells] >= own[:, None])).all(axis=2))
+        point, cell = np.nonzero(((low[cells] <= sought[:, None]) & (high[cells] >= sought[:, None])).all(axis=2))
         yield which[point], cells[cell]
         return
-    axis = np.argmax(np.ptp(own, axis=0) / (high[cells] - low[cells]).mean(axis=0))
-    for half in np.array_split(which[np.argsort(own[:, axis])], 2):
+    axis = np.argmax(np.ptp(sought, axis=0) / (high[cells] - low[cells]).mean(axis=0))
+    for half in np.array_split(which[np.argsort(sought[:, axis])], 2):
         yield from _candidates(points, low, high, half, cells)
 
 
@@ -41,8 +41,8 @@ def _invert(cell: Reference, nodes: Floats, targets: Floats) -> tuple[Floats, Fl
     nodes = nodes - targets[:, None]
     xi, active = np.tile(cell.centre, (len(nodes), 1)), np.arange(len(nodes))
     for _ in range(30):
-        at, own = xi[active], nodes[active]
-        miss, tangents = cell.values(at)[:, None] @ own, cell.gradients(at) @ own
+        at, cell_nodes = xi[active], nodes[active]
+        miss, tangents = cell.values(at)[:, None] @ cell_nodes, cell.gradients(at) @ cell_nodes
         # Gauss-Newton, slightly damped: a collapsed cell has no inverse on its axis.
         normal = tangents @ tangents.mT
         normal += (1e-13 * normal + 1e-28 * np.trace(normal, axis1=1, axis2=2)[:, None, None]) * np.eye(3)

@@ -1,7 +1,7 @@
 """Where a mesh is too coarse, from the heat that the solution leaves unbalanced in the next order's space.
 
-For each basis function v of one order higher, r = −a(θ, v) is that heat and d = a(v, v) its
-stiffness. Then r/d is a local correction to the temperature, and Σ r²/d measures the error's energy.
+This is a hierarchical error estimator. For each basis function v of one order higher, r = −a(θ, v) is that heat and
+d = a(v, v) its stiffness. Then r/d is a local correction to the temperature, and Σ r²/d measures the error's energy.
 Nothing is assembled or solved, so it costs less than the solve.
 """
 
@@ -43,11 +43,11 @@ def _conduction(mesh: VolumeMesh, block: Block, potential: Floats, k: Sequence[f
     test = rule(block.kind, mesh.order + 1)
     cell, count = mesh.reference(block), len(test.weights)
     trial = cell.gradients(test.points)
-    # mixed[pair, point] maps the cell's values to its residuals; own[pair, point] gives the diagonal.
+    # flat[pair] maps a straight cell's values to its residuals; squares[pair, point] gives the diagonal.
     terms = [np.einsum("q,qi,qj->qij", test.weights, test.gradients[:, a], trial[:, b]) for a, b in PAIRS]
     swapped = [np.einsum("q,qi,qj->qij", test.weights, test.gradients[:, b], trial[:, a]) for a, b in PAIRS]
     flat = np.array([(one + two * (a != b)).sum(axis=0) for one, two, (a, b) in zip(terms, swapped, PAIRS)])
-    own = np.array(
+    squares = np.array(
         [test.weights[:, None] * test.gradients[:, a] * test.gradients[:, b] * (1 + (a != b)) for a, b in PAIRS]
     )
     weighted = (test.weights[:, None, None] * test.gradients).transpose(2, 1, 0).reshape(-1, 3 * count)
@@ -61,7 +61,7 @@ def _conduction(mesh: VolumeMesh, block: Block, potential: Floats, k: Sequence[f
         if not curved.all():  # a straight tetrahedron has one metric throughout
             metric = metrics(mesh.points, nodes, cell.gradients(cell.centre[None]), k)[0][:, 0]
             residual[part] = np.einsum("pc,pic->ci", metric, flat @ values)
-            diagonal[part] = metric.T @ own.sum(axis=1)
+            diagonal[part] = metric.T @ squares.sum(axis=1)
         if curved.any():
             m, (u, v, w) = (
                 metrics(mesh.points, nodes[curved], trial, k)[0],
@@ -71,7 +71,7 @@ def _conduction(mesh: VolumeMesh, block: Block, potential: Floats, k: Sequence[f
                 [m[0] * u + m[3] * v + m[4] * w, m[3] * u + m[1] * v + m[5] * w, m[4] * u + m[5] * v + m[2] * w]
             )
             residual[part][curved] = (weighted @ flux.reshape(3 * count, -1)).T
-            diagonal[part][curved] = m.reshape(6 * count, -1).T @ own.reshape(6 * count, -1)
+            diagonal[part][curved] = m.reshape(6 * count, -1).T @ squares.reshape(6 * count, -1)
 
     in_parallel(work, chunks(len(block.nodes), 60_000 // count))
     return residual, diagonal
@@ -127,18 +127,18 @@ def indicators(
     higher = mesh.with_nodes(lambda _: next(in_turn))
     residual, stiffness, shares = np.zeros(count), np.full(count, 1e-300), []
 
-    def add(block: Block, own: Floats, diagonal: Floats) -> None:
-        residual[:] += np.bincount(block.nodes.ravel(), own.ravel(), count)
+    def add(block: Block, unbalanced: Floats, diagonal: Floats) -> None:
+        residual[:] += np.bincount(block.nodes.ravel(), unbalanced.ravel(), count)
         stiffness[:] += np.bincount(block.nodes.ravel(), diagonal.ravel(), count)
 
     for block, raised in zip(mesh.cells, higher.cells):
         curve = interior.curves.get(block.name)
-        own, diagonal = _conduction(mesh, block, curve.potential(0.0, theta) if curve else theta, k[block.name])
+        unbalanced, diagonal = _conduction(mesh, block, curve.potential(0.0, theta) if curve else theta, k[block.name])
         diagonal *= curve(theta[block.nodes[:, :1]]) if curve else 1
         if block.name in interior.generation or storage:
             made = _made(mesh, block, interior.generation.get(block.name, 0.0), storage)
-            own, diagonal = own + made[0], diagonal + made[1]
-        add(raised, own, diagonal)
+            unbalanced, diagonal = unbalanced + made[0], diagonal + made[1]
+        add(raised, unbalanced, diagonal)
         shares.append(diagonal)
     conductive, held = stiffness.copy(), np.zeros(count, bool)
     for block, raised in zip(mesh.faces, higher.faces):

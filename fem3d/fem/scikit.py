@@ -121,20 +121,22 @@ def _condensed_inverse(mesh: VolumeMesh, matrix: sparse.csr_array, free: Mask) -
         step[kept] = solve(load[kept])
         return step
 
-    return Inverse(partial(expanded, inverse.apply), partial(expanded, inverse.solve))
+    return Inverse(partial(expanded, inverse.precondition), partial(expanded, inverse.solve))
 
 
 def scikit_mesh(mesh: VolumeMesh) -> tuple[VolumeMesh, skfem.Mesh]:
     """A mesh renumbered as scikit-fem numbers its unknowns, and scikit-fem's own, with every name."""
     kind = _kind_of(mesh)
-    straight, own = MESHES[kind][0], MESHES[kind][mesh.order - 1]
+    straight, mesh_type = MESHES[kind][0], MESHES[kind][mesh.order - 1]
     for block in mesh.cells:
         require_unfolded(mesh, block)
-    nodes = np.vstack([block.nodes for block in mesh.cells])[:, mesh.reference(mesh.cells[0]).find(own.elem.doflocs)].T
+    nodes = np.vstack([block.nodes for block in mesh.cells])[
+        :, mesh.reference(mesh.cells[0]).find(mesh_type.elem.doflocs)
+    ].T
     corners, cells = np.unique(nodes[: straight.elem.refdom.nnodes], return_inverse=True)
     stock = straight(np.ascontiguousarray(mesh.points[corners].T), cells.reshape(-1, nodes.shape[1]))
 
-    dofs = skfem.assembly.Dofs(stock, own.elem())
+    dofs = skfem.assembly.Dofs(stock, mesh_type.elem())
     number, points = np.zeros(len(mesh.points), np.int32), np.empty((dofs.N, 3))
     number[nodes], points[dofs.element_dofs] = dofs.element_dofs, mesh.points[nodes]
     mesh = mesh.renumbered(number, points)
@@ -149,7 +151,7 @@ def scikit_mesh(mesh: VolumeMesh) -> tuple[VolumeMesh, skfem.Mesh]:
         boundaries[block.name] = order[np.searchsorted(keys, wanted, sorter=order)]
     region = np.concatenate([np.full(len(block.nodes), mesh.regions.index(block.name)) for block in mesh.cells])
     subdomains = {name: np.flatnonzero(region == n) for n, name in enumerate(mesh.regions)}
-    return mesh, own(np.ascontiguousarray(points.T), stock.t, boundaries, subdomains)
+    return mesh, mesh_type(np.ascontiguousarray(points.T), stock.t, boundaries, subdomains)
 
 
 def _kind_of(mesh: VolumeMesh) -> str:

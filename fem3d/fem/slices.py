@@ -65,12 +65,12 @@ def highest(cell: Reference, values: Floats) -> float:
     if sampled.max() <= 1e-13 * abs(top):
         return top
     best = np.argsort(sampled.max(axis=1))[-6:]
-    own, xi, steps = hopeful[best], points[sampled[best].argmax(axis=1)], _steps(cell, 8)
+    nodal, xi, steps = hopeful[best], points[sampled[best].argmax(axis=1)], _steps(cell, 8)
     for width in (1 / 6, 1 / 24, 1 / 96):
         near = cell.clamp((xi[:, None] + width * steps).reshape(-1, xi.shape[1]))
-        found = (cell.values(near).reshape(len(own), len(steps), -1) @ own[..., None])[..., 0]
-        xi = near.reshape(len(own), len(steps), -1)[np.arange(len(own)), found.argmax(axis=1)]
-    return top + float(found.max())
+        nearby = (cell.values(near).reshape(len(nodal), len(steps), -1) @ nodal[..., None])[..., 0]
+        xi = near.reshape(len(nodal), len(steps), -1)[np.arange(len(nodal)), nearby.argmax(axis=1)]
+    return top + float(nearby.max())
 
 
 def _layer(mesh: VolumeMesh, block: Block, cells: Ints, theta: Floats, x: float) -> Facets:
@@ -120,11 +120,11 @@ def _oblique(mesh: VolumeMesh, block: Block, cells: Ints, theta: Floats, x: floa
     corners = np.take_along_axis(simplices[crossed % len(simplices)], rising[..., None], axis=1)
     owners, pieces = [], []
     for below, triangles in _CROSSINGS.items():
-        own = (heights < 0).sum(axis=1) == below
+        chosen = (heights < 0).sum(axis=1) == below
         for a, b in (np.array(edges).T for edges in triangles):
-            share = (heights[own][:, a] / (heights[own][:, a] - heights[own][:, b]))[..., None]
-            pieces.append(corners[own][:, a] + share * (corners[own][:, b] - corners[own][:, a]))
-            owners.append(crossed[own] // len(simplices))
+            share = (heights[chosen][:, a] / (heights[chosen][:, a] - heights[chosen][:, b]))[..., None]
+            pieces.append(corners[chosen][:, a] + share * (corners[chosen][:, b] - corners[chosen][:, a]))
+            owners.append(crossed[chosen] // len(simplices))
     xi = (triangle.corner_weights / 216 @ np.vstack(pieces)).reshape(-1, 3)
     nodes = nodes[np.repeat(np.concatenate(owners), width)]
     heights = mesh.along[nodes] - x
@@ -160,8 +160,8 @@ class Slicer:
     def crossed(self, x: float) -> list[tuple[Block, Ints]]:
         """The cells that the section at x passes through, by block."""
         below = self._below(x)
-        found = [np.flatnonzero((low < below) & (below <= high)) for low, high in self._spans]
-        return [(block, cells) for block, cells in zip(self.mesh.cells, found) if len(cells)]
+        by_block = [np.flatnonzero((low < below) & (below <= high)) for low, high in self._spans]
+        return [(block, cells) for block, cells in zip(self.mesh.cells, by_block) if len(cells)]
 
     def facets(self, theta: Floats, x: float, order: int = 2) -> list[Facets]:
         """The pieces of the section at x, which is clipped to the mesh. There are none in a gap.
@@ -169,8 +169,8 @@ class Slicer:
         Unless the mesh is layered, they are triangles of some `order`.
         """
         cut, at = (_layer, x) if self.mesh.layered else (partial(_oblique, order=order), self._below(x))
-        found = [cut(self.mesh, block, cells, theta, at) for block, cells in self.crossed(x)]
-        return [facets for facets in found if len(facets.values)]
+        cuts = [cut(self.mesh, block, cells, theta, at) for block, cells in self.crossed(x)]
+        return [facets for facets in cuts if len(facets.values)]
 
     def summary(self, theta: Floats, x: float) -> tuple[float, float, float] | None:
         """The minimum, maximum and mean of the section at x; None in a gap."""

@@ -1,4 +1,4 @@
-"""The weak form's derivative at one field: how the heat at each node answers a small change in temperature."""
+"""The Jacobian of the weak form at one field: how the heat at each node answers a small change in temperature."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -88,7 +88,7 @@ class Tangent:
     def solve(self, load: Floats, near: Inverse, accuracy: float) -> Floats:
         """The change that answers a load, by iterating with the inverse of a matrix that is `near` this one."""
         if self.is_symmetric:
-            return conjugate_gradients(self.product, near.apply, load, accuracy)
+            return conjugate_gradients(self.product, near.precondition, load, accuracy)
         # Preconditioned on the left by hand, so that the test is on temperatures and not on stiff rows.
-        operator = LinearOperator((len(load),) * 2, lambda change: near.apply(self.product(change)), dtype=float)
-        return np.asarray(gmres(operator, near.apply(load), rtol=accuracy, restart=40, maxiter=5)[0])
+        operator = LinearOperator((len(load),) * 2, lambda change: near.precondition(self.product(change)), dtype=float)
+        return np.asarray(gmres(operator, near.precondition(load), rtol=accuracy, restart=40, maxiter=5)[0])

@@ -1,4 +1,7 @@
-"""Anderson mixing, which speeds up a fixed-point iteration."""
+"""Anderson mixing, which speeds up a fixed-point iteration x ← g(x).
+
+The next x is Σ aᵢ g(xᵢ) over the last rounds, with the weights that sum to one and minimise |Σ aᵢ (g(xᵢ) − xᵢ)|.
+"""
 
 import numpy as np
 

@@ -1,7 +1,9 @@
 """Conjugate gradients with multigrid, for large meshes of well-shaped cells.
 
 One cycle smooths the quadratic field by Gauss-Seidel and corrects it on the cells' corners, where
-PyAMG's smoothed aggregation takes over.
+PyAMG's smoothed aggregation takes over. With P the interpolation from the corners, that p-multigrid correction is
+
+    x ← x + P (Pᵀ A P)⁻¹ Pᵀ (b − A x).
 """
 
 from collections.abc import Callable
@@ -70,17 +72,19 @@ def multigrid(
 
     fallback: list[Inverse] = []
     inner = LinearOperator(matrix.shape, lambda x: free * (matrix @ x), dtype=float)
-    rough = LinearOperator(matrix.shape, cycle, dtype=float)
+    preconditioner = LinearOperator(matrix.shape, cycle, dtype=float)
 
     def solve(load: Floats) -> Floats:
         if not fallback:
-            x, stalled = cg(inner, free * load, M=rough, rtol=ACCURACY, maxiter=MAX_ITERATIONS)
+            x, stalled = cg(inner, free * load, M=preconditioner, rtol=ACCURACY, maxiter=MAX_ITERATIONS)
             if not stalled:
                 return np.asarray(x)
             try:
                 fallback.append(direct())
             except TooLargeError:
-                return np.asarray(cg(inner, free * load, x, M=rough, rtol=ACCURACY, maxiter=10 * MAX_ITERATIONS)[0])
+                return np.asarray(
+                    cg(inner, free * load, x, M=preconditioner, rtol=ACCURACY, maxiter=10 * MAX_ITERATIONS)[0]
+                )
         return fallback[0].solve(load)
 
-    return Inverse(lambda load: fallback[0].apply(load) if fallback else cycle(load), solve)
+    return Inverse(lambda load: fallback[0].precondition(load) if fallback else cycle(load), solve)

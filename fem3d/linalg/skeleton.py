@@ -3,6 +3,10 @@
 It is solved by conjugate gradients with balancing domain decomposition (Mandel's method): each
 tile is solved alone, and a coarse problem, with one value through the plate's thickness, joins
 them. All copies of a tile share one dense matrix, so an iteration is a few matrix products.
+
+    M⁻¹ = Q + (I − Q S) (Σ D Sᵢ⁻¹ D) (I − S Q)
+
+S is the sum of the tiles' Schur complements Sᵢ, Q solves the coarse problem, and D shares a node among its tiles.
 """
 
 from dataclasses import dataclass
@@ -62,6 +66,6 @@ class Skeleton:
             local = share * self._sum(inverses, share * (load - product(first)))
             return first + local - coarse(product(local))
 
-        matrix, rough = (LinearOperator((size, size), f, dtype=float) for f in (product, balanced))
+        matrix, preconditioner = (LinearOperator((size, size), f, dtype=float) for f in (product, balanced))
         # Tight, since this stands in for a direct solve. If the cap cuts it short, Newton's next step mends the rest.
-        return lambda load: cg(matrix, load * self.free, M=rough, rtol=1e-10, maxiter=300)[0]
+        return lambda load: cg(matrix, load * self.free, M=preconditioner, rtol=1e-10, maxiter=300)[0]

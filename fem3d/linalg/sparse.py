@@ -20,9 +20,9 @@ def scatter(nodes: Ints, local: Floats, size: int) -> sparse.csr_array:
 
 @dataclass(frozen=True)
 class Inverse:
-    """Solves with a matrix: `apply` roughly or better, `solve` in full. Held nodes come back zero."""
+    """Solves with a matrix: `precondition` approximately, `solve` in full. Held nodes come back zero."""
 
-    apply: Function
+    precondition: Function
     solve: Function
 
     @classmethod
@@ -44,9 +44,9 @@ def sparse_lu(matrix: sparse.csr_array, free: Mask, is_flat: bool = False) -> In
     if is_all:
         return Inverse.direct(lambda load: factors.item.solve(load))
 
-    def apply(load: Floats) -> Floats:
+    def solve(load: Floats) -> Floats:
         result = np.zeros(load.shape)
         result[free] = factors.item.solve(load[free])
         return result
 
-    return Inverse.direct(apply)
+    return Inverse.direct(solve)

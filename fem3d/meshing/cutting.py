@@ -37,15 +37,15 @@ def _soundness(cells: Floats) -> Floats:
 
 def straightened(cells: Floats) -> Floats:
     """Cells, (cells, 9, 2), whose diagonals are as straight as their curved edges allow, so that cuts waver less."""
-    found, is_quad = cells.copy(), np.abs(cells[:, 0] - cells[:, 2]).max(axis=1) > 1e-14
-    own = cells[is_quad]
-    bend, centres = own[:, [0, 8]].mean(axis=1) - own[:, 4], own[:, 4].copy()
+    straighter, is_quad = cells.copy(), np.abs(cells[:, 0] - cells[:, 2]).max(axis=1) > 1e-14
+    quads = cells[is_quad]
+    bend, centres = quads[:, [0, 8]].mean(axis=1) - quads[:, 4], quads[:, 4].copy()
     for share in np.linspace(0.125, 1, 8):
-        tried = own.copy()
+        tried = quads.copy()
         tried[:, 4] += share * bend
         centres = np.where(_soundness(tried)[:, None] > SOUND, tried[:, 4], centres)
-    found[is_quad, 4] = centres
-    return found
+    straighter[is_quad, 4] = centres
+    return straighter
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class _Polygons:
     def joined(cls, parts: Sequence["_Polygons"]) -> "_Polygons":
         most = max(part.corners.shape[1] for part in parts)
         rows = [p.corners[:, np.where(np.arange(most) < p.corners.shape[1], np.arange(most), 0)] for p in parts]
-        return cls(np.vstack(rows), *(np.concatenate(own) for own in zip(*((p.counts, p.owners) for p in parts))))
+        return cls(np.vstack(rows), *(np.concatenate(column) for column in zip(*((p.counts, p.owners) for p in parts))))
 
     def only(self, chosen: Mask) -> "_Polygons":
         return _Polygons(self.corners[chosen], self.counts[chosen], self.owners[chosen])
@@ -104,8 +104,8 @@ class _Polygons:
         """As quadrilaterals, (count, 4, 2), of which some have a repeated corner; and each one's triangle."""
         quads, owners = [], []
         for count in np.unique(self.counts):
-            own = self.only(self.counts == count)
-            corners = own.corners[:, :count]
+            polygons = self.only(self.counts == count)
+            corners = polygons.corners[:, :count]
             edges = np.roll(corners, -1, axis=1) - corners
             edges /= np.linalg.norm(edges, axis=2, keepdims=True)
             before = np.roll(edges, 1, axis=1)
@@ -119,18 +119,18 @@ class _Polygons:
                 (~from_middle, [[0, n, n + 1, (n + 2) % count] for n in range(1, count - 1, 2)]),
             ):
                 quads.append(corners[rows][:, pieces].reshape(-1, 4, 2))
-                owners.append(np.repeat(own.owners[rows], len(pieces)))
+                owners.append(np.repeat(polygons.owners[rows], len(pieces)))
         return np.vstack(quads), np.concatenate(owners)
 
 
 def crossed(corners: Floats, lines: Sequence[Line], snap: float) -> Mask:
     """Which cells, by their corners, some lines may pass through."""
-    low, high, found = corners.min(axis=1) + snap, corners.max(axis=1) - snap, np.zeros(len(corners), bool)
+    low, high, is_crossed = corners.min(axis=1) + snap, corners.max(axis=1) - snap, np.zeros(len(corners), bool)
     for axis, value, start, stop in lines:
         # The boxes are shrunk by one snap, and a line reaches two past its end.
         beside = (high[:, 1 - axis] > start - 3 * snap) & (low[:, 1 - axis] < stop + 3 * snap)
-        found |= (low[:, axis] < value) & (value < high[:, axis]) & beside
-    return found
+        is_crossed |= (low[:, axis] < value) & (value < high[:, axis]) & beside
+    return is_crossed
 
 
 def cut_cells(cells: Floats, lines: Sequence[Line], snap: float) -> tuple[Floats, Ints]:

@@ -125,7 +125,7 @@ def divided(plan: Refined, chosen: Mask, cells: Floats, sources: Ints) -> Refine
     )
 
 
-def own_places(kind: str) -> Floats:
+def reference_places(kind: str) -> Floats:
     """Where a cell's nine nodes lie in the reference square, or in the reference triangle."""
     return straight_cells(
         np.array([(0, 0), (1, 0), (1, 1), (0, 1)] if kind == "quad" else [(0, 0), (1, 0), (0, 1), (0, 0)])
@@ -134,7 +134,7 @@ def own_places(kind: str) -> Floats:
 
 def refined(points: Floats, quads: Ints, targets: Sequence[Target]) -> Refined:
     """A plan whose edges are as short as the targets ask."""
-    places = np.where((quads[:, 0] == quads[:, 2])[:, None, None], own_places("tri"), own_places("quad"))
+    places = np.where((quads[:, 0] == quads[:, 2])[:, None, None], reference_places("tri"), reference_places("quad"))
     plan = Refined(points, quads, np.arange(len(quads)), places, len(quads))
     if not targets:
         return plan

@@ -75,17 +75,20 @@ def pin_blocks(
 
 def _numbered_tiles(templates: list[Template], moves: list[Floats], size: float) -> tuple[list[Tile], int]:
     """Number the copies' nodes: first the borders, column by column, then each copy's own."""
-    seams = [(own.mesh.points[own.border[:, 0]] + move[:, None]).reshape(-1, 3) for own, move in zip(templates, moves)]
+    seams = [
+        (template.mesh.points[template.border[:, 0]] + move[:, None]).reshape(-1, 3)
+        for template, move in zip(templates, moves)
+    ]
     shared, kept = coincident(np.vstack(seams), 1e-10 * size)  # above rounding, and below the finest cell
     levels = templates[0].border.shape[1]
     count, tiles = len(kept) * levels, []
-    for own, move, seam in zip(templates, moves, np.split(shared, np.cumsum([len(s) for s in seams]))):
-        nodes = np.empty((len(move), len(own.mesh.points)), np.int32)
-        nodes[:, own.border] = seam.reshape(len(move), -1, 1) * levels + np.arange(levels)
-        inner = np.setdiff1d(np.arange(len(own.mesh.points)), own.border)
+    for template, move, seam in zip(templates, moves, np.split(shared, np.cumsum([len(s) for s in seams]))):
+        nodes = np.empty((len(move), len(template.mesh.points)), np.int32)
+        nodes[:, template.border] = seam.reshape(len(move), -1, 1) * levels + np.arange(levels)
+        inner = np.setdiff1d(np.arange(len(template.mesh.points)), template.border)
         nodes[:, inner] = count + np.arange(len(move) * len(inner)).reshape(len(move), -1)
         count += len(move) * len(inner)
-        tiles.append(Tile(own.mesh, nodes, own.border.ravel()))
+        tiles.append(Tile(template.mesh, nodes, template.border.ravel()))
     return tiles, count
 
 
@@ -119,7 +122,9 @@ def _assembled(
             for block in getattr(tile.mesh, part)
         ]
 
-    walls = np.vstack([tile.nodes.take(own.walls, axis=1).reshape(-1, 9) for tile, own in zip(tiles, templates)])
+    walls = np.vstack(
+        [tile.nodes.take(template.walls, axis=1).reshape(-1, 9) for tile, template in zip(tiles, templates)]
+    )
     rim = np.any(np.abs(points[walls[:, [0, 2]], 1:]).min(axis=1) > plan.high - 1e-9 * size, axis=1)
     faces = merged([*copies("faces"), Block("rim", "quad", walls[rim])])
     placements, border = sum(map(len, moves)), max(len(tile.border) for tile in tiles)
@@ -158,7 +163,7 @@ def _toward_sources(sink: Sink, hints: Hints, axis: int) -> list[Feature]:
         return []
     depth = sink.plate[0] / hints.stretch[axis]
     patches = [*hints.sources, *[Outline((0.0, 0.0), (sink.patch[0] / 2, sink.patch[1] / 2))] * hints.stacked]
-    edges = [(own.centre[axis] + side * own.half[axis], own.half[axis]) for own in patches for side in (-1, 1)]
+    edges = [(patch.centre[axis] + side * patch.half[axis], patch.half[axis]) for patch in patches for side in (-1, 1)]
     edges = [(at, half) for at, half in edges if abs(at) < 0.499 * sink.plate[1 + axis]]
     return [Feature(at, math.hypot(depth, half / 2)) for at, half in edges]
 
@@ -208,7 +213,7 @@ class SinkLayout:
             further,
         )
         depths = [replace(root, at=thickness), *([plan.patch_edge] if plan.patch_edge else []), *hints.skin(0.0)]
-        depths += [Feature(0, min(own.half) * min(hints.stretch), 2, 1.2) for own in hints.sources]
+        depths += [Feature(0, min(source.half) * min(hints.stretch), 2, 1.2) for source in hints.sources]
         # Whatever takes away the mirror, such as a stream that warms, wants shorter cells that way.
         longest = sink.plate[2] / (2 if hints.mirrors[1] else 3)
         grid = replace(plan, patch=plan.high, patch_edge=None) if cuts_later else plan

@@ -51,12 +51,12 @@ def _joined(tiles: list[_Copies], plan: Plan) -> Footprint:
     """The whole plan. Its cells are those of each copy of each tile, in turn."""
     parts, borders, nodes, pins = [], [], 0, 0
     for tile in tiles:
-        own, count = tile.footprint, np.arange(len(tile.moves))[:, None]
-        first = nodes + len(own.top) * count
-        places = [(points + tile.moves[:, None]).reshape(-1, 2) for points in (own.top, own.centres)]
-        pin = np.where(own.pin < 0, -1, own.pin + pins + len(own.centres) * count).ravel()
-        parts.append((*places, (own.quads + first[..., None]).reshape(-1, 9), pin))
-        borders.append((np.unique(outline(own.quads)) + first).ravel())
+        footprint, count = tile.footprint, np.arange(len(tile.moves))[:, None]
+        first = nodes + len(footprint.top) * count
+        places = [(points + tile.moves[:, None]).reshape(-1, 2) for points in (footprint.top, footprint.centres)]
+        pin = np.where(footprint.pin < 0, -1, footprint.pin + pins + len(footprint.centres) * count).ravel()
+        parts.append((*places, (footprint.quads + first[..., None]).reshape(-1, 9), pin))
+        borders.append((np.unique(outline(footprint.quads)) + first).ravel())
         nodes, pins = nodes + len(places[0]), pins + len(places[1])
     top, centres, quads, pin = (np.concatenate(column) for column in zip(*parts))
     border, same = np.concatenate(borders), np.arange(nodes)
@@ -82,11 +82,11 @@ def _members(sink: Sink, layout: SinkLayout, tiles: list[_Copies], first: int) -
     classes: dict[Hashable, tuple[VolumeMesh, Floats, list[Ints]]] = {}
     points, roots = [], []
     for tile in tiles:
-        own = tile.footprint
-        roots.append(np.zeros((len(tile.moves), *own.quads.shape), np.int32))
-        for pin in np.unique(own.pin[own.pin >= 0]):
-            used, quads = np.unique(own.quads[own.pin == pin], return_inverse=True)
-            quads, top, centre = quads.reshape(-1, 9), own.top[used], own.centres[pin]
+        footprint = tile.footprint
+        roots.append(np.zeros((len(tile.moves), *footprint.quads.shape), np.int32))
+        for pin in np.unique(footprint.pin[footprint.pin >= 0]):
+            used, quads = np.unique(footprint.quads[footprint.pin == pin], return_inverse=True)
+            quads, top, centre = quads.reshape(-1, 9), footprint.top[used], footprint.centres[pin]
             if (key := (layout.plan.key(top - centre), quads.tobytes())) not in classes:
                 section = Footprint(top, top, quads, np.zeros(len(quads), int), centre[None])
                 classes[key] = _member(sink, layout, section), centre, []
@@ -94,11 +94,11 @@ def _members(sink: Sink, layout: SinkLayout, tiles: list[_Copies], first: int) -
             nodes = first + np.arange(len(tile.moves) * len(mesh.points), dtype=np.int32).reshape(len(tile.moves), -1)
             moves = np.pad(tile.moves + centre - origin, ((0, 0), (1, 0)))
             points.append((mesh.points + moves[:, None]).reshape(-1, 3))
-            roots[-1][:, own.pin == pin] = nodes[:, quads]
+            roots[-1][:, footprint.pin == pin] = nodes[:, quads]
             copies.append(nodes)
             first += nodes.size
     members = [Tile(mesh, np.vstack(nodes), np.unique(mesh.joints[0].nodes)) for mesh, _, nodes in classes.values()]
-    return members, np.vstack(points), np.vstack([own.reshape(-1, 9) for own in roots])
+    return members, np.vstack(points), np.vstack([root.reshape(-1, 9) for root in roots])
 
 
 def _targets(hints: Hints, level: int) -> list[Target]:
@@ -138,20 +138,22 @@ def _cut(plan: Plan, fine: Refined, is_floor: Mask, lines: list[Line]) -> tuple[
     average, and then all are moved until the area is right.
     """
     edges = {axis: np.array(plan.edges(axis)) for axis in (0, 1) if lines and plan.edges(axis)}
-    drifts = {axis: np.array([_drift(plan, fine, is_floor, axis, at) for at in own]) for axis, own in edges.items()}
+    drifts = {
+        axis: np.array([_drift(plan, fine, is_floor, axis, at) for at in places]) for axis, places in edges.items()
+    }
     sides = plan.patch - np.maximum(plan.low, -plan.patch)
     for _ in range(MOST_AIMS):
         seen = fine.points.copy()
-        for axis, own in edges.items():
-            seen[:, axis] += np.interp(seen[:, axis], own, drifts[axis])
-        found, middles = _cut_as_seen(plan, fine, is_floor, lines, seen)
+        for axis, places in edges.items():
+            seen[:, axis] += np.interp(seen[:, axis], places, drifts[axis])
+        pieces, middles = _cut_as_seen(plan, fine, is_floor, lines, seen)
         is_base = np.all(np.abs(middles) < plan.patch, axis=1)
-        excess = point_areas(found.points[found.quads[is_base]]).sum() - sides.prod() if edges else 0.0
+        excess = point_areas(pieces.points[pieces.quads[is_base]]).sum() - sides.prod() if edges else 0.0
         if abs(excess) <= AREA_ERROR * sides.prod():
             break
-        length = sum(len(own) * sides[1 - axis] for axis, own in edges.items())
-        drifts = {axis: drifts[axis] + np.sign(own) * excess / length for axis, own in edges.items()}
-    return found, is_base
+        length = sum(len(places) * sides[1 - axis] for axis, places in edges.items())
+        drifts = {axis: drifts[axis] + np.sign(places) * excess / length for axis, places in edges.items()}
+    return pieces, is_base
 
 
 def _cut_as_seen(plan: Plan, fine: Refined, is_floor: Mask, lines: list[Line], seen: Floats) -> tuple[Refined, Floats]:
@@ -193,8 +195,8 @@ def stack_mesh(sink: Sink, spacing: Spacing, hints: Hints) -> VolumeMesh:
     members, above, roots = _members(sink, layout, tiles, first)
     above *= np.abs(above) > 1e-5 * plan.near  # on to the planes of symmetry
     for member in members:
-        own = (*member.mesh.cells, *member.mesh.faces)
-        blocks += [replace(b, nodes=member.nodes.take(b.nodes, axis=1).reshape(-1, b.nodes.shape[1])) for b in own]
+        parts = (*member.mesh.cells, *member.mesh.faces)
+        blocks += [replace(b, nodes=member.nodes.take(b.nodes, axis=1).reshape(-1, b.nodes.shape[1])) for b in parts]
     ties = tie(coarse, fine, roots, np.arange(len(x) - 1, first, len(x)), first + len(above))
     return VolumeMesh(
         np.vstack([points, above]),

@@ -10,7 +10,7 @@ from scipy import sparse
 from fem3d.aliases import Floats, Ints
 from fem3d.cells.reference import reference
 from fem3d.meshing.footprint import Footprint
-from fem3d.meshing.halving import Refined, own_places
+from fem3d.meshing.halving import Refined, reference_places
 
 _LINE, _LINE_WEIGHTS = np.polynomial.legendre.leggauss(3)
 _POINTS = (np.stack(np.meshgrid(_LINE, _LINE, indexing="ij"), axis=-1).reshape(-1, 2) + 1) / 2
@@ -26,13 +26,15 @@ def point_areas(cells: Floats) -> Floats:
 
 def _fits(fine: Refined, pieces: Ints, kind: str) -> Floats:
     """For pieces of faces of one kind: what each of their nodes adds to each node of the face's fit, (pieces, 9, 9)."""
-    own, face = reference("quad", 2).values(_POINTS), reference(kind, 2)
-    outer = face.values((own @ fine.places[pieces]).reshape(-1, 2)).reshape(len(pieces), len(_POINTS), len(face.nodes))
+    basis, face = reference("quad", 2).values(_POINTS), reference(kind, 2)
+    outer = face.values((basis @ fine.places[pieces]).reshape(-1, 2)).reshape(
+        len(pieces), len(_POINTS), len(face.nodes)
+    )
     weighted = outer.mT * point_areas(fine.points[fine.quads[pieces]])[:, None]
     faces, which = np.unique(fine.parents[pieces], return_inverse=True)
     masses = np.zeros((len(faces), len(face.nodes), len(face.nodes)))
     np.add.at(masses, which, weighted @ outer)
-    return np.asarray(face.values(own_places(kind)) @ np.linalg.inv(masses)[which] @ weighted @ own)
+    return np.asarray(face.values(reference_places(kind)) @ np.linalg.inv(masses)[which] @ weighted @ basis)
 
 
 def tie(coarse: Footprint, fine: Refined, roots: Ints, tops: Ints, size: int) -> sparse.csr_array:
@@ -50,10 +52,10 @@ def tie(coarse: Footprint, fine: Refined, roots: Ints, tops: Ints, size: int) ->
     nodes = tops[fine.quads]
     parts = [(weights[fine.parents[whole]], roots[fine.parents[whole]], nodes[whole])]
     is_triangle = (coarse.quads[:, 0] == coarse.quads[:, 2])[fine.parents[pieces]]
-    for kind, own in (("tri", pieces[is_triangle]), ("quad", pieces[~is_triangle])):
-        fits = weights[fine.parents[own], :, None] * _fits(fine, own, kind)
-        parts.append((fits, np.repeat(roots[fine.parents[own]], 9, axis=1), np.tile(nodes[own], 9)))
-    values, rows, columns = (np.concatenate([own.ravel() for own in column]) for column in zip(*parts))
+    for kind, chosen in (("tri", pieces[is_triangle]), ("quad", pieces[~is_triangle])):
+        fits = weights[fine.parents[chosen], :, None] * _fits(fine, chosen, kind)
+        parts.append((fits, np.repeat(roots[fine.parents[chosen]], 9, axis=1), np.tile(nodes[chosen], 9)))
+    values, rows, columns = (np.concatenate([part.ravel() for part in column]) for column in zip(*parts))
     matrix = sparse.csr_array((values, (rows, columns)), shape=(size, size))
     matrix.data /= np.repeat(matrix.sum(axis=1), np.diff(matrix.indptr))  # a constant is kept to the last digit
     return matrix

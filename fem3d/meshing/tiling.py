@@ -104,7 +104,7 @@ def _graded_lines(plan: Plan, spacing: Spacing, axis: int) -> Floats:
 def patch_lines(plan: Plan, spacing: Spacing) -> list[Line]:
     """The lines to cut along. The outermost cross the whole plate and come first, since the others end on them."""
     graded = [_graded_lines(plan, spacing, axis) for axis in (0, 1)]
-    outermost = [own.max() if len(own) else np.inf for own in graded]
+    outermost = [places.max() if len(places) else np.inf for places in graded]
     lines = []
     for axis in (0, 1):
         for at in graded[axis].tolist():
@@ -195,19 +195,19 @@ def box_tiles(plan: Plan, half: tuple[float, float], spacing: Spacing, longest: 
     (ys, y_borders), (zs, z_borders) = (_grid_lines(plan, half[axis], spacing, axis, longest) for axis in (0, 1))
     centres, near = plan.pattern.centres().reshape(-1, 2), plan.near
 
-    def build(y: Floats, z: Floats, own: Floats) -> Footprint:
+    def build(y: Floats, z: Floats, pins: Floats) -> Footprint:
         spacing.check(12 * len(y) * len(z))  # 4 nodes to a cell in plan, on at least 3 levels
         section = rectangle(y, z)
         middles, pin = section.points[section.quads[:, 4]], np.full(len(section.quads), -1)
-        for index, centre in enumerate(own):
+        for index, centre in enumerate(pins):
             pin[(np.abs(middles - centre) < half).all(axis=1)] = index
-        return Footprint(section.points, section.points, section.quads, pin, own)
+        return Footprint(section.points, section.points, section.quads, pin, pins)
 
     for (y0, y1), (z0, z1) in product(pairwise(y_borders), pairwise(z_borders)):
         low, high = np.array([y0, z0]), np.array([y1, z1])
         y = ys[(ys > y0 - near) & (ys < y1 + near)]
         z = zs[(zs > z0 - near) & (zs < z1 + near)]
         overlaps = ((centres > low - half + near) & (centres < high + half - near)).all(axis=1)
-        own = centres[overlaps]
-        key = plan.key(y - y0), plan.key(z - z0), plan.key(own - low), plan.heated_part(low, high)
-        yield key, low, partial(build, y, z, own)
+        pins = centres[overlaps]
+        key = plan.key(y - y0), plan.key(z - z0), plan.key(pins - low), plan.heated_part(low, high)
+        yield key, low, partial(build, y, z, pins)

@@ -207,7 +207,7 @@ class ModalModel:
     def settling(self) -> float:
         """About how long the part takes to settle."""
         dynamics, everywhere = self.dynamics, 1.0 * self.dynamics.tangent.free
-        return 3 * float(dynamics.inverse(0.0).apply(dynamics.stored(everywhere) * everywhere).max())
+        return 3 * float(dynamics.inverse(0.0).precondition(dynamics.stored(everywhere) * everywhere).max())
 
     @cached_property
     def longest(self) -> float:

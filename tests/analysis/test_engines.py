@@ -1,4 +1,8 @@
-"""The two engines share no mesh and no assembly, so each is a check on the other."""
+"""The two engines share no mesh and no assembly, so each is a check on the other.
+
+They do share the grading, the laws and the linear solvers. The exact answers need no mesh: they are the
+separation-of-variables series of `fem3d/theory/series.py`.
+"""
 
 import subprocess
 import sys
@@ -17,16 +21,16 @@ SCIKIT = {"engine": "scikit-fem"}
 CURVE = [[290.0, 40.0], [400.0, 70.0]]
 
 
-def assert_engines_agree(own):
+def assert_engines_agree(given_case):
     """The scikit-fem answer is within the tolerance of a fast one that is three times as accurate."""
-    found = fem3d.solve(own.replace({"solver.engine": "scikit-fem"}))
-    fast = fem3d.solve(own.replace({"solver.tolerance": own.tolerance / 3}))
-    assert (found.engine, fast.engine, found.converged, fast.converged) == ("scikit-fem", "fast", True, True)
-    assert found.energy_imbalance < 1e-8
-    heat, temperature = answer_of(fast).differences(answer_of(found))
-    assert 0 < max(heat, temperature / answer_of(fast).temperature_scale) <= own.tolerance
-    areas = [{name: boundary.area for name, boundary in result.boundaries.items()} for result in (found, fast)]
-    assert areas[0] == pytest.approx(areas[1], rel=own.tolerance)
+    scikit = fem3d.solve(given_case.replace({"solver.engine": "scikit-fem"}))
+    fast = fem3d.solve(given_case.replace({"solver.tolerance": given_case.tolerance / 3}))
+    assert (scikit.engine, fast.engine, scikit.converged, fast.converged) == ("scikit-fem", "fast", True, True)
+    assert scikit.energy_imbalance < 1e-8
+    heat, temperature = answer_of(fast).differences(answer_of(scikit))
+    assert 0 < max(heat, temperature / answer_of(fast).temperature_scale) <= given_case.tolerance
+    areas = [{name: boundary.area for name, boundary in result.boundaries.items()} for result in (scikit, fast)]
+    assert areas[0] == pytest.approx(areas[1], rel=given_case.tolerance)
 
 
 def physics(rng, kind):
@@ -57,7 +61,7 @@ FINS = [
 ]
 
 
-@pytest.mark.parametrize(("seed", "geometry", "kind"), [(n, *own) for n, own in enumerate(FINS)])
+@pytest.mark.parametrize(("seed", "geometry", "kind"), [(n, *row) for n, row in enumerate(FINS)])
 def test_single_fins(seed, geometry, kind):
     rng = np.random.default_rng(seed)
     assert_engines_agree(case(geometry, **{"h": rng.uniform(10, 100)} | physics(rng, kind)))
@@ -78,7 +82,7 @@ ARRAYS = [
 ]
 
 
-@pytest.mark.parametrize(("seed", "geometry", "kind", "patched"), [(n, *own) for n, own in enumerate(ARRAYS)])
+@pytest.mark.parametrize(("seed", "geometry", "kind", "patched"), [(n, *row) for n, row in enumerate(ARRAYS)])
 def test_arrays(seed, geometry, kind, patched):
     rng = np.random.default_rng(seed)
     if patched:
@@ -101,10 +105,10 @@ def test_the_estimate_covers_the_distance_from_the_exact_series(seed):
 
 @pytest.mark.parametrize(("name", "unit"), [("cone.msh", "m"), ("square.msh", "m"), ("square.step", None)])
 def test_files_give_both_engines_one_answer(name, unit):
-    own = case(on_file(ROOT / "meshes" / name, unit), base={"temperature": 350.0, "select": "xmin"}, k=CURVE)
-    fast, found = fem3d.solve(own), fem3d.solve(own.replace({"solver": SCIKIT}))
-    assert (fast.engine, found.engine) == ("fast", "scikit-fem")
-    assert (found.heat_rate, found.min_temperature) == pytest.approx((fast.heat_rate, fast.min_temperature), rel=1e-7)
+    given_case = case(on_file(ROOT / "meshes" / name, unit), base={"temperature": 350.0, "select": "xmin"}, k=CURVE)
+    fast, scikit = fem3d.solve(given_case), fem3d.solve(given_case.replace({"solver": SCIKIT}))
+    assert (fast.engine, scikit.engine) == ("fast", "scikit-fem")
+    assert (scikit.heat_rate, scikit.min_temperature) == pytest.approx((fast.heat_rate, fast.min_temperature), rel=1e-7)
 
 
 def test_the_forms_and_pygmsh_do_the_work(monkeypatch):
@@ -130,13 +134,13 @@ def test_the_fast_engine_needs_no_gmsh():
 
 def test_each_use_has_its_default_engine():
     fixed, sizes = {"mesh": {"size": 0.005}}, [0.01, 0.005, 0.004]
-    assert [fem3d.solve(own).engine for own in (case(BAR), case(BAR, **fixed), case(SMALL, **fixed))] == [
+    assert [fem3d.solve(given_case).engine for given_case in (case(BAR), case(BAR, **fixed), case(SMALL, **fixed))] == [
         "fast",
         "scikit-fem",
         "fast",
     ]
     assert fem3d.solve(case(BAR, solver=SCIKIT), "1d").engine is None
-    assert [fem3d.converge(case(BAR), own).engine for own in (None, sizes)] == ["fast", "scikit-fem"]
+    assert [fem3d.converge(case(BAR), given).engine for given in (None, sizes)] == ["fast", "scikit-fem"]
     assert fem3d.converge(case(ROD, solver=SCIKIT)).engine == "scikit-fem"
     assert fem3d.converge(case(SMALL, mesh={"cells": "hex"}), [0.006, 0.003, 0.002]).engine == "fast"
     assert cli_json("solve", "square", "--set", "mesh.size=10mm", "--engine", "fast")["engine"] == "fast"
@@ -154,27 +158,27 @@ def test_what_scikit_fem_cannot_take_is_said(geometry, mesh, message):
 
 
 @pytest.mark.parametrize(
-    "own",
+    "given_case",
     [
         case(ROD, base={"temperature": 350.0}, boundary={"tip": {"h": 200, "ambient_temperature": 280.0}}),
         case(BAR, base={"power": 2.0}, h=[[0, 10], [0.04, 90]], boundary={"tip": {"temperature": 310.0}}),
         case(SMALL, 200, base={"temperature": 350.0, "contact_resistance": 1e-4}, boundary={"rim": INSULATED}),
     ],
 )
-def test_users_get_the_whole_part_as_scikit_fem_objects(own):
-    problem, expected = fem3d.to_skfem(own), fem3d.solve(own)
+def test_users_get_the_whole_part_as_scikit_fem_objects(given_case):
+    problem, expected = fem3d.to_skfem(given_case), fem3d.solve(given_case)
     kelvin = skfem.solve(*skfem.condense(problem.matrix, problem.load, x=problem.values, D=problem.held))
-    allowed = own.tolerance * (expected.max_temperature - AMBIENT)
+    allowed = given_case.tolerance * (expected.max_temperature - AMBIENT)
     assert (kelvin.min(), kelvin.max()) == pytest.approx(
         (expected.min_temperature, expected.max_temperature), abs=2 * allowed
     )
     assert isinstance(problem.mesh, skfem.Mesh) and len(kelvin) == problem.basis.N
-    assert set(problem.mesh.subdomains) == set(own.geometry.regions)
-    assert problem.basis.dx.sum() == pytest.approx(expected.volume, rel=own.tolerance)
+    assert set(problem.mesh.subdomains) == set(given_case.geometry.regions)
+    assert problem.basis.dx.sum() == pytest.approx(expected.volume, rel=given_case.tolerance)
     for name in problem.mesh.boundaries:
         facets, boundary = problem.facet_basis(name), expected.boundaries[name]
         mean = forms.total.assemble(facets, density=facets.interpolate(kelvin)) / facets.dx.sum()
-        assert facets.dx.sum() == pytest.approx(boundary.area, rel=own.tolerance)
+        assert facets.dx.sum() == pytest.approx(boundary.area, rel=given_case.tolerance)
         assert mean == pytest.approx(boundary.mean_temperature, abs=2 * allowed)
 
 

@@ -69,8 +69,8 @@ def test_the_solver_agrees_with_superlu_on_the_assembled_matrix(seed, name):
 @pytest.mark.parametrize("geometry", [CUSPED_FINS, CONES], ids=["cusped fins", "cones"])
 @pytest.mark.parametrize("base", [HELD, {"power": 10}], ids=["held", "powered"])
 def test_a_rough_solve_is_within_its_slack_at_every_node(geometry, base, level):
-    own = case(geometry, h=200, base=base, region={"pins": {"conductivity": 15}}).replace({"material": CURVE})
-    hierarchy = prepare(own).hierarchy()
+    given_case = case(geometry, h=200, base=base, region={"pins": {"conductivity": 15}}).replace({"material": CURVE})
+    hierarchy = prepare(given_case).hierarchy()
     mesh = hierarchy.mesh(level)
     rough, careful = hierarchy.solve(mesh), solve_on(hierarchy.problem, mesh, hierarchy.engine)
     allowed = hierarchy.slack * np.abs(careful.solution.theta).max()

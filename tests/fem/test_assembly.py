@@ -53,9 +53,9 @@ def cube(kind, order, n, curved):
 def test_conduction_equals_the_stock_assembly(kind, order, curved, monkeypatch):
     monkeypatch.setattr(assembly, "CHUNK", 2000)  # so that chunks and batches are joined
     stock, element, mesh = cube(kind, order, 3, curved)
-    own = rule(kind, order, 4 if (kind, order) == ("tet", 2) else None)
+    ours = rule(kind, order, 4 if (kind, order) == ("tet", 2) else None)
     form = skfem.BilinearForm(lambda u, v, w: np.einsum("i,i...,i...", K, grad(u), grad(v)))
-    expected = form.assemble(skfem.Basis(stock, element, quadrature=(own.points.T, own.weights)))
+    expected = form.assemble(skfem.Basis(stock, element, quadrature=(ours.points.T, ours.weights)))
     assert abs(assembly.conduction(mesh, "solid", K) - expected).max() < 1e-12 * abs(expected).max()
 
 

@@ -16,13 +16,13 @@ def field(points):
 @pytest.mark.parametrize("cells", ["hex", "tet"])
 def test_a_quadratic_field_is_read_exactly(cells):
     mesh = solved(BAR, mesh={"size": 0.006, "cells": cells})._answer.field.mesh
-    own = MeshField(mesh, field(mesh.points))
+    sampled = MeshField(mesh, field(mesh.points))
     for x in (0, 0.01234, 0.04):
         lowest, mean = field([x, -0.005, 0.005]), (100 * x) ** 2 - 0.25 - 0.123**2 - 2 * 0.217**2
-        assert own.section(x) == pytest.approx((lowest, (100 * x) ** 2, mean), abs=1e-5)
+        assert sampled.section(x) == pytest.approx((lowest, (100 * x) ** 2, mean), abs=1e-5)
     points = np.random.default_rng(0).uniform([0, -0.005, -0.005], [0.04, 0.005, 0.005], (500, 3))
     points[::3, 1], points[::5, 0] = 0.005, 0.04
-    assert own.at(points) == pytest.approx(field(points), abs=1e-9)
+    assert sampled.at(points) == pytest.approx(field(points), abs=1e-9)
 
 
 @pytest.mark.parametrize("mesh", [None, {"size": 0.004, "cells": "tet"}, {"size": 0.004, "order": 1}])

@@ -24,12 +24,12 @@ WEDGE = {"shape": "straight", "thickness": 0.01, "length": 0.03, "width": 0.04, 
 
 
 def meshed(geometry, level=2, **settings):
-    own = case(geometry, h=500, **({"mesh": settings} if settings else {}))
-    hints = replace(mesh_hints(Problem.of(own), own.geometry, None, 1e-3), stacked=False, stations=())
+    given_case = case(geometry, h=500, **({"mesh": settings} if settings else {}))
+    hints = replace(mesh_hints(Problem.of(given_case), given_case.geometry, None, 1e-3), stacked=False, stations=())
     return (
-        uniform_mesh(own.geometry, own.mesh, hints, 10**6)
+        uniform_mesh(given_case.geometry, given_case.mesh, hints, 10**6)
         if settings
-        else hexahedra(own.geometry, Spacing(level), hints)
+        else hexahedra(given_case.geometry, Spacing(level), hints)
     )
 
 
@@ -42,9 +42,9 @@ def compare(mesh, held, accuracy=1e-8):
         free[fast.nodes(name)] = False
     for name in mesh.regions:
         expected = plain.conduction[name] @ values
-        for found in (fast.conduction[name] @ values, fast.conduction[name].flow(values)):
-            assert np.abs(found - expected).max() < 1e-11 * np.abs(expected).max()
-    load = sum(surface.load(surface.x + 1) for own in plain.surfaces.values() for surface in own) * free
+        for actual in (fast.conduction[name] @ values, fast.conduction[name].flow(values)):
+            assert np.abs(actual - expected).max() < 1e-11 * np.abs(expected).max()
+    load = sum(surface.load(surface.x + 1) for parts in plain.surfaces.values() for surface in parts) * free
     expected = sparse_lu(plain.matrix(ratios, slopes), free).solve(load)
     assert np.abs(fast.inverse(ratios, slopes, free).solve(load) - expected).max() < accuracy * np.abs(expected).max()
 
@@ -73,8 +73,12 @@ def test_the_modes_along_a_sweep_and_their_fallback(geometry, held, steps, monke
     monkeypatch.setattr(sweep_modes, "MOST_STEPS", steps)
     by_modes, used = sweep_modes._by_modes, []
     monkeypatch.setattr(sweep_modes, "_by_modes", lambda *given: used.append(1) or by_modes(*given))
-    own = case(geometry, k=[50, 20, 30], h=500)
-    compare(hexahedra(own.geometry, Spacing(2), mesh_hints(Problem.of(own), own.geometry, None, 1e-3)), held, 1e-6)
+    given_case = case(geometry, k=[50, 20, 30], h=500)
+    compare(
+        hexahedra(given_case.geometry, Spacing(2), mesh_hints(Problem.of(given_case), given_case.geometry, None, 1e-3)),
+        held,
+        1e-6,
+    )
     assert used
 
 
@@ -116,8 +120,8 @@ def test_the_schur_complement():
     mesh = meshed(ROD, size=0.01)
     system = spaces.fast_system(mesh, {"solid": [1, 1, 1]})
     matrix, keep = system.matrix({"solid": 1}, {"side": 50}), np.unique(system.nodes("base"))
-    found = Cholesky(matrix, np.ones(system.size, bool), cell_graph(mesh), keep=keep).schur
-    assert found == pytest.approx(np.linalg.inv(np.linalg.inv(matrix.toarray())[np.ix_(keep, keep)]), abs=1e-12)
+    actual = Cholesky(matrix, np.ones(system.size, bool), cell_graph(mesh), keep=keep).schur
+    assert actual == pytest.approx(np.linalg.inv(np.linalg.inv(matrix.toarray())[np.ix_(keep, keep)]), abs=1e-12)
 
 
 @pytest.mark.parametrize("threads", ["1", "3"])

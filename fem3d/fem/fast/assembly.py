@@ -87,11 +87,11 @@ def surfaces(
     mesh: VolumeMesh, copies: float = 1, blocks: Sequence[Block] | None = None
 ) -> dict[str, list[TabulatedSurface]]:
     """The quadrature of each boundary, or of other `blocks` of faces, with the areas multiplied by `copies`."""
-    found: dict[str, list[TabulatedSurface]] = {}
+    by_name: dict[str, list[TabulatedSurface]] = {}
     for block in mesh.faces if blocks is None else blocks:
         element = rule(block.kind, mesh.order)
         weights = copies * face_weights(mesh.points, block.nodes, element)
-        found.setdefault(block.name, []).append(
+        by_name.setdefault(block.name, []).append(
             TabulatedSurface(block.nodes, weights, mesh.along, mesh.points, element.values)
         )
-    return found
+    return by_name

@@ -58,7 +58,7 @@ class BoxConduction:
         assert mesh.lattice is not None
         grid = mesh.points[mesh.lattice.nodes]
         pairs = [line_matrices(axis) for axis in (grid[:, 0, 0, 0], grid[0, :, 0, 1], grid[0, 0, :, 2])]
-        return cls([own * pair[0] for own, pair in zip(k, pairs)], [pair[1] for pair in pairs])
+        return cls([along * pair[0] for along, pair in zip(k, pairs)], [pair[1] for pair in pairs])
 
     def __matmul__(self, potential: Floats) -> Floats:
         values = potential.reshape([len(matrix) for matrix in self.mass])

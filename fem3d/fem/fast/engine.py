@@ -49,11 +49,13 @@ def fast_system(mesh: VolumeMesh, conductivities: Conductivities, joint: str | N
         )
     )
     terms = {
-        name: TiledConduction(size, [(tile, own.conduction[name]) for tile, own in tiles if name in own.conduction])
+        name: TiledConduction(
+            size, [(tile, system.conduction[name]) for tile, system in tiles if name in system.conduction]
+        )
         for name in mesh.regions
     }
 
     def content_of(name: str) -> TiledContent:
-        return TiledContent(size, [(tile, own.content[name]) for tile, own in tiles if name in own.conduction])
+        return TiledContent(size, [(tile, system.content[name]) for tile, system in tiles if name in system.conduction])
 
     return TiledSystem(size, terms, surfaces(mesh, copies), content_of=content_of, tiles=tiles, points=mesh.points)

@@ -91,7 +91,7 @@ class Plate:
 
 
 @dataclass(frozen=True)
-class Modes:
+class ThicknessModes:
     """A plate's modes along x, (levels, modes), for an even conductance at its `ends`, infinite if held."""
 
     plate: Plate
@@ -101,7 +101,7 @@ class Modes:
     rates: Floats
 
     @classmethod
-    def of(cls, plate: Plate, ratio: float, storage: float, ends: tuple[float, float]) -> "Modes":
+    def of(cls, plate: Plate, ratio: float, storage: float, ends: tuple[float, float]) -> "ThicknessModes":
         stiffness, kept = ratio * plate.x_stiffness, slice(int(ends[0] == np.inf), None)
         stiffness[[0, -1], [0, -1]] += np.where(np.isfinite(ends), ends, 0)
         # The slowest mode's scale, added so that the pencil is definite and small eigenvalues are accurate.
@@ -111,7 +111,7 @@ class Modes:
         shapes /= np.sqrt(np.einsum("im,ij,jm->m", shapes, plate.x_mass, shapes))
         return cls(plate, ratio, storage, shapes, np.einsum("im,ij,jm->m", shapes, stiffness, shapes))
 
-    def of_bottom(self) -> "Modes":
+    def of_bottom(self) -> "ThicknessModes":
         """Fewer modes, which still hold how a temperature on the bottom fades into the plate at any wavelength."""
         low, high = self.rates[1] / 10, self.rates[-1] / 10
         count = 2 + int(np.log(high / low) / np.log(WAVES_APART))
@@ -144,7 +144,7 @@ class Modes:
                 rates = self.rates[group] + self.storage
                 middle = np.sqrt(rates[0] * rates[-1])
                 matrix = self.ratio * plate.stiffness + middle * plate.mass + sparse.diags_array(rim)
-                shared, scales = sparse_lu(matrix, free, is_flat=True).apply, np.sqrt(middle / rates)
+                shared, scales = sparse_lu(matrix, free, is_flat=True).solve, np.sqrt(middle / rates)
                 return lambda loads: shared(loads) * scales
             rate = self.ratio * (first - first[0]) @ plate.x_stiffness @ (first - first[0]) + LEAST_LOSS * self.rates[0]
             matrix = self.ratio * plate.stiffness + (rate + self.storage) * plate.mass
@@ -152,7 +152,7 @@ class Modes:
             spring, count = first[-1] * springs, springs.shape[1]
             blocks = [[matrix + sparse.diags_array(losses @ first**2), spring], [spring.T, -sparse.eye_array(count)]]
             unknown = np.append(free, np.ones(count, bool))
-            solve = sparse_lu(sparse.block_array(blocks, format="csr"), unknown, is_flat=True).apply
+            solve = sparse_lu(sparse.block_array(blocks, format="csr"), unknown, is_flat=True).solve
             return lambda load: solve(np.vstack([load, np.zeros((count, 1))]))[: len(load)]
 
         groups = self._groups()

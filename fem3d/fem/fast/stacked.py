@@ -1,7 +1,12 @@
 """Solving on a stack: a plate, and members that are tied or glued to it.
 
-Each distinct member is condensed on to its root once. The plate is then solved by its modes, with the members as
-springs. That is the Dirichlet-Neumann preconditioner, and conjugate gradients do the rest.
+Each distinct member is statically condensed on to its root once, which leaves its Schur complement S. With the
+mortar tie T from the plate's top to the roots, the plate's equations are
+
+    (K + Σ Tᵀ S T) θ = f.
+
+They are solved approximately by the plate's modes through its thickness, with each S as a few springs. That is a
+Dirichlet-Neumann preconditioner, and conjugate gradients do the rest.
 """
 
 from collections.abc import Callable
@@ -15,7 +20,7 @@ from scipy import linalg, sparse
 from fem3d.aliases import Floats, Function, Ints, Mask
 from fem3d.cells.mesh import Block, Stack, Tile, VolumeMesh
 from fem3d.fem.fast.assembly import surfaces
-from fem3d.fem.fast.plate import Modes, Plate, plan_matrices
+from fem3d.fem.fast.plate import Plate, ThicknessModes, plan_matrices
 from fem3d.fem.fast.tiled import TiledConduction, TiledContent, are_large
 from fem3d.fem.solvers import cell_graph
 from fem3d.fem.system import Conductivities, Joint, System, Weights
@@ -73,8 +78,10 @@ class _Member:
 
     def springs(self, k: tuple[float, float], width: float) -> Floats:
         """Columns whose outer products sum to the stiffness, in the shapes where that outweighs a plate's of k t."""
-        own, mass = _root_matrices(self.tile, k)
-        plate = own + 1e-6 * max(k) / width**2 * mass  # next to nothing, so that the even shape is always a spring
+        conduction, mass = _root_matrices(self.tile, k)
+        plate = (
+            conduction + 1e-6 * max(k) / width**2 * mass
+        )  # next to nothing, so that the even shape is always a spring
         count = len(plate)
         ratios, shapes = linalg.eigh(self.stiffness, plate, subset_by_index=[max(count - MAX_SPRINGS, 0), count - 1])
         kept = np.append(ratios[:-1] > STIFFER, True)
@@ -150,17 +157,17 @@ class StackedSystem(System):
         self, ratio: float, slopes: Weights, storage: float, free: Mask, members: list[_Member]
     ) -> Function:
         x, area = self.stack.x, float(self.plate.mass.sum())
-        losses = sum((slopes.get(name, 0.0) * own for name, own in self._areas.items()), np.zeros(self.plate.shape))
-        top = (losses[:, -1].sum() + sum(len(own.tile.nodes) * own.stiffness.sum() for own in members)) / area
+        losses = sum((slopes.get(name, 0.0) * areas for name, areas in self._areas.items()), np.zeros(self.plate.shape))
+        top = (losses[:, -1].sum() + sum(len(member.tile.nodes) * member.stiffness.sum() for member in members)) / area
         sheet = self.copies * ratio * x[-1] * np.array(self.k[1:])
-        blocks = [own.springs(tuple(sheet), area**0.5) for own in members]
+        blocks = [member.springs(tuple(sheet), area**0.5) for member in members]
         springs = sparse.block_diag(
             [sparse.kron(sparse.eye_array(len(m.tile.nodes)), b) for m, b in zip(members, blocks)]
         )
         springs, bottom = sparse.csr_array(self._tie.T @ springs), losses[:, 0].sum() / area
 
-        def modes(conductance: float) -> Modes:
-            return Modes.of(self.plate, ratio, storage, (conductance, max(top, 0)))
+        def modes(conductance: float) -> ThicknessModes:
+            return ThicknessModes.of(self.plate, ratio, storage, (conductance, max(top, 0)))
 
         inside, patch = free[:, 1], ~free[:, 0] & free[:, 1]
         firmest = np.inf
@@ -171,7 +178,8 @@ class StackedSystem(System):
         held, beside = modes(firmest).solver(inside, losses, springs), inside & ~patch
         if not beside.any():
             return held
-        # Any field is the sum of one that is zero on all the bottom, and one that is zero all through the patch.
+        # Additive Schwarz, M⁻¹ = A₁⁻¹ + A₂⁻¹, on two overlapping subspaces that each have modes: the fields that are
+        # zero on all the bottom, and those that are zero all through the patch. Any field is a sum of the two.
         loose = modes(losses[beside, 0].sum() / area).of_bottom().solver(beside, losses, springs)
         return lambda load: held(load) + loose(load)
 
@@ -188,22 +196,24 @@ class StackedSystem(System):
         plate = self._plate_solver(ratios["plate"], slopes, (storage or {}).get("plate", 0.0), in_plate, members)
         ends = np.cumsum([len(tile.nodes) * len(tile.border) for tile in tiles])[:-1]
 
-        def rough(load: Floats) -> Floats:
+        def precondition(load: Floats) -> Floats:
             states, passed = zip(*(member.down(load) for member in members))
             result = load.copy()
-            self._top(result)[:] += self._tie.T @ np.concatenate([own.ravel() for own in passed])
+            self._top(result)[:] += self._tie.T @ np.concatenate([heat.ravel() for heat in passed])
             result[:count] = plate(result[:count].reshape(self.plate.shape)).ravel()
             for member, state, tops in zip(members, states, np.split(self._tie @ self._top(result), ends)):
                 result[member.tile.nodes] = member.up(state, tops.reshape(len(member.tile.nodes), -1))
             return result
 
         product = partial(self._product, ratios, slopes, storage or {}, free)
-        return Inverse(rough, lambda load: conjugate_gradients(product, rough, self.gathered(load * free), ACCURACY))
+        return Inverse(
+            precondition, lambda load: conjugate_gradients(product, precondition, self.gathered(load * free), ACCURACY)
+        )
 
     def _product(self, ratios: Weights, slopes: Weights, storage: Weights, free: Mask, field: Floats) -> Floats:
         total: Any = sum(ratios[name] * (term @ field) for name, term in self.conduction.items())
-        for name, own in self.surfaces.items():
-            total += sum(s.load(slopes[name] * s.at_points(field)) for s in own) if slopes.get(name) else 0.0
+        for name, parts in self.surfaces.items():
+            total += sum(s.load(slopes[name] * s.at_points(field)) for s in parts) if slopes.get(name) else 0.0
         total += sum(slopes[name] * (joint @ field) for name, joint in self.joints.items())
         total += sum(rate * (self.content[name] @ field) for name, rate in storage.items())
         return np.asarray(self.gathered(total) * free)
@@ -219,13 +229,13 @@ def stacked_system(
     members = in_parallel(lambda tile: plain(replace(tile.mesh, joints=())), tiles, are_large(tiles))
     terms = {
         "plate": _PlateTerm(plate, plate.product, plate.flow),
-        "pins": TiledConduction(size, [(tile, own.conduction["pins"]) for tile, own in zip(tiles, members)]),
+        "pins": TiledConduction(size, [(tile, system.conduction["pins"]) for tile, system in zip(tiles, members)]),
     }
 
     def content_of(region: str) -> Any:
         if region == "plate":
             return _PlateTerm(plate, plate.content, plate.content)
-        return TiledContent(size, [(tile, own.content["pins"]) for tile, own in zip(tiles, members)])
+        return TiledContent(size, [(tile, system.content["pins"]) for tile, system in zip(tiles, members)])
 
     joints = {}
     if joint:

@@ -1,7 +1,8 @@
 """Solving on a single fin's lattice, by its modes along the sweep: across a straight fin's width, or round a pin.
 
-The matrix is projected on to each mode, which leaves one small 2D problem for each. What couples the modes is a cooled
-end, or ky ≠ kz. That is left to conjugate gradients.
+The matrix is projected on to each mode φ, which leaves one small 2D problem, (I ⊗ φ)ᵀ A (I ⊗ φ), for each. Together
+they are a block-Jacobi preconditioner. What couples the modes is a cooled end, or ky ≠ kz, and that is left to
+conjugate gradients.
 """
 
 from collections.abc import Callable
@@ -65,8 +66,8 @@ def _by_modes(matrix: sparse.csr_array, lines: Ints, shapes: Floats) -> Function
     projected = by_pair @ (shapes[:, None] * shapes).reshape(-1, places)
 
     def factorised(mode: int) -> Function:
-        own = sparse.csr_array((projected[:, mode], pattern.indices, pattern.indptr))
-        return sparse_lu(own, ~on_axis | (mode == 0), is_flat=True).apply
+        section = sparse.csr_array((projected[:, mode], pattern.indices, pattern.indptr))
+        return sparse_lu(section, ~on_axis | (mode == 0), is_flat=True).solve
 
     solvers = in_parallel(factorised, range(places))
 
@@ -84,20 +85,22 @@ def lattice_inverse(
     lattice: Lattice, plain: Callable[[sparse.csr_array, Mask], Inverse], matrix: sparse.csr_array, free: Mask
 ) -> Inverse:
     """A solver by modes, or the `plain` one where that is better or the modes fail."""
-    found = _lines(lattice, free) if len(free) > LEAST_NODES and lattice.nodes.shape[2] >= LEAST_SWEEP else None
-    if found is None or not found[0].size:
+    sweep = _lines(lattice, free) if len(free) > LEAST_NODES and lattice.nodes.shape[2] >= LEAST_SWEEP else None
+    if sweep is None or not sweep[0].size:
         return plain(matrix, free)
-    lines, places = found
-    stiffness, mass = (own[np.ix_(places, places)] for own in line_matrices(lattice.axes[2]))
-    rough = _by_modes(matrix, lines, _modes(matrix, lines, mass, lattice.is_round, stiffness))
+    lines, places = sweep
+    stiffness, mass = (line[np.ix_(places, places)] for line in line_matrices(lattice.axes[2]))
+    precondition = _by_modes(matrix, lines, _modes(matrix, lines, mass, lattice.is_round, stiffness))
     direct = cache(lambda: plain(matrix, free))
 
     def solve(load: Floats) -> Floats:
         if not direct.cache_info().currsize:
-            found = conjugate_gradients(lambda field: matrix @ field * free, rough, load * free, ACCURACY, MOST_STEPS)
-            left = (load - matrix @ found) * free
-            if left @ rough(left) <= ENOUGH**2 * (load @ found):
-                return found
+            solution = conjugate_gradients(
+                lambda field: matrix @ field * free, precondition, load * free, ACCURACY, MOST_STEPS
+            )
+            left = (load - matrix @ solution) * free
+            if left @ precondition(left) <= ENOUGH**2 * (load @ solution):
+                return solution
         return direct().solve(load)
 
-    return Inverse(rough, solve)
+    return Inverse(precondition, solve)

@@ -1,7 +1,12 @@
 """Solving on a mesh of repeated tiles.
 
-Each distinct tile is assembled and condensed on to its border once. What remains is a system on
-the borders alone, so a sink of thousands of pins costs little more than its plate.
+This is substructuring. Each distinct tile is assembled once, and its inside i is statically condensed on to its
+border b:
+
+    S = Kbb − Kbi Kii⁻¹ Kib
+
+What remains is the sum of these Schur complements on the borders alone, so a sink of thousands of pins costs little
+more than its plate.
 """
 
 from collections.abc import Iterable
@@ -45,7 +50,7 @@ class TiledConduction:
     def _product(self, potential: Floats, careful: bool) -> Floats:
         def product(job: tuple[Ints, MatrixConduction]) -> Floats:
             if careful and job[1].stiff:  # one product for all copies would leak heat by rounding
-                return np.array([job[1].flow(own) for own in potential[job[0]]])
+                return np.array([job[1].flow(copy) for copy in potential[job[0]]])
             local = potential[np.ascontiguousarray(job[0].T)]
             local -= local[0].copy()  # a constant conducts nothing, but would cost digits
             return np.ascontiguousarray((job[1] @ local).T)
@@ -87,7 +92,7 @@ class TiledSystem(System):
             loose = np.array(free[tile.nodes].any(axis=0))
             keep = tile.border[loose[tile.border]]
             # Of the memory. A power under 1 is lenient: small tiles get more than their part by nodes.
-            share = (system.size / sum(own.size for _, own in self.tiles)) ** 0.8
+            share = (system.size / sum(other.size for _, other in self.tiles)) ** 0.8
             matrix = system.matrix(ratios, slopes, storage)
             return Cholesky(matrix, loose, cell_graph(tile.mesh), keep=keep, share=share), keep
 
@@ -98,7 +103,10 @@ class TiledSystem(System):
         remainders = [factor.schur for factor, _ in factors]
         inside = {name for _, system in self.tiles for name in system.surfaces}
         outer = [
-            slopes[n] * s.mass() for n, own in self.surfaces.items() if n not in inside and slopes.get(n) for s in own
+            slopes[n] * s.mass()
+            for n, parts in self.surfaces.items()
+            if n not in inside and slopes.get(n)
+            for s in parts
         ]
         rim = sum(outer[1:], outer[0])[nodes][:, nodes] if outer else sparse.csr_array((len(nodes), len(nodes)))
         skeleton = Skeleton(seams, remainders, rim, free[nodes], self.points[nodes]).solver()
