@@ -19,7 +19,9 @@ SHORTEST_IN_ARRAY = 3e-4  # where a pin stands far from the origin, its coordina
 SHORTEST_FOR_SCIKIT = 1e-3  # which assembles the flattest cells without the fast engine's damping
 CUSP_ERROR = 1e-10  # asked of that cell: far below any tolerance, since no level refines it
 MAX_SECTORS = 512  # the wedge's error is under 1e-9 by then, and a narrower wedge only loses digits
-MANY_PINS = 1000  # past which rows of tiles, being nearly all alike, are quicker than a stack even under a patch
+# Under a patch, cut tiles are nearly all alike past so many pins: at 2,500 a solve is 3.5 times as quick as on a stack.
+# At 100 pins the cut stack is twice as quick as they are if the patch is powered, and 7 times if it is held.
+MANY_PINS = 1000
 WEDGE_SHARE = 20  # the wedge may use one part in so many of the tolerance: a narrower one costs no nodes
 
 

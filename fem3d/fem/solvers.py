@@ -10,13 +10,13 @@ from fem3d.linalg.cholesky import Cholesky
 from fem3d.linalg.dissection import CellGraph
 from fem3d.linalg.sparse import Inverse, sparse_lu
 
-SMALL = 4_000  # unknowns up to which SuperLU is as quick as nested dissection
-LARGE = 25_000  # and from which multigrid is the quickest, if the cells allow it
+SMALL = 4_000  # unknowns up to which SuperLU, which the 1D and 2D problems need anyway, takes a fifth off a solve
+LARGE = 25_000  # and from which multigrid is used if the cells allow it. At 87,000 a solve is 4.5 times as quick.
 STRETCHED = 200_000  # and from which it is tried even if they do not, since a factor would fill the memory
 POOR = 0.15  # the shape quality below which a cell slows multigrid down
 
 
-def _stacked(blocks: list[Ints]) -> Ints:
+def _padded(blocks: list[Ints]) -> Ints:
     """Rows of nodes, padded with repeats to one width."""
     width = max(block.shape[1] for block in blocks)
     return np.vstack([np.pad(block, ((0, 0), (0, width - block.shape[1])), "edge") for block in blocks])
@@ -25,10 +25,10 @@ def _stacked(blocks: list[Ints]) -> Ints:
 def cell_graph(mesh: VolumeMesh) -> CellGraph:
     """A mesh's cells, and which share a face. Each face of a joint counts as a flat cell between its two sides."""
     layers = [(block,) for block in mesh.cells] + list(zip(mesh.joints, mesh.twins))
-    nodes = _stacked([np.hstack([block.nodes for block in layer]) for layer in layers])
+    nodes = _padded([np.hstack([block.nodes for block in layer]) for layer in layers])
     corners = [np.hstack([block.nodes[:, mesh.reference(block).corners] for block in layer]) for layer in layers]
     centres = np.vstack([mesh.points[block].mean(axis=1) for block in corners])
-    padded = _stacked(corners)
+    padded = _padded(corners)
     incidence = sparse.csr_array((np.ones(padded.size, bool), (np.indices(padded.shape)[0].ravel(), padded.ravel())))
     shared = sparse.triu(incidence.astype(np.int8) @ incidence.T.astype(np.int8), 1)
     return CellGraph(nodes, centres, np.array(shared.coords)[:, shared.data >= 3])

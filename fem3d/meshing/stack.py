@@ -2,6 +2,9 @@
 
 The plan is refined round each source, and cut along a patch's edges. The members are not, so a few meshes serve
 for all of them.
+
+A held base needs those cuts. A powered one could be integrated as a source is (`fem/patches.py`), but that is no
+quicker over seeded sinks, and on some it takes 3 to 6 times as long. So the base is always cut, and a source never.
 """
 
 from collections.abc import Hashable, Iterable

@@ -1,4 +1,13 @@
-"""From a mesh to the system that the heat balance is solved on, with the solver that suits it."""
+"""From a mesh to the system that the heat balance is solved on, with the solver that suits it.
+
+A special solver is kept only if it at least halves a whole solve. Against the plain matrix and a direct solver:
+
+- a box is 3 times as quick, on a slender square pin;
+- the modes along a sweep are 2 to 3 times as quick, on thick fins;
+- condensed tiles are nearly 4 times as quick, on 100 pins.
+
+A stack has no plain matrix. `analysis/hints.py` says where it is chosen over tiles.
+"""
 
 from functools import partial
 
