@@ -30,7 +30,7 @@ def loft(section: Floats, x: Floats, sizes: Floats) -> Floats:
     return triangles[area_vectors(triangles).any(axis=1)]
 
 
-def _copies(triangles: Floats, moves: Floats) -> Floats:
+def copies(triangles: Floats, moves: Floats) -> Floats:
     return np.asarray((triangles + moves[:, None, None]).reshape(-1, 3, 3))
 
 
@@ -56,10 +56,10 @@ def facets(shape: Array) -> Floats:
     centres = np.pad(shape.pattern.centres().reshape(-1, 2), ((0, 0), (1, 0)))
     if isinstance(shape, Sink):
         plate = loft(_SQUARE, np.array([0, shape.plate[0]]), np.array(shape.plate[1:]))
-        members = _copies(_member(shape.member, len(centres)), centres + np.array([shape.plate[0], 0, 0]))
+        members = copies(_member(shape.member, len(centres)), centres + np.array([shape.plate[0], 0, 0]))
         return np.vstack([plate, members])
     assert isinstance(shape, FinnedTube)
     fin = loft(_SQUARE, np.array([-0.5, 0.5]) * shape.fin[0], np.array(shape.fin[1:]))
     middles = np.outer((np.arange(shape.fin_count) + 0.5) * shape.fin_pitch, [1, 0, 0])
     tube = loft(polygon(SIDES), np.array([0, shape.tube_length]), np.array(shape.tube_diameter))
-    return np.vstack([_copies(fin, middles), _copies(tube, centres)])
+    return np.vstack([copies(fin, middles), copies(tube, centres)])

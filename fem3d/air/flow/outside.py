@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from fem3d.air.facets import copies, loft
 from fem3d.aliases import Floats, Ints, Mask
 from fem3d.case.shapes.finned_tube import FinnedTube
 from fem3d.case.shapes.shape import FinnedShape, Shape
@@ -132,17 +133,12 @@ class Outside:
 
 def _tubes(shape: FinnedTube) -> tuple[Floats, Floats]:
     """The triangles of the bare tubes between the fins, and of the discs that close them."""
-    turns = np.linspace(0, 2 * np.pi, AROUND_TUBE + 1)
-    ring = shape.tube_diameter / 2 * np.column_stack([0 * turns, np.cos(turns), np.sin(turns)])
-    a, b, along = ring[:-1], ring[1:], np.array([1.0, 0, 0])
+    turns = 2 * np.pi * np.arange(AROUND_TUBE) / AROUND_TUBE
+    circle, diameter = np.column_stack([np.cos(turns), np.sin(turns)]) / 2, np.array(shape.tube_diameter)
     fronts = (np.arange(shape.fin_count) + 0.5) * shape.fin_pitch - shape.fin[0] / 2
-    walls = [
-        np.stack(corners, axis=1)
-        for low, high in zip(
-            np.outer([0, *fronts + shape.fin[0]], along), np.outer([*fronts, shape.tube_length], along)
-        )
-        for corners in ((a + low, b + low, b + high), (a + low, b + high, a + high))
-    ]
-    ends = [np.stack([0 * a, b, a], axis=1), np.stack([0 * a, a, b], axis=1) + shape.tube_length * along]
-    centres = np.pad(shape.pattern.centres().reshape(-1, 1, 1, 2), [(0, 0)] * 3 + [(1, 0)])
-    return (np.vstack(walls) + centres).reshape(-1, 3, 3), (np.vstack(ends) + centres).reshape(-1, 3, 3)
+    spans = np.column_stack([[0, *fronts + shape.fin[0]], [*fronts, shape.tube_length]])
+    triangles = np.vstack([loft(circle, span, diameter) for span in spans])
+    x = triangles[..., 0]
+    walls, ends = triangles[np.ptp(x, axis=1) > 0], triangles[(x == 0).all(1) | (x == shape.tube_length).all(1)]
+    centres = np.pad(shape.pattern.centres().reshape(-1, 2), ((0, 0), (1, 0)))
+    return copies(walls, centres), copies(ends, centres)

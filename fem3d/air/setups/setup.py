@@ -3,11 +3,13 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from fem3d.air.convection import Convection
+from fem3d.air.flow.domain import Domain
+from fem3d.air.flow.outside import Outside
 from fem3d.air.wall import Direction, WettedWall
 from fem3d.air.warming import WarmingStream
 from fem3d.aliases import Floats
@@ -17,10 +19,6 @@ from fem3d.case.flow import Flow
 from fem3d.case.shapes.shape import FinnedShape
 from fem3d.fem.laws import Law
 from fem3d.theory.fluids import GRAVITY, Fluid
-
-if TYPE_CHECKING:
-    from fem3d.air.flow.domain import Domain
-    from fem3d.air.flow.outside import Outside
 
 SETUPS: list[type["AirSetup"]] = []
 AXES = frozenset(range(3))
@@ -100,7 +98,7 @@ class AirSetup(ABC):
         raise NotImplementedError("only a set-up that takes a fan has a system curve")
 
     @abstractmethod
-    def domain(self, part: "Outside", fluid: Fluid, excess: float) -> "Domain":
+    def domain(self, part: Outside, fluid: Fluid, excess: float) -> Domain:
         """The space in which to compute the flow round a part at about `excess`, before any of it is mirrored."""
 
     @property
@@ -108,7 +106,7 @@ class AirSetup(ABC):
         """The computed h before there is a flow."""
         return STILL_H[self.case.ambient.fluid]
 
-    def guessed_flow_rate(self, part: "Outside") -> float | None:
+    def guessed_flow_rate(self, part: Outside) -> float | None:
         """Where a computed flow starts its search for a fan's working point, if there is a fan."""
         return None
 

@@ -5,11 +5,13 @@ with the properties at the film temperature and one h for the whole wall.
 """
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fem3d.air.convection import Convection
+from fem3d.air.flow.domain import LAYERS, SIDES, Domain, buoyant_layer
+from fem3d.air.flow.grid import OPEN
+from fem3d.air.flow.outside import Outside
 from fem3d.air.setups.setup import AXES, AirSetup, Cooling
 from fem3d.air.wall import WettedWall
 from fem3d.aliases import Floats
@@ -21,10 +23,6 @@ from fem3d.theory import correlations
 from fem3d.theory.correlations import Nusselt
 from fem3d.theory.crowding import PorousBlock
 from fem3d.theory.fluids import Fluid, fluid_of
-
-if TYPE_CHECKING:
-    from fem3d.air.flow.domain import Domain
-    from fem3d.air.flow.outside import Outside
 
 BELOW, BESIDE, ABOVE = 0.7, 0.8, 1.5  # how far a computed flow reaches round a rising plume, in sizes of the part
 LARGEST_CHANGE = 4  # the factor by which the wall's excess may change in a round, since h vanishes with it
@@ -74,11 +72,8 @@ class StillAir(AirSetup):
             return proposed
         return state * np.clip(proposed / state, 1 / LARGEST_CHANGE, LARGEST_CHANGE)
 
-    def domain(self, part: "Outside", fluid: Fluid, excess: float) -> "Domain":
+    def domain(self, part: Outside, fluid: Fluid, excess: float) -> Domain:
         """A box that is open on every side, and longest where the plume goes."""
-        from fem3d.air.flow.domain import LAYERS, SIDES, Domain, buoyant_layer
-        from fem3d.air.flow.grid import OPEN
-
         layer, vertical = buoyant_layer(part, fluid, excess), self.down.axis
         reach = np.full((2, 3), BESIDE)
         toward_high_end = self.down.sign * fluid.expansion * excess <= 0

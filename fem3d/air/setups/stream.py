@@ -6,12 +6,15 @@ between its fins, which warms on the way, and corrects Nu by (Pr / Pr_wall)^n.
 
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from fem3d.air.convection import Convection
 from fem3d.air.fan import Fan
+from fem3d.air.flow.domain import LAYERS, SIDES, Domain, buoyant_layer, forced_layer
+from fem3d.air.flow.grid import INLET, OUTLET, SLIP, WALL
+from fem3d.air.flow.outside import Outside
 from fem3d.air.forced import WALL_POWERS, local_nusselt, mean_nusselt
 from fem3d.air.passage import Duct, Passage, approach_speed
 from fem3d.air.setups.setup import AXES, AirSetup, Cooling
@@ -24,10 +27,6 @@ from fem3d.case.shapes.shape import FinnedShape
 from fem3d.case.shapes.sinks import Array
 from fem3d.theory import correlations
 from fem3d.theory.fluids import Fluid, fluid_of
-
-if TYPE_CHECKING:
-    from fem3d.air.flow.domain import Domain
-    from fem3d.air.flow.outside import Outside
 
 AHEAD, BEHIND = 0.7, 1.5  # how far a computed flow reaches, in sizes of the part
 BESIDE = 2.5  # and in the part's sizes across a free stream, of which it then blocks 3%
@@ -166,7 +165,7 @@ class ForcedStream(AirSetup):
         ambient = self.case.ambient
         return float(max(super().guessed_h, USUAL_H[ambient.fluid] * (ambient.velocity or 1.0) ** 0.5))
 
-    def guessed_flow_rate(self, part: "Outside") -> float | None:
+    def guessed_flow_rate(self, part: Outside) -> float | None:
         """The quick model's working point; or where there is no such model, that of a usual sink."""
         if not self._fan:
             return None
@@ -183,7 +182,7 @@ class ForcedStream(AirSetup):
             return duct != "open"
         return not isinstance(self.case.geometry, FinnedShape) or bool(self.flow.frontal_area)
 
-    def _duct_walls(self, part: "Outside") -> Floats:
+    def _duct_walls(self, part: Outside) -> Floats:
         """The lowest and highest coordinates of the duct across the stream, (2, 2)."""
         shape, duct, across = self.case.geometry, self.case.ambient.duct, self.direction.across
         low, high = part.bounds[:, across]
@@ -197,11 +196,8 @@ class ForcedStream(AirSetup):
         middle = (low[1] + high[1]) / 2
         return np.array([[floor, middle - width / 2], [roof, middle + width / 2]])
 
-    def domain(self, part: "Outside", fluid: Fluid, excess: float) -> "Domain":
+    def domain(self, part: Outside, fluid: Fluid, excess: float) -> Domain:
         """A box with an inlet and an outlet, between the duct's walls or between planes along which the fluid slips."""
-        from fem3d.air.flow.domain import LAYERS, SIDES, Domain, buoyant_layer, forced_layer
-        from fem3d.air.flow.grid import INLET, OUTLET, SLIP, WALL
-
         (along, sign), across = self.direction, self.direction.across
         walls = self._duct_walls(part) if self._is_ducted else None
         speed = approach_speed(self.case.ambient, np.inf if walls is None else float(np.ptp(walls, axis=0).prod()))
