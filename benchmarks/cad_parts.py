@@ -54,7 +54,7 @@ def extruded(corners: list[tuple[float, float, float]], length: float) -> Solids
         ends.append([first, last])
         curves.append((len(ends) - 1.5, occ.addCircleArc(first, middle, last)))
         occ.remove([(0, middle)])
-    curves += [(n, occ.addLine(own[1], ends[(n + 1) % len(ends)][0])) for n, own in enumerate(ends)]
+    curves += [(n, occ.addLine(end[1], ends[(n + 1) % len(ends)][0])) for n, end in enumerate(ends)]
     face = occ.addPlaneSurface([occ.addCurveLoop([tag for _, tag in sorted(curves)])])
     return [entity for entity in occ.extrude([(2, face)], 0, 0, length) if entity[0] == 3]
 

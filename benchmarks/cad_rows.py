@@ -60,8 +60,8 @@ def is_covered(bench: Bench, path: Path, ours: Program) -> bool:
         Program([sys.executable, "cad_with_fem3d.py", "mesh", str(path)]).run()
         command.append(str(path.with_suffix(".npz")))
     resistance, hottest, coldest, doubt = Program(command).run().answers
-    *found, estimate = ours.answers
-    error = max(abs(found[0] / resistance - 1), abs(found[1] / hottest - 1), abs(found[2] - coldest) / hottest)
+    *readings, estimate = ours.answers
+    error = max(abs(readings[0] / resistance - 1), abs(readings[1] / hottest - 1), abs(readings[2] - coldest) / hottest)
     print(f"  {path.stem}: off by {error:.1e} ± {doubt:.1e}, estimated {estimate / hottest:.1e}")
     if error > TOLERANCE:
         raise SystemExit(f"{path.stem} is off by {error:.1e}, past {TOLERANCE:g}, so the times do not count")

@@ -52,8 +52,8 @@ def given(path: Path) -> ng.Mesh:
     is_heated = np.abs(points[faces, 1]).max(axis=1) < 1e-6
     plain.AddPoints(points)
     plain.AddElements(dim=3, index=plain.AddRegion("solid", dim=3), data=saved["cells"], base=0)
-    for name, own in (("heated", is_heated), ("cooled", ~is_heated)):
-        plain.AddElements(dim=2, index=plain.AddRegion(name, dim=2), data=faces[own], base=0)
+    for name, chosen in (("heated", is_heated), ("cooled", ~is_heated)):
+        plain.AddElements(dim=2, index=plain.AddRegion(name, dim=2), data=faces[chosen], base=0)
     mesh = ng.Mesh(plain)
     bulges = dict(zip(map(frozenset, saved["edges"].tolist()), saved["bulges"]))
     deformation = ng.GridFunction(ng.VectorH1(mesh, order=2))

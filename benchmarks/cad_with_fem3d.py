@@ -54,7 +54,7 @@ def save_mesh(path: Path) -> list[float]:
     middles = cells.nodes[:, cell.find(cell.nodes[cell.corners][EDGES["tet"]].mean(axis=1))].ravel()
     used = np.unique(corners)
     nodes = {"cells": corners, "faces": faces.nodes[:, mesh.reference(faces).corners], "edges": ends}
-    numbered = {name: np.ascontiguousarray(np.searchsorted(used, own), np.int32) for name, own in nodes.items()}
+    numbered = {name: np.ascontiguousarray(np.searchsorted(used, numbers), np.int32) for name, numbers in nodes.items()}
     bulges = points[middles] - points[ends].mean(axis=1)
     np.savez(path.with_suffix(".npz"), points=points[used], bulges=bulges, **numbered)
     return []

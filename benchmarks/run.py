@@ -225,8 +225,8 @@ def population(name: str, slowest: float) -> tuple[list[float], float]:
     program = Program([sys.executable, "populations.py", name]).run()
     rows = sorted(json.loads(program.output)["answers"], key=lambda row: -row[1])
     seconds = [row[1] for row in rows]
-    print("  slowest: " + ", ".join(f"{own} {took:.1f} s" for own, took, _ in rows[:8]))
-    print(f"  median {statistics.median(seconds):.2f} s, {sum(own > slowest for own in seconds)} past {slowest} s")
+    print("  slowest: " + ", ".join(f"{label} {took:.1f} s" for label, took, _ in rows[:8]))
+    print(f"  median {statistics.median(seconds):.2f} s, {sum(took > slowest for took in seconds)} past {slowest} s")
     verdict("cases that did not converge", sum(not row[2] for row in rows), "at most", 0)
     verdict("worst seconds", seconds[0], "at most", slowest)
     return seconds, program.memory

@@ -39,7 +39,7 @@ def _pins(draw: Draw) -> Keys:
     if pin["shape"] == "spine":
         pin["profile"] = draw.one_of("concave", "convex")
     pitch = size * draw.between(1.5, 3.2)
-    plate = [draw.between(2e-3, 9e-3), *(pitch * own for own in count)]
+    plate = [draw.between(2e-3, 9e-3), *(pitch * pins for pins in count)]
     return {
         "shape": "pin_array",
         "plate": plate,
@@ -104,7 +104,7 @@ def seeded_sink(seed: int) -> fem3d.Case:
     if kind == "chips":
         return fem3d.Case(**keys, source=_chips(draw, geometry["plate"], power))
     if kind == "patch":
-        geometry["source"] = [own * draw.between(0.15, 0.9) for own in geometry["plate"][1:]]
+        geometry["source"] = [side * draw.between(0.15, 0.9) for side in geometry["plate"][1:]]
     contact = {"contact_resistance": draw.between(5e-6, 2e-4)} if draw.chance(0.3) else {}
     return fem3d.Case(**keys, base=draw.one_of(held, {"power": power}) | contact)
 

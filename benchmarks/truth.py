@@ -41,8 +41,8 @@ def better(case: fem3d.Case, answer: Answer, how: str) -> Answer | None:
         hierarchy = replace(prepare(case).hierarchy(case.tolerance / 10), limit=LARGEST)
         return hierarchy.solve(hierarchy.mesh(2 * answer.levels[-1]), answer)
     solver = {"engine": how, "tolerance": case.tolerance / 3, "max_unknowns": LARGEST // 4}
-    found = prepare(case.replace({"solver": solver})).solve()
-    return found if found.error_over_tolerance(case.tolerance / 2) <= 1 else None
+    other = prepare(case.replace({"solver": solver})).solve()
+    return other if other.error_over_tolerance(case.tolerance / 2) <= 1 else None
 
 
 def errors(case: fem3d.Case, how: str) -> tuple[float, float] | None:
@@ -55,8 +55,8 @@ def errors(case: fem3d.Case, how: str) -> tuple[float, float] | None:
     heat, kelvin = answer.differences(other)
     heat *= case.base.temperature is not None
     # The other engine's answer is only a few times better, so its own estimate counts too. A finer level has none.
-    own, its = answer.estimate, other.estimate
-    shares = heat / (own.heat_rate + (its.heat_rate or 0)), kelvin / (own.temperature + (its.temperature or 0))
+    ours, its = answer.estimate, other.estimate
+    shares = heat / (ours.heat_rate + (its.heat_rate or 0)), kelvin / (ours.temperature + (its.temperature or 0))
     return max(heat, kelvin / answer.temperature_scale) / case.tolerance, max(shares)
 
 
@@ -66,11 +66,11 @@ def main() -> None:
     named, rows = population("hard") | population("thick"), []
     for name in names:
         try:
-            found = errors(named.get(name) or seeded_sink(int(name)), how)
+            ratios = errors(named.get(name) or seeded_sink(int(name)), how)
         except Fem3dError:
-            found = None
-        rows += [found] if found else []
-        shares = found and f"{found[0]:.2f} of the tolerance, {found[1]:.2f} of the estimate"
+            ratios = None
+        rows += [ratios] if ratios else []
+        shares = ratios and f"{ratios[0]:.2f} of the tolerance, {ratios[1]:.2f} of the estimate"
         print(f"{name}: {shares or 'no better answer is in reach'}", flush=True)
     within = (np.array(rows) <= 1).sum(axis=0)
     print(f"Of {len(rows)}, {within[0]} are within the tolerance and {within[1]} within the estimate.")

@@ -55,10 +55,10 @@ def sink() -> Work:
 
 def patched(count: str, tolerance: str = "") -> Work:
     """20 W on a 12 mm chip. The answer is the resistance."""
-    own = case(sink_of(int(count), source=[0.012, 0.012]), 200, 25, power=20.0)
+    sink_case = case(sink_of(int(count), source=[0.012, 0.012]), 200, 25, power=20.0)
     if tolerance:
-        own = own.replace({"solver": {"tolerance": tolerance, "max_unknowns": 20_000_000}})
-    return lambda: [checked(solve(own)).resistance]
+        sink_case = sink_case.replace({"solver": {"tolerance": tolerance, "max_unknowns": 20_000_000}})
+    return lambda: [checked(solve(sink_case)).resistance]
 
 
 def given(path: str) -> Work:
@@ -69,12 +69,12 @@ def given(path: str) -> Work:
     from fem3d.analysis.prepare import guarded, prepare
     from fem3d.analysis.solve import judged
 
-    own = fem3d.load_case(path)
-    prepared = prepare(own)
+    sink_case = fem3d.load_case(path)
+    prepared = prepare(sink_case)
     part = prepared.geometry.part()
 
     def work() -> list[float]:
-        with guarded(own):
+        with guarded(sink_case):
             answer = by_residual(prepared.mesher().named(part), prepared.engine, lambda message: None).outcome
             result = checked(judged(answer, fixed=True))
         return [result.heat_rate, result.unknowns]
@@ -110,7 +110,7 @@ def designs(values: str) -> Work:
         case(sink_of(10), k, h, temperature=301.0).replace({"solver.tolerance": 1e-4})
         for k, h in zip(numbers[::3], numbers[1::3])
     ]
-    return lambda: [checked(solve(own)).heat_rate for own in cases]
+    return lambda: [checked(solve(sink_case)).heat_rate for sink_case in cases]
 
 
 def _with_chips(tolerance: str = "") -> fem3d.Case:
@@ -135,22 +135,22 @@ def _with_chips(tolerance: str = "") -> fem3d.Case:
 
 def chips(tolerance: str = "") -> Work:
     """The answers are each chip's own entry in the coupling matrix."""
-    own = _with_chips(tolerance)
-    return lambda: [row[name] for name, row in checked(solve(own)).coupling.items()]
+    sink_case = _with_chips(tolerance)
+    return lambda: [row[name] for name, row in checked(solve(sink_case)).coupling.items()]
 
 
 def warming(what: str, how: str) -> Work:
     """A step in power: followed for an hour, or solved as `steady`. The answer is the hottest point's last rise."""
     plain = case(sink_of(10), 200, 25, power=40.0).replace({"material.name": "6063"})
-    own, follow = _with_chips() if what == "chips" else plain, fem3d.transient
+    sink_case, follow = _with_chips() if what == "chips" else plain, fem3d.transient
     import_module("scipy.optimize")
 
     def work() -> list[float]:
         if how == "steady":
-            return [checked(solve(own)).max_temperature - 300]
-        if not (found := follow(own, 3600)).converged:
-            raise SystemExit(f"not converged: {found.warnings}")
-        return [found.max_temperature[-1] - 300]
+            return [checked(solve(sink_case)).max_temperature - 300]
+        if not (history := follow(sink_case, 3600)).converged:
+            raise SystemExit(f"not converged: {history.warnings}")
+        return [history.max_temperature[-1] - 300]
 
     return work
 

@@ -69,7 +69,7 @@ def face_through(corners: list[tuple[float, float, float]]) -> occ.Face:
 
 def pins(shape: str, parts: str, order: str, size: str, curvature: str, curve: str) -> list[float]:
     """The chapter's three pins of one shape, each from its dimensions."""
-    found = []
+    heat_rates = []
     for k in (202.4, 401.0, 49.8):
         mesh = meshed(
             pin_part(shape, int(parts)),
@@ -80,8 +80,8 @@ def pins(shape: str, parts: str, order: str, size: str, curvature: str, curve: s
             grading=0.7,
             optsteps3d=1,
         )
-        found.append(-16 * int(parts) * heat_rate(mesh, k, 5, int(order), "direct"))
-    return found
+        heat_rates.append(-16 * int(parts) * heat_rate(mesh, k, 5, int(order), "direct"))
+    return heat_rates
 
 
 def six_pins(*settings: str) -> list[float]:
