@@ -71,7 +71,7 @@ def given(path: str) -> Work:
 
     sink_case = fem3d.load_case(path)
     prepared = prepare(sink_case)
-    part = prepared.geometry.part()
+    part = prepared.mesher().geometry.part()
 
     def work() -> list[float]:
         with guarded(sink_case):

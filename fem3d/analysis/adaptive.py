@@ -29,7 +29,7 @@ SHAPE_SHARE = 0.4  # of the tolerance, for the mesh's error in area or volume
 RESHAPINGS = 2  # further meshes for the sake of the shape alone: more would not mend a faulty solid
 AIM = 0.9  # of the error that would do, since a cut only roughly does what is expected of it
 REMOVED = 2 / 3  # of a cell's error, by cutting it
-MARKED = 0.4, 0.88  # the least and the most of the error's energy whose cells are cut in one step
+LEAST_MARKED, MOST_MARKED = 0.4, 0.88  # of the error's energy, whose cells are cut in one step
 POINT_SHARE = 0.25  # of the tolerance, for the error within a cell where a temperature is read
 Cuts = tuple[Ints, Floats]  # the ends of each edge to cut, and the share of its length at which
 Assessed = TypeVar("Assessed", bound=Refinable, covariant=True)
@@ -93,6 +93,7 @@ class Bisection(Generic[Outcome]):
 
     coarse: Meshed
     assess: Callable[[Meshed], Assessment[Outcome]]
+    most_marked: float = field(default=MOST_MARKED, kw_only=True)
     count: int = field(default=0, init=False)  # of the meshes so far
 
     @property
@@ -114,7 +115,9 @@ class Bisection(Generic[Outcome]):
         """The last mesh, cut so that its error may fall to `enough` times the tolerance."""
         if self.count == MAX_MESHES:
             raise Stalled(f"The error falls too slowly: refinement was given up after {MAX_MESHES} meshes. {LOOSEN}")
-        share = float(np.clip((1 - AIM * enough / self.last.error_over_tolerance) / REMOVED, *MARKED))
+        share = float(
+            np.clip((1 - AIM * enough / self.last.error_over_tolerance) / REMOVED, LEAST_MARKED, self.most_marked)
+        )
         ends, places = (np.concatenate(column) for column in zip(*self.last.cuts(share)))
         if not len(ends):
             raise Stalled(f"No cell was found whose cutting would lessen the error. {LOOSEN}")

@@ -37,6 +37,9 @@ WITHIN_REACH = (
 )
 GRADED_REACH = 8.0  # and that on a mesh whose singular edges have been graded, where a higher order gains more
 CUBIC_GROWTH, QUARTIC_GROWTH = 3.1, 7.0  # their unknowns over those of quadratic elements
+QUADRATIC_MARKED = (
+    0.7  # with no higher order to finish the work there are many steps, and bold cuts compound their waste
+)
 LARGEST = 600_000  # unknowns at any order, past which the factor would take several gigabytes
 
 
@@ -180,8 +183,9 @@ def on_tetrahedra(mesher: Mesher, case: Case, engine: str, progress: Progress, m
     def refined(anisotropic: bool) -> Answer:
         progress("meshing")
         coarse = coarse_mesh(mesher, case, anisotropic)
-        is_hp = may_raise and _fits_cubic(coarse.mesh)
-        return refine(HpRefinement(coarse, assessed, progress) if is_hp else Bisection(coarse, assessed), progress)
+        if may_raise and _fits_cubic(coarse.mesh):
+            return refine(HpRefinement(coarse, assessed, progress), progress)
+        return refine(Bisection(coarse, assessed, most_marked=QUADRATIC_MARKED), progress)
 
     try:
         # Long cells suit fillets and high orders. A shape's quadratic answer has truer areas on well-shaped ones.
