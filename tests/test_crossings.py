@@ -51,7 +51,7 @@ def shown(command, outcome):
 
 
 def rise(result):
-    return result.max_temperature - result.case.ambient.temperature
+    return max(abs(result[f"{end}_temperature"] - result.case.ambient.temperature) for end in ("min", "max"))
 
 
 def assert_same(found, result, keys=FIGURES, slack=0.0):
@@ -190,7 +190,12 @@ def test_every_shape_is_crossed():
 @pytest.mark.parametrize("command", COMMANDS)
 @pytest.mark.parametrize("name", [name for name in fem3d.example() if not fem3d.load_case(name).computes_air])
 def test_every_command_works_on_every_example(name, command, tmp_path):
-    case = fem3d.load_case(name, {"solver.tolerance": 0.02})
+    # An example's own load would leave the steady state, which is what each command is held to.
+    case = fem3d.load_case(name, {"solver.tolerance": 0.02}).model_copy(update={"transient": None})
     if not case.material.density:
         case = case.replace({"material.density": 2700, "material.specific_heat": 900})
-    run_or_refuse(command, case, tmp_path)
+    if command == "reduce" and case.ambient.h == 0:  # its run has no h to find
+        with pytest.raises(fem3d.InputError, match="row 1: no h gives"):
+            reduce(case)
+    else:
+        run_or_refuse(command, case, tmp_path)
