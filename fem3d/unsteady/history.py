@@ -23,6 +23,8 @@ from fem3d.unsteady.model import ModalFields, ModalModel
 
 BASIS_SHARE, STEP_SHARE = 0.25, 0.1  # of the tolerance. The rest is left to the mesh.
 ROUGH_STEPS = 20  # the first march of a nonlinear case only shows what the basis lacks, so it may bend so much more
+# A pulse of microseconds warms the part by millikelvin, and a share of that is far below anything read at the junction.
+JUNCTION_SHARE = 0.1
 MAX_MARCHES = 8
 MAX_STOPS = 1000
 CHECKS = 14  # times at which a nonlinear march is held against the whole mesh
@@ -251,9 +253,11 @@ class History:
 
     @cached_property
     def scale(self) -> float:
-        """What the tolerance is a share of: the largest excess that the part ever has."""
+        """What the tolerance is a share of: the largest excess that the part ever has, unless that is next to none."""
         times = self.grid[np.linspace(0, len(self.grid) - 1, 6).astype(int)]
-        return float(max(np.abs(self.hottest(self.grid)).max(), np.abs(self.theta(times)).max()))
+        of_part = max(np.abs(self.hottest(self.grid)).max(), np.abs(self.theta(times)).max())
+        of_chips = [np.abs(self.junction_rise(name, self.grid)).max() for name in self.model.problem.case.source]
+        return float(max(of_part, JUNCTION_SHARE * max(of_chips, default=0.0)))
 
     @property
     def time_error(self) -> float:

@@ -120,3 +120,13 @@ def test_a_face_behind_a_thin_contact_peaks_soon_after_its_jump():
     late, close = (fem3d.transient(case, times=times, load=load) for times in ([60], np.linspace(0.2, 1.5, 66)))
     allowed = late.error["temperature"] + close.error["temperature"]
     assert late.peak["temperature"] == pytest.approx(max(close.max_temperature), abs=allowed)
+
+
+def test_a_pulse_of_microseconds_is_judged_by_its_junction():
+    load = {"time [us]": [0, 10], "source.a.power": [1, 5]}
+    result = fem3d.transient(fem3d.Case(**SMALL, source={"a": CHIP}), load=load)
+    # The half-space under it rises by 2 √(t / π k ρ c) (q₀ + ⅔ Δq), which is 9.3 mK.
+    assert junction(result)["junction_temperature"] - 298.15 == pytest.approx(
+        5 * 2.3125 + 0.0093, abs=result.error["temperature"] + 1e-4
+    )
+    assert result.error["temperature"] < 0.002 * 5 * 2.3125
