@@ -3,6 +3,7 @@
 import json
 import signal
 import subprocess
+from functools import partial
 
 import pytest
 from helpers import SINK, case, command
@@ -36,7 +37,9 @@ def test_an_interrupt_carries_the_best_result():
 def test_ctrl_c_prints_and_writes_the_best_so_far(tmp_path):
     flags = "--set", "solver.tolerance=2e-6", "--set", "solver.max_unknowns=2e7", "--json", "--out", tmp_path
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen(command("solve", "chip-sink", *flags), **pipes) as child:
+    # A test run that a shell put in the background ignores SIGINT, and its children would inherit that.
+    heed_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(command("solve", "chip-sink", *flags), preexec_fn=heed_ctrl_c, **pipes) as child:
         next(line for line in child.stderr if "estimated error" in line)
         child.send_signal(signal.SIGINT)
         printed, _ = child.communicate()
