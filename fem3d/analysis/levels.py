@@ -98,7 +98,7 @@ class MeshHierarchy:
 
 def _is_bulky(mesh: VolumeMesh) -> bool:
     """Whether a mesh has no structure to speed its solve: no tiles, and neither a box nor a thin wedge."""
-    return not (mesh.tiles or mesh.stack or len(mesh.symmetry.planes) > 2 or (mesh.lattice and mesh.lattice.is_box))
+    return not (mesh.tiles or mesh.stack or mesh.symmetry.is_wedge or (mesh.lattice and mesh.lattice.is_box))
 
 
 def next_levels(level: int, error_over_tolerance: float) -> list[int]:

@@ -52,6 +52,11 @@ class Symmetry:
         return cls((*((np.sin(a), -np.cos(a)) for a in angles), (1.0, 0.0), (0.0, 1.0)))
 
     @property
+    def is_wedge(self) -> bool:
+        """Whether the piece is a thin wedge of a round fin, which is refined along it and across it, but not around."""
+        return len(self.planes) > 2
+
+    @property
     def copies(self) -> int:
         return int(2 ** len(self.planes) * self.repeats)
 

@@ -92,14 +92,9 @@ def _graded(hierarchy: MeshHierarchy, progress: Progress) -> Iterator[tuple[floa
         yield size / level, size / level, hierarchy.solve(hierarchy.mesh(level))
 
 
-def _is_wedge(mesh: VolumeMesh) -> bool:
-    """Whether a round fin is solved on one thin wedge, which is refined along the fin and across it, but not around."""
-    return len(mesh.symmetry.planes) > 2
-
-
 def _mean_size(volume: float, mesh: VolumeMesh) -> float:
     """The representative cell size h of Celik and others (2008), in the directions in which the mesh is refined."""
-    if not _is_wedge(mesh):
+    if not mesh.symmetry.is_wedge:
         return float((volume / (mesh.cell_count * mesh.symmetry.copies)) ** (1 / 3))
     # A volume dV at the radius r covers dV / (2π r) of the half-section (Pappus).
     points, area = mesh.points, 0.0
@@ -230,7 +225,7 @@ def converge(case: CaseLike, sizes: Sequence[float | str] | None = None, *, prog
         case,
         finest.engine,
         kind,
-        OF_SECTION if _is_wedge(finest.mesh) else OF_VOLUME,
+        OF_SECTION if finest.mesh.symmetry.is_wedge else OF_VOLUME,
         levels,
         **dict(zip(QUANTITIES, summaries)),
         spread_at=at,
